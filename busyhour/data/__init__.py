@@ -1,0 +1,1 @@
+"""Planners' files: reading forecasts and call logs, fitting and backtesting."""

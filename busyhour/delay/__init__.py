@@ -1,0 +1,1 @@
+"""Finite-server results: waiting in steady state and through the day, and staffing."""

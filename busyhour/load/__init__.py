@@ -1,0 +1,1 @@
+"""Infinite-server results: the load that callers offer, before agents limit it."""

@@ -1,0 +1,65 @@
+"""The kernels K that give the load's mean and variance as ∫ λ(t − s) K(s) ds.
+
+The mean's kernel is the tail of service, F̄. The variance's, in heavy traffic, is
+V = F̄ + (c_a² − 1) F̄² + Γ (Pang and Whitt 2012, eq. 5).
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from busyhour.model.dependence import Pairs
+from busyhour.model.scenario import Scenario
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.curve import Curve, gauss_rule
+
+_NO_PAIRS = Pairs(np.zeros(1), np.zeros((1, 1)), lambda x: np.zeros((1, *np.shape(x))))
+
+
+@dataclass(frozen=True)
+class Minima:
+    """∫ sᵖ P(X > s) ds for p = 0, 1, 2, where X is the shorter of two service times of mean 1."""
+
+    independent: Floats
+    dependent: Floats
+    """A row per kind of dependent pair."""
+    counts: Floats
+
+    @property
+    def i2(self) -> float:
+        """I₂ = 2 Σ (Jₖ − I₁): eq. 12."""
+        return 2 * float(self.counts @ (self.dependent[:, 0] - self.independent[0]))
+
+
+def _pairs(shape: Scenario) -> Pairs:
+    if not shape.dependence:
+        return _NO_PAIRS
+    return shape.dependence.pairs(shape.service, shape.arrivals.batch_size)
+
+
+@lru_cache(maxsize=256)
+def minima(shape: Scenario) -> Minima:
+    x, weights = (array.ravel() for array in gauss_rule(shape.service.breaks()))
+    powers = weights[:, None] * x[:, None] ** floats([0, 1, 2])
+    pairs = _pairs(shape)
+    independent = shape.service.survival(x) ** 2 @ powers
+    return Minima(independent, independent + pairs.loadings @ (pairs.basis(x) @ powers), pairs.counts)
+
+
+@lru_cache(maxsize=256)
+def variance_kernel(shape: Scenario) -> Curve:
+    pairs = _pairs(shape)
+
+    def kernel(x: Floats) -> Floats:
+        tail = shape.service.survival(x)
+        gamma = 2 * np.tensordot(pairs.counts @ pairs.loadings, pairs.basis(x), 1)
+        return tail + (shape.arrivals.variability - 1) * tail**2 + gamma
+
+    return Curve.of(kernel, shape.service.breaks())
+
+
+def heavy_traffic_peakedness(shape: Scenario) -> float:
+    """z = 1 + (c_a² − 1) I₁ + I₂: Proposition 1."""
+    terms = minima(shape)
+    return max(1 + (shape.arrivals.variability - 1) * float(terms.independent[0]) + terms.i2, 0.0)

@@ -1,0 +1,139 @@
+"""When the load peaks, and how high (Massey and Whitt 1997)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Polynomial as Series
+
+from busyhour.errors import Caveat, InputError, require
+from busyhour.load.convolution import offered_load
+from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Profile, Sinusoid
+from busyhour.model.scenario import Scenario
+from busyhour.numerics.arrays import Floats, floats
+
+
+@dataclass(frozen=True)
+class Peak:
+    """`difference` is the load that the peak rate would give if it lasted, less `peak_load`."""
+
+    arrival_peak_time: float
+    arrival_peak_rate: float
+    load_peak_time: float
+    peak_load: float
+    lag: float
+    difference: float
+
+
+def arrival_peak(profile: Profile) -> float:
+    """The time of the highest rate: the middle of the busiest interval, or the first crest."""
+    match profile:
+        case Intervals():
+            require(profile.rates.any(), "arrivals.profile.volumes", "need a call to have a peak")
+            return float(profile.default_times(0)[np.argmax(profile.rates)])
+        case Linear():
+            require(any(profile.rates), "arrivals.profile.rates", "need a call to have a peak")
+            return profile.times[int(np.argmax(profile.rates))]
+        case Sinusoid() if profile.amplitude:
+            crest = math.copysign(math.pi / 2, profile.amplitude) - profile.phase
+            return crest / profile.frequency % profile.period
+        case Polynomial() if profile.peaks():
+            return profile.peaks()[0]
+    field = "arrivals.rate" if isinstance(profile, Constant) else "arrivals.profile"
+    raise InputError(field, "has no peak: give a profile whose rate rises and then falls")
+
+
+def exact_peak(scenario: Scenario) -> Peak:
+    """The maximum of m(t): eq. 1."""
+    profile, service = scenario.arrivals.profile, scenario.service
+    crest = arrival_peak(profile)
+    if isinstance(profile, Sinusoid):
+        grid = crest + profile.period * np.linspace(-0.25, 0.5, 97)
+    elif isinstance(profile, Polynomial):
+        grid = crest + service.mean_excess * np.linspace(-1, 6, 113)
+    else:
+        first, last = profile.span(service.mean_excess)
+        edges = profile.slices(first, last, service.mean_excess)
+        grid = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+    time, load = maximum(lambda t: offered_load(profile, service.shape.tail, service.mean, t), grid)
+    rate = float(profile.rate(floats(crest))[0])
+    steady = rate * float(profile.handle_time(floats(crest), service.mean)[0])
+    return Peak(crest, rate, time, load, lag_behind(profile, crest, time), steady - load)
+
+
+def lag_behind(profile: Profile, crest: float, time: float) -> float:
+    """In a cycle, the lag is counted from the crest before, unless the next is very near."""
+    if profile.cycle is None:
+        return time - crest
+    return (time - crest + profile.cycle / 4) % profile.cycle - profile.cycle / 4
+
+
+def maximum(function: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:
+    """The highest point on a grid, then on ever finer grids around it. Ties go to the earliest."""
+    for _ in range(6):
+        values = function(grid)
+        best = int(np.argmax(values >= values.max() * (1 - 1e-14)))
+        top = float(grid[best]), float(values[best])
+        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 33)
+        grid = np.union1d(grid, top[0])
+    return top
+
+
+def expanded_peak(scenario: Scenario) -> tuple[Peak, list[Caveat]]:
+    """Theorem 1, with V and M the variance and third central moment of Sₑ.
+
+    lag ≈ E[Sₑ] − λ‴V / (2λ″) + λ⁗M / (6λ″), and difference ≈ (−λ″V / 2 + λ‴M / 6) E[S].
+    """
+    profile, exact = scenario.arrivals.profile, exact_peak(scenario)
+    handle = float(profile.handle_time(floats(exact.arrival_peak_time), scenario.service.mean)[0])
+    crest, (rate, second, third, fourth) = _derivatives(profile, exact.arrival_peak_time, handle)
+    shape = scenario.service.shape
+    m1, m2, m3 = (handle**k * shape.moment(k + 1) / (k + 1) for k in (1, 2, 3))
+    variance, skew = m2 - m1**2, m3 - 3 * m1 * m2 + 2 * m1**3
+    lag = m1 - third * variance / (2 * second) + fourth * skew / (6 * second)
+    difference = handle * (-second * variance / 2 + third * skew / 6)
+    peak = Peak(crest, rate, crest + lag, max(rate * handle - difference, 0.0), lag, difference)
+    late = abs(peak.load_peak_time - exact.load_peak_time) > 0.1 * m1 + _resolution(profile)
+    if late or abs(peak.peak_load - exact.peak_load) > 0.03 * exact.peak_load:
+        message = (
+            "The rate changes too fast for the expansion. The exact peak is "
+            f"{exact.peak_load:.4g} at time {exact.load_peak_time:.6g}."
+        )
+        return peak, [Caveat("fast_rate", message)]
+    return peak, []
+
+
+def _resolution(profile: Profile) -> float:
+    return profile.length if isinstance(profile, Intervals) else 0.0
+
+
+def _derivatives(profile: Profile, crest: float, handle: float) -> tuple[float, list[float]]:
+    """The time of the peak, and λ, λ″, λ‴ and λ⁗ there."""
+    if isinstance(profile, Sinusoid):
+        size, frequency = abs(profile.amplitude), profile.frequency
+        return crest, [profile.mean + size, -size * frequency**2, 0.0, size * frequency**4]
+    if isinstance(profile, Polynomial):
+        series = profile.series
+    else:
+        series, crest = _fit_near(profile, crest, handle)
+    return crest, [float(series.deriv(order)(crest)) for order in (0, 2, 3, 4)]
+
+
+def _fit_near(profile: Profile, crest: float, handle: float) -> tuple[Series, float]:
+    """Section 4: a cubic, else a quadratic, over four service times or three intervals each way."""
+    step = _resolution(profile) or handle / 8
+    count = min(max(round(4 * handle / step), 3), 10_000)
+    times = crest + step * np.arange(-count, count + 1)
+    if profile.cycle is None:
+        first, last = profile.span(handle)
+        times = times[(times >= first) & (times <= last)]
+    for degree in (3, 2):
+        if len(times) >= 2 * degree - 1:
+            series = Series.fit(times, profile.rate(times), degree)
+            noise = 1e-9 * series(crest) / (times[-1] - times[0]) ** 2
+            for turn in series.deriv().roots():
+                inside = turn.imag == 0 and times[0] <= turn.real <= times[-1]
+                if inside and series.deriv(2)(turn.real) < -abs(noise):
+                    return series, float(turn.real)
+    raise InputError("method", "the rate has no rounded peak to expand about: use exact")

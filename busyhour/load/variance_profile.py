@@ -1,0 +1,113 @@
+"""The mean and variance of the load through time: Pang and Whitt (2012), section 7."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from busyhour.errors import Caveat, require, require_choice
+from busyhour.load.convolution import convolve, offered_load, times_or_default
+from busyhour.load.kernels import heavy_traffic_peakedness, minima, variance_kernel
+from busyhour.load.peakedness import dependence_caveats, low_load_caveats
+from busyhour.model.distributions import Exponential
+from busyhour.model.profiles import Intervals, Profile
+from busyhour.model.scenario import Scenario
+from busyhour.numerics.arrays import Floats, floats, ratio
+
+VarianceMethod = Literal["exact", "recent", "taylor", "psa", "ssa"]
+_TOLERATED_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class VarianceProfile:
+    times: Floats
+    arrival_rate: Floats
+    mean: Floats
+    variance: Floats
+    peakedness: Floats
+    method: str
+    warnings: tuple[Caveat, ...]
+
+
+def variance_profile(
+    scenario: Scenario, times: Sequence[float] | None = None, method: VarianceMethod = "exact"
+) -> VarianceProfile:
+    """`exact` is eq. 5, `taylor` eqs. 46–47 and `recent` eqs. 48–49.
+
+    `psa` takes each instant's rate as a steady state, and `ssa` the average rate.
+    """
+    require_choice(method, VarianceMethod)
+    profile, service, shape = scenario.arrivals.profile, scenario.service, scenario.shape
+    at = times_or_default(profile, times, service.mean_excess)
+    exact_mean = offered_load(profile, shape.service.tail, service.mean, at)
+    if method == "exact":
+        mean, variance = exact_mean, convolve(profile, variance_kernel(shape), service.mean, at)
+    elif method == "taylor":
+        mean, variance = _taylor(scenario, at)
+    else:
+        mean = _steady_load(scenario, at, method)
+        variance = heavy_traffic_peakedness(shape) * mean
+    caveats = dependence_caveats(scenario) + negative_rate_caveats(scenario, at)
+    if (peak := float(exact_mean.max())) > 0:
+        caveats += low_load_caveats(shape, peak)
+        if (error := float(np.abs(mean - exact_mean).max()) / peak) > _TOLERATED_ERROR:
+            message = f"The rate changes too fast for {method}: its mean is off by {error:.0%} of "
+            caveats.append(Caveat("fast_rate", message + "the peak load. Use exact."))
+    mean = np.maximum(mean, 0)
+    variance = np.maximum(variance, 0) + (scenario.arrivals.forecast_cv * mean) ** 2
+    rates = np.maximum(profile.rate(at), 0)
+    return VarianceProfile(at, rates, mean, variance, ratio(variance, mean), method, tuple(caveats))
+
+
+def negative_rate_caveats(scenario: Scenario, times: Floats) -> list[Caveat]:
+    """A polynomial can turn negative in the past that still bears on the answer."""
+    reach = scenario.service.tail.reach(0.01)
+    if scenario.arrivals.profile.rate(times.min() - np.linspace(0, reach, 32)).min() >= 0:
+        return []
+    message = "The rate is negative shortly before these times, which lowers the load unduly."
+    return [Caveat("negative_rate", f"{message} Set start_empty, or use a linear profile.")]
+
+
+def _work_profile(profile: Profile, default: float) -> tuple[Profile, float]:
+    """A profile and a factor whose product is the rate at which work arrives."""
+    if not isinstance(profile, Intervals):
+        return profile, default
+    work = floats(profile.volumes) * profile.handle_time(profile.default_times(0), default)
+    return replace(profile, volumes=work.tolist(), handle_times=None), 1.0
+
+
+def _steady_load(scenario: Scenario, times: Floats, method: str) -> Floats:
+    profile, service = scenario.arrivals.profile, scenario.service
+    if method == "recent":
+        lag = service.shape.mean_excess
+        return convolve(profile, Exponential().tail.stretched(lag), service.mean, times) / lag
+    work, factor = _work_profile(profile, service.mean)
+    if method == "psa":
+        return factor * work.rate(times)
+    return np.full(len(times), factor * work.average_rate(service.mean_excess))
+
+
+def _taylor(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
+    """Each time X in the variance adds E[X] (λ(t − E[Xₑ]) + λ″(t) Var[Xₑ] / 2)."""
+    profile, shape = scenario.arrivals.profile, scenario.shape
+    work, factor = _work_profile(profile, scenario.service.mean)
+    handle = profile.handle_time(times, scenario.service.mean)
+    bend = work.curvature(times) * handle**2 / 2
+
+    def term(moments: Floats) -> Floats:
+        lag = moments[1] / moments[0]
+        shifted = work.smooth_rate(times - lag * handle) + bend * (moments[2] / moments[0] - lag**2)
+        return np.asarray(factor * moments[0] * shifted)
+
+    terms = minima(shape)
+    affordable = len(terms.counts) * (len(times) + 1000) <= 2e7
+    require(affordable, "method", "the dependence has too many lags for taylor; use exact")
+    mean = term(floats([shape.service.moment(p) / p for p in (1, 2, 3)]))
+    variance = mean + (shape.arrivals.variability - 1 - 2 * math.fsum(terms.counts)) * term(
+        terms.independent
+    )
+    for count, moments in zip(terms.counts, terms.dependent, strict=True):
+        variance += 2 * count * term(moments)
+    return mean, variance

@@ -1,0 +1,1 @@
+"""The scenario: what every formula and the simulator take as given."""

@@ -1,0 +1,101 @@
+"""EARMA(1, 1) service times: Pang and Whitt (2012), eqs. 31–33, solved without sampling."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.random import Generator
+
+from busyhour.errors import require
+from busyhour.model.batches import BatchSize
+from busyhour.model.dependence import Dependence, Pairs, Sampler, Spectra
+from busyhour.model.distributions import Distribution
+from busyhour.numerics.arrays import Complexes, Floats, Integers, compiled, floats
+
+MAX_RHO = 0.99
+_DECAY_RATES = floats([1, 1.3, 1.6, 2, 3, 5, 9, 20])
+
+
+@dataclass(frozen=True)
+class Earma(Dependence):
+    """Exponential times whose correlation at lag k is γ ρ^(k−1).
+
+    Sₙ = β Xₙ + Uₙ Yₙ₋₁ and Yₙ = ρ Yₙ₋₁ + Vₙ Xₙ, where X is exponential, U is 0 with probability
+    β and V is 0 with probability ρ; otherwise they are 1.
+    """
+
+    beta: float
+    rho: float
+
+    def __post_init__(self) -> None:
+        require(0 <= self.beta <= 1, "beta", "must be from 0 to 1")
+        require(0 <= self.rho <= MAX_RHO, "rho", f"must be from 0 to {MAX_RHO}")
+
+    def check(self, service: Distribution, batch: BatchSize) -> None:
+        require(service.is_exponential, "type", "earma needs exponential service; rrs works with any")
+
+    def correlation_sum(self, service: Distribution, batch: BatchSize) -> float:
+        beta, rho = self.beta, self.rho
+        return beta * (1 - beta) + (1 - beta) ** 2 * rho / (1 - rho)
+
+    def pairs(self, service: Distribution, batch: BatchSize) -> Pairs:
+        loadings = _overlap_loadings(self)
+        rates = _DECAY_RATES / service.mean
+        return Pairs(np.ones(len(loadings)), loadings, lambda x: np.exp(-np.multiply.outer(rates, x)))
+
+    def spectra(self, service: Distribution, frequencies: Floats) -> Spectra:
+        s = 1j * frequencies * service.mean
+        covariance = service.mean**2 * self.tail_covariance(-s, s)
+        return Spectra(np.eye(len(covariance)), covariance)
+
+    def tail_covariance(self, s: Complexes, t: Complexes) -> Complexes:
+        """Cov(e^(−sS₀), e^(−tSₖ)) / (st) for times with mean 1, in a row per lag k.
+
+        Sₖ depends on S₀ only through the term ρ^(k−1) Y₀, present with probability 1 − β.
+        """
+        beta, rho = self.beta, self.rho
+        lags = math.ceil(-16 / math.log(max(rho, 0.01)))
+        r = rho ** np.arange(lags)[:, None] * t
+        through_x = rho / (1 + beta * s) + (1 - rho) / (1 + beta * s + r)
+        through_y = beta / (1 + rho * r) + (1 - beta) / (1 + s + rho * r)
+        with_y = through_x * through_y * (1 + r) - 1 / (1 + s)
+        return np.asarray((1 - beta) * with_y / ((1 + beta * t) * (1 + t) * s * t))
+
+    def sampler(self, service: Distribution, random: Generator) -> Sampler:
+        memory = random.standard_exponential(1)
+
+        def sample(count: int, _sizes: Integers) -> Floats:
+            fresh, coins = random.standard_exponential(count), random.random((count, 2))
+            return service.mean * _recur(float(self.beta), float(self.rho), fresh, coins, memory)
+
+        return sample
+
+
+@lru_cache(maxsize=32)
+def _overlap_loadings(model: Earma) -> Floats:
+    """Each lag's P(min(S₀, Sₖ) > x) − e^(−2x), as a sum of decaying exponentials.
+
+    By Parseval's theorem its Laplace transform at θ is the integral of `tail_covariance` along
+    s, t = θ/2 ± iy. The sum matches that at as many θ as it has terms. One is θ = 0, so the
+    mean minimum Jₖ is exact.
+    """
+    step = 0.25
+    y = np.exp(np.arange(-9, 22, step))
+    weights = step * y / math.pi
+    weights[0] /= 1 - math.exp(-step)  # the flat part below the grid
+    thetas = floats([0, 0.25, 0.6, 1.2, 2.5, 5, 10, 25])
+    transforms = [
+        model.tail_covariance(theta / 2 + 1j * y, theta / 2 - 1j * y).real @ weights
+        for theta in thetas
+    ]
+    return np.linalg.solve(1 / np.add.outer(thetas, _DECAY_RATES), np.array(transforms)).T
+
+
+@compiled
+def _recur(beta: float, rho: float, fresh: Floats, coins: Floats, memory: Floats) -> Floats:
+    times = np.empty(len(fresh))
+    for n in range(len(fresh)):
+        times[n] = beta * fresh[n] + (coins[n, 0] >= beta) * memory[0]
+        memory[0] = rho * memory[0] + (coins[n, 1] >= rho) * fresh[n]
+    return times

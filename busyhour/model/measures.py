@@ -1,0 +1,148 @@
+"""What is counted about callers, and the measures that the trade makes of those counts.
+
+Formulas and simulator both fill a tally, so the definitions stand here once.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from busyhour.errors import require, require_choice
+from busyhour.numerics.arrays import Floats
+
+# The places in a tally. Each is a total over a stretch of time, or an expectation of one.
+OFFERED = 0
+DELAYED = 1
+ABANDONED = 2
+ANSWERED_IN_TIME = 3
+ABANDONED_IN_TIME = 4  # hung up within the threshold
+SHORT_ABANDONED = 5
+STRANDED = 6  # never answered and never hanging up
+WAIT = 7
+ANSWERED_WAIT = 8
+DURATION = 9
+QUEUE_TIME = 10
+BUSY_TIME = 11
+AGENT_TIME = 12
+TALLY_SIZE = 13
+
+MEASURES = (
+    "delay_probability",
+    "service_level",
+    "mean_wait",
+    "average_speed_of_answer",
+    "abandon_probability",
+    "mean_queue_length",
+    "occupancy",
+)
+_SHARES = frozenset(("delay_probability", "service_level", "abandon_probability", "occupancy"))
+_NEGLIGIBLE = 1e-9
+
+Rule = Literal["offered", "exclude_early_abandons", "count_early_abandons", "answered"]
+_Amount = TypeVar("_Amount", float, Floats)
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What callers meet. A measure that does not exist is None."""
+
+    delay_probability: float | None
+    service_level: float | None
+    mean_wait: float | None
+    average_speed_of_answer: float | None
+    abandon_probability: float | None
+    mean_queue_length: float | None
+    occupancy: float | None
+
+
+@dataclass(frozen=True)
+class MeasureColumns:
+    """The measures through time. A measure that does not exist is NaN."""
+
+    delay_probability: Floats
+    service_level: Floats
+    mean_wait: Floats
+    average_speed_of_answer: Floats
+    abandon_probability: Floats
+    mean_queue_length: Floats
+    occupancy: Floats
+
+
+@dataclass(frozen=True)
+class ServiceLevel:
+    """How service level is counted. Without `answer_within` there is none."""
+
+    answer_within: float | None = None
+    rule: Rule = "offered"
+    short_abandon: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(0 <= self.threshold < math.inf, "answer_within", "must be 0 or more")
+        require(0 <= self.short_abandon < math.inf, "short_abandon", "must be 0 or more")
+        require_choice(self.rule, Rule, "rule")
+
+    @property
+    def threshold(self) -> float:
+        return float(self.answer_within or 0.0)
+
+    def fractions(self, tally: list[_Amount]) -> dict[str, tuple[_Amount, _Amount]]:
+        """Each measure's numerator and denominator."""
+        counted = tally[OFFERED] - tally[SHORT_ABANDONED]
+        answered = tally[OFFERED] - tally[ABANDONED] - tally[STRANDED]
+        in_time = tally[ANSWERED_IN_TIME]
+        early = tally[ABANDONED_IN_TIME] - tally[SHORT_ABANDONED]
+        early = early * (self.short_abandon < self.threshold)
+        share, base = {
+            "offered": (in_time, counted),
+            "exclude_early_abandons": (in_time, counted - early),
+            "count_early_abandons": (in_time + early, counted),
+            "answered": (in_time, answered),
+        }[self.rule]
+        everyone_leaves = tally[STRANDED] <= _NEGLIGIBLE * tally[OFFERED]
+        return {
+            "delay_probability": (tally[DELAYED], tally[OFFERED]),
+            "service_level": (share, base * (self.answer_within is not None)),
+            "mean_wait": (tally[WAIT], tally[OFFERED] * everyone_leaves),
+            "average_speed_of_answer": (
+                tally[ANSWERED_WAIT],
+                answered * (answered > 1e-12 * tally[OFFERED]),
+            ),
+            "abandon_probability": (tally[ABANDONED] - tally[SHORT_ABANDONED], counted),
+            "mean_queue_length": (tally[QUEUE_TIME], tally[DURATION]),
+            "occupancy": (tally[BUSY_TIME], tally[AGENT_TIME]),
+        }
+
+    def measures(self, tally: Floats) -> Measures:
+        totals: list[float] = tally.tolist()
+        return Measures(
+            *[
+                min(max(top / bottom, 0.0), _ceiling(name)) if bottom > 0 and top < math.inf else None
+                for name, (top, bottom) in self.fractions(totals).items()
+            ]
+        )
+
+    def columns(self, tallies: Floats) -> MeasureColumns:
+        """The measures of each row of `tallies`."""
+        totals: list[Floats] = list(tallies.T)
+        columns = []
+        for name, (top, bottom) in self.fractions(totals).items():
+            column = np.full(len(top), np.nan)
+            np.divide(top, bottom, out=column, where=(bottom > 0) & np.isfinite(top))
+            columns.append(np.clip(column, 0, _ceiling(name)))
+        return MeasureColumns(*columns)
+
+
+def _ceiling(measure: str) -> float:
+    return 1.0 if measure in _SHARES else math.inf
+
+
+def hopeless_tally(offered: float, duration: float, servers: float) -> Floats:
+    """The long run of a queue that grows without end: every agent busy, every wait unbounded."""
+    tally = np.zeros(TALLY_SIZE)
+    tally[[OFFERED, DELAYED]] = offered
+    tally[[WAIT, ANSWERED_WAIT, QUEUE_TIME]] = math.inf
+    tally[DURATION] = duration
+    tally[[BUSY_TIME, AGENT_TIME]] = servers * duration
+    return tally

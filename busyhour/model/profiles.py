@@ -1,0 +1,346 @@
+"""Arrival rates through time, in customers per time unit."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Polynomial as Series
+
+from busyhour.errors import require
+from busyhour.model.distributions import require_positive
+from busyhour.numerics.arrays import Floats, Integers, floats
+
+_GRID = 49
+_SLICES_PER_SPAN = 256
+
+
+class Profile(ABC):
+    """An arrival rate λ(t)."""
+
+    @abstractmethod
+    def rate(self, t: Floats) -> Floats: ...
+
+    @abstractmethod
+    def cumulative(self, t: Floats) -> Floats:
+        """The customers expected between time 0 and t; negative before 0."""
+
+    @abstractmethod
+    def curvature(self, t: Floats) -> Floats:
+        """λ″(t), from differences where the profile is not smooth."""
+
+    @abstractmethod
+    def span(self, time_scale: float) -> tuple[float, float]:
+        """The stretch of time worth showing. `time_scale` is about one service time."""
+
+    @property
+    @abstractmethod
+    def opening(self) -> float:
+        """When the system starts empty; −∞ if it has been running for ever."""
+
+    @property
+    def cycle(self) -> float | None:
+        """The period, if the rate repeats."""
+        return None
+
+    def smooth_rate(self, t: Floats) -> Floats:
+        """The rate without steps, for expansions."""
+        return self.rate(t)
+
+    def handle_time(self, t: Floats, default: float) -> Floats:
+        """The mean service time of customers who arrive at t."""
+        return np.full(np.shape(t), default)
+
+    def default_times(self, time_scale: float) -> Floats:
+        return np.linspace(*self.span(time_scale), _GRID)
+
+    def slices(self, start: float, end: float, time_scale: float) -> Floats:
+        """Times from `start` to `end`, between which the rate can be taken as constant."""
+        first, last = self.span(time_scale)
+        count = math.ceil(_SLICES_PER_SPAN * (end - start) / (last - first))
+        require_few_slices(count)
+        return np.linspace(start, end, max(count, _SLICES_PER_SPAN) + 1)
+
+    def average_rate(self, time_scale: float) -> float:
+        ends = floats(self.span(time_scale))
+        return float(np.diff(self.cumulative(ends))[0] / np.diff(ends)[0])
+
+
+def require_few_slices(count: float) -> None:
+    require(
+        count <= 400_000,
+        "times",
+        "the work limit is 400,000 steps of the profile, warm-up included: ask for times nearer "
+        "its start, or use a profile that changes more slowly compared with the service time",
+    )
+
+
+@dataclass(frozen=True)
+class Constant(Profile):
+    """The same rate for ever."""
+
+    value: float
+
+    def __post_init__(self) -> None:
+        require_positive(self.value, "rate")
+
+    def rate(self, t: Floats) -> Floats:
+        return np.full(np.shape(t), float(self.value))
+
+    def cumulative(self, t: Floats) -> Floats:
+        return self.value * t
+
+    def curvature(self, t: Floats) -> Floats:
+        return np.zeros(np.shape(t))
+
+    def span(self, time_scale: float) -> tuple[float, float]:
+        return 0.0, time_scale
+
+    @property
+    def opening(self) -> float:
+        return -math.inf
+
+    def default_times(self, time_scale: float) -> Floats:
+        return floats(0)
+
+    def slices(self, start: float, end: float, time_scale: float) -> Floats:
+        return floats([start, end])
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals(Profile):
+    """A forecast: `volumes` customers in successive intervals of `length`, from time 0."""
+
+    length: float
+    volumes: Sequence[float]
+    handle_times: Sequence[float] | None = None
+    periodic: bool = False
+    start: str | None = None
+
+    def __post_init__(self) -> None:
+        require_positive(self.length, "length")
+        valid = len(self.volumes) and np.all((self.rates >= 0) & np.isfinite(self.rates))
+        require(valid, "volumes", "must be one or more numbers, each 0 or more")
+        if self.handle_times is not None:
+            require(
+                len(self.handle_times) == len(self.volumes),
+                "handle_times",
+                f"must have one entry per volume: {len(self.volumes)}",
+            )
+            missing = np.flatnonzero(~(self._handle_times > 0) & (self.rates > 0))
+            for place in missing[:1]:
+                require(False, f"handle_times.{place}", "must be above 0 where there are calls")
+
+    @cached_property
+    def rates(self) -> Floats:
+        return floats(self.volumes) / self.length
+
+    @cached_property
+    def _handle_times(self) -> Floats:
+        return floats(self.handle_times)
+
+    @cached_property
+    def edges(self) -> Floats:
+        return self.length * np.arange(len(self.volumes) + 1.0)
+
+    def place(self, t: Floats) -> Integers:
+        """The interval that holds t, or the nearest one. Rounding never moves an edge back."""
+        count = len(self.volumes)
+        places = np.floor(t / self.length + 1e-9)
+        return (places % count if self.periodic else np.clip(places, 0, count - 1)).astype(np.int64)
+
+    def _is_open(self, t: Floats) -> Floats:
+        return 1.0 * (self.periodic | ((t >= 0) & (t < self.edges[-1])))
+
+    def rate(self, t: Floats) -> Floats:
+        return self.rates[self.place(t)] * self._is_open(t)
+
+    def cumulative(self, t: Floats) -> Floats:
+        totals = np.append(0.0, np.cumsum(self.rates * self.length))
+        cycles, rest = np.divmod(t, self.edges[-1]) if self.periodic else (0.0, t)
+        return np.asarray(cycles * totals[-1] + np.interp(rest, self.edges, totals))
+
+    def smooth_rate(self, t: Floats) -> Floats:
+        return self._through_middles(self.rates, t)
+
+    def curvature(self, t: Floats) -> Floats:
+        if self.periodic:
+            bends = np.diff(np.pad(self.rates, 1, mode="wrap"), 2)
+        else:
+            bends = np.diff(np.pad(self.rates, 1, mode="reflect", reflect_type="odd"), 2)
+        return self._through_middles(bends / self.length**2, t)
+
+    def _through_middles(self, values: Floats, t: Floats) -> Floats:
+        middles = self.edges[:-1] + self.length / 2
+        return np.asarray(np.interp(t, middles, values, period=self.cycle) * self._is_open(t))
+
+    def handle_time(self, t: Floats, default: float) -> Floats:
+        if self.handle_times is None:
+            return super().handle_time(t, default)
+        given = self._handle_times[self.place(t)]
+        return np.where(given > 0, given, default)
+
+    def span(self, time_scale: float) -> tuple[float, float]:
+        return 0.0, float(self.edges[-1])
+
+    @property
+    def opening(self) -> float:
+        return -math.inf if self.periodic else 0.0
+
+    @property
+    def cycle(self) -> float | None:
+        return float(self.edges[-1]) if self.periodic else None
+
+    def default_times(self, time_scale: float) -> Floats:
+        return self.edges[:-1] + self.length / 2
+
+    def slices(self, start: float, end: float, time_scale: float) -> Floats:
+        last = end if self.periodic else min(end, self.edges[-1] + self.length / 2)
+        require_few_slices((last - start) / self.length)
+        inner = np.arange(math.floor(start / self.length + 1e-9) + 1, last / self.length - 1e-9)
+        return floats(np.concatenate(([start], self.length * inner, [end])))
+
+
+@dataclass(frozen=True)
+class Sinusoid(Profile):
+    """mean + amplitude · sin(2πt / period + phase)."""
+
+    mean: float
+    amplitude: float
+    period: float
+    phase: float = 0.0
+    start_empty: bool = False
+
+    def __post_init__(self) -> None:
+        require_positive(self.mean, "mean")
+        require_positive(self.period, "period")
+        require(
+            abs(self.amplitude) <= self.mean,
+            "amplitude",
+            f"makes the rate negative: keep its size at or below the mean, {self.mean:g}",
+        )
+
+    @property
+    def frequency(self) -> float:
+        return 2 * math.pi / self.period
+
+    def _wave(self, t: Floats) -> Floats:
+        return np.asarray(self.amplitude * np.sin(self.frequency * t + self.phase))
+
+    def rate(self, t: Floats) -> Floats:
+        return np.where(t >= self.opening, self.mean + self._wave(t), 0.0)
+
+    def cumulative(self, t: Floats) -> Floats:
+        t = np.maximum(t, self.opening)
+        swing = math.cos(self.phase) - np.cos(self.frequency * t + self.phase)
+        return np.asarray(self.mean * t + self.amplitude / self.frequency * swing)
+
+    def curvature(self, t: Floats) -> Floats:
+        return np.where(t >= self.opening, -(self.frequency**2) * self._wave(t), 0.0)
+
+    def span(self, time_scale: float) -> tuple[float, float]:
+        return 0.0, self.period
+
+    @property
+    def opening(self) -> float:
+        return 0.0 if self.start_empty else -math.inf
+
+    @property
+    def cycle(self) -> float | None:
+        return self.period
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Profile):
+    """`rates` at `times`, joined by straight lines. Nobody arrives before or after them."""
+
+    times: Sequence[float]
+    rates: Sequence[float]
+
+    def __post_init__(self) -> None:
+        rising = len(self.times) > 1 and np.all(np.diff(self.times) > 0)
+        require(rising, "times", "must be two or more times, each later than the one before")
+        require(len(self.rates) == len(self.times), "rates", "must have one entry per time")
+        require(all(0 <= rate < math.inf for rate in self.rates), "rates", "must each be 0 or more")
+
+    @cached_property
+    def slopes(self) -> Floats:
+        return np.diff(floats(self.rates)) / np.diff(floats(self.times))
+
+    def rate(self, t: Floats) -> Floats:
+        return np.asarray(np.interp(t, self.times, self.rates, left=0, right=0))
+
+    def cumulative(self, t: Floats) -> Floats:
+        times, rates = floats(self.times), floats(self.rates)
+        totals = np.append(0.0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2))
+        held = np.clip(np.append(t, 0.0), times[0], times[-1])
+        last = np.searchsorted(times, held, side="right") - 1
+        since = totals[last] + (held - times[last]) * (rates[last] + self.rate(held)) / 2
+        return np.reshape(since[:-1] - since[-1], np.shape(t))
+
+    def curvature(self, t: Floats) -> Floats:
+        times = floats(self.times)
+        bends = np.pad(2 * np.diff(self.slopes) / (times[2:] - times[:-2]), 1)
+        return np.asarray(np.interp(t, times, bends))
+
+    def span(self, time_scale: float) -> tuple[float, float]:
+        return self.times[0], self.times[-1]
+
+    @property
+    def opening(self) -> float:
+        return self.times[0]
+
+    def slices(self, start: float, end: float, time_scale: float) -> Floats:
+        fine = np.interp(np.arange(0, len(self.times) - 0.9, 0.125), range(len(self.times)), self.times)
+        inner = np.union1d(fine, np.linspace(*self.span(time_scale), _SLICES_PER_SPAN + 1))
+        return floats(np.concatenate(([start], inner[(inner > start) & (inner < end)], [end])))
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial(Profile):
+    """A polynomial in t, with `coefficients` from the lowest power up."""
+
+    coefficients: Sequence[float]
+    start_empty: bool = False
+
+    def __post_init__(self) -> None:
+        valid = 1 <= len(self.coefficients) <= 7 and np.all(np.isfinite(self.coefficients))
+        require(valid, "coefficients", "must be one to seven numbers")
+
+    @cached_property
+    def series(self) -> Series:
+        return Series(floats(self.coefficients)).trim()
+
+    def peaks(self) -> list[float]:
+        """The times of the local maxima since the opening, highest first."""
+        turns = [t for t in _real_roots(self.series.deriv()) if t >= self.opening]
+        tops = [t for t in turns if self.series.deriv(2)(t) < 0 < self.series(t)]
+        return sorted(tops, key=lambda t: -float(self.series(t)))
+
+    def rate(self, t: Floats) -> Floats:
+        return np.where(t >= self.opening, self.series(t), 0.0)
+
+    def cumulative(self, t: Floats) -> Floats:
+        return np.asarray(self.series.integ()(np.maximum(t, self.opening)))
+
+    def curvature(self, t: Floats) -> Floats:
+        return np.where(t >= self.opening, self.series.deriv(2)(t), 0.0)
+
+    def span(self, time_scale: float) -> tuple[float, float]:
+        """From time 0 to as far past the peak, or ten time scales, while the rate is positive."""
+        centre = next(iter(self.peaks()), 0.0)
+        first, last = min(2 * centre, 0.0), max(2 * centre, centre + 10 * time_scale)
+        zeros = _real_roots(self.series)
+        first = max([first, *(t for t in zeros if t < centre)])
+        return first, min([last, *(t for t in zeros if t > centre)])
+
+    @property
+    def opening(self) -> float:
+        return 0.0 if self.start_empty else -math.inf
+
+
+def _real_roots(series: Series) -> list[float]:
+    significant = series.trim(1e-100 * float(np.abs(series.coef).max()))
+    return [float(root.real) for root in significant.roots() if abs(root.imag) <= 1e-9 * abs(root)]

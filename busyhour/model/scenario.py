@@ -1,0 +1,125 @@
+"""The scenario: who arrives, how long they take, and how long they will wait."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from busyhour.errors import InputError, require, within
+from busyhour.model.batches import SINGLE, BatchSize
+from busyhour.model.dependence import Dependence, RandomlyRepeated
+from busyhour.model.distributions import Distribution, Exponential
+from busyhour.model.profiles import Constant, Intervals, Profile
+
+MAX_FORECAST_CV = 2.0
+MAX_SERVERS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Batches arrive with gaps shaped like `interarrival`, on a clock that runs at the rate.
+
+    `profile` counts customers, not batches. It is multiplied, once for the whole horizon, by a
+    gamma variable with mean 1 and coefficient of variation `forecast_cv`.
+    """
+
+    profile: Profile
+    interarrival: Distribution = field(default_factory=Exponential)
+    dependence: RandomlyRepeated | None = None
+    batch_size: BatchSize = SINGLE
+    forecast_cv: float = 0.0
+
+    def __post_init__(self) -> None:
+        in_range = 0 <= self.forecast_cv <= MAX_FORECAST_CV
+        require(in_range, "forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
+
+    @property
+    def gap_runs(self) -> BatchSize:
+        """The lengths of the runs of identical gaps."""
+        return self.dependence.run_length if self.dependence else SINGLE
+
+    @property
+    def gap_variability(self) -> float:
+        """The asymptotic variability of the batches' arrivals (Pang and Whitt 2012, eq. 7)."""
+        return self.interarrival.scv * (1 + 2 * self.gap_runs.mates_ahead)
+
+    @property
+    def variability(self) -> float:
+        """c_a², the variance over the mean of a long count (Pang and Whitt 2011, eq. 2.7)."""
+        return self.batch_size.mean * (self.batch_size.scv + self.gap_variability)
+
+    @property
+    def has_poisson_batches(self) -> bool:
+        return self.interarrival.is_exponential and self.gap_runs.mean == 1
+
+    @property
+    def is_poisson(self) -> bool:
+        return self.has_poisson_batches and self.batch_size.mean == 1
+
+    @property
+    def rate(self) -> float:
+        """The constant rate, for questions about a steady state."""
+        if not isinstance(self.profile, Constant):
+            raise InputError(
+                "arrivals.profile",
+                "a steady state needs a constant arrivals.rate; for a profile, ask for the "
+                "variance profile or the delay profile",
+            )
+        return float(self.profile.value)
+
+    @property
+    def intervals(self) -> Intervals:
+        """The forecast, for questions that are answered interval by interval."""
+        if not isinstance(self.profile, Intervals):
+            raise InputError("arrivals.profile", "must be a profile of type intervals")
+        return self.profile
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Without `patience`, callers wait as long as it takes."""
+
+    arrivals: Arrivals
+    service: Distribution
+    dependence: Dependence | None = None
+    patience: Distribution | None = None
+
+    def __post_init__(self) -> None:
+        if self.dependence:
+            with within("dependence"):
+                self.dependence.check(self.service, self.arrivals.batch_size)
+
+    @property
+    def offered_load(self) -> float:
+        """In Erlangs, at a constant rate."""
+        return self.arrivals.rate * self.service.mean
+
+    @cached_property
+    def correlation_sum(self) -> float:
+        """Σρₖ among the service times."""
+        if not self.dependence:
+            return 0.0
+        return self.dependence.correlation_sum(self.service, self.arrivals.batch_size)
+
+    @property
+    def service_variability(self) -> float:
+        """The scv of service, grown by its correlations: the variability of long sums."""
+        return self.service.scv * (1 + 2 * self.correlation_sum)
+
+    @property
+    def has_independent_service(self) -> bool:
+        return self.correlation_sum == 0
+
+    @property
+    def is_erlang(self) -> bool:
+        """Whether arrivals and service are as Erlang's formulas assume."""
+        memoryless = self.arrivals.is_poisson and self.service.is_exponential
+        return memoryless and self.has_independent_service
+
+    @cached_property
+    def shape(self) -> "Scenario":
+        """What is left without rates, means or patience: the key for cached tables."""
+        given = self.arrivals
+        arrivals = Arrivals(_UNIT, given.interarrival.shape, given.dependence, given.batch_size)
+        return Scenario(arrivals, self.service.shape, self.dependence)
+
+
+_UNIT = Constant(1.0)

@@ -1,0 +1,36 @@
+"""How many agents are on duty.
+
+When the number drops, those who leave are a random choice, and each finishes the call in hand.
+Outside a schedule that does not repeat, its nearest entry holds.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from busyhour.errors import require
+from busyhour.model.profiles import Intervals, Profile
+from busyhour.model.scenario import MAX_SERVERS
+from busyhour.numerics.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """`servers` has one entry per interval of the profile, or one entry for all time."""
+
+    profile: Profile
+    servers: Sequence[int]
+
+    def __post_init__(self) -> None:
+        count = len(self.profile.volumes) if isinstance(self.profile, Intervals) else 1
+        wanted = "one entry" if count == 1 else f"one entry for all, or one per interval: {count}"
+        require(len(self.servers) in (1, count), "servers", f"must have {wanted}")
+        whole = all(0 <= n <= MAX_SERVERS and n == int(n) for n in self.servers)
+        require(whole, "servers", f"must be whole numbers from 0 to {MAX_SERVERS:,}")
+
+    def at(self, t: Floats) -> Integers:
+        servers = np.array(self.servers, dtype=np.int64)
+        if isinstance(self.profile, Intervals) and len(servers) > 1:
+            return servers[self.profile.place(t)]
+        return np.full(len(t), servers[0])

@@ -1,0 +1,180 @@
+"""Agents who answer in order of arrival, and the tally of what their callers meet."""
+
+import numpy as np
+from numpy.random import Generator
+
+from busyhour.model import measures as m
+from busyhour.model.measures import ServiceLevel
+from busyhour.numerics.arrays import Floats, Integers, compiled, floats
+from busyhour.simulation.stream import Block
+
+
+class Centre:
+    """`servers[i]` agents are on duty from `changes[i]`; the first entry holds from the start.
+
+    `tallies` has a row for the callers, and the time, between each two `edges`.
+    """
+
+    def __init__(
+        self, changes: Floats, servers: Integers, edges: Floats, level: ServiceLevel, random: Generator
+    ) -> None:
+        leaves = 1 << max(int(servers.max()) - 1, 1).bit_length()
+        self._origin = float(changes[0])  # clocks start at 0, where floats order as integers do
+        self._free = np.full(leaves, np.inf)
+        self._tree = np.zeros(2 * leaves, np.int64)
+        self._changes = np.append(changes - self._origin, np.inf)
+        self._servers = servers
+        self._progress = np.array([0, 0, random.integers(1 << 62)])
+        self._edges, self._level = edges - self._origin, level
+        self._on_duty = floats(servers[np.searchsorted(changes, (edges[1:] + edges[:-1]) / 2) - 1])
+        self._tallies = np.zeros((len(edges) - 1, m.TALLY_SIZE))
+        self._tallies[:, m.DURATION] = np.diff(edges)
+        self._tallies[:, m.AGENT_TIME] = np.diff(edges) * self._on_duty
+
+    def serve(self, block: Block) -> Floats:
+        """Take the next callers, and return the wait that each is offered."""
+        arrival = block.arrival - self._origin
+        agents = self._free, self._tree, self._changes, self._servers, self._progress
+        waits = _serve(arrival, block.service, block.patience, *agents, self._edges, self._tallies)
+        threshold, short = self._level.threshold, float(self._level.short_abandon)
+        _tally(arrival, block.service, block.patience, waits, threshold, short, self._edges, self._tallies)
+        return waits
+
+    def close(self) -> Floats:
+        """The tallies, once a last caller who needs no time has set off any changes left."""
+        self.serve(Block(floats(self._edges[-1] * 2 + self._origin), floats(0), floats([])))
+        return self._tallies
+
+
+@compiled
+def _serve(
+    arrival: Floats,
+    service: Floats,
+    patience: Floats,
+    free: Floats,
+    tree: Integers,
+    changes: Floats,
+    servers: Integers,
+    progress: Integers,
+    edges: Floats,
+    tallies: Floats,
+) -> Floats:
+    """Each caller in turn takes the agent who is free first, so no event list is needed.
+
+    A tournament tree finds that agent. Its keys are the bits of the agents' free times with the
+    agent's number in the lowest, so each level costs one minimum and no branch.
+    """
+    waits, leaves = np.empty(len(arrival)), len(free)
+    mask, bits = leaves - 1, free.view(np.int64)
+    winner, next_change = tree[1], changes[progress[0]]
+    for i in range(len(arrival)):
+        agent = winner & mask
+        start = max(arrival[i], free[agent])
+        while start >= next_change and next_change < np.inf:
+            _change_shift(free, tree, next_change, servers[progress[0]], progress, edges, tallies)
+            winner, next_change = tree[1], changes[progress[0]]
+            agent = winner & mask
+            start = max(arrival[i], free[agent])
+        waits[i] = start - arrival[i]
+        if len(patience) and waits[i] > patience[i]:
+            continue
+        free[agent] = start + service[i]
+        node, winner = np.uint64(leaves + agent), bits[agent] & ~mask | agent
+        while node > 1:
+            tree[node] = winner
+            winner = min(winner, tree[node ^ np.uint64(1)])
+            node >>= np.uint64(1)
+    tree[1] = winner
+    return waits
+
+
+@compiled
+def _change_shift(
+    free: Floats, tree: Integers, now: float, wanted: int, progress: Integers, edges: Floats, tallies: Floats
+) -> None:
+    """`progress` holds the next change, the agents on duty, and the state of a random generator."""
+    on_duty, leaves = progress[1], len(free)
+    while on_duty > wanted:
+        progress[2] = progress[2] * 6364136223846793005 + 1442695040888963407
+        leaver = (progress[2] >> 24 & 0xFFFFFFFFFF) % on_duty
+        place = int(np.searchsorted(edges, now, side="right")) - 1
+        _add_time(tallies, m.BUSY_TIME, edges, place, now, free[leaver], -1.0)
+        on_duty -= 1
+        free[leaver], free[on_duty] = free[on_duty], np.inf
+    free[on_duty:wanted] = now
+    progress[0], progress[1] = progress[0] + 1, wanted
+    bits = free.view(np.int64)
+    for agent in range(leaves):
+        tree[leaves + agent] = bits[agent] & ~(leaves - 1) | agent
+    for node in range(leaves - 1, 0, -1):
+        tree[node] = min(tree[2 * node], tree[2 * node + 1])
+
+
+@compiled
+def _add_time(
+    tallies: Floats, column: int, edges: Floats, place: int, start: float, end: float, sign: float
+) -> None:
+    """Share a stretch of time among the rows that it overlaps, from row `place` on."""
+    for row in range(max(place, 0), len(tallies)):
+        if edges[row] >= end:
+            break
+        tallies[row, column] += sign * max(min(end, edges[row + 1]) - max(start, edges[row]), 0.0)
+
+
+@compiled
+def _tally(
+    arrival: Floats,
+    service: Floats,
+    patience: Floats,
+    waits: Floats,
+    threshold: float,
+    short: float,
+    edges: Floats,
+    tallies: Floats,
+) -> None:
+    first = 0
+    while first < len(arrival):
+        row = int(np.searchsorted(edges, arrival[first], side="right")) - 1
+        if row == len(tallies):
+            return
+        row_end = edges[row + 1]
+        last = int(np.searchsorted(arrival, row_end))
+        spare = row_end if row >= 0 else -np.inf  # calls that end before this stay in the row
+        delayed = abandoned = in_time = early = brief = stranded = 0
+        waited = answered_wait = queue_time = busy_time = 0.0
+        for i in range(first, last):
+            limit = patience[i] if len(patience) else np.inf
+            stays, wait = waits[i] <= limit, min(waits[i], limit)
+            talk = service[i] if stays else 0.0
+            delayed += waits[i] > 0
+            in_time += stays & (wait <= threshold)
+            if not stays:
+                abandoned += 1
+                early += limit <= threshold
+                brief += limit < short
+            if arrival[i] + wait + talk <= spare:
+                queue_time += wait
+                busy_time += talk
+            else:
+                start = arrival[i] + wait
+                _add_time(tallies, m.QUEUE_TIME, edges, row, arrival[i], start, 1.0)
+                _add_time(tallies, m.BUSY_TIME, edges, row, start, start + talk, 1.0)
+                if wait == np.inf:
+                    stranded += 1
+                    continue
+            waited += wait
+            answered_wait += wait if stays else 0.0
+        if row >= 0:
+            tally = tallies[row]
+            tally[m.OFFERED] += last - first
+            tally[m.DELAYED] += delayed
+            tally[m.ABANDONED] += abandoned
+            tally[m.ANSWERED_IN_TIME] += in_time
+            tally[m.ABANDONED_IN_TIME] += early
+            tally[m.SHORT_ABANDONED] += brief
+            tally[m.STRANDED] += stranded
+            tally[m.WAIT] += waited
+            tally[m.ANSWERED_WAIT] += answered_wait
+            tally[m.QUEUE_TIME] += queue_time
+            tally[m.BUSY_TIME] += busy_time
+        first = last

@@ -1,0 +1,177 @@
+"""Experiments on what callers meet at finitely many servers."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.random import Generator
+
+from busyhour.errors import require
+from busyhour.model import measures as m
+from busyhour.model.measures import MEASURES, ServiceLevel, hopeless_tally
+from busyhour.model.profiles import Intervals
+from busyhour.model.scenario import Scenario
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.simulation import warm_up
+from busyhour.simulation.centre import Centre
+from busyhour.simulation.estimate import Experiment, Metric, rows
+from busyhour.simulation.stream import STRATA, Block, Source, days
+
+SHORTEST_RUN = 100_000
+"""Customers in a steady-state replication, at least."""
+
+_LONGEST_WARM_UP = 200_000  # customers, on the rare day that forecast error brings to capacity
+
+
+def floor_of(measure: str, scenario: Scenario) -> float:
+    if measure in ("mean_wait", "average_speed_of_answer"):
+        return scenario.service.mean / 50
+    return 0.5 if measure == "mean_queue_length" else 0.05
+
+
+def measure_rows(level: ServiceLevel, tallies: Floats) -> Floats:
+    """A row per measure and tally, with each measure's rows together."""
+    totals: list[Floats] = list(tallies.T)
+    fractions = level.fractions(totals)
+    # One stranded caller in any replication is enough for the mean wait not to exist.
+    fractions["mean_wait"] = np.where(totals[m.STRANDED] > 0, np.inf, totals[m.WAIT]), totals[m.OFFERED]
+    return np.concatenate([rows(bottom, top) for top, bottom in fractions.values()])
+
+
+def _run(centre: Centre, blocks: Iterator[Block]) -> tuple[Floats, int]:
+    customers = sum(len(centre.serve(block)) for block in blocks)
+    return centre.close(), customers
+
+
+class SteadyWaiting(Experiment):
+    """The measures at a constant rate."""
+
+    def __init__(self, scenario: Scenario, servers: float, level: ServiceLevel) -> None:
+        require(servers == int(servers), "servers", "must be a whole number to be simulated")
+        self.scenario, self.servers, self.level = scenario, int(servers), level
+        self.metrics = [Metric(name, None, floor_of(name, scenario)) for name in MEASURES]
+        rate, settling = scenario.arrivals.rate, self._settling(1.0)
+        if scenario.arrivals.forecast_cv:
+            self.length = 2 * min(settling, self._settling(0.9 * servers / scenario.offered_load))
+            self.size = STRATA * (1.5 * self.length * rate + warm_up.SETUP_COST)
+        else:
+            require(
+                settling < math.inf,
+                "servers",
+                "an overloaded queue has no steady state to simulate: add servers or patience",
+            )
+            self.length = max(min(8 * settling, 4e7 / rate), settling, SHORTEST_RUN / rate)
+            self.size = (settling + self.length) * rate
+
+    def _settling(self, day: float) -> float:
+        load = day * self.scenario.offered_load
+        rate, utilization = day * self.scenario.arrivals.rate, load / max(self.servers, 1e-9)
+        return warm_up.settling_time(self.scenario, rate, utilization)
+
+    def replicate(self, random: Generator) -> tuple[Floats, int]:
+        scenario, total, customers = self.scenario, np.zeros((1, m.TALLY_SIZE)), 0
+        for day in days(scenario.arrivals.forecast_cv, random):
+            rate, settling = day * scenario.arrivals.rate, self._settling(day)
+            if settling == math.inf:
+                total += hopeless_tally(rate * self.length, self.length, self.servers)
+                continue
+            if scenario.arrivals.forecast_cv:
+                settling = min(settling, self.length + _LONGEST_WARM_UP / rate)
+            edges = floats([0, self.length])
+            centre = Centre(floats(-settling), np.array([self.servers]), edges, self.level, random)
+            tally, count = _run(centre, Source(scenario, -settling, self.length).blocks(day, random))
+            total, customers = total + tally, customers + count
+        return measure_rows(self.level, total), customers
+
+
+class Shifts:
+    """A schedule laid out from the end of the distant past until well after `end`."""
+
+    def __init__(self, scenario: Scenario, schedule: Schedule, first: float, end: float) -> None:
+        profile, scale = scenario.arrivals.profile, scenario.service.mean_excess
+        self.capacity = math.inf  # the multiplier beyond which a cycle never settles
+        start = profile.opening
+        if start == -math.inf:
+            start = first - self._warm_up(scenario, schedule)
+        self.source = Source(scenario, min(start, first), max(end, start + scale / 1000))
+        last = max(self.source.end, profile.span(scale)[1]) + 2 * (profile.cycle or 0)
+        times = profile.slices(self.source.start, last, scale)
+        servers = schedule.at((times[1:] + times[:-1]) / 2)
+        changed = np.flatnonzero(np.diff(servers, prepend=-1))
+        self.changes, self.servers = times[changed], servers[changed]
+
+    def _warm_up(self, scenario: Scenario, schedule: Schedule) -> float:
+        profile, filling = scenario.arrivals.profile, warm_up.filling_time(scenario)
+        if profile.cycle is None:
+            return 2 * filling
+        times = profile.default_times(0)
+        load = float(np.mean(profile.rate(times) * profile.handle_time(times, scenario.service.mean)))
+        utilization = max(load, 1e-300) / max(float(schedule.at(times).mean()), 1e-9)
+        if not scenario.patience:
+            self.capacity = 1 / utilization
+        rate = max(profile.average_rate(0), 1e-300)
+        settling = warm_up.settling_time(scenario, rate, min(utilization, 0.99)) if load else 0
+        return profile.cycle + settling
+
+    def open(self, edges: Floats, level: ServiceLevel, random: Generator) -> Centre:
+        return Centre(self.changes, self.servers, edges, level, random)
+
+
+class DayWaiting(Experiment):
+    """The measures for each interval's callers, or for callers near `times`, and overall."""
+
+    def __init__(
+        self, scenario: Scenario, schedule: Schedule, level: ServiceLevel, times: Floats | None = None
+    ) -> None:
+        profile = scenario.arrivals.profile
+        if times is None:
+            starts, ends = scenario.arrivals.intervals.edges[:-1], scenario.arrivals.intervals.edges[1:]
+        else:
+            starts, ends = windows(scenario, times)
+        first, last = profile.span(scenario.service.mean_excess)
+        starts, ends = np.append(starts, first), np.append(ends, last)
+        self.scenario, self.level, self.edges = scenario, level, np.union1d(starts, ends)
+        self.bounds = np.searchsorted(self.edges, starts), np.searchsorted(self.edges, ends)
+        self.shifts = Shifts(scenario, schedule, self.edges[0], self.edges[-1])
+        self.metrics = [
+            Metric(*label, floor_of(name, scenario))
+            for name in MEASURES
+            for label in (*((name, i) for i in range(len(starts) - 1)), (f"overall.{name}", None))
+        ]
+        per_day = self.shifts.source.expected + warm_up.SETUP_COST + 20 * len(self.edges)
+        self.size = 2 * per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
+
+    def replicate(self, random: Generator) -> tuple[Floats, int]:
+        total, customers = np.zeros((len(self.edges), m.TALLY_SIZE)), 0
+        unbounded = np.zeros(m.TALLY_SIZE)
+        for day in days(self.scenario.arrivals.forecast_cv, random):
+            centre = self.shifts.open(self.edges, self.level, random)
+            if day < self.shifts.capacity:
+                tallies, count = _run(centre, self.shifts.source.blocks(day, random))
+            else:
+                tallies, count = centre.close(), 0
+                offered = day * np.diff(self.scenario.arrivals.profile.cumulative(self.edges))
+                tallies[:, m.OFFERED] = tallies[:, m.DELAYED] = offered
+                tallies[:, m.BUSY_TIME] = tallies[:, m.AGENT_TIME]
+                unbounded = hopeless_tally(0, 0, 0)
+            total[1:] += tallies
+            customers += count
+        running = np.cumsum(total, axis=0)
+        chosen = running[self.bounds[1]] - running[self.bounds[0]]
+        return measure_rows(self.level, chosen + unbounded), customers
+
+
+def windows(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
+    """Narrow stretches of time that stand for instants.
+
+    They are centred, except at an interval's start, where the rate and the staffing jump.
+    """
+    profile = scenario.arrivals.profile
+    first, last = profile.span(scenario.service.mean_excess)
+    half = np.full(len(times), min(scenario.service.mean / 40, (last - first) / 200))
+    before = np.minimum(half, np.maximum(times - profile.opening, 0))
+    if isinstance(profile, Intervals):
+        since = np.maximum(times - profile.length * np.floor(times / profile.length + 1e-9), 0)
+        before = np.minimum(half, np.minimum(since, profile.length - since))
+    return times - before, times + np.maximum(before, half / 10)

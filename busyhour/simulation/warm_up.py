@@ -1,0 +1,33 @@
+"""How long a system that starts empty must run before it has forgotten that."""
+
+import math
+
+from busyhour.model.scenario import Scenario
+
+SETUP_COST = 4000
+"""Setting up one simulated day takes about as long as this many customers."""
+
+_RELAXATIONS = 8
+
+
+def filling_time(scenario: Scenario) -> float:
+    """Until all but a ten-thousandth of the load has built up."""
+    profile, service = scenario.arrivals.profile, scenario.service
+    longest = profile.handle_time(profile.default_times(service.mean), service.mean).max()
+    return float(longest) * service.shape.tail.reach(1e-4)
+
+
+def queue_time(rate: float, utilization: float, variability: float) -> float:
+    """Several relaxation times of the queue's Brownian limit: σ² / drift² each."""
+    if utilization >= 1:
+        return math.inf
+    return _RELAXATIONS * max(variability, 1) / (rate * (1 - utilization) ** 2)
+
+
+def settling_time(scenario: Scenario, rate: float, utilization: float) -> float:
+    """For many servers. Abandonment limits how long a queue can remember."""
+    variability = scenario.arrivals.variability + scenario.service_variability
+    queue = queue_time(rate, utilization, variability)
+    if scenario.patience:
+        queue = min(queue, _RELAXATIONS * (scenario.patience.mean_excess + variability / rate))
+    return filling_time(scenario) + queue

@@ -1,0 +1,98 @@
+"""Robust queueing with indices of dispersion (Whitt and You 2018).
+
+The index of dispersion I(t) of a stream is the variance over the mean of its count in a time t.
+Here time is in mean gaps between customers, and an index is an array over `SPANS`.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import interpolate, special
+
+from busyhour.model.batches import SINGLE, BatchSize
+from busyhour.model.distributions import Distribution
+from busyhour.model.gaps import renewal_transform
+from busyhour.model.scenario import Arrivals
+from busyhour.numerics.arrays import Floats, compiled
+
+LOG_SPANS = np.arange(-23, 23, 0.1)
+SPANS = np.exp(LOG_SPANS)
+
+# Abate and Whitt's Euler algorithm inverts a Laplace transform from these points and weights.
+_DAMPING, _TERMS, _AVERAGED = 14.0, 16, 10
+_EULER_POINTS = _DAMPING / 2 + 1j * math.pi * np.arange(_TERMS + _AVERAGED + 1)
+_EULER_WEIGHTS = (
+    math.exp(_DAMPING / 2)
+    * (-1.0) ** np.arange(len(_EULER_POINTS))
+    * np.concatenate(([0.5], np.ones(_TERMS), special.bdtrc(np.arange(_AVERAGED), _AVERAGED, 0.5)))
+)
+_LOG_KNOTS = np.concatenate(([-23, -17, -12, -9, -7], np.arange(-5.5, 7, 0.4), np.arange(7.5, 13)))
+
+
+@lru_cache(maxsize=256)
+def renewal_index(gap: Distribution, runs: BatchSize = SINGLE) -> Floats:
+    """The index of a stationary stream whose gaps, of mean 1, repeat in `runs`.
+
+    The variance of its count has the transform (1 + 2 R(s) − 2/s) / s², with R from gaps.py.
+    """
+    if gap.is_exponential and runs.mean == 1:
+        return np.ones(len(SPANS))
+    if gap.scv == 0:
+        return SPANS % 1 * (1 - SPANS % 1) / SPANS
+    spans = np.exp(_LOG_KNOTS)
+    s = (_EULER_POINTS / spans[:, None]).ravel()
+    transform = (1 + 2 * renewal_transform(gap, runs, s) - 2 / s) / s**2
+    index = transform.real.reshape(len(spans), -1) @ _EULER_WEIGHTS / spans**2
+    smooth = interpolate.CubicSpline(_LOG_KNOTS, index)
+    limit = gap.scv * (1 + 2 * runs.mates_ahead)
+    near = smooth(np.minimum(LOG_SPANS, _LOG_KNOTS[-1]))
+    return np.asarray(np.maximum(limit + (near - limit) * np.minimum(spans[-1] / SPANS, 1), 0))
+
+
+def arrival_index(arrivals: Arrivals) -> Floats:
+    batch = arrivals.batch_size
+    of_batches = renewal_index(arrivals.interarrival.shape, arrivals.gap_runs)
+    if batch.mean == 1:
+        return of_batches
+    slowed = np.interp(LOG_SPANS - math.log(batch.mean), LOG_SPANS, of_batches)
+    return np.asarray(batch.mean * (batch.scv + slowed))
+
+
+@compiled
+def arrival_weight(t: float) -> float:
+    """w*(t), which rises from 0 to 1 as reflected Brownian motion forgets where it started."""
+    if t < 1e-8:
+        return 8 / 3 * math.sqrt(t / (2 * math.pi))
+    if t > 100:
+        return 1 - 1 / (2 * t)
+    root = math.sqrt(t)
+    density = math.exp(-t / 2) / math.sqrt(2 * math.pi)
+    correlation = (1 - 2 * t - t * t) * math.erfc(root / math.sqrt(2)) + 2 * root * density * (1 + t)
+    return 1 - (1 - correlation) / (2 * t)
+
+
+@compiled
+def departure_index(arriving: Floats, serving: Floats, utilization: float, scv: float) -> Floats:
+    """Departures look like service over short times, and like the arrivals over long ones."""
+    pace = (1 - utilization) ** 2 / max(utilization * (arriving[-1] + scv), 1e-300)
+    index = np.empty(len(arriving))
+    for i in range(len(index)):
+        weight = arrival_weight(min(pace * SPANS[i], 1e300))
+        index[i] = weight * arriving[i] + (1 - weight) * serving[i]
+    return index
+
+
+@compiled
+def robust_wait(index: Floats, utilization: float, scv: float) -> float:
+    """Eqs. 3.39, 3.40 and 3.10. A parabola through the best three grid points refines the sup."""
+    workloads = utilization * np.sqrt(2 * SPANS * (index + scv)) - (1 - utilization) * SPANS
+    best = min(max(int(np.argmax(workloads)), 1), len(SPANS) - 2)
+    # The objective is a parabola in √t wherever the index is flat, so Poisson input is exact.
+    a, b, c = np.sqrt(SPANS[best - 1 : best + 2])
+    rise = (workloads[best] - workloads[best - 1]) / (b - a)
+    bend = ((workloads[best + 1] - workloads[best]) / (c - b) - rise) / (c - a)
+    workload = workloads[best]
+    if bend < 0:
+        workload -= (rise + bend * (b - a)) ** 2 / (4 * bend)
+    return max(float(workload) / utilization - utilization * (1 + scv) / 2, 0.0)

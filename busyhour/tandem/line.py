@@ -1,0 +1,125 @@
+"""Mean waits at single-server stations in series (Whitt and You 2018)."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from busyhour.errors import Caveat, ignored, require, require_choice
+from busyhour.model.distributions import Distribution
+from busyhour.model.scenario import Arrivals
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.tandem import dispersion
+from busyhour.tandem.corrected import corrected_waits
+
+TandemMethod = Literal[
+    "auto", "mm1", "qna", "asymptotic", "kingman", "rq_two_sets", "rq_tuned", "rq_idc"
+]
+
+# Each gives 2 (1 − ρ) E[W] at arrival rate 1, from ρ and the two coefficients of variation.
+_TWO_MOMENT: dict[str, Callable[[float, float, float], float]] = {
+    "mm1": lambda rho, a, s: 2 * rho**2,
+    "qna": lambda rho, a, s: rho**2 * (a**2 + s**2),  # eq. 4.3
+    "asymptotic": lambda rho, a, s: rho**2 * (a**2 + s**2),
+    "kingman": lambda rho, a, s: a**2 + (rho * s) ** 2,  # eq. 3.31
+    "rq_two_sets": lambda rho, a, s: (a + rho * s) ** 2,  # eq. 3.21
+    "rq_tuned": lambda rho, a, s: 2 * (rho * (a + rho * s) / (1 + rho)) ** 2,  # eq. 3.25
+}
+
+
+@dataclass(frozen=True)
+class TandemWait:
+    mean_wait: Floats
+    mean_workload: Floats
+    mean_queue_length: Floats
+    utilization: Floats
+    total_wait: float
+    bottleneck: int
+    method: str
+    warnings: tuple[Caveat, ...]
+
+
+def tandem_wait(
+    arrivals: Arrivals, stations: Sequence[Distribution], method: TandemMethod = "auto"
+) -> TandemWait:
+    """`stations` are the service times, in the order that customers visit them."""
+    require_choice(method, TandemMethod)
+    require(stations, "stations", "must have at least one station")
+    rate = arrivals.rate
+    for place, service in enumerate(stations):
+        require(
+            rate * service.mean <= 1 - 1e-6,
+            f"stations.{place}.service.mean",
+            f"station {place} is overloaded, with utilization {rate * service.mean:.4g}: bring "
+            f"its mean below {1 / rate:.6g}, or lower the rate",
+        )
+    services = [service.with_mean(rate * service.mean) for service in stations]
+    if method == "auto":
+        waits = corrected_waits(arrivals, services)
+    elif method == "rq_idc":
+        waits = _robust_waits(arrivals, services)
+    else:
+        waits = _two_moment_waits(arrivals, services, method)
+    queues, utilization = floats(waits), floats([service.mean for service in services])
+    workloads = utilization * (queues + floats([service.mean_excess for service in services]))
+    used = method if method != "auto" else "exact" if _is_exact(arrivals, services) else "rq_corrected"
+    caveats = _caveats(arrivals, services, used)
+    caveats += ignored(used, ["arrivals.forecast_cv"] if arrivals.forecast_cv else [])
+    return TandemWait(
+        mean_wait=queues / rate,
+        mean_workload=workloads / rate,
+        mean_queue_length=queues,
+        utilization=utilization,
+        total_wait=float(queues.sum()) / rate,
+        bottleneck=int(np.argmax(utilization)),
+        method=used,
+        warnings=tuple(caveats),
+    )
+
+
+def _two_moment_waits(arrivals: Arrivals, services: list[Distribution], method: str) -> list[float]:
+    waits, variability = [], arrivals.variability
+    for service in services:
+        rho = service.mean
+        scaled = _TWO_MOMENT[method](rho, math.sqrt(variability), math.sqrt(service.scv))
+        waits.append(scaled / (2 * (1 - rho)))
+        if method == "qna":
+            variability += rho**2 * (service.scv - variability)  # eq. 4.1
+    return waits
+
+
+def _robust_waits(arrivals: Arrivals, services: list[Distribution]) -> list[float]:
+    waits, index = [], dispersion.arrival_index(arrivals)
+    for service in services:
+        waits.append(dispersion.robust_wait(index, service.mean, service.scv))
+        serving = dispersion.renewal_index(service.shape)
+        index = dispersion.departure_index(index, serving, service.mean, service.scv)
+    return waits
+
+
+def _stays_poisson(arrivals: Arrivals, services: list[Distribution]) -> bool:
+    """Burke's theorem: exponential stations pass a Poisson stream on."""
+    return arrivals.is_poisson and all(service.is_exponential for service in services[:-1])
+
+
+def _is_exact(arrivals: Arrivals, services: list[Distribution]) -> bool:
+    one_renewal_queue = len(services) == 1 and arrivals.gap_runs.mean == 1
+    return one_renewal_queue or _stays_poisson(arrivals, services)
+
+
+def _caveats(arrivals: Arrivals, services: list[Distribution], method: str) -> list[Caveat]:
+    if method == "rq_corrected":
+        variability = max(arrivals.variability, *(service.scv for service in services))
+        if variability > 16 or max(service.mean for service in services) > 0.95:
+            message = "The correction was fitted up to utilization 0.95 and variability 16."
+            return [Caveat("outside_range", f"{message} Check this line by simulation.")]
+        return []
+    exact_if_poisson = method in ("qna", "asymptotic", "rq_idc") or (
+        method in ("mm1", "rq_tuned") and services[-1].is_exponential
+    )
+    if method == "exact" or (exact_if_poisson and _stays_poisson(arrivals, services)):
+        return []
+    message = f"The {method} method is often 30% or more off at single stations. Prefer auto."
+    return [Caveat("rough_method", message)]
