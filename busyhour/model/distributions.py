@@ -74,6 +74,15 @@ class Distribution(ABC):
         """E[Sₑ], the mean time that remains at a random instant."""
         return self.mean * (1 + self.scv) / 2
 
+    @property
+    def shape_scores(self) -> tuple[float, float]:
+        """How unlike an exponential time this is: in scv, and in I₁ beside a gamma of that scv."""
+        if self.is_exponential:
+            return 0.0, 0.0
+        k = 1 / max(self.scv, 1e-6)
+        if_gamma = 1 - math.exp(math.lgamma(k + 0.5) - math.lgamma(k + 1)) / math.sqrt(math.pi)
+        return spread_score(self.scv), self.mean_minimum - if_gamma
+
     def tail_transform(self, s: Complexes) -> Complexes:
         """∫ e^(−sx) P(S > x) dx = (1 − E[e^(−sS)]) / s, which keeps its digits near s = 0."""
         return self.tail.transform(s)
@@ -97,6 +106,11 @@ def _unit_tail(shape: Distribution) -> Curve:
 def _mean_minimum(shape: Distribution) -> float:
     x, weights = gauss_rule(shape.breaks())
     return float(np.sum(weights * shape.survival(x) ** 2))
+
+
+def spread_score(scv: float) -> float:
+    """A logarithmic scale for variability, which is 0 at 1 and finite at 0."""
+    return math.log((scv + 0.25) / 1.25)
 
 
 def require_positive(value: float, name: str) -> None:

@@ -59,7 +59,8 @@ class Profile(ABC):
     def slices(self, start: float, end: float, time_scale: float) -> Floats:
         """Times from `start` to `end`, between which the rate can be taken as constant."""
         first, last = self.span(time_scale)
-        count = math.ceil(_SLICES_PER_SPAN * (end - start) / (last - first))
+        per_span = np.clip(6 * (last - first) / time_scale, _SLICES_PER_SPAN, 16 * _SLICES_PER_SPAN)
+        count = math.ceil(per_span * (end - start) / (last - first))
         require_few_slices(count)
         return np.linspace(start, end, max(count, _SLICES_PER_SPAN) + 1)
 
@@ -294,7 +295,7 @@ class Linear(Profile):
 
     def slices(self, start: float, end: float, time_scale: float) -> Floats:
         fine = np.interp(np.arange(0, len(self.times) - 0.9, 0.125), range(len(self.times)), self.times)
-        inner = np.union1d(fine, np.linspace(*self.span(time_scale), _SLICES_PER_SPAN + 1))
+        inner = np.union1d(fine, super().slices(*self.span(time_scale), time_scale))
         return floats(np.concatenate(([start], inner[(inner > start) & (inner < end)], [end])))
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.model.distributions import Distribution
+from busyhour.model.distributions import Distribution, spread_score
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.network import Network, correction
@@ -62,10 +62,10 @@ def corrected_waits(arrivals: Arrivals, services: Sequence[Distribution]) -> lis
 def evidence(arrivals: Arrivals, services: Sequence[Distribution]) -> list[Evidence]:
     gap, index = arrivals.interarrival.shape, dispersion.arrival_index(arrivals)
     source = [
-        *_shape(gap),
+        *gap.shape_scores,
         math.log(arrivals.batch_size.mean),
         math.log(arrivals.gap_runs.mean),
-        _spread(arrivals.variability),
+        spread_score(arrivals.variability),
     ]
     found, upstream, local_scv = [], [0.0, 0.0], arrivals.variability
     for place, service in enumerate(services):
@@ -81,10 +81,10 @@ def evidence(arrivals: Arrivals, services: Sequence[Distribution]) -> list[Evide
         relaxation = math.log(rho**2 * (1 + scv) / (1 - rho) ** 2)
         spans = np.append(relaxation + _RELAXATIONS, _GAPS)
         indices = np.log((np.interp(spans, dispersion.LOG_SPANS, index) + 0.25) / 1.25)
-        context = [_odds(rho), *_shape(service), 1 / (1 + place)]
+        context = [_odds(rho), *service.shape_scores, 1 / (1 + place)]
         context += [_odds(other.mean if other else 0) for other in before]
-        shapes_before = [value for other in before for value in _shape(other or gap)]
-        deviations = [*source, *shapes_before, *relative, *indices, *upstream, _spread(local_scv)]
+        shapes_before = [value for other in before for value in (other or gap).shape_scores]
+        deviations = [*source, *shapes_before, *relative, *indices, *upstream, spread_score(local_scv)]
         found.append(Evidence(robust, floats(context), floats(deviations)))
         upstream = [relative[0], relative[1]]
         local_scv += rho**2 * (scv - local_scv)
@@ -94,14 +94,3 @@ def evidence(arrivals: Arrivals, services: Sequence[Distribution]) -> list[Evide
 
 def _odds(utilization: float) -> float:
     return math.log((utilization + 0.1) / (1 - utilization))
-
-
-def _spread(scv: float) -> float:
-    return math.log((scv + 0.25) / 1.25)
-
-
-def _shape(times: Distribution) -> list[float]:
-    """Two numbers that are zero for an exponential time; the second tells families apart."""
-    k = 1 / max(times.scv, 1e-6)
-    if_gamma = 1 - math.exp(math.lgamma(k + 0.5) - math.lgamma(k + 1)) / math.sqrt(math.pi)
-    return [_spread(times.scv), times.mean_minimum - if_gamma]

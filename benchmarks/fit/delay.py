@@ -1,0 +1,71 @@
+"""Fit busyhour/delay/correction.json: `python -m benchmarks.fit.delay`.
+
+The network's outputs tune the chain, and the loss is on the chain's measures. Each pass
+linearises the chain about the current outputs and trains against that (Gauss–Newton).
+"""
+
+import numpy as np
+
+from benchmarks.fit.scenarios import centre, training_centre
+from benchmarks.fit.training import Trainer
+from benchmarks.truth import remembered
+from busyhour.delay.burstiness import CONTEXT, WEIGHTS, Tuning, burstiness, describe
+from busyhour.delay.equilibrium import steady_tally
+from busyhour.delay.patience import tabulate
+
+CENTRES = 6000
+MEASURES = ("delay_probability", "service_level", "abandon_probability", "mean_wait")
+
+
+def scores(values, level):
+    """The measures on scales where an error of 0.01 matters about equally."""
+    delay, in_time, abandon, wait = values
+    return np.array([delay, in_time, 2 * abandon, 0.12 * np.log(wait + level.threshold / 50)])
+
+
+class Case:
+    def __init__(self, seed, estimates):
+        scenario, servers, self.level = centre(seed)
+        self.patience, self.size = tabulate(scenario.patience), (scenario.offered_load, 1.0, float(servers))
+        self.rough, self.features = describe(burstiness(scenario.shape), self.patience, *self.size)
+        self.truth = scores([estimates[name, None] for name in MEASURES], self.level)
+
+    def errors(self, change):
+        tuning = Tuning(self.rough.free * np.exp(change[0]), self.rough.busy * np.exp(change[1]), change[2])
+        tally = steady_tally(tuning, self.patience, *self.size, self.level.threshold, 0.0)
+        measures = self.level.measures(tally)
+        return scores([getattr(measures, name) for name in MEASURES], self.level) - self.truth
+
+    def linearised(self, change):
+        errors = self.errors(change)
+        slopes = np.column_stack([(self.errors(change + 1e-3 * unit) - errors) / 1e-3 for unit in np.eye(3)])
+        return errors - slopes @ change, slopes
+
+
+def loss_slope(cases, changes):
+    offsets, slopes = map(np.array, zip(*map(Case.linearised, cases, changes), strict=True))
+
+    def slope(rows, outputs):
+        errors = offsets[rows] + np.einsum("nij,nj->ni", slopes[rows], outputs)
+        # The tilt is held back most, since it alone does not conserve the flow of calls.
+        restraint = np.array([1e-4, 1e-4, 5e-4]) * outputs
+        return np.einsum("ni,nij->nj", np.clip(errors, -0.015, 0.015), slopes[rows]) + restraint
+
+    return slope
+
+
+def main(centres=CENTRES):
+    simulated = remembered(training_centre, range(centres))
+    cases = [Case(seed, estimates) for seed, (estimates, _) in enumerate(simulated)]
+    features = np.array([case.features for case in cases])
+    exact_features = features * (np.arange(features.shape[1]) < CONTEXT)
+    trainer = Trainer(features, exact_features, hidden=(24, 12), outputs=3)
+    for rate in (5e-3, 5e-3, 3e-3, 1e-3):
+        trainer.train(loss_slope(cases, trainer.predict()), steps=8000, rate=rate, decay=0.03)
+        errors = np.abs([case.errors(change) for case, change in zip(cases, trainer.predict(), strict=True)])
+        print("mean errors in training:", errors.mean(axis=0).round(4))
+    trainer.save(WEIGHTS)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,78 @@
+"""The rate at which busy agents finish, given how old their calls are.
+
+With a heavy tail, young calls end sooner than old ones; with regular service, later. So after a
+rush, or when a new shift takes the whole queue at once, calls do not end at rate 1 / E[S].
+Service is fitted by a mixture of Erlang distributions, and the mean number of calls in each
+phase is tracked beside the chain, along with their mean handle time.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from busyhour.model.distributions import Distribution
+from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.curve import gauss_rule
+
+_BRANCHES = [(1, 2.0**k) for k in range(-4, 7)] + [(3, 2.0 ** (k / 2)) for k in range(-4, 5)] + [(8, 1.0)]
+
+
+class Phases(NamedTuple):
+    """The share of calls that start in each phase, its rate, and 1 if it leads on to the next."""
+
+    starts: Floats
+    rates: Floats
+    onward: Floats
+
+
+@lru_cache(maxsize=256)
+def phases_of(shape: Distribution) -> Phases:
+    if shape.is_exponential:
+        return Phases(floats(1), floats(1), floats(0))
+    x, weights = (array.ravel() for array in gauss_rule(np.append(0, np.geomspace(0.05, 300, 24))))
+    orders, means = np.array(_BRANCHES).T
+    tails = special.gammaincc(orders, x[:, None] * orders / means)
+    emphasis = np.sqrt(weights * (1 + x))
+    system = np.vstack((tails * emphasis[:, None], 30 * means, np.full(len(means), 30)))
+    shares = optimize.nnls(system, np.append(shape.survival(x) * emphasis, [30, 30]))[0]
+    shares[shares < 1e-6] = 0
+    shares /= shares.sum()
+    table = [
+        (share * (stage == 0), order / mean * (shares @ means), stage < order - 1)
+        for share, (order, mean) in zip(shares, _BRANCHES, strict=True)
+        for stage in range(order if share else 0)
+    ]
+    return Phases(*map(floats, zip(*table, strict=True)))
+
+
+@compiled
+def age(phases: Phases, calls: Floats, entering: float, handle: float, elapsed: float) -> None:
+    """One implicit step. `calls` has two rows: the number in each phase, and their handle times."""
+    moving, moving_handle = 0.0, handle
+    for i in range(len(phases.rates)):
+        joining = entering * phases.starts[i]
+        total = calls[0, i] + joining + moving
+        if total > 1e-200:
+            calls[1, i] = (calls[0, i] * calls[1, i] + joining * handle + moving * moving_handle) / total
+        calls[0, i] = total / (1 + elapsed * phases.rates[i] / calls[1, i])
+        moving, moving_handle = (total - calls[0, i]) * phases.onward[i], calls[1, i]
+
+
+@compiled
+def finishing_rate(phases: Phases, calls: Floats, handle: float) -> float:
+    """Per busy agent."""
+    busy = ending = 0.0
+    for i in range(len(phases.rates)):
+        busy += calls[0, i]
+        ending += calls[0, i] * (1 - phases.onward[i]) * phases.rates[i] / calls[1, i]
+    return max(ending / busy, 1e-4 / handle) if busy > 1e-100 else 1 / handle
+
+
+@compiled
+def rescale(calls: Floats, busy: float) -> None:
+    """Make the phases add up to the chain's own count of busy agents."""
+    total = calls[0].sum()
+    for i in range(calls.shape[1] if total > 1e-200 else 0):
+        calls[0, i] *= busy / total

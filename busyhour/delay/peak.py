@@ -1,0 +1,91 @@
+"""Peak congestion, with unlimited servers and with finitely many (Massey and Whitt 1997)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import interpolate
+
+from busyhour.delay.profile import carry_through, is_markov
+from busyhour.delay.steady import erlang_tallies
+from busyhour.errors import Caveat, ignored, require, require_choice
+from busyhour.load.peak import Peak, exact_peak, expanded_peak, lag_behind, maximum
+from busyhour.load.variance_profile import negative_rate_caveats
+from busyhour.model.measures import ServiceLevel
+from busyhour.model.profiles import Intervals
+from busyhour.model.scenario import MAX_SERVERS, Scenario
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import Floats, floats
+
+PeakMethod = Literal["exact", "expansion"]
+
+
+@dataclass(frozen=True)
+class FinitePeak:
+    """The steady state at the peak load, then the true peaks and their lags behind the rate's."""
+
+    mol_delay_probability: float | None
+    mol_mean_wait: float | None
+    delay_probability: float | None
+    delay_lag: float | None
+    mean_queue_length: float | None
+    queue_lag: float | None
+
+
+@dataclass(frozen=True)
+class PeakCongestion(Peak):
+    finite: FinitePeak | None
+    method: str
+    warnings: tuple[Caveat, ...]
+
+
+def peak_congestion(
+    scenario: Scenario, servers: int | None = None, method: PeakMethod = "exact"
+) -> PeakCongestion:
+    require_choice(method, PeakMethod)
+    peak, caveats = expanded_peak(scenario) if method == "expansion" else (exact_peak(scenario), [])
+    caveats += negative_rate_caveats(scenario, floats(peak.load_peak_time))
+    finite = None
+    if servers is None:
+        caveats += ignored(method, ["patience without servers"] * bool(scenario.patience))
+    else:
+        require(1 <= servers <= MAX_SERVERS, "servers", f"must be from 1 to {MAX_SERVERS:,}")
+        finite, notes = _finite(scenario, peak, servers)
+        caveats += notes
+    return PeakCongestion(**vars(peak), finite=finite, method=method, warnings=tuple(caveats))
+
+
+def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, list[Caveat]]:
+    """Section 5: Tables 2 and 3."""
+    profile, service, level = scenario.arrivals.profile, scenario.service, ServiceLevel()
+    handle = profile.handle_time(floats(peak.arrival_peak_time), service.mean)
+    steady = erlang_tallies(scenario.patience, peak.peak_load / handle, handle, floats(servers), level)
+    mol = level.measures(steady[0])
+    first, last = profile.span(service.mean_excess)
+    times = profile.slices(first, last, service.mean_excess)
+    if isinstance(profile, Intervals):  # peaks sit at the ends of intervals, or soon after
+        times = np.union1d(times, times[:-1] + profile.length / 2)
+    elif profile.cycle:
+        times = times - first + max(peak.arrival_peak_time - profile.cycle / 4, profile.opening)
+    fineness = 4 if is_markov(scenario) and not scenario.arrivals.forecast_cv else 1
+    _, tallies, caveats = carry_through(scenario, Schedule(profile, [servers]), level, times, fineness)
+    columns = level.columns(tallies)
+    if np.isnan(columns.mean_queue_length).any():
+        message = "The average load reaches the servers and nobody hangs up: the queue has no peak."
+        caveats.append(Caveat("unstable", message))
+    if mol.delay_probability and mol.delay_probability > 0.25:
+        message = "The modified offered load overstates delays once their probability passes 0.25."
+        caveats.append(Caveat("mol_overloaded", message))
+
+    def top(column: Floats) -> tuple[float | None, float | None]:
+        if np.isnan(column).any():
+            return None, None
+        if np.ptp(column) < 1e-12:
+            return float(column.max()), None
+        time, height = float(times[np.argmax(column)]), float(column.max())
+        if not isinstance(profile, Intervals):
+            time = maximum(interpolate.CubicSpline(times, column), times)[0]
+        return height, lag_behind(profile, peak.arrival_peak_time, time)
+
+    peaks = *top(columns.delay_probability), *top(columns.mean_queue_length)
+    return FinitePeak(mol.delay_probability, mol.mean_wait, *peaks), caveats

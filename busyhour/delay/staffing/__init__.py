@@ -1,0 +1,1 @@
+"""The fewest agents that meet a set of targets."""

@@ -1,0 +1,66 @@
+"""Staffing as the classic calculators do it: each interval is its own steady state."""
+
+import numpy as np
+
+from busyhour.delay.staffing.targets import Targets, unreachable
+from busyhour.delay.steady import erlang_tallies
+from busyhour.model import measures as m
+from busyhour.model.distributions import Distribution
+from busyhour.model.measures import ServiceLevel
+from busyhour.model.scenario import MAX_SERVERS, Scenario
+from busyhour.numerics.arrays import Booleans, Floats, floats
+
+
+class Calculator:
+    """Erlang C, or Erlang A if there is `patience`, for all the intervals at once."""
+
+    def __init__(
+        self, scenario: Scenario, patience: Distribution | None, level: ServiceLevel, targets: Targets
+    ) -> None:
+        self.profile, self.patience, self.level, self.targets = scenario.arrivals.intervals, patience, level, targets
+        self.handles = self.profile.handle_time(self.profile.default_times(0), scenario.service.mean)
+        self.loads = self.profile.rates * self.handles
+
+    def tallies(self, agents: Floats) -> Floats:
+        unit = erlang_tallies(self.patience, self.profile.rates, self.handles, agents, self.level)
+        return unit * self.profile.length
+
+    def _slack(self, agents: Floats, chosen: Booleans) -> Floats:
+        rates, handles = self.profile.rates[chosen], self.handles[chosen]
+        tallies = erlang_tallies(self.patience, rates, handles, agents[chosen], self.level)
+        slack = np.zeros(len(agents))
+        slack[chosen] = np.where(np.isinf(tallies[:, m.WAIT]), -1, self.targets.slack(self.level, tallies))
+        return slack
+
+    def fewest(self) -> Floats:
+        """Gallop away from a guess until the answer is bracketed, then bisect."""
+        too_few = np.floor(self.loads) * (self.patience is None)
+        enough = np.where(self.loads > 0, MAX_SERVERS + 1.0, 0.0)
+        stride = np.ceil(np.sqrt(self.loads) / 8)
+        trial = np.ceil(self.loads + np.minimum(np.sqrt(self.loads) / 2, 12))
+        while (undecided := enough - too_few > 1).any():
+            trial = np.clip(trial, too_few + 1, enough - 1)
+            met = self._slack(trial, undecided) >= 0
+            enough = np.where(undecided & met, trial, enough)
+            too_few = np.where(undecided & ~met, trial, too_few)
+            middle = (too_few + enough) // 2
+            trial = np.where(met, np.maximum(trial - stride, middle), np.minimum(trial + stride, middle))
+            stride *= 2
+        for interval in np.flatnonzero(enough > MAX_SERVERS)[:1]:
+            raise unreachable(int(interval))
+        return floats(enough)
+
+    def fractional(self, agents: Floats) -> Floats:
+        """Where the continuous formula just meets the targets, by false position."""
+        chosen = self.loads > 0
+        low = np.maximum(agents - 1, self.loads * (1 + 1e-9) * (self.patience is None))
+        low, high = np.minimum(low, agents), agents
+        below, above = np.minimum(self._slack(low, chosen), -1e-12), self._slack(high, chosen)
+        guess = low + (high - low) * below / (below - above)
+        for _ in range(2):
+            slack = self._slack(guess, chosen)
+            missed = slack < 0
+            low, below = np.where(missed, guess, low), np.where(missed, slack, below)
+            high, above = np.where(missed, high, guess), np.where(missed, above, slack)
+            guess = low + (high - low) * below / (below - above)
+        return np.where(chosen, np.maximum(guess, agents - 1 + 1e-6), 0.0)

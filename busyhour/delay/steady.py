@@ -1,0 +1,168 @@
+"""Waiting at a constant arrival rate."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from busyhour.delay.burstiness import burstiness, chain_is_exact
+from busyhour.delay.equilibrium import steady_tallies
+from busyhour.delay.patience import tabulate
+from busyhour.delay.ranges import chain_caveats, erlang_ignores
+from busyhour.errors import Caveat, ignored, require, require_choice
+from busyhour.load.kernels import heavy_traffic_peakedness
+from busyhour.load.peakedness import low_load_caveats, peakedness_within_days
+from busyhour.model import measures as m
+from busyhour.model.distributions import Distribution, Exponential
+from busyhour.model.forecast_error import days_around
+from busyhour.model.measures import Measures, ServiceLevel
+from busyhour.model.profiles import Constant
+from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
+from busyhour.numerics.arrays import Floats
+
+DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward"]
+_POISSON = Scenario(Arrivals(Constant(1.0)), Exponential())
+
+
+@dataclass(frozen=True)
+class Delay(Measures):
+    offered_load: float
+    peakedness: float
+    stable: bool
+    method: str
+    warnings: tuple[Caveat, ...]
+
+
+def delay_probability(
+    scenario: Scenario, servers: float, level: ServiceLevel | None = None, method: DelayMethod = "auto"
+) -> Delay:
+    """Every measure of waiting. Under forecast error, each day is its own steady state."""
+    require_choice(method, DelayMethod)
+    require(0 <= servers <= MAX_SERVERS, "servers", f"must be from 0 to {MAX_SERVERS:,}")
+    level, servers = level or ServiceLevel(), float(servers)
+    load, cv, z = scenario.offered_load, scenario.arrivals.forecast_cv, peakedness_within_days(scenario)
+    patience = patience_for(method, scenario)
+    width = math.sqrt(max(z, 0.3) / max(servers, 1))
+    days, chances = days_around(cv, servers / load, width)
+    used = _name_of_auto(scenario) if method == "auto" else method
+    tally = chances @ _tallies(scenario, patience, scenario.arrivals.rate * days, servers, level, used)
+    stable = patience is not None or load < servers
+    caveats = _caveats(scenario, servers, used)
+    if patience is None and (not stable or math.isinf(tally[m.WAIT])):
+        share = float(chances @ (days * (load * days >= servers)))
+        where = f"on days that hold {share:.2%} of the calls" if cv else "for ever"
+        message = f"The load reaches the servers and nobody hangs up, so the queue grows {where}."
+        caveats.append(Caveat("unstable", f"{message} Add servers, or give patience."))
+    return Delay(
+        **vars(level.measures(tally)),
+        offered_load=load,
+        peakedness=z + cv**2 * load,
+        stable=stable,
+        method=used,
+        warnings=tuple(caveats),
+    )
+
+
+def patience_for(method: str, scenario: Scenario) -> Distribution | None:
+    """The patience that a method works with."""
+    if method == "erlang_a":
+        require(scenario.patience, "patience", "erlang_a needs it; without it, use erlang_c")
+        return scenario.patience and Exponential(scenario.patience.mean)
+    return None if method in ("erlang_c", "halfin_whitt") else scenario.patience
+
+
+def erlang_tallies(
+    patience: Distribution | None, rates: Floats, handles: Floats, servers: Floats, level: ServiceLevel
+) -> Floats:
+    """M/M/n+G over one time unit, for each rate, handle time and number of servers."""
+    return _chain_tallies(_POISSON, patience, rates, handles, servers, level)
+
+
+def _chain_tallies(
+    shape: Scenario,
+    patience: Distribution | None,
+    rates: Floats,
+    handles: Floats | float,
+    servers: Floats | float,
+    level: ServiceLevel,
+) -> Floats:
+    cases = np.empty((len(rates), 3))
+    cases[:, 0], cases[:, 1], cases[:, 2] = rates, handles, servers
+    times = level.threshold, float(level.short_abandon)
+    return steady_tallies(burstiness(shape), tabulate(patience), cases, *times)
+
+
+def _name_of_auto(scenario: Scenario) -> str:
+    if scenario.is_erlang and scenario.patience is None:
+        return "erlang_c"
+    if scenario.is_erlang and scenario.patience and scenario.patience.is_exponential:
+        return "erlang_a"
+    return "exact" if chain_is_exact(scenario) else "birth_death"
+
+
+def _tallies(
+    scenario: Scenario,
+    patience: Distribution | None,
+    rates: Floats,
+    servers: float,
+    level: ServiceLevel,
+    method: str,
+) -> Floats:
+    handle = float(scenario.service.mean)
+    if method == "halfin_whitt":
+        return np.array([_halfin_whitt(scenario, rate, servers, level) for rate in rates.tolist()])
+    if method == "hayward":
+        # Hayward's device: Erlang's queue with calls z times as large, so z times fewer.
+        z = max(peakedness_within_days(scenario), 1e-3)
+        tallies = _chain_tallies(_POISSON, patience, rates / z, handle, servers / z, level) * z
+        tallies[:, m.DURATION] = 1
+        return tallies
+    if method in ("erlang_c", "erlang_a"):
+        return _chain_tallies(_POISSON, patience, rates, handle, servers, level)
+    is_m_g_1 = servers == 1 and scenario.arrivals.is_poisson and scenario.has_independent_service
+    if is_m_g_1 and patience is None:
+        stretch = (1 + scenario.service.scv) / 2  # Pollaczek and Khinchine
+        return np.array([_patient(rate, handle, 1, rate * handle, stretch, level) for rate in rates.tolist()])
+    return _chain_tallies(scenario.shape, patience, rates, handle, servers, level)
+
+
+def _halfin_whitt(scenario: Scenario, rate: float, servers: float, level: ServiceLevel) -> Floats:
+    """Pang and Whitt (2012), eqs. 34–35."""
+    handle, z = scenario.service.mean, max(heavy_traffic_peakedness(scenario.shape), 1e-12)
+    beta = max(servers - rate * handle, 0) / math.sqrt(max(servers, 1e-12) * z)
+    delayed = 1 / (1 + beta * math.sqrt(math.pi / 2) * float(special.erfcx(-beta / math.sqrt(2))))
+    return _patient(rate, handle, servers, delayed, z, level)
+
+
+def _patient(
+    rate: float, handle: float, servers: float, delayed: float, stretch: float, level: ServiceLevel
+) -> Floats:
+    """The tally if a share `delayed` wait an exponential time, `stretch` times that of Erlang C."""
+    decay = (servers / handle - rate) / stretch
+    if decay <= 0:
+        return m.hopeless_tally(rate, 1.0, servers)
+    tally = np.zeros(m.TALLY_SIZE)
+    tally[[m.OFFERED, m.DELAYED]] = rate, rate * delayed
+    tally[m.ANSWERED_IN_TIME] = rate * (1 - delayed * math.exp(-decay * level.threshold))
+    tally[[m.WAIT, m.ANSWERED_WAIT, m.QUEUE_TIME]] = rate * delayed / decay
+    tally[[m.DURATION, m.BUSY_TIME, m.AGENT_TIME]] = 1, rate * handle, servers
+    return tally
+
+
+def _caveats(scenario: Scenario, servers: float, method: str) -> list[Caveat]:
+    load = scenario.offered_load
+    if method == "birth_death":
+        return chain_caveats(scenario, load)
+    if method in ("erlang_c", "erlang_a"):
+        return ignored(method, erlang_ignores(scenario, method))
+    caveats = []
+    if method == "halfin_whitt":
+        caveats = ignored(method, ["patience"] * bool(scenario.patience))
+        caveats += low_load_caveats(scenario.shape, load)
+    is_rough = method == "halfin_whitt" or (method == "hayward" and not scenario.is_erlang)
+    if is_rough and servers < 100 * max(scenario.arrivals.variability, 1):
+        message = f"At this size the {method} method can be several points off. Prefer auto."
+        caveats.append(Caveat("rough_method", message))
+    return caveats
