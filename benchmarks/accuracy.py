@@ -17,7 +17,16 @@ from busyhour.simulation.series import Series
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
 from busyhour.tandem.line import tandem_wait
 
-TANDEM_METHODS = ("auto", "rq_idc", "qna", "asymptotic", "mm1", "rq_tuned", "kingman", "rq_two_sets")
+TANDEM_METHODS = (
+    "auto",
+    "rq_idc",
+    "qna",
+    "asymptotic",
+    "mm1",
+    "rq_tuned",
+    "kingman",
+    "rq_two_sets",
+)
 
 
 def summary(errors):
@@ -38,10 +47,18 @@ def steady(count=150):
             used = "erlang_c" if method == "erlang_a" and not scenario.patience else method
             answer = delay_probability(scenario, servers, IN_20_SECONDS, used)
             found = errors.setdefault(method, {})
-            for name in ("delay_probability", "service_level", *["abandon_probability"] * bool(scenario.patience)):
+            for name in (
+                "delay_probability",
+                "service_level",
+                *["abandon_probability"] * bool(scenario.patience),
+            ):
                 found.setdefault(name, []).append(getattr(answer, name) - truth[name, None])
-            found.setdefault("mean_wait", []).append(answer.mean_wait / truth["mean_wait", None] - 1)
-    return {method: {name: summary(e) for name, e in found.items()} for method, found in errors.items()}
+            found.setdefault("mean_wait", []).append(
+                answer.mean_wait / truth["mean_wait", None] - 1
+            )
+    return {
+        method: {name: summary(e) for name, e in found.items()} for method, found in errors.items()
+    }
 
 
 def simulated_line(seed):
@@ -91,7 +108,9 @@ def staffed_day(seed):
     for method in ("auto", "erlang_a", "erlang_c"):
         used = "erlang_c" if method == "erlang_a" and not scenario.patience else method
         agents = staffing(scenario, Targets(0.8), IN_20_SECONDS, method=used).agents
-        levels[method] = [_service_levels(scenario, plan.tolist(), seed, 4e7) for plan in (agents, agents - 1)]
+        levels[method] = [
+            _service_levels(scenario, plan.tolist(), seed, 4e7) for plan in (agents, agents - 1)
+        ]
     return levels
 
 
@@ -99,8 +118,12 @@ def staffed(count=24):
     days = in_parallel(staffed_day, range(count))
     return {
         method: {
-            "reach 78%": round(100 * float(np.mean([found[method][0] >= 0.78 for found in days])), 1),
-            "one fewer, reach 82%": round(100 * float(np.mean([found[method][1] >= 0.82 for found in days])), 1),
+            "reach 78%": round(
+                100 * float(np.mean([found[method][0] >= 0.78 for found in days])), 1
+            ),
+            "one fewer, reach 82%": round(
+                100 * float(np.mean([found[method][1] >= 0.82 for found in days])), 1
+            ),
         }
         for method in days[0]
     }

@@ -37,7 +37,9 @@ def _callers(random, profile, gap, forecast_cv=0.0):
     batch = GeometricSize(random.uniform(1, 3) if random.random() < 2 / 3 else 1)
     dependence = RandomlyRepeated(random.uniform(0, 0.5)) if random.random() < 2 / 3 else None
     mean = service.mean * _log_uniform(random, 0.4, 3)
-    patience = [None, Exponential(mean), Lognormal(mean, random.uniform(0.5, 2))][random.integers(3)]
+    patience = [None, Exponential(mean), Lognormal(mean, random.uniform(0.5, 2))][
+        random.integers(3)
+    ]
     arrivals = Arrivals(profile(service.mean), gap, None, batch, forecast_cv)
     return Scenario(arrivals, service, dependence, patience)
 
@@ -67,13 +69,30 @@ def day(seed):
     """48 quarter hours with two peaks of 15–120 Erlangs, and an hourly schedule, at times short."""
     random = np.random.default_rng([3, seed])
     hours = (np.arange(48) + 0.5) / 4
-    peaks = zip(random.uniform([2.5, 7], [4.5, 9.5]), random.uniform(1.2, 2.2, 2), [1, random.uniform(0.6, 1)], strict=True)
-    shape = 0.15 + sum(height * np.exp(-(((hours - at) / width) ** 2) / 2) for at, width, height in peaks)
+    peaks = zip(
+        random.uniform([2.5, 7], [4.5, 9.5]),
+        random.uniform(1.2, 2.2, 2),
+        [1, random.uniform(0.6, 1)],
+        strict=True,
+    )
+    shape = 0.15 + sum(
+        height * np.exp(-(((hours - at) / width) ** 2) / 2) for at, width, height in peaks
+    )
     loads = random.uniform(15, 120) * shape / shape.max()
     cv = random.uniform(0, 0.2) if random.random() < 2 / 3 else 0.0
-    scenario = _callers(random, lambda handle: Intervals(900, (loads * 900 / handle).tolist()), Exponential(), cv)
+    scenario = _callers(
+        random, lambda handle: Intervals(900, (loads * 900 / handle).tolist()), Exponential(), cv
+    )
     profile, service = scenario.arrivals.profile, scenario.service
-    hourly = offered_load(profile, service.shape.tail, service.mean, hours * 3600).reshape(12, 4).mean(axis=1)
-    spare = np.where(random.random(12) < 0.25, random.uniform(-0.7, 0.2, 12), random.uniform(0.5, 1.6, 12))
+    hourly = (
+        offered_load(profile, service.shape.tail, service.mean, hours * 3600)
+        .reshape(12, 4)
+        .mean(axis=1)
+    )
+    spare = np.where(
+        random.random(12) < 0.25, random.uniform(-0.7, 0.2, 12), random.uniform(0.5, 1.6, 12)
+    )
     spread = np.sqrt(hourly * heavy_traffic_peakedness(scenario.shape))
-    return scenario, np.repeat(np.maximum(np.ceil(hourly + spare * spread), 1), 4).astype(int).tolist()
+    return scenario, np.repeat(np.maximum(np.ceil(hourly + spare * spread), 1), 4).astype(
+        int
+    ).tolist()

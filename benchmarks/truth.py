@@ -13,7 +13,10 @@ def simulate(experiment, seed, precision, max_customers):
     """{(metric, place): estimate} and the same for half-widths."""
     sums = Run(experiment, seed, precision, int(max_customers)).complete()
     keys = [(metric.name, metric.place) for metric in experiment.metrics]
-    return [dict(zip(keys, column.tolist(), strict=True)) for column in sums.estimates(experiment.metrics)]
+    return [
+        dict(zip(keys, column.tolist(), strict=True))
+        for column in sums.estimates(experiment.metrics)
+    ]
 
 
 def in_parallel(function, seeds):

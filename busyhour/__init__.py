@@ -1,1 +1,79 @@
-"""Busyhour."""
+"""Queueing approximations for call centres.
+
+The names listed here are the library's public interface. Every submodule is internal.
+"""
+
+from busyhour.data.backtest import backtest
+from busyhour.data.calls import DayChoice, read_calls
+from busyhour.data.fitting.fit import fit
+from busyhour.data.forecasts import read_forecasts
+from busyhour.data.options import FileOptions
+from busyhour.delay.peak import peak_congestion
+from busyhour.delay.profile import delay_profile
+from busyhour.delay.staffing.plan import staffing
+from busyhour.delay.staffing.targets import Targets
+from busyhour.delay.steady import delay_probability
+from busyhour.errors import InputError
+from busyhour.load.departures import departure_rate
+from busyhour.load.peakedness import peakedness
+from busyhour.load.variance_profile import variance_profile
+from busyhour.model.batches import BatchSize, FixedSize, GeometricSize
+from busyhour.model.dependence import Correlations, MarshallOlkin, RandomlyRepeated, WithinBatch
+from busyhour.model.distributions import (
+    Deterministic,
+    Empirical,
+    Exponential,
+    ExponentialMixture,
+    Gamma,
+    Hyperexponential,
+    Lognormal,
+    Weibull,
+)
+from busyhour.model.earma import Earma
+from busyhour.model.measures import ServiceLevel
+from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
+from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.tandem.line import tandem_wait
+
+__all__ = [
+    "Arrivals",
+    "BatchSize",
+    "Constant",
+    "Correlations",
+    "DayChoice",
+    "Deterministic",
+    "Earma",
+    "Empirical",
+    "Exponential",
+    "ExponentialMixture",
+    "FileOptions",
+    "FixedSize",
+    "Gamma",
+    "GeometricSize",
+    "Hyperexponential",
+    "InputError",
+    "Intervals",
+    "Linear",
+    "Lognormal",
+    "MarshallOlkin",
+    "Polynomial",
+    "RandomlyRepeated",
+    "Scenario",
+    "ServiceLevel",
+    "Sinusoid",
+    "Targets",
+    "Weibull",
+    "WithinBatch",
+    "backtest",
+    "delay_probability",
+    "delay_profile",
+    "departure_rate",
+    "fit",
+    "peak_congestion",
+    "peakedness",
+    "read_calls",
+    "read_forecasts",
+    "staffing",
+    "tandem_wait",
+    "variance_profile",
+]

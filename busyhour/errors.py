@@ -14,6 +14,9 @@ class InputError(ValueError):
         self.field = field
         self.message = message
 
+    def under(self, parent: str) -> "InputError":
+        return InputError(f"{parent}.{self.field}".rstrip("."), self.message)
+
 
 @dataclass(frozen=True)
 class Caveat:
@@ -46,4 +49,4 @@ def within(parent: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{parent}.{error.field}".rstrip("."), error.message) from None
+        raise error.under(parent) from None

@@ -26,19 +26,26 @@ def scores(values, level):
 class Case:
     def __init__(self, seed, estimates):
         scenario, servers, self.level = centre(seed)
-        self.patience, self.size = tabulate(scenario.patience), (scenario.offered_load, 1.0, float(servers))
+        self.patience, self.size = (
+            tabulate(scenario.patience),
+            (scenario.offered_load, 1.0, float(servers)),
+        )
         self.rough, self.features = describe(burstiness(scenario.shape), self.patience, *self.size)
         self.truth = scores([estimates[name, None] for name in MEASURES], self.level)
 
     def errors(self, change):
-        tuning = Tuning(self.rough.free * np.exp(change[0]), self.rough.busy * np.exp(change[1]), change[2])
+        tuning = Tuning(
+            self.rough.free * np.exp(change[0]), self.rough.busy * np.exp(change[1]), change[2]
+        )
         tally = steady_tally(tuning, self.patience, *self.size, self.level.threshold, 0.0)
         measures = self.level.measures(tally)
         return scores([getattr(measures, name) for name in MEASURES], self.level) - self.truth
 
     def linearised(self, change):
         errors = self.errors(change)
-        slopes = np.column_stack([(self.errors(change + 1e-3 * unit) - errors) / 1e-3 for unit in np.eye(3)])
+        slopes = np.column_stack(
+            [(self.errors(change + 1e-3 * unit) - errors) / 1e-3 for unit in np.eye(3)]
+        )
         return errors - slopes @ change, slopes
 
 
@@ -62,7 +69,9 @@ def main(centres=CENTRES):
     trainer = Trainer(features, exact_features, hidden=(24, 12), outputs=3)
     for rate in (5e-3, 5e-3, 3e-3, 1e-3):
         trainer.train(loss_slope(cases, trainer.predict()), steps=8000, rate=rate, decay=0.03)
-        errors = np.abs([case.errors(change) for case, change in zip(cases, trainer.predict(), strict=True)])
+        errors = np.abs(
+            [case.errors(change) for case, change in zip(cases, trainer.predict(), strict=True)]
+        )
         print("mean errors in training:", errors.mean(axis=0).round(4))
     trainer.save(WEIGHTS)
 

@@ -16,7 +16,11 @@ def line_evidence(seed):
 
 def main(lines=LINES):
     stations, targets, weights = [], [], []
-    simulated = zip(remembered(training_line, range(lines)), remembered(line_evidence, range(lines)), strict=True)
+    simulated = zip(
+        remembered(training_line, range(lines)),
+        remembered(line_evidence, range(lines)),
+        strict=True,
+    )
     for seed, ((estimates, half_widths), known) in enumerate(simulated):
         for place, service in enumerate(line(seed)[1]):
             wait = estimates["mean_wait", place] + FLOOR * service.mean

@@ -14,7 +14,9 @@ class Trainer:
     def __init__(self, features, exact_features, hidden, outputs):
         both = np.concatenate((features, exact_features))
         self.low, self.high = both.min(axis=0), both.max(axis=0)
-        self.inputs = [2 * (x - self.low) / (self.high - self.low) - 1 for x in (features, exact_features)]
+        self.inputs = [
+            2 * (x - self.low) / (self.high - self.low) - 1 for x in (features, exact_features)
+        ]
         self.random = np.random.default_rng(0)
         sizes = [features.shape[1], *hidden, outputs]
         self.layers = [self.random.normal(0, a**-0.5, (a + 1, b)) for a, b in pairwise(sizes)]
@@ -48,12 +50,16 @@ class Trainer:
             rows = self.random.integers(len(self.inputs[0]), size=256)
             pace = rate * min(step / 200, 1) * (1 + np.cos(np.pi * step / steps)) / 2
             gradients = self._gradients(rows, loss_slope)
-            for layer, gradient, (mean, square) in zip(self.layers, gradients, moments, strict=True):
+            for layer, gradient, (mean, square) in zip(
+                self.layers, gradients, moments, strict=True
+            ):
                 mean += 0.1 * (gradient - mean)
                 square += 0.01 * (gradient**2 - square)
                 layer -= pace * (mean / (np.sqrt(square) + 1e-10) + decay * layer)
 
     def save(self, path):
         arrays = dict(zip(Network._fields, (self.low, self.high, *self.layers), strict=True))
-        lines = [f'"{name}": {json.dumps(np.round(array, 5).tolist())}' for name, array in arrays.items()]
+        lines = [
+            f'"{name}": {json.dumps(np.round(array, 5).tolist())}' for name, array in arrays.items()
+        ]
         path.write_text("{\n" + ",\n".join(lines) + "\n}\n")

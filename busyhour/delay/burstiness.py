@@ -82,7 +82,9 @@ def burstiness(shape: Scenario) -> Burstiness:
         math.log(limit / short_run),
     ]
     exact = chain_is_exact(shape)
-    return Burstiness(exact, best_curve(shape), limit, short_run, long_run, floats(deviations), _network())
+    return Burstiness(
+        exact, best_curve(shape), limit, short_run, long_run, floats(deviations), _network()
+    )
 
 
 @compiled
@@ -110,7 +112,9 @@ def describe(
 
 
 @compiled
-def tune(shape: Burstiness, patience: Patience, load: float, handle: float, servers: float) -> Tuning:
+def tune(
+    shape: Burstiness, patience: Patience, load: float, handle: float, servers: float
+) -> Tuning:
     if shape.exact:
         return Tuning(shape.arrivals, shape.arrivals, 0.0)
     rough, features = describe(shape, patience, max(load, 1e-12), handle, servers)

@@ -92,7 +92,9 @@ def _with_agents_free(load: float, servers: float, z: float) -> float:
 
 
 @compiled
-def _add_hopeless(tally: Floats, patience: Patience, servers: float, threshold: float, short: float) -> None:
+def _add_hopeless(
+    tally: Floats, patience: Patience, servers: float, threshold: float, short: float
+) -> None:
     """One caller who is offered an endless wait."""
     tally[m.DELAYED] = 1.0
     if patience.finite:
@@ -116,7 +118,9 @@ def _add_patient(tally: Floats, rate: float, capacity: float, z: float, threshol
 
 
 @compiled
-def _slope(patience: Patience, cell: int, wait: float, rate: float, capacity: float, z: float) -> tuple[float, float, float]:
+def _slope(
+    patience: Patience, cell: int, wait: float, rate: float, capacity: float, z: float
+) -> tuple[float, float, float]:
     """Ḡ, w and the slope of the log density at this offered wait."""
     staying = min(max(value_in(patience.tail, cell, wait), 0.0), 1.0)
     w = 1 + staying * added_rate(z, rate * staying, capacity) / capacity
@@ -131,23 +135,40 @@ def _peak(patience: Patience, share_served: float) -> float:
     low, high = 0.0, patience.tail.breaks[-1]
     while high - low > 1e-14 * high and high > 1e-250:
         middle = (low + high) / 2
-        low, high = (middle, high) if 1 - gone_by(patience, middle) > share_served else (low, middle)
+        low, high = (
+            (middle, high) if 1 - gone_by(patience, middle) > share_served else (low, middle)
+        )
     return high
 
 
 @compiled
 def _add_impatient(
-    tally: Floats, patience: Patience, rate: float, capacity: float, z: float, threshold: float, short: float
+    tally: Floats,
+    patience: Patience,
+    rate: float,
+    capacity: float,
+    z: float,
+    threshold: float,
+    short: float,
 ) -> float:
     """Delayed callers, by Gauss panels on each side of the peak. Returns w times the density at 0."""
     breaks, peak = patience.tail.breaks, _peak(patience, capacity / rate)
-    by_threshold, by_short = gone_by(patience, threshold), gone_by(patience, short) if short else 0.0
+    by_threshold, by_short = (
+        gone_by(patience, threshold),
+        gone_by(patience, short) if short else 0.0,
+    )
     staying, weights, slopes = np.empty(ORDER), np.empty(ORDER), np.empty(ORDER)
     height = 0.0
     for side in (1.0, -1.0):
         wait, cell, height = peak, cell_of(patience.tail, peak), 0.0
         while height > _NEGLIGIBLE and cell >= 0:
-            edge = breaks[cell] if side < 0 else breaks[cell + 1] if cell < len(breaks) - 2 else math.inf
+            edge = (
+                breaks[cell]
+                if side < 0
+                else breaks[cell + 1]
+                if cell < len(breaks) - 2
+                else math.inf
+            )
             stop = edge
             for mark in (threshold, short):
                 if 0 < side * (mark - wait) < side * (stop - wait):

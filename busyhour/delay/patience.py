@@ -29,7 +29,9 @@ def tabulate(patience: Distribution | None) -> Patience:
     given = patience or Exponential()
     tail, breaks = given.tail, given.breaks()
     held = tail.integrated()
-    waits = np.unique([breaks[1:] * (1 - 1e-9), breaks[1:] * (1 + 1e-9), (breaks[1:] + breaks[:-1]) / 2])
+    waits = np.unique(
+        [breaks[1:] * (1 - 1e-9), breaks[1:] * (1 + 1e-9), (breaks[1:] + breaks[:-1]) / 2]
+    )
     staying = given.survival(waits)
     waits, staying = waits[staying > 1e-12], staying[staying > 1e-12]
     queue = np.concatenate(([0.0], held.at(waits) / staying, [1e30 * given.mean]))

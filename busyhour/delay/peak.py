@@ -59,7 +59,9 @@ def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, l
     """Section 5: Tables 2 and 3."""
     profile, service, level = scenario.arrivals.profile, scenario.service, ServiceLevel()
     handle = profile.handle_time(floats(peak.arrival_peak_time), service.mean)
-    steady = erlang_tallies(scenario.patience, peak.peak_load / handle, handle, floats(servers), level)
+    steady = erlang_tallies(
+        scenario.patience, peak.peak_load / handle, handle, floats(servers), level
+    )
     mol = level.measures(steady[0])
     first, last = profile.span(service.mean_excess)
     times = profile.slices(first, last, service.mean_excess)
@@ -68,7 +70,9 @@ def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, l
     elif profile.cycle:
         times = times - first + max(peak.arrival_peak_time - profile.cycle / 4, profile.opening)
     fineness = 4 if is_markov(scenario) and not scenario.arrivals.forecast_cv else 1
-    _, tallies, caveats = carry_through(scenario, Schedule(profile, [servers]), level, times, fineness)
+    _, tallies, caveats = carry_through(
+        scenario, Schedule(profile, [servers]), level, times, fineness
+    )
     columns = level.columns(tallies)
     if np.isnan(columns.mean_queue_length).any():
         message = "The average load reaches the servers and nobody hangs up: the queue has no peak."

@@ -54,7 +54,11 @@ def delay_profile(
     require(not isinstance(profile, Constant), "arrivals.profile", message)
     schedule = Schedule(profile, servers)
     by_interval = times is None and isinstance(profile, Intervals)
-    instants = floats([]) if by_interval else times_or_default(profile, times, scenario.service.mean_excess)
+    instants = (
+        floats([])
+        if by_interval
+        else times_or_default(profile, times, scenario.service.mean_excess)
+    )
     if method in ("mol", "psa"):
         used: str = method
         spans, points = _pointwise(scenario, schedule, level, instants, method)
@@ -66,7 +70,9 @@ def delay_profile(
             "exact needs Poisson arrivals, and independent exponential service and patience: use auto",
         )
         used = "exact" if method == "exact" or is_solved_exactly(scenario) else "birth_death"
-        fineness = _EXACT_FINENESS if used == "exact" and (method == "exact" or _is_small(scenario)) else 1
+        fineness = (
+            _EXACT_FINENESS if used == "exact" and (method == "exact" or _is_small(scenario)) else 1
+        )
         spans, points, caveats = carry_through(scenario, schedule, level, instants, fineness)
     total = spans.sum(axis=0)
     return DelayProfile(
@@ -93,7 +99,10 @@ def is_solved_exactly(scenario: Scenario) -> bool:
 
 def _is_small(scenario: Scenario) -> bool:
     """Whether `auto` can afford the finer steps of `exact`."""
-    return not scenario.arrivals.forecast_cv and len(scenario.arrivals.profile.default_times(1)) <= 1000
+    return (
+        not scenario.arrivals.forecast_cv
+        and len(scenario.arrivals.profile.default_times(1)) <= 1000
+    )
 
 
 def carry_through(
@@ -107,14 +116,28 @@ def carry_through(
         instants = np.where(instants % last < last * (1 - 1e-12), instants % last, 0.0)
     start = first if repeats else float(instants.min(initial=first))
     if not repeats:
-        start = min(start, profile.opening) if profile.opening > -math.inf else start - 2 * service.tail.reach(1e-4)
+        start = (
+            min(start, profile.opening)
+            if profile.opening > -math.inf
+            else start - 2 * service.tail.reach(1e-4)
+        )
     cuts = profile.slices(start, float(instants.max(initial=last)), service.mean_excess)
-    if not isinstance(profile, Intervals):  # so that the rate just before an instant is the true one
+    if not isinstance(
+        profile, Intervals
+    ):  # so that the rate just before an instant is the true one
         lead_ups = np.subtract.outer(instants, service.mean * floats([0.25, 1, 3]))
-        cuts = np.union1d(cuts, lead_ups[(lead_ups > start) & (np.diff(cuts).max() > service.mean / 2)])
+        cuts = np.union1d(
+            cuts, lead_ups[(lead_ups > start) & (np.diff(cuts).max() > service.mean / 2)]
+        )
     cuts = np.union1d(cuts, np.append(instants, [first, last]))
     path = stretches(scenario, cuts)
-    days = Days(scenario, level, np.array(schedule.servers, np.int64), fineness, len(path) * (1 + repeats) + len(instants))
+    days = Days(
+        scenario,
+        level,
+        np.array(schedule.servers, np.int64),
+        fineness,
+        len(path) * (1 + repeats) + len(instants),
+    )
     states = days.cycling(path) if repeats else days.empty()
     marks, spans, points = set(instants.tolist()), [], {}
     for stretch in (*path, Stretch(path[-1].end, *path[-1][1:])):
@@ -123,7 +146,9 @@ def carry_through(
             points[stretch.start] = days.advance(states, instant, forward.EVERYTHING)[1]
         if stretch.end > stretch.start:
             counts = first <= stretch.start < last
-            states, tally = days.advance(states, stretch, forward.EVERYTHING if counts else forward.NOTHING)
+            states, tally = days.advance(
+                states, stretch, forward.EVERYTHING if counts else forward.NOTHING
+            )
             spans += [tally] * counts
     at_instants = np.array([points[time] for time in instants.tolist()]).reshape(-1, m.TALLY_SIZE)
     return np.array(spans), at_instants, forward_caveats(scenario, days)
@@ -165,7 +190,9 @@ def _pointwise(
         if method == "mol":
             rates = offered_load(profile, service.shape.tail, service.mean, times) / handles
         rates = np.maximum(rates, 1e-30 / handles)
-        tallies = erlang_tallies(scenario.patience, rates, handles, floats(schedule.at(times)), level)
+        tallies = erlang_tallies(
+            scenario.patience, rates, handles, floats(schedule.at(times)), level
+        )
         tallies[callers == 0, : m.DURATION] = 0
         tallies[:, : m.DURATION] *= ratio(callers, rates, 0)[:, None]
         return tallies
@@ -181,4 +208,6 @@ def _pointwise(
 
 
 def _pointwise_caveats(scenario: Scenario, method: str) -> list[Caveat]:
-    return ignored(method, ["the queue carried over from earlier", *classic_ignores(scenario, method)])
+    return ignored(
+        method, ["the queue carried over from earlier", *classic_ignores(scenario, method)]
+    )

@@ -20,7 +20,9 @@ def erlang_ignores(scenario: Scenario, method: str) -> list[str]:
 
 def classic_ignores(scenario: Scenario, method: str) -> list[str]:
     """Through the day, the classic methods also take the forecast as certain."""
-    return erlang_ignores(scenario, method) + ["forecast error"] * (scenario.arrivals.forecast_cv > 0)
+    return erlang_ignores(scenario, method) + ["forecast error"] * (
+        scenario.arrivals.forecast_cv > 0
+    )
 
 
 def chain_caveats(scenario: Scenario, load: float) -> list[Caveat]:

@@ -36,18 +36,27 @@ class Delay(Measures):
 
 
 def delay_probability(
-    scenario: Scenario, servers: float, level: ServiceLevel | None = None, method: DelayMethod = "auto"
+    scenario: Scenario,
+    servers: float,
+    level: ServiceLevel | None = None,
+    method: DelayMethod = "auto",
 ) -> Delay:
     """Every measure of waiting. Under forecast error, each day is its own steady state."""
     require_choice(method, DelayMethod)
     require(0 <= servers <= MAX_SERVERS, "servers", f"must be from 0 to {MAX_SERVERS:,}")
     level, servers = level or ServiceLevel(), float(servers)
-    load, cv, z = scenario.offered_load, scenario.arrivals.forecast_cv, peakedness_within_days(scenario)
+    load, cv, z = (
+        scenario.offered_load,
+        scenario.arrivals.forecast_cv,
+        peakedness_within_days(scenario),
+    )
     patience = patience_for(method, scenario)
     width = math.sqrt(max(z, 0.3) / max(servers, 1))
     days, chances = days_around(cv, servers / load, width)
     used = _name_of_auto(scenario) if method == "auto" else method
-    tally = chances @ _tallies(scenario, patience, scenario.arrivals.rate * days, servers, level, used)
+    tally = chances @ _tallies(
+        scenario, patience, scenario.arrivals.rate * days, servers, level, used
+    )
     stable = patience is not None or load < servers
     caveats = _caveats(scenario, servers, used)
     if patience is None and (not stable or math.isinf(tally[m.WAIT])):
@@ -74,7 +83,11 @@ def patience_for(method: str, scenario: Scenario) -> Distribution | None:
 
 
 def erlang_tallies(
-    patience: Distribution | None, rates: Floats, handles: Floats, servers: Floats, level: ServiceLevel
+    patience: Distribution | None,
+    rates: Floats,
+    handles: Floats,
+    servers: Floats,
+    level: ServiceLevel,
 ) -> Floats:
     """M/M/n+G over one time unit, for each rate, handle time and number of servers."""
     return _chain_tallies(_POISSON, patience, rates, handles, servers, level)
@@ -124,7 +137,9 @@ def _tallies(
     is_m_g_1 = servers == 1 and scenario.arrivals.is_poisson and scenario.has_independent_service
     if is_m_g_1 and patience is None:
         stretch = (1 + scenario.service.scv) / 2  # Pollaczek and Khinchine
-        return np.array([_patient(rate, handle, 1, rate * handle, stretch, level) for rate in rates.tolist()])
+        return np.array(
+            [_patient(rate, handle, 1, rate * handle, stretch, level) for rate in rates.tolist()]
+        )
     return _chain_tallies(scenario.shape, patience, rates, handle, servers, level)
 
 

@@ -165,7 +165,9 @@ def _sum_intervals(
             work = cycles * loads[size] + loads[end % size] - loads[start % size]
             if calls > 0 and work > 0:
                 handle = work / calls
-                part = value_at(curve, (now - start) / handle) - value_at(curve, (now - end) / handle)
+                part = value_at(curve, (now - start) / handle) - value_at(
+                    curve, (now - end) / handle
+                )
                 totals[i] += (calls if slope else work) * part / (end - start)
             end = start
     return totals

@@ -80,7 +80,9 @@ def departure_rate(
 def _infinite_server(scenario: Scenario, times: Floats) -> Flows:
     """Whoever has arrived and is not in service has left: δ = λ − m′."""
     profile, service = scenario.arrivals.profile, scenario.service
-    rate = profile.rate(times) - convolve(profile, service.shape.tail, service.mean, times, slope=True)
+    rate = profile.rate(times) - convolve(
+        profile, service.shape.tail, service.mean, times, slope=True
+    )
     busy = offered_load(profile, service.shape.tail, service.mean, np.append(times, 0.0))
     total = profile.cumulative(times) - (busy[:-1] - busy[-1])
     total = np.where(times >= 0, np.maximum(total, 0), total)
@@ -105,7 +107,9 @@ def _downstream(
     """Eqs. A.1 and A.2, and robust queueing with the departures' index of dispersion."""
     utilization, arrivals = rate * service.mean, scenario.arrivals
     if utilization >= 1:
-        message = f"The downstream server's utilization is {utilization:.3g}; its queue grows for ever."
+        message = (
+            f"The downstream server's utilization is {utilization:.3g}; its queue grows for ever."
+        )
         return Downstream(None, None, None), [Caveat("unstable", message)]
     unit_wait = service.mean * utilization / (2 * (1 - utilization))
     poisson = unit_wait * (1 + service.scv)

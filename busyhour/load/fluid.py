@@ -82,7 +82,9 @@ def _grid(scenario: Scenario, times: Floats, runs: int) -> tuple[Floats, int]:
         start = min(float(times.min()), 0.0) - 2 * reach - 3 * (profile.cycle or 0)
     length = max(float(times.max()), start, 0.0) - start + service.mean
     typical = float(np.median(handles))
-    affordable = max(math.sqrt(runs * length * min(reach, length) / _MOST_TERMS), runs * length / _MOST_STEPS)
+    affordable = max(
+        math.sqrt(runs * length * min(reach, length) / _MOST_TERMS), runs * length / _MOST_STEPS
+    )
     _require_affordable(affordable <= typical / _COARSEST)
     step = max(min(typical, (profile.cycle or typical) / 4) / _STEPS_PER_SERVICE, affordable)
     if isinstance(profile, Intervals) and profile.length > step:

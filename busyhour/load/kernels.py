@@ -44,7 +44,9 @@ def minima(shape: Scenario) -> Minima:
     powers = weights[:, None] * x[:, None] ** floats([0, 1, 2])
     pairs = _pairs(shape)
     independent = shape.service.survival(x) ** 2 @ powers
-    return Minima(independent, independent + pairs.loadings @ (pairs.basis(x) @ powers), pairs.counts)
+    return Minima(
+        independent, independent + pairs.loadings @ (pairs.basis(x) @ powers), pairs.counts
+    )
 
 
 @lru_cache(maxsize=256)

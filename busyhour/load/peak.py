@@ -75,8 +75,8 @@ def maximum(function: Callable[[Floats], Floats], grid: Floats) -> tuple[float, 
         values = function(grid)
         best = int(np.argmax(values >= values.max() * (1 - 1e-14)))
         top = float(grid[best]), float(values[best])
-        grid = np.linspace(grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)], 33)
-        grid = np.union1d(grid, top[0])
+        left, right = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        grid = np.union1d(np.linspace(left, top[0], 17), np.linspace(top[0], right, 17))
     return top
 
 

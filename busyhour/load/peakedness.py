@@ -57,7 +57,9 @@ def peakedness(scenario: Scenario, method: PeakednessMethod = "auto") -> Peakedn
     j = terms.dependent[:_LAGS_SHOWN, 0]
     if not (scenario.dependence and scenario.dependence.by_batch):
         j = np.append(j, np.full(_LAGS_SHOWN - len(j), i1))
-    return Peakedness(z, load, z * load, shape.arrivals.variability, i1, i2, j, used, tuple(caveats))
+    return Peakedness(
+        z, load, z * load, shape.arrivals.variability, i1, i2, j, used, tuple(caveats)
+    )
 
 
 def peakedness_within_days(scenario: Scenario) -> float:

@@ -315,7 +315,10 @@ class Empirical(Distribution):
         if len(values) > _MAX_ATOMS:
             place = (np.cumsum(shares) + np.sqrt(values / values[-1])) / 2
             groups = np.unique((place * (_MAX_ATOMS - 1)).astype(int), return_inverse=True)[1]
-            totals, shares = np.bincount(groups, shares * values), floats(np.bincount(groups, shares))
+            totals, shares = (
+                np.bincount(groups, shares * values),
+                floats(np.bincount(groups, shares)),
+            )
             values = totals / shares
         mean = float(shares @ values)
         scv = float(shares @ (values / mean - 1) ** 2)

@@ -33,7 +33,9 @@ class Earma(Dependence):
         require(0 <= self.rho <= MAX_RHO, "rho", f"must be from 0 to {MAX_RHO}")
 
     def check(self, service: Distribution, batch: BatchSize) -> None:
-        require(service.is_exponential, "type", "earma needs exponential service; rrs works with any")
+        require(
+            service.is_exponential, "type", "earma needs exponential service; rrs works with any"
+        )
 
     def correlation_sum(self, service: Distribution, batch: BatchSize) -> float:
         beta, rho = self.beta, self.rho
@@ -42,7 +44,9 @@ class Earma(Dependence):
     def pairs(self, service: Distribution, batch: BatchSize) -> Pairs:
         loadings = _overlap_loadings(self)
         rates = _DECAY_RATES / service.mean
-        return Pairs(np.ones(len(loadings)), loadings, lambda x: np.exp(-np.multiply.outer(rates, x)))
+        return Pairs(
+            np.ones(len(loadings)), loadings, lambda x: np.exp(-np.multiply.outer(rates, x))
+        )
 
     def spectra(self, service: Distribution, frequencies: Floats) -> Spectra:
         s = 1j * frequencies * service.mean

@@ -39,7 +39,9 @@ def days_around(cv: float, step: float, width: float) -> tuple[Floats, Floats]:
     """
     if cv < _NEGLIGIBLE_CV:
         return floats(1), floats(1)
-    body = np.log(multiplier_quantiles(cv, special.ndtr(floats([-6, -3, 0, 3, 6.3])), by_callers=True))
+    body = np.log(
+        multiplier_quantiles(cv, special.ndtr(floats([-6, -3, 0, 3, 6.3])), by_callers=True)
+    )
     near = np.log(max(step, 1e-300)) + width * floats([-6, -2, 0, 2, 6])
     nodes, widths = gauss_rule(np.union1d(body, np.clip(near, body[0], body[-1])))
     logs = nodes.ravel()

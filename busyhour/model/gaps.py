@@ -48,7 +48,9 @@ def renewal_transform(gap: Distribution, runs: BatchSize, s: Complexes) -> Compl
     first = at_least / at_least.sum()
     in_first_run = np.cumsum(first[::-1])[::-1] @ (1 - lost)
     lengths = -np.diff(at_least, append=0.0)
-    return np.asarray(in_first_run + (first @ (1 - lost)) * (at_least @ (1 - lost)) / (lengths @ lost))
+    return np.asarray(
+        in_first_run + (first @ (1 - lost)) * (at_least @ (1 - lost)) / (lengths @ lost)
+    )
 
 
 def lag_transforms(gap: Distribution, runs: BatchSize, count: int, s: Complexes) -> Complexes:

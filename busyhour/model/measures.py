@@ -118,7 +118,9 @@ class ServiceLevel:
         totals: list[float] = tally.tolist()
         return Measures(
             *[
-                min(max(top / bottom, 0.0), _ceiling(name)) if bottom > 0 and top < math.inf else None
+                min(max(top / bottom, 0.0), _ceiling(name))
+                if bottom > 0 and top < math.inf
+                else None
                 for name, (top, bottom) in self.fractions(totals).items()
             ]
         )

@@ -294,7 +294,9 @@ class Linear(Profile):
         return self.times[0]
 
     def slices(self, start: float, end: float, time_scale: float) -> Floats:
-        fine = np.interp(np.arange(0, len(self.times) - 0.9, 0.125), range(len(self.times)), self.times)
+        fine = np.interp(
+            np.arange(0, len(self.times) - 0.9, 0.125), range(len(self.times)), self.times
+        )
         inner = np.union1d(fine, super().slices(*self.span(time_scale), time_scale))
         return floats(np.concatenate(([start], inner[(inner > start) & (inner < end)], [end])))
 

@@ -27,6 +27,6 @@ def floats(values: object) -> Floats:
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive."""
-    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
+    result = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
     np.divide(numerator, denominator, out=result, where=denominator > 0)
     return result

@@ -20,13 +20,19 @@ _STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
 class Busy(Experiment):
     """Mean, variance and peakedness at each of `times`."""
 
-    def __init__(self, scenario: Scenario, times: Floats, places: Sequence[int | None] = ()) -> None:
+    def __init__(
+        self, scenario: Scenario, times: Floats, places: Sequence[int | None] = ()
+    ) -> None:
         self.scenario = scenario
         self.metrics = [
-            Metric(name, place, 0.5, name) for name in _STATISTICS for place in places or range(len(times))
+            Metric(name, place, 0.5, name)
+            for name in _STATISTICS
+            for place in places or range(len(times))
         ]
         self.grid, self.places = np.unique(times, return_inverse=True)
-        start = max(self.grid[0] - warm_up.filling_time(scenario), scenario.arrivals.profile.opening)
+        start = max(
+            self.grid[0] - warm_up.filling_time(scenario), scenario.arrivals.profile.opening
+        )
         self.source = Source(scenario, start, max(self.grid[-1], start + scenario.service.mean))
         per_day = self.source.expected + warm_up.SETUP_COST + len(times)
         self.size = per_day * (STRATA if scenario.arrivals.forecast_cv else 1)

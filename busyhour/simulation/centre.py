@@ -16,7 +16,12 @@ class Centre:
     """
 
     def __init__(
-        self, changes: Floats, servers: Integers, edges: Floats, level: ServiceLevel, random: Generator
+        self,
+        changes: Floats,
+        servers: Integers,
+        edges: Floats,
+        level: ServiceLevel,
+        random: Generator,
     ) -> None:
         leaves = 1 << max(int(servers.max()) - 1, 1).bit_length()
         self._origin = float(changes[0])  # clocks start at 0, where floats order as integers do
@@ -37,7 +42,16 @@ class Centre:
         agents = self._free, self._tree, self._changes, self._servers, self._progress
         waits = _serve(arrival, block.service, block.patience, *agents, self._edges, self._tallies)
         threshold, short = self._level.threshold, float(self._level.short_abandon)
-        _tally(arrival, block.service, block.patience, waits, threshold, short, self._edges, self._tallies)
+        _tally(
+            arrival,
+            block.service,
+            block.patience,
+            waits,
+            threshold,
+            short,
+            self._edges,
+            self._tallies,
+        )
         return waits
 
     def close(self) -> Floats:
@@ -90,7 +104,13 @@ def _serve(
 
 @compiled
 def _change_shift(
-    free: Floats, tree: Integers, now: float, wanted: int, progress: Integers, edges: Floats, tallies: Floats
+    free: Floats,
+    tree: Integers,
+    now: float,
+    wanted: int,
+    progress: Integers,
+    edges: Floats,
+    tallies: Floats,
 ) -> None:
     """`progress` holds the next change, the agents on duty, and the state of a random generator."""
     on_duty, leaves = progress[1], len(free)

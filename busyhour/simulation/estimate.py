@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats, Integers, floats
 
 Statistic = Literal["mean", "variance", "peakedness"]
 
@@ -35,6 +35,20 @@ class Experiment(ABC):
     @abstractmethod
     def replicate(self, random: Generator) -> tuple[Floats, int]:
         """A row per metric of (weight, Σx, Σx²), and the number of customers simulated."""
+
+    def only(self, places: Integers) -> "Experiment":
+        """The same experiment, measuring only some of its metrics."""
+        return _Part(self, places)
+
+
+class _Part(Experiment):
+    def __init__(self, whole: Experiment, places: Integers) -> None:
+        self.whole, self.places, self.size = whole, places, whole.size
+        self.metrics = [whole.metrics[place] for place in places]
+
+    def replicate(self, random: Generator) -> tuple[Floats, int]:
+        sample, customers = self.whole.replicate(random)
+        return sample[self.places], customers
 
 
 def rows(weight: Floats | float, total: Floats | float, squares: Floats | float = 0.0) -> Floats:

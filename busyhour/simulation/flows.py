@@ -23,7 +23,11 @@ class Flows(Experiment):
     """Rates are counted in narrow windows; at a constant rate, over one long run."""
 
     def __init__(
-        self, scenario: Scenario, times: Floats, schedule: Schedule | None, downstream: Distribution | None
+        self,
+        scenario: Scenario,
+        times: Floats,
+        schedule: Schedule | None,
+        downstream: Distribution | None,
     ) -> None:
         self.scenario, self.times, self.downstream = scenario, times, downstream
         profile, service = scenario.arrivals.profile, scenario.service
@@ -31,18 +35,28 @@ class Flows(Experiment):
         settling = warm_up.filling_time(scenario)
         if self.steady:
             settling = self._settling(schedule)
-            length = settling if scenario.arrivals.forecast_cv else max(8 * settling, SHORTEST_RUN / scenario.arrivals.rate)
+            length = (
+                settling
+                if scenario.arrivals.forecast_cv
+                else max(8 * settling, SHORTEST_RUN / scenario.arrivals.rate)
+            )
             self.starts, self.ends = np.zeros(len(times)), np.full(len(times), length)
         else:
             self.starts, self.ends = windows(scenario, times)
-        self.grid = np.unique(np.concatenate(([0.0], self.starts, self.ends, [] if self.steady else times)))
+        self.grid = np.unique(
+            np.concatenate(([0.0], self.starts, self.ends, [] if self.steady else times))
+        )
         first = max(self.grid[0] - settling, min(profile.opening, self.grid[0]))
         self.shifts = schedule and Shifts(scenario, schedule, first, self.grid[-1])
         self.source = self.shifts.source if self.shifts else Source(scenario, first, self.grid[-1])
         per_day = 3 * self.source.expected + warm_up.SETUP_COST + len(self.grid)
         self.size = per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
         rate_floor = max(self.source.expected / (self.source.end - self.source.start), 1e-300) / 2
-        floors = {"departure_rate": rate_floor, "abandonment_rate": rate_floor, "cumulative_departures": 1}
+        floors = {
+            "departure_rate": rate_floor,
+            "abandonment_rate": rate_floor,
+            "cumulative_departures": 1,
+        }
         self.metrics = [Metric(name, i, floors[name]) for name in floors for i in range(len(times))]
         self.metrics.append(Metric("downstream.mean_wait", None, (downstream or service).mean / 10))
 
@@ -73,7 +87,9 @@ class Flows(Experiment):
                     service = self.downstream.sample(random, len(gone))
                     pass_through(gone, service, int(np.searchsorted(gone, 0)), station)
         exposure = len(multipliers) * (self.ends - self.starts)
-        served, lost = (self._between(counts, self.starts, self.ends) for counts in (departed, abandoned))
+        served, lost = (
+            self._between(counts, self.starts, self.ends) for counts in (departed, abandoned)
+        )
         if self.steady:
             since_zero = rows(exposure, served * self.times)
         else:

@@ -17,7 +17,7 @@ import numpy as np
 from busyhour.errors import require
 from busyhour.simulation.estimate import Experiment, Sums
 
-MAX_CUSTOMERS = 4_000_000_000
+MAX_CUSTOMERS = 2_000_000_000
 MAX_METRICS = 20_000
 CHUNK_SIZE = 40_000_000
 """Customers in a chunk: a second or two of work."""
@@ -25,7 +25,7 @@ CHUNK_SIZE = 40_000_000
 _LARGEST_REPLICATION = 100_000_000
 _SMALLEST_CHUNK = 2_000_000
 _FIRST_ROUND = 40
-_CHUNKS_PER_ROUND = 24
+_CHUNKS_PER_ROUND = 16
 
 
 class Chunk(NamedTuple):
@@ -87,8 +87,12 @@ class Run:
         count = min(self.planned(sums) - done, _CHUNKS_PER_ROUND * per_chunk)
         if count <= 0:
             return []
-        pieces = max(math.ceil(count / per_chunk / 2) * 2, min(round(count * size / _SMALLEST_CHUNK), 4))
-        cuts = [done + count * piece // min(pieces, count) for piece in range(min(pieces, count) + 1)]
+        pieces = max(
+            math.ceil(count / per_chunk / 2) * 2, min(round(count * size / _SMALLEST_CHUNK), 4)
+        )
+        cuts = [
+            done + count * piece // min(pieces, count) for piece in range(min(pieces, count) + 1)
+        ]
         return [Chunk(first, last - first) for first, last in pairwise(cuts)]
 
     def complete(self) -> Sums:

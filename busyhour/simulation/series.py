@@ -46,7 +46,9 @@ class Series(Experiment):
         rate, self.stations = arrivals.rate, stations
         variability = arrivals.variability + 2 * max(service.scv for service in stations)
         settling = sum(warm_up.queue_time(rate, rate * s.mean, variability) for s in stations)
-        self.length = max(min(8 * settling, 4e7 / rate / len(stations)), settling, SHORTEST_RUN / rate)
+        self.length = max(
+            min(8 * settling, 4e7 / rate / len(stations)), settling, SHORTEST_RUN / rate
+        )
         self.source = Source(Scenario(arrivals, stations[0]), -settling, self.length)
         self.size = self.source.expected * len(stations)
         floors = [service.mean / 10 for service in stations]

@@ -59,8 +59,12 @@ class Source:
                 counts += self.start
             else:
                 stretch = np.where(self._handles > 0, self._handles / scenario.service.mean, 1.0)
-                service = _onto_clock(counts, service, self._totals * multiplier, self._knots, stretch)
-            yield Block(counts, service, patience.sample(random, len(counts)) if patience else floats([]))
+                service = _onto_clock(
+                    counts, service, self._totals * multiplier, self._knots, stretch
+                )
+            yield Block(
+                counts, service, patience.sample(random, len(counts)) if patience else floats([])
+            )
 
 
 def _independent(times: Distribution, random: Generator) -> Sampler:
@@ -73,7 +77,9 @@ def _service_sampler(scenario: Scenario, random: Generator) -> Sampler:
     return _independent(scenario.service, random)
 
 
-def _arrivals(arrivals: Arrivals, total: float, random: Generator) -> Iterator[tuple[Floats, Integers]]:
+def _arrivals(
+    arrivals: Arrivals, total: float, random: Generator
+) -> Iterator[tuple[Floats, Integers]]:
     """Arrival times on a clock that counts expected customers, and the sizes of their batches.
 
     The stream starts at a random point of a gap in progress, so its rate is right from time 0.
@@ -107,7 +113,9 @@ def _accumulate(gaps: Floats, clock: float) -> float:
 
 
 @compiled
-def _onto_clock(counts: Floats, service: Floats, totals: Floats, knots: Floats, stretch: Floats) -> Floats:
+def _onto_clock(
+    counts: Floats, service: Floats, totals: Floats, knots: Floats, stretch: Floats
+) -> Floats:
     """Turn expected counts into times, in place, and give service its interval's handle time."""
     piece, stretched = int(np.searchsorted(totals, counts[0], side="right")) - 1, service.copy()
     for i in range(len(counts)):

@@ -35,7 +35,10 @@ def measure_rows(level: ServiceLevel, tallies: Floats) -> Floats:
     totals: list[Floats] = list(tallies.T)
     fractions = level.fractions(totals)
     # One stranded caller in any replication is enough for the mean wait not to exist.
-    fractions["mean_wait"] = np.where(totals[m.STRANDED] > 0, np.inf, totals[m.WAIT]), totals[m.OFFERED]
+    fractions["mean_wait"] = (
+        np.where(totals[m.STRANDED] > 0, np.inf, totals[m.WAIT]),
+        totals[m.OFFERED],
+    )
     return np.concatenate([rows(bottom, top) for top, bottom in fractions.values()])
 
 
@@ -80,7 +83,9 @@ class SteadyWaiting(Experiment):
                 settling = min(settling, self.length + _LONGEST_WARM_UP / rate)
             edges = floats([0, self.length])
             centre = Centre(floats(-settling), np.array([self.servers]), edges, self.level, random)
-            tally, count = _run(centre, Source(scenario, -settling, self.length).blocks(day, random))
+            tally, count = _run(
+                centre, Source(scenario, -settling, self.length).blocks(day, random)
+            )
             total, customers = total + tally, customers + count
         return measure_rows(self.level, total), customers
 
@@ -106,7 +111,9 @@ class Shifts:
         if profile.cycle is None:
             return 2 * filling
         times = profile.default_times(0)
-        load = float(np.mean(profile.rate(times) * profile.handle_time(times, scenario.service.mean)))
+        load = float(
+            np.mean(profile.rate(times) * profile.handle_time(times, scenario.service.mean))
+        )
         utilization = max(load, 1e-300) / max(float(schedule.at(times).mean()), 1e-9)
         if not scenario.patience:
             self.capacity = 1 / utilization
@@ -122,11 +129,18 @@ class DayWaiting(Experiment):
     """The measures for each interval's callers, or for callers near `times`, and overall."""
 
     def __init__(
-        self, scenario: Scenario, schedule: Schedule, level: ServiceLevel, times: Floats | None = None
+        self,
+        scenario: Scenario,
+        schedule: Schedule,
+        level: ServiceLevel,
+        times: Floats | None = None,
     ) -> None:
         profile = scenario.arrivals.profile
         if times is None:
-            starts, ends = scenario.arrivals.intervals.edges[:-1], scenario.arrivals.intervals.edges[1:]
+            starts, ends = (
+                scenario.arrivals.intervals.edges[:-1],
+                scenario.arrivals.intervals.edges[1:],
+            )
         else:
             starts, ends = windows(scenario, times)
         first, last = profile.span(scenario.service.mean_excess)

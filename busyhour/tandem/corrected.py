@@ -84,7 +84,14 @@ def evidence(arrivals: Arrivals, services: Sequence[Distribution]) -> list[Evide
         context = [_odds(rho), *service.shape_scores, 1 / (1 + place)]
         context += [_odds(other.mean if other else 0) for other in before]
         shapes_before = [value for other in before for value in (other or gap).shape_scores]
-        deviations = [*source, *shapes_before, *relative, *indices, *upstream, spread_score(local_scv)]
+        deviations = [
+            *source,
+            *shapes_before,
+            *relative,
+            *indices,
+            *upstream,
+            spread_score(local_scv),
+        ]
         found.append(Evidence(robust, floats(context), floats(deviations)))
         upstream = [relative[0], relative[1]]
         local_scv += rho**2 * (scv - local_scv)

@@ -68,7 +68,9 @@ def arrival_weight(t: float) -> float:
         return 1 - 1 / (2 * t)
     root = math.sqrt(t)
     density = math.exp(-t / 2) / math.sqrt(2 * math.pi)
-    correlation = (1 - 2 * t - t * t) * math.erfc(root / math.sqrt(2)) + 2 * root * density * (1 + t)
+    correlation = (1 - 2 * t - t * t) * math.erfc(root / math.sqrt(2)) + 2 * root * density * (
+        1 + t
+    )
     return 1 - (1 - correlation) / (2 * t)
 
 

@@ -64,7 +64,9 @@ def tandem_wait(
         waits = _two_moment_waits(arrivals, services, method)
     queues, utilization = floats(waits), floats([service.mean for service in services])
     workloads = utilization * (queues + floats([service.mean_excess for service in services]))
-    used = method if method != "auto" else "exact" if _is_exact(arrivals, services) else "rq_corrected"
+    used = (
+        method if method != "auto" else "exact" if _is_exact(arrivals, services) else "rq_corrected"
+    )
     caveats = _caveats(arrivals, services, used)
     caveats += ignored(used, ["arrivals.forecast_cv"] if arrivals.forecast_cv else [])
     return TandemWait(

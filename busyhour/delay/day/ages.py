@@ -16,7 +16,9 @@ from busyhour.model.distributions import Distribution
 from busyhour.numerics.arrays import Floats, compiled, floats
 from busyhour.numerics.curve import gauss_rule
 
-_BRANCHES = [(1, 2.0**k) for k in range(-4, 7)] + [(3, 2.0 ** (k / 2)) for k in range(-4, 5)] + [(8, 1.0)]
+_BRANCHES = (
+    [(1, 2.0**k) for k in range(-4, 7)] + [(3, 2.0 ** (k / 2)) for k in range(-4, 5)] + [(8, 1.0)]
+)
 
 
 class Phases(NamedTuple):
@@ -55,7 +57,9 @@ def age(phases: Phases, calls: Floats, entering: float, handle: float, elapsed: 
         joining = entering * phases.starts[i]
         total = calls[0, i] + joining + moving
         if total > 1e-200:
-            calls[1, i] = (calls[0, i] * calls[1, i] + joining * handle + moving * moving_handle) / total
+            calls[1, i] = (
+                calls[0, i] * calls[1, i] + joining * handle + moving * moving_handle
+            ) / total
         calls[0, i] = total / (1 + elapsed * phases.rates[i] / calls[1, i])
         moving, moving_handle = (total - calls[0, i]) * phases.onward[i], calls[1, i]
 

@@ -42,7 +42,9 @@ def add_service_level(
     beyond = callers - near.sum()  # too far back to be answered in time
     waited = gone = work = 0.0
     while waited < horizon and work < 1e9:
-        moving = abandonment_rates(patience, servers * service, 0.0, 1.0, len(near)) + servers * service
+        moving = (
+            abandonment_rates(patience, servers * service, 0.0, 1.0, len(near)) + servers * service
+        )
         boundary = end_of(shifts, shift) - time
         until = min(boundary, horizon if waited >= min(limits) else min(limits))
         if len(near) and moving[-1] > 0:

@@ -108,7 +108,10 @@ def leaving_rates(rates: Rates, patience: Patience, first: int, count: int) -> F
     """The rate of departures and abandonments together, in each state from `first`."""
     free = min(max(rates.servers - first, 0), count)
     capacity, queue = rates.service * rates.servers, float(first + free - rates.servers)
-    abandoning, leaving = abandonment_rates(patience, capacity, queue, 1.0, count - free), np.empty(count)
+    abandoning, leaving = (
+        abandonment_rates(patience, capacity, queue, 1.0, count - free),
+        np.empty(count),
+    )
     for i in range(count):
         leaving[i] = rates.service * (first + i) if i < free else capacity + abandoning[i - free]
     return leaving
@@ -121,7 +124,9 @@ def added_in(rates: Rates, state: int, leaving: float) -> float:
 
 
 @compiled
-def step(crowd: Crowd, rates: Rates, patience: Patience, elapsed: float, negligible: float) -> Crowd:
+def step(
+    crowd: Crowd, rates: Rates, patience: Patience, elapsed: float, negligible: float
+) -> Crowd:
     """The forward equations over `elapsed`, by a two-stage L-stable implicit scheme."""
     if not len(crowd.chances):
         return _step_normal(crowd, rates, patience, elapsed)
@@ -131,7 +136,10 @@ def step(crowd: Crowd, rates: Rates, patience: Patience, elapsed: float, negligi
     down, up = leaving_rates(rates, patience, first, count), np.empty(count)
     for i in range(count):
         added = added_in(rates, first + i, down[i])
-        up[i], down[i] = _GAMMA * elapsed * (rates.arrival + added), _GAMMA * elapsed * (down[i] + added)
+        up[i], down[i] = (
+            _GAMMA * elapsed * (rates.arrival + added),
+            _GAMMA * elapsed * (down[i] + added),
+        )
     up[-1] = down[0] = 0.0
     # Factor I − γhQ once. The recursion has no subtraction, so long steps lose no digits.
     pivots, kept = np.empty(count), 1.0

@@ -12,13 +12,13 @@ from busyhour.delay.day.ages import phases_of
 from busyhour.delay.day.forward import Model, State
 from busyhour.delay.day.shifts import Shifts
 from busyhour.delay.patience import tabulate
-from busyhour.errors import InputError
+from busyhour.errors import InputError, require
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.model import measures as m
 from busyhour.model.forecast_error import even_days
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Intervals
-from busyhour.model.scenario import Scenario
+from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, Integers
 
 MAX_WORK = 2e9
@@ -41,8 +41,17 @@ def stretches(scenario: Scenario, cuts: Floats) -> list[Stretch]:
     profile, middles = scenario.arrivals.profile, (cuts[1:] + cuts[:-1]) / 2
     rates = profile.rate(middles)
     if not isinstance(profile, Intervals):
-        rates = (4 * rates + profile.rate(cuts[:-1] + np.diff(cuts) * 1e-9) + profile.rate(cuts[1:] - np.diff(cuts) * 1e-9)) / 6
-    columns = cuts[:-1], cuts[1:], np.maximum(rates, 0), profile.handle_time(middles, scenario.service.mean)
+        rates = (
+            4 * rates
+            + profile.rate(cuts[:-1] + np.diff(cuts) * 1e-9)
+            + profile.rate(cuts[1:] - np.diff(cuts) * 1e-9)
+        ) / 6
+    columns = (
+        cuts[:-1],
+        cuts[1:],
+        np.maximum(rates, 0),
+        profile.handle_time(middles, scenario.service.mean),
+    )
     return [Stretch(*row) for row in np.column_stack(columns).tolist()]
 
 
@@ -54,7 +63,12 @@ class Days:
     """`servers` may be changed in place between calls. `expected_calls` paces the budget."""
 
     def __init__(
-        self, scenario: Scenario, level: ServiceLevel, servers: Integers, fineness: float, expected_calls: int
+        self,
+        scenario: Scenario,
+        level: ServiceLevel,
+        servers: Integers,
+        fineness: float,
+        expected_calls: int,
     ) -> None:
         profile, shape = scenario.arrivals.profile, scenario.shape
         length = profile.length if isinstance(profile, Intervals) else scenario.service.mean
@@ -63,7 +77,14 @@ class Days:
         patience, phases = tabulate(scenario.patience), phases_of(shape.service)
         self.model = Model(burstiness(shape), patience, phases, shifts, limits, float(fineness))
         times = profile.default_times(scenario.service.mean_excess)
-        self.peak_load = float(np.max(profile.rate(times) * profile.handle_time(times, scenario.service.mean)))
+        self.peak_load = float(
+            np.max(profile.rate(times) * profile.handle_time(times, scenario.service.mean))
+        )
+        require(
+            self.peak_load <= 2 * MAX_SERVERS,
+            "arrivals.profile",
+            f"peaks at {self.peak_load:.3g} Erlangs, over the limit of {2 * MAX_SERVERS:,}: check the time units",
+        )
         # Service level falls from good to bad as the rate rises by about this share.
         step = math.sqrt(max(heavy_traffic_peakedness(shape), 0.3) / max(self.peak_load, 1))
         resolution = step * (1.0 if scenario.patience else 0.7) / fineness
@@ -84,9 +105,13 @@ class Days:
         for state, (day, chance) in zip(states, self.days, strict=True):
             if state is None:
                 span = end - start or 1.0
-                tally = m.hopeless_tally(day * rate * span if end > start else 1, span, self._servers(start))
+                tally = m.hopeless_tally(
+                    day * rate * span if end > start else 1, span, self._servers(start)
+                )
             else:
-                state, tally, work = forward.advance(self.model, state, start, end, day * rate, handle, detail)
+                state, tally, work = forward.advance(
+                    self.model, state, start, end, day * rate, handle, detail
+                )
                 self._spend(work)
             if end == start:
                 tally[: m.DURATION] *= day  # more callers meet the busier days
@@ -123,7 +148,10 @@ class Days:
         for _ in range(_MOST_CYCLES):
             if not any(moving) or self._work > MAX_WORK / 8:
                 break
-            after = [state if is_moving else None for state, is_moving in zip(states, moving, strict=True)]
+            after = [
+                state if is_moving else None
+                for state, is_moving in zip(states, moving, strict=True)
+            ]
             self._expected_calls += len(cycle) // 4
             for stretch in cycle:
                 after, _tally = self.advance(after, stretch, forward.NOTHING)
@@ -133,7 +161,9 @@ class Days:
                     slowness = 1 / max(1 - move / last_moves[i], 0.01)
                     moving[i] = move * slowness > 2e-3 / self.model.fineness**2
                     states[i], last_moves[i] = new, max(move, 1e-300)
-        self.settled = sum(chance for (_, chance), flag in zip(self.days, moving, strict=True) if flag) < 0.01
+        self.settled = (
+            sum(chance for (_, chance), flag in zip(self.days, moving, strict=True) if flag) < 0.01
+        )
         return states
 
 

@@ -60,8 +60,12 @@ def advance(
     patience, horizon, shift = model.patience, max(model.limits), shift_at(model.shifts, start)
     servers, calls = servers_in(model.shifts, shift), state.calls.copy()
     now, queued_handle = _restaffed(model, state, servers, calls), state.queued_handle
-    change, joining = look_ahead(model.shifts, start, end - start + horizon + 1e-9 * model.shifts.length)
-    tuning = tune(model.burstiness, patience, max(rate * handle, servers / 20), handle, float(servers))
+    change, joining = look_ahead(
+        model.shifts, start, end - start + horizon + 1e-9 * model.shifts.length
+    )
+    tuning = tune(
+        model.burstiness, patience, max(rate * handle, servers / 20), handle, float(servers)
+    )
     rates = Rates(rate, ages.finishing_rate(model.phases, calls, handle), servers, tuning)
     now = _best_form(model, now, rates, joining)
     tally, work, time = np.zeros(m.TALLY_SIZE), 500.0, start
@@ -73,16 +77,25 @@ def advance(
         if elapsed > 0:
             waiting = max(now.mean - busy, 0.0)
             if rate > 0:
-                queued_handle += (handle - queued_handle) * rate * elapsed / (rate * elapsed + waiting)
+                queued_handle += (
+                    (handle - queued_handle) * rate * elapsed / (rate * elapsed + waiting)
+                )
             # The service rate is taken at the middle of the step, from a guess at who enters.
-            midway, queueing = calls.copy(), places.sum() if len(now.chances) else 1.0 * (waiting > 0)
+            midway, queueing = (
+                calls.copy(),
+                places.sum() if len(now.chances) else 1.0 * (waiting > 0),
+            )
             entering = rate + queueing * (rates.service * servers - rate)
             ages.age(model.phases, midway, entering * elapsed / 2, queued_handle, elapsed / 2)
-            rates = Rates(rate, ages.finishing_rate(model.phases, midway, queued_handle), servers, tuning)
+            rates = Rates(
+                rate, ages.finishing_rate(model.phases, midway, queued_handle), servers, tuning
+            )
             now = crowd.step(now, rates, patience, elapsed, 1e-8 / model.fineness**4)
             now = _best_form(model, now, rates, joining)
             busy = crowd.busy_agents(now, servers)
-            entered = max(busy - busy_before + rates.service * elapsed * (busy + busy_before) / 2, 0.0)
+            entered = max(
+                busy - busy_before + rates.service * elapsed * (busy + busy_before) / 2, 0.0
+            )
             for _ in range(2):
                 ages.age(model.phases, calls, entered / 2, queued_handle, elapsed / 2)
             ages.rescale(calls, busy)
@@ -109,18 +122,32 @@ def advance(
                 )
             if deep > 0:
                 ahead = max((now.mean + before.mean) / 2 - servers, 0.0)
-                work += _add_deep(model, tally, deep, ahead, middle, (rates.service, 1 / handle), detail)
+                work += _add_deep(
+                    model, tally, deep, ahead, middle, (rates.service, 1 / handle), detail
+                )
             if detail == EVERYTHING:
-                queue = callers.wait_on(tally, queue, delayed, 1.0, rates.service * servers, patience, elapsed)
+                queue = callers.wait_on(
+                    tally, queue, delayed, 1.0, rates.service * servers, patience, elapsed
+                )
         time += elapsed
         if elapsed == 0 or end - time <= 1e-9 * (end - start):
             break
     if cohort.sum() > 0:
         service = cohort_service / cohort.sum()
         steady = Shifts(model.shifts.length, np.full(1, servers), False)
-        work += callers.add_service_level(tally, cohort, start, service, steady, patience, model.limits)
+        work += callers.add_service_level(
+            tally, cohort, start, service, steady, patience, model.limits
+        )
     work += callers.wait_out(
-        tally, queue, 1.0, end, shift, (rates.service, 1 / handle), model.shifts, patience, model.fineness
+        tally,
+        queue,
+        1.0,
+        end,
+        shift,
+        (rates.service, 1 / handle),
+        model.shifts,
+        patience,
+        model.fineness,
     )
     return State(now, servers, calls, queued_handle), tally, work
 
@@ -160,7 +187,13 @@ def _is_deep(now: Crowd, servers: int) -> float:
 
 @compiled
 def _step_length(
-    model: Model, now: Crowd, rates: Rates, handle: float, since: float, left: float, until_change: float
+    model: Model,
+    now: Crowd,
+    rates: Rates,
+    handle: float,
+    since: float,
+    left: float,
+    until_change: float,
 ) -> float:
     """Short after a change and before one, and short enough that the crowd moves only a little."""
     if left <= 0:
@@ -176,7 +209,9 @@ def _step_length(
         length = min(since / 2, max(handle / 2, since / 5))
         length = max(length, shortest if since == 0 else 3 * shortest)
         length = min(length, 0.5 * spread / max(abs(drift), 1e-300))
-        length = min(length, max(since, (spread + 5) ** 2 / (rates.arrival * rates.tuning.free + 1e-300)))
+        length = min(
+            length, max(since, (spread + 5) ** 2 / (rates.arrival * rates.tuning.free + 1e-300))
+        )
         horizon = max(model.limits)
         if until_change < left + horizon + shortest:
             length = min(length, max((until_change - horizon) / 1.5, horizon / 3, shortest))
@@ -201,7 +236,13 @@ def _sum(first: Floats, first_weight: float, second: Floats, second_weight: floa
 
 @compiled
 def _add_deep(
-    model: Model, tally: Floats, count: float, ahead: float, time: float, service: tuple[float, float], detail: int
+    model: Model,
+    tally: Floats,
+    count: float,
+    ahead: float,
+    time: float,
+    service: tuple[float, float],
+    detail: int,
 ) -> float:
     """Callers at the back of a long queue, followed on a coarse ladder of places."""
     threshold, short = model.limits
@@ -212,4 +253,6 @@ def _add_deep(
     queue = np.zeros((2, _DEEP_PLACES))
     queue[0, -1] = count
     stride, shift = (ahead + 1) / _DEEP_PLACES, shift_at(model.shifts, time)
-    return callers.wait_out(tally, queue, stride, time, shift, service, model.shifts, model.patience, model.fineness)
+    return callers.wait_out(
+        tally, queue, stride, time, shift, service, model.shifts, model.patience, model.fineness
+    )

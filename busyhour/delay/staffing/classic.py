@@ -15,10 +15,21 @@ class Calculator:
     """Erlang C, or Erlang A if there is `patience`, for all the intervals at once."""
 
     def __init__(
-        self, scenario: Scenario, patience: Distribution | None, level: ServiceLevel, targets: Targets
+        self,
+        scenario: Scenario,
+        patience: Distribution | None,
+        level: ServiceLevel,
+        targets: Targets,
     ) -> None:
-        self.profile, self.patience, self.level, self.targets = scenario.arrivals.intervals, patience, level, targets
-        self.handles = self.profile.handle_time(self.profile.default_times(0), scenario.service.mean)
+        self.profile, self.patience, self.level, self.targets = (
+            scenario.arrivals.intervals,
+            patience,
+            level,
+            targets,
+        )
+        self.handles = self.profile.handle_time(
+            self.profile.default_times(0), scenario.service.mean
+        )
         self.loads = self.profile.rates * self.handles
 
     def tallies(self, agents: Floats) -> Floats:
@@ -29,7 +40,9 @@ class Calculator:
         rates, handles = self.profile.rates[chosen], self.handles[chosen]
         tallies = erlang_tallies(self.patience, rates, handles, agents[chosen], self.level)
         slack = np.zeros(len(agents))
-        slack[chosen] = np.where(np.isinf(tallies[:, m.WAIT]), -1, self.targets.slack(self.level, tallies))
+        slack[chosen] = np.where(
+            np.isinf(tallies[:, m.WAIT]), -1, self.targets.slack(self.level, tallies)
+        )
         return slack
 
     def fewest(self) -> Floats:
@@ -44,7 +57,9 @@ class Calculator:
             enough = np.where(undecided & met, trial, enough)
             too_few = np.where(undecided & ~met, trial, too_few)
             middle = (too_few + enough) // 2
-            trial = np.where(met, np.maximum(trial - stride, middle), np.minimum(trial + stride, middle))
+            trial = np.where(
+                met, np.maximum(trial - stride, middle), np.minimum(trial + stride, middle)
+            )
             stride *= 2
         for interval in np.flatnonzero(enough > MAX_SERVERS)[:1]:
             raise unreachable(int(interval))

@@ -53,7 +53,9 @@ def staffing(
     level, patience = level or ServiceLevel(), patience_for(method, scenario)
     require(0 <= shrinkage <= 0.99, "shrinkage", "must be from 0 to 0.99: 30% is 0.3")
     require(0 <= min_agents <= MAX_SERVERS, "min_agents", f"must be from 0 to {MAX_SERVERS:,}")
-    require(quality is None or method == "square_root", "quality", "is for the square_root method only")
+    require(
+        quality is None or method == "square_root", "quality", "is for the square_root method only"
+    )
     has_threshold = targets.service_level is None or level.answer_within is not None
     require(has_threshold, "answer_within", "a service level target needs it, such as 20 seconds")
     require(

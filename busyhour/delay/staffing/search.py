@@ -32,16 +32,31 @@ class Trial(NamedTuple):
 class Planner:
     """Tries plans against the targets. `agents` is the plan that the forward solution sees."""
 
-    def __init__(self, scenario: Scenario, level: ServiceLevel, targets: Targets, fewest: int, passes: int = _TRIALS_PER_INTERVAL) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        level: ServiceLevel,
+        targets: Targets,
+        fewest: int,
+        passes: int = _TRIALS_PER_INTERVAL,
+    ) -> None:
         profile, service = scenario.arrivals.intervals, scenario.service
         self.level, self.targets, self.periodic = level, targets, profile.periodic
         self.path, self.open = stretches(scenario, profile.edges), profile.rates > 0
         self.floors = np.maximum(self.open.astype(np.int64), fewest)
         self.agents = self.floors.copy()
-        self.days = Days(scenario, level, self.agents, 1, passes * len(self.path) * (1 + self.periodic))
-        self.load = offered_load(profile, service.shape.tail, service.mean, profile.default_times(0))
+        self.days = Days(
+            scenario, level, self.agents, 1, passes * len(self.path) * (1 + self.periodic)
+        )
+        self.load = offered_load(
+            profile, service.shape.tail, service.mean, profile.default_times(0)
+        )
         waits_matter = targets.max_average_speed_of_answer or targets.max_abandon_probability
-        self.detail = forward.EVERYTHING if waits_matter or level.rule == "answered" else forward.SERVICE_LEVEL
+        self.detail = (
+            forward.EVERYTHING
+            if waits_matter or level.rule == "answered"
+            else forward.SERVICE_LEVEL
+        )
 
     def evaluate(self) -> tuple[Floats, Floats]:
         """The tallies of the plan as it stands, and each interval's slack."""
@@ -62,7 +77,11 @@ class Planner:
             tallies, slack = self.evaluate()
             if slack.min() >= 0:
                 whole = floats(self.agents)
-                return Plan(self.agents, np.where(self.open, np.clip(fractional, whole - 0.999, whole), whole), tallies)
+                return Plan(
+                    self.agents,
+                    np.where(self.open, np.clip(fractional, whole - 0.999, whole), whole),
+                    tallies,
+                )
             self.agents[slack < 0] += math.ceil(1.5 ** max(repair - 3, 0))
             if self.agents.max() > MAX_SERVERS:
                 break
@@ -91,9 +110,18 @@ class Planner:
                 agents[i] = min(round(scale * expected[i]), MAX_SERVERS)
             floor = max(floors[i], agents[i - 1] if linked[i] and not falling[i] else 0)
             rise = expected[i + 1] - expected[i] if first_lap and i + 1 < count else None
-            fractional[i], trial = self._fewest(i, states[i], int(floor), None if rise is None else scale * rise)
-            zigzags = linked[i] and falling[i] and agents[i] > agents[i - 1] and retreats[i] < _LONGEST_RETREAT
-            if i - 1 in states and (zigzags or (agents[i] < assumed and self._try(i - 1, states[i - 1]).slack < 0)):
+            fractional[i], trial = self._fewest(
+                i, states[i], int(floor), None if rise is None else scale * rise
+            )
+            zigzags = (
+                linked[i]
+                and falling[i]
+                and agents[i] > agents[i - 1]
+                and retreats[i] < _LONGEST_RETREAT
+            )
+            if i - 1 in states and (
+                zigzags or (agents[i] < assumed and self._try(i - 1, states[i - 1]).slack < 0)
+            ):
                 retreats[i] += 1
                 floors[i - 1], i = agents[i - 1] + 1, i - 1
                 assumed = 0
@@ -105,7 +133,9 @@ class Planner:
             states.pop(i - 2 * _LONGEST_RETREAT, None)
         return states[count], fractional
 
-    def _fewest(self, interval: int, before: States, floor: int, rise: float | None) -> tuple[float, Trial]:
+    def _fewest(
+        self, interval: int, before: States, floor: int, rise: float | None
+    ) -> tuple[float, Trial]:
         """Set the fewest agents that meet the targets, and return the fractional need.
 
         The next interval is assumed to have `rise` more, unless it has been planned already.

@@ -1,0 +1,92 @@
+"""The arrivals' variability on three time scales: batches, bursts, and forecast error."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from busyhour.data.fitting.days import LogDays
+from busyhour.numerics.arrays import Floats, floats
+
+_SIGNIFICANT = 3.0
+
+
+class Dispersion(NamedTuple):
+    value: float
+    error: float
+
+    def differs_from(self, other: float) -> bool:
+        """Beyond noise, and by enough to matter."""
+        return abs(self.value - other) > max(_SIGNIFICANT * self.error, 0.1 * other)
+
+
+def dispersion(days: LogDays, window: float) -> Dispersion:
+    """The variance over the mean of counts in a window, from differences between neighbours.
+
+    Neighbours share their rate, so neither the time of day nor a busy day counts as burstiness.
+    """
+    windows = (days.log.arrival // window).astype(np.int64)
+    pairs = np.unique(windows // 2, return_inverse=True)[1]
+    calls, differences = np.bincount(pairs), np.bincount(pairs, 2.0 * (windows % 2) - 1)
+    value = float(np.sum(differences**2) / calls.sum())
+    return Dispersion(
+        value, float(np.sqrt(np.sum((differences**2 - value * calls) ** 2)) / calls.sum())
+    )
+
+
+def clock_tick(days: LogDays) -> float:
+    """The resolution of the log's times: at least a second, and a minute if they are rounded so."""
+    whole = np.round(days.log.arrival).astype(np.int64)
+    return float(max(math.gcd(int(np.gcd.reduce(np.diff(whole))), 60), 1))
+
+
+class Burstiness(NamedTuple):
+    batch_mean: float
+    gap_scv: float
+    dispersion: Dispersion
+
+
+def fit_burstiness(days: LogDays) -> Burstiness:
+    """Geometric batches of mean b give a dispersion of 2b − 1 at once, and b − 1 + b · scv later."""
+    tick = clock_tick(days)
+    typical_rate = float(np.average(days.totals(), weights=days.totals())) / days.length
+    # Long enough to hold several calls, and such that a pair of windows never straddles two intervals.
+    parts = [n for n in range(1, int(days.length) + 1) if days.length % (2 * n * tick) == 0]
+    window = tick * min(
+        parts or [1], key=lambda n: abs(math.log(n * tick / min(max(10 / typical_rate, 60), 150)))
+    )
+    instant, later = dispersion(days, tick), dispersion(days, window)
+    clustered = min(
+        instant.value, later.value + _SIGNIFICANT * later.error
+    ) > 1 and instant.differs_from(1)
+    batch = min((instant.value + 1) / 2, 100.0) if clustered and later.value > 1 else 1.0
+    bursty = later.differs_from(2 * batch - 1)
+    return Burstiness(batch, max((later.value - batch + 1) / batch, 0.05) if bursty else 1.0, later)
+
+
+def forecast_cv(counts: Floats, variability: float) -> float:
+    """From Var N = c_a² λ + cv² λ² across days, pooled over the intervals of the day.
+
+    Deviations are clipped at four standard deviations, so one outage cannot dominate.
+    """
+    if len(counts) < 2:
+        return 0.0
+    means = counts.mean(axis=0)
+    squares, variance = (counts - means) ** 2 * len(counts) / (len(counts) - 1), math.inf
+    for _ in range(4):
+        limit = 16 * (variability * means + variance * np.maximum(means, 1e-9) ** 2)
+        excess = np.minimum(squares, limit).mean(axis=0) - variability * means
+        variance = max(float(excess.sum() / np.sum(means**2)), 0.0)
+    return math.sqrt(variance)
+
+
+def forecast_cv_error(counts: Floats, variability: float) -> float:
+    """The standard error, by the jackknife over days, or over twenty groups of them."""
+    groups = min(len(counts), 20)
+    if groups < 3:
+        return math.nan
+    left_out = np.arange(len(counts)) % groups
+    estimates = floats(
+        [forecast_cv(counts[left_out != group], variability) for group in range(groups)]
+    )
+    return float(estimates.std() * math.sqrt(groups - 1))

@@ -1,0 +1,96 @@
+"""The headings by which columns are recognised. Earlier names in a list are preferred."""
+
+import re
+import unicodedata
+
+Vocabulary = dict[str, list[str]]
+"""Each role's headings, as `key` gives them."""
+
+_UNITS = {
+    "milliseconds": "ms msec millis milliseconds",
+    "seconds": "s sec secs second seconds sek sekunden secondes segundos",
+    "minutes": "min mins minute minutes minuten minutos",
+    "hours": "h hr hrs hour hours",
+    "mm:ss": "mm:ss m:ss",
+    "hh:mm:ss": "hh:mm:ss h:mm:ss",
+    "hh:mm": "hh:mm h:mm",
+}
+_UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"(?:[^\W_]|:(?=\w))+|%", plain(heading).removeprefix("#fields:"))
+
+
+def unit_in(heading: str) -> str | None:
+    """The unit that a heading ends with, as in "AHT (min)" or "talk_secs"."""
+    words = _words(heading)
+    return _UNIT_OF.get(words[-1]) if len(words) > 1 else None
+
+
+def key(heading: str) -> str:
+    """A heading without its case, accents, punctuation or unit."""
+    words = _words(heading)
+    if unit_in(heading):
+        words = words[: -2 if words[-2] == "in" else -1]
+    return "".join(word for word in words if word not in ("utc", "local", "of"))
+
+
+def _vocabulary(**roles: str) -> Vocabulary:
+    return {role: names.split() for role, names in roles.items()}
+
+
+_DATE = "date calldate startdate datum fecha data jour day tag"
+_CLOCK = "starttime time timeday uhrzeit zeit heure hora tijd"
+_QUEUE = "queue queuename skill skillname split splitskill forecastgroup ctname campaign group file warteschlange cola"
+_WRAP_UP = "aftercontactworkduration aftercallworktime aftercallwork wrapuptime wrapup wraptime wrap acwtime acw"
+
+FORECAST = _vocabulary(
+    start="intervalstart intervalstartdate intervalstarttime timestamp datetime startdatetime "
+    "periodstart start from beginn debut inicio",
+    date=_DATE,
+    time=f"{_CLOCK} interval period timeslot slot intervall intervalle intervalo halfhour hour",
+    end="intervalend endtime enddatetime end",
+    length="intervalduration intervallength",
+    zone="tz timezone",
+    queue=_QUEUE,
+    channel="channeltype mediatype channel",
+    skill_set="skillset",
+    language="language",
+    volume="incomingcontactvolume fcstcontactsreceived offered callsoffered offeredcalls "
+    "contactsoffered forecastvolume forecastcalls forecastedcalls callsforecast volume callvolume "
+    "contactvolume calls numbercalls nocalls totalcalls callcount contacts interactions "
+    "callsreceived volumes forecast anrufe volumen appels llamadas chiamate chamadas",
+    answered="interactionshandled contactshandled acdcalls callshandled callsanswered handled answered",
+    abandoned="abancalls abandonedcalls callsabandoned abandoned",
+    handle_time="averagehandletime fcstaht aht forecastaht avghandletime averagehandlingtime "
+    "avghandlingtime meanhandletime handletime handlingtime dmt tmo bearbeitungszeit",
+    total_handle_time="totalhandletime",
+    talk="avgacdtime averagetalktime avgtalktime talktime att",
+    hold="avgholdtime averageholdtime holdtime",
+    wrap_up=f"avgacwtime averagewrapuptime avgwrapuptime {_WRAP_UP}",
+)
+
+CALL_LOG = _vocabulary(
+    start="enqueuetimestamp arrival arrivaltime arrivedat arrived queuedat timestamp createdat "
+    "datetime callstart callstarttime startdatetime start",
+    date=_DATE,
+    time=f"{_CLOCK} calltime",
+    queue=_QUEUE,
+    wait="wait queuewaittime waittime waitingtime queuetime queueduration timeinqueue waited",
+    dequeued="dequeuetimestamp",
+    connected="connectedtoagenttimestamp answeredat answertime",
+    handle_time="handletime handlingtime totalhandletime servicetime handle aht",
+    talk="agentinteractionduration talktime talkduration talk duration",
+    hold="customerholdduration holdtime holdduration hold",
+    wrap_up=_WRAP_UP,
+    outcome="outcome completionstatus result status",
+    abandoned="abandoned isabandoned abandon",
+    answered="answered isanswered",
+)

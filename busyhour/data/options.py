@@ -1,0 +1,48 @@
+"""What a planner can say about a file when it does not say so itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from busyhour.errors import InputError
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+DurationUnit = Literal["milliseconds", "seconds", "minutes", "hours", "days"]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """`columns` maps a role, such as volume, to a column's heading or its number from 1."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    duration_unit: DurationUnit | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    timezone: str | None = None
+
+
+def zone_named(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ValueError, LookupError, OSError):
+        message = f"{quoted(name)} is not a known time zone: use a name such as Europe/Paris"
+        raise InputError("timezone", message) from None
+
+
+def parse_columns(pairs: list[str]) -> dict[str, str]:
+    """From texts of the form role=heading."""
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(
+                "column", f"write {quoted(pair)} as role=heading, such as volume=Calls"
+            )
+    return {role.strip(): heading for role, _, heading in (pair.partition("=") for pair in pairs)}
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: short, and with control characters spelt out."""
+    return repr(text if len(text) <= 40 else text[:40] + "…")

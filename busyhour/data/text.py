@@ -1,0 +1,101 @@
+"""Rows of cells from delimited text, in any common encoding."""
+
+import codecs
+import csv
+import io
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import charset_normalizer
+
+from busyhour.data.options import quoted
+from busyhour.errors import Caveat, InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp932", "gb18030", "cp949"]
+_LONGEST_LINE = 100_000
+
+
+def read_text(
+    data: bytes, encoding: str | None, caveats: list[Caveat]
+) -> tuple[Iterator[list[str]], str]:
+    """The rows, and the separator between their cells."""
+    encoding = encoding or _detect_encoding(data, caveats)
+    head = list(islice(_lines(data, encoding), 200))
+    first = head[0].strip().strip('"').lower() if head else ""
+    separator = first[4] if first in ("sep=,", "sep=;", "sep=|") else _detect_separator(head)
+    return _rows(_lines(data, encoding), separator), separator
+
+
+def _detect_encoding(data: bytes, caveats: list[Caveat]) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > len(data[:400]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        accented = b"\n".join(
+            islice((line for line in io.BytesIO(data) if not line.isascii()), 200)
+        )
+        high = sum(byte > 127 for byte in accented)
+        letters = sum(65 <= byte <= 122 for byte in accented)
+        guess = charset_normalizer.from_bytes(accented[:50_000], cp_isolation=_LEGACY).best()
+        # A few accents among Latin letters are too little to go on, and nearly always Western.
+        name = guess.encoding if guess and high > letters / 2 else "cp1252"
+        message = (
+            f"The file is not UTF-8 and was read as {name}. If names look wrong, set encoding."
+        )
+        caveats.append(Caveat("encoding_guessed", message))
+        return name
+    return "utf-8"
+
+
+def _lines(data: bytes, encoding: str) -> Iterator[str]:
+    try:
+        stream = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
+        while line := stream.readline(_LONGEST_LINE):
+            if len(line) == _LONGEST_LINE or "\0" in line.rstrip("\0"):
+                raise InputError(
+                    "file", "is not a table of text: save it as CSV or as an Excel workbook"
+                )
+            yield line.strip("\ufeff\x1a\0")
+    except InputError:
+        raise
+    except (ValueError, LookupError):
+        message = (
+            f"the file cannot be read as {quoted(encoding)}: name its encoding, or save it as UTF-8"
+        )
+        raise InputError("encoding", message) from None
+
+
+def _detect_separator(lines: list[str]) -> str:
+    """The one that splits most lines alike. A comma may be a decimal mark, so it loses ties."""
+
+    def agreement(separator: str) -> float:
+        widths = Counter(
+            len(row) for line in lines for row in _rows(iter([line]), separator) if len(row) > 1
+        )
+        return (max(widths.values(), default=0) + widths.total()) * (0.9 if separator == "," else 1)
+
+    return max(",\t;|", key=agreement)
+
+
+def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        yield from reader
+    except csv.Error:
+        message = (
+            f"row {reader.line_num} cannot be split into cells: look for an unclosed quote above it"
+        )
+        raise InputError("file", message) from None

@@ -1,0 +1,96 @@
+"""Rows of cells from Excel workbooks, spelt as a text file would spell them."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from busyhour.errors import InputError, require
+
+MAX_UNPACKED_BYTES = 256 << 20
+_MOST_CELLS = 20_000_000
+_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)["']""")
+_DAMAGED = "is not a readable Excel workbook, or has a password: save it again as .xlsx or CSV"
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def read_sheets(data: bytes) -> dict[str, Iterator[list[str]]]:
+    """Each sheet's rows, by its name. A sheet is loaded only when its rows are asked for."""
+    with _refusing_damage():
+        if data.startswith(b"PK"):
+            _check_size(zipfile.ZipFile(io.BytesIO(data)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    return {name: _rows(book, name) for name in book.sheet_names}
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        ValueError,
+        RuntimeError,
+        EOFError,
+        OverflowError,
+    ):
+        raise InputError("file", _DAMAGED) from None
+    except BaseException as error:
+        # The reader is written in Rust, and its panics are not Exceptions.
+        require(type(error).__name__ != "PanicException", "file", _DAMAGED)
+        raise
+
+
+def _check_size(archive: zipfile.ZipFile) -> None:
+    """The reader holds a sheet as a full rectangle, so one far-off cell could exhaust memory."""
+    size = sum(member.file_size for member in archive.infolist())
+    message = f"unpacks to {size >> 20} MB, over the limit of {MAX_UNPACKED_BYTES >> 20} MB: save it as CSV"
+    require(size <= MAX_UNPACKED_BYTES, "file", message)
+    require("xl/workbook.xml" in archive.namelist(), "file", _DAMAGED)
+    for member in archive.infolist():
+        rows = columns = 1
+        with archive.open(member) as part:
+            while chunk := part.read(1 << 22):
+                letters, numbers = zip(*_CELL.findall(chunk), (b"A", b"1"), strict=True)
+                rows = max(rows, *(int(number[:12]) for number in set(numbers)))
+                columns = max(columns, *map(_column_number, set(letters)))
+        message = f"spans over the limit of {_MOST_CELLS:,} cells: delete stray far-off cells, or save it as CSV"
+        require(rows * columns <= _MOST_CELLS, "file", message)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(26**place * (letter & 31) for place, letter in enumerate(letters[:8][::-1]))
+
+
+def _rows(book: CalamineWorkbook, name: str) -> Iterator[list[str]]:
+    with _refusing_damage():
+        sheet = book.get_sheet_by_name(name)
+        if sheet.start is not None:
+            for row in sheet.iter_rows():
+                yield [_spelt(cell) for cell in row]
+
+
+def _spelt(cell: object) -> str:
+    match cell:
+        case float():
+            # A fourth decimal keeps 1.234 from looking like a thousands separator.
+            text = f"{cell:.10f}".rstrip("0").rstrip(".")
+            return text + "0" if text[-4:-3] == "." else text
+        case dt.timedelta():
+            minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
+            return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        case _:
+            return str(cell)

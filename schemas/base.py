@@ -1,0 +1,69 @@
+"""The base of every schema, and the ranges that numbers share."""
+
+from typing import Annotated, Any, Protocol, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import to_json
+
+from busyhour.data.forecasts import MAX_INTERVALS
+from busyhour.errors import InputError
+from busyhour.model.scenario import MAX_SERVERS
+
+SMALLEST, LARGEST = 1e-12, 1e12
+
+
+class Schema(BaseModel):
+    """Strict: no unknown field, no NaN, and no text or boolean taken for a number."""
+
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Output(BaseModel):
+    """Part of an answer. Later releases may add fields, so clients must allow unknown ones."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+WHOLE = BeforeValidator(_whole)
+"""JSON does not tell 14 from 14.0."""
+
+Positive = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Scv = Annotated[float, Field(ge=1e-9, le=1e6)]
+Agents = Annotated[int, Field(ge=0, le=MAX_SERVERS), WHOLE]
+
+
+def items(most: int, fewest: int = 1) -> Any:
+    return Field(min_length=fewest, max_length=most, fail_fast=True)
+
+
+Times = Annotated[list[Real], items(MAX_INTERVALS)]
+Roster = Annotated[list[Agents], items(MAX_INTERVALS)]
+
+
+def encode(value: object) -> bytes:
+    """JSON from the library's dataclasses and arrays, with null for what does not exist."""
+    return to_json(value, inf_nan_mode="null", fallback=lambda array: array.tolist())
+
+
+_Model = TypeVar("_Model", covariant=True)
+
+
+class _Buildable(Protocol[_Model]):
+    def build(self) -> _Model: ...
+
+
+def built(field: str, schema: _Buildable[_Model]) -> _Model:
+    """The model object for a part of a request, with any error placed under its field."""
+    try:
+        return schema.build()
+    except InputError as error:
+        raise error.under(field) from None

@@ -1,0 +1,23 @@
+"""Every question. Each gets a route and becomes a kind of simulation."""
+
+from schemas.delay import DelayProbabilityRequest, DelayProfileRequest, PeakCongestionRequest
+from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
+from schemas.question import Json, Question
+from schemas.staffing import StaffingRequest
+from schemas.tandem import TandemWaitRequest
+
+QUESTIONS: tuple[type[Question], ...] = (
+    StaffingRequest,
+    DelayProfileRequest,
+    DelayProbabilityRequest,
+    PeakednessRequest,
+    VarianceProfileRequest,
+    PeakCongestionRequest,
+    DepartureRateRequest,
+    TandemWaitRequest,
+)
+
+
+def example_of(question: type[Question]) -> Json:
+    body: Json = question.model_json_schema()["examples"][0]
+    return body

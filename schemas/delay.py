@@ -1,0 +1,201 @@
+"""The questions about waiting: at a constant rate, at the peak, and through the day."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+import busyhour
+from busyhour.delay.peak import PeakMethod
+from busyhour.delay.profile import ProfileMethod
+from busyhour.delay.steady import DelayMethod
+from busyhour.model.measures import Rule, ServiceLevel
+from busyhour.model.scenario import MAX_SERVERS
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import floats
+from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.peak import AtPeak
+from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
+from schemas.base import WHOLE, NonNegative, Output, Roster, Times
+from schemas.load import HANDLE_TIME, MORNING
+from schemas.question import Answer, Json, Question, example
+from schemas.scenario import Scenario
+
+PATIENCE = {"type": "exponential", "mean": 180}
+
+
+class Measures(Output):
+    """What callers meet. A measure that does not exist is null."""
+
+    delay_probability: float | None
+    """The share of callers who find every agent busy."""
+    service_level: float | None
+    """The share answered within answer_within, counted by service_level_rule."""
+    mean_wait: float | None
+    """Over all callers, until they are answered or hang up."""
+    average_speed_of_answer: float | None
+    """The mean wait of answered callers."""
+    abandon_probability: float | None
+    """The share who hang up."""
+    mean_queue_length: float | None
+    """The callers waiting, averaged over time."""
+    occupancy: float | None
+    """The share of agents' time on duty that is spent on calls."""
+
+
+class MeasureColumns(Answer):
+    times: list[float]
+    """The start of each interval, or the times asked for."""
+    delay_probability: list[float | None]
+    """This and the next six are the measures of `overall`, by interval or time."""
+    service_level: list[float | None]
+    mean_wait: list[float | None]
+    average_speed_of_answer: list[float | None]
+    abandon_probability: list[float | None]
+    mean_queue_length: list[float | None]
+    occupancy: list[float | None]
+    overall: Measures
+
+
+class MeasuredQuestion(Question, Scenario):
+    answer_within: NonNegative | None = None
+    """The service level's threshold: 20 for "80% in 20 seconds". Without it there is no service level."""
+    service_level_rule: Rule = "offered"
+    """How callers who hang up count. offered: as misses. exclude_early_abandons: not at all, if
+    within the threshold. count_early_abandons: as hits, if within it. answered: never."""
+    short_abandon: NonNegative = 0.0
+    """Callers who hang up sooner than this are left out of the service level and the abandon rate."""
+
+    def level(self) -> ServiceLevel:
+        return ServiceLevel(self.answer_within, self.service_level_rule, self.short_abandon)
+
+
+class DelayProbabilityAnswer(Answer, Measures):
+    offered_load: float
+    """In Erlangs: the rate times the mean handle time."""
+    peakedness: float
+    """As /peakedness gives it."""
+    stable: bool
+    """False if the forecast load reaches the servers and nobody hangs up."""
+
+
+class DelayProbabilityRequest(MeasuredQuestion):
+    """Service level, waits and abandonment for a number of agents at a constant rate."""
+
+    model_config = example(
+        {
+            "arrivals": {"rate": 428, "per": 1800, "forecast_cv": 0.1},
+            "service": HANDLE_TIME,
+            "patience": PATIENCE,
+            "servers": 66,
+            "answer_within": 20,
+        }
+    )
+    kind, answer_schema = "delay-probability", DelayProbabilityAnswer
+
+    servers: Annotated[float, Field(ge=0, le=MAX_SERVERS)]
+    """Agents on duty. It may be fractional."""
+    method: DelayMethod = "auto"
+    """auto uses the whole scenario. erlang_c and erlang_a are the classic formulas; halfin_whitt
+    and hayward adjust them by peakedness."""
+
+    def solve(self) -> Any:
+        return busyhour.delay_probability(self.scenario(), self.servers, self.level(), self.method)
+
+    def experiment(self, answer: Json) -> Experiment:
+        return SteadyWaiting(self.scenario(), self.servers, self.level())
+
+    def is_quick(self) -> bool:
+        return self.has_simple_shape() and (self.servers <= 10_000 or not self.arrivals.forecast_cv)
+
+
+class DelayProfileAnswer(MeasureColumns):
+    pass
+
+
+class DelayProfileRequest(MeasuredQuestion):
+    """What a schedule will deliver, with the queue carried from one interval to the next."""
+
+    model_config = example(
+        {
+            "arrivals": {"profile": MORNING, "forecast_cv": 0.1},
+            "service": HANDLE_TIME,
+            "patience": PATIENCE,
+            "servers": [28, 48, 66, 62, 42, 26],
+            "answer_within": 20,
+        }
+    )
+    kind, answer_schema = "delay-profile", DelayProfileAnswer
+
+    servers: Roster
+    """Agents on duty: one entry per interval, or one for all."""
+    times: Times | None = None
+    """Give the measures for a caller at each of these times, rather than by interval."""
+    method: ProfileMethod = "auto"
+    """auto uses the whole scenario. exact needs Poisson arrivals and exponential times. mol is the
+    steady state at the offered load, and psa the classic interval-by-interval answer."""
+
+    def solve(self) -> Any:
+        return busyhour.delay_profile(
+            self.scenario(), self.servers, self.level(), self.times, self.method
+        )
+
+    def experiment(self, answer: Json) -> Experiment:
+        scenario, profile = self.scenario(), self.arrivals.profile
+        by_interval = self.times is None and profile is not None and profile.type == "intervals"
+        schedule = Schedule(scenario.arrivals.profile, self.servers)
+        return DayWaiting(
+            scenario, schedule, self.level(), None if by_interval else floats(answer["times"])
+        )
+
+
+class FinitePeak(Output):
+    """The peak with finitely many agents. A value that does not exist is null."""
+
+    mol_delay_probability: float | None
+    """In the steady state at the peak load."""
+    mol_mean_wait: float | None
+    """In the steady state at the peak load."""
+    delay_probability: float | None
+    """The highest delay probability really reached."""
+    delay_lag: float | None
+    """How long after the arrivals' peak that is."""
+    mean_queue_length: float | None
+    """The highest mean queue really reached."""
+    queue_lag: float | None
+    """How long after the arrivals' peak that is."""
+
+
+class PeakCongestionAnswer(Answer):
+    arrival_peak_time: float
+    """For intervals, the middle of the busiest; with expansion, the top of the fitted curve."""
+    arrival_peak_rate: float
+    load_peak_time: float
+    peak_load: float
+    """The highest offered load, in Erlangs."""
+    lag: float
+    """From the arrivals' peak to the load's."""
+    difference: float
+    """The load that the peak rate would give if it lasted, less the peak load."""
+    finite: FinitePeak | None
+
+
+class PeakCongestionRequest(Question, Scenario):
+    """When the load peaks and how high. It is later and lower than the arrivals suggest."""
+
+    model_config = example(
+        {"arrivals": {"profile": MORNING}, "service": HANDLE_TIME, "servers": 66}
+    )
+    kind, answer_schema = "peak-congestion", PeakCongestionAnswer
+
+    servers: Annotated[int, Field(ge=1, le=MAX_SERVERS), WHOLE] | None = None
+    """Agents on duty throughout. With them, the answer also gives the peak of the queue."""
+    method: PeakMethod = "exact"
+    """expansion is the formula for a slowly changing rate (Massey and Whitt, Theorem 1)."""
+
+    def solve(self) -> Any:
+        return busyhour.peak_congestion(self.scenario(), self.servers, self.method)
+
+    def experiment(self, answer: Json) -> Experiment:
+        finite, crest = answer["finite"] or {}, answer["arrival_peak_time"]
+        times = [crest + (finite.get(lag) or 0.0) for lag in ("delay_lag", "queue_lag")]
+        return AtPeak(self.scenario(), answer["load_peak_time"], self.servers, floats(times))

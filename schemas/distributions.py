@@ -1,0 +1,189 @@
+"""Distributions of times, of gaps (the same without a mean), and of batch sizes."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+from typing_extensions import TypeAliasType
+
+from busyhour.model import batches
+from busyhour.model import distributions as model
+from schemas.base import WHOLE, NonNegative, Positive, Schema, Scv, Share, items
+
+MAX_SAMPLES = 200_000
+
+
+class _Shape(Schema):
+    """A family of distributions. Its model class takes these fields, and a mean, by name."""
+
+    family: ClassVar[type[model.Distribution]]
+
+    def build(self) -> model.Distribution:
+        given = {"mean": 1.0, **vars(self)}
+        del given["type"]
+        return self.family(**given)
+
+
+class _Spread(_Shape):
+    scv: Scv
+    """Variance over squared mean: 1 is like an exponential, and handle times are often 0.5 to 2."""
+
+
+class _Mean(Schema):
+    mean: Positive
+    """The average, in the request's time unit."""
+
+
+class ExponentialShape(_Shape):
+    """Memoryless. As gaps between arrivals, this is a Poisson stream."""
+
+    family = model.Exponential
+    type: Literal["exponential"]
+
+
+class DeterministicShape(_Shape):
+    """Always the same."""
+
+    family = model.Deterministic
+    type: Literal["deterministic"]
+
+
+class GammaShape(_Spread):
+    """Erlang-k is gamma with scv 1/k."""
+
+    family = model.Gamma
+    type: Literal["gamma"]
+
+
+class LognormalShape(_Spread):
+    """Skewed, with a long tail."""
+
+    family = model.Lognormal
+    type: Literal["lognormal"]
+
+
+class WeibullShape(_Spread):
+    """With scv above 1, the longer it has lasted, the longer it is likely to go on."""
+
+    family = model.Weibull
+    type: Literal["weibull"]
+
+
+class HyperexponentialShape(_Spread):
+    """Two exponential phases with balanced means, the shorter first. Needs scv of 1 or more."""
+
+    family = model.Hyperexponential
+    type: Literal["hyperexponential"]
+
+
+class Exponential(_Mean, ExponentialShape):
+    """A memoryless time, as Erlang's formulas assume."""
+
+
+class Deterministic(_Mean, DeterministicShape):
+    """A time that is always the same."""
+
+
+class Gamma(_Mean, GammaShape):
+    """A gamma time. Erlang-k has scv 1/k."""
+
+
+class Lognormal(_Mean, LognormalShape):
+    """A lognormal time, the usual shape of handle times."""
+
+
+class Weibull(_Mean, WeibullShape):
+    """A Weibull time, a common shape of patience."""
+
+
+class Hyperexponential(_Mean, HyperexponentialShape):
+    """Two exponential phases with balanced means, the shorter first. Needs scv of 1 or more."""
+
+
+class ExponentialMixture(Schema):
+    """Several kinds of exponential time. As gaps, only the ratios of the means matter."""
+
+    type: Literal["exponential_mixture"]
+    probabilities: Annotated[list[Share], items(20)]
+    """The share of each kind. They must sum to 1."""
+    means: Annotated[list[Positive], items(20)]
+    """The mean of each kind."""
+
+    def build(self) -> model.Distribution:
+        return model.ExponentialMixture(self.probabilities, self.means)
+
+
+class Empirical(Schema):
+    """Observed times, each equally likely. As gaps, only their ratios matter."""
+
+    type: Literal["empirical"]
+    samples: Annotated[list[NonNegative], items(MAX_SAMPLES)]
+    """The observed times."""
+
+    def build(self) -> model.Distribution:
+        return model.Empirical(self.samples)
+
+
+class GeometricSize(Schema):
+    """1, 2, 3, ..., each size a fixed fraction as likely as the one before."""
+
+    type: Literal["geometric"]
+    mean: Annotated[float, Field(ge=1, le=batches.MAX_MEAN_SIZE)]
+    """The average size."""
+
+    def build(self) -> batches.BatchSize:
+        return batches.GeometricSize(self.mean)
+
+
+class FixedSize(Schema):
+    """Always the same size."""
+
+    type: Literal["fixed"]
+    size: Annotated[int, Field(ge=1, le=batches.MAX_MEAN_SIZE), WHOLE]
+    """The size."""
+
+    def build(self) -> batches.BatchSize:
+        return batches.FixedSize(self.size)
+
+
+class ListedSizes(Schema):
+    """Any distribution of sizes."""
+
+    type: Literal["pmf"]
+    probabilities: Annotated[list[Share], items(2000)]
+    """The chances of sizes 1, 2, 3, ... They must sum to 1."""
+
+    def build(self) -> batches.BatchSize:
+        return batches.BatchSize(self.probabilities)
+
+
+BY_TYPE = Field(discriminator="type")
+
+Distribution = TypeAliasType(
+    "Distribution",
+    Annotated[
+        Exponential
+        | Deterministic
+        | Gamma
+        | Lognormal
+        | Weibull
+        | Hyperexponential
+        | ExponentialMixture
+        | Empirical,
+        BY_TYPE,
+    ],
+)
+Interarrival = TypeAliasType(
+    "Interarrival",
+    Annotated[
+        ExponentialShape
+        | DeterministicShape
+        | GammaShape
+        | LognormalShape
+        | WeibullShape
+        | HyperexponentialShape
+        | ExponentialMixture
+        | Empirical,
+        BY_TYPE,
+    ],
+)
+BatchSize = TypeAliasType("BatchSize", Annotated[GeometricSize | FixedSize | ListedSizes, BY_TYPE])

@@ -1,0 +1,97 @@
+"""Validation errors, reworded to name the field and the remedy."""
+
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, get_args, get_origin
+
+from pydantic import BaseModel
+
+from busyhour.data.options import quoted
+from busyhour.errors import InputError
+from schemas.base import Output
+
+_MOST_SHOWN = 20
+
+
+class Fault(Output):
+    loc: list[str]
+    """The path to the field, with list places counted from 0."""
+    message: str
+    """What is wrong, and what to do."""
+
+
+def fault_of(error: InputError) -> Fault:
+    return Fault(loc=error.field.split(".") if error.field else [], message=error.message)
+
+
+def explain(root: object, errors: Sequence[Mapping[str, Any]]) -> list[Fault]:
+    """Pydantic's errors for a value of type `root`, with misspellings first."""
+    shown = sorted(errors[:1000], key=lambda error: error["type"] != "extra_forbidden")[
+        :_MOST_SHOWN
+    ]
+    return [_fault(root, error) for error in shown]
+
+
+def _models(annotation: object) -> Iterator[type[BaseModel]]:
+    """The models inside aliases, unions and lists."""
+    annotation = getattr(annotation, "__value__", annotation)
+    if (
+        isinstance(annotation, type)
+        and get_origin(annotation) is None
+        and issubclass(annotation, BaseModel)
+    ):
+        yield annotation
+    for part in get_args(annotation)[: 1 if get_origin(annotation) is Annotated else None]:
+        yield from _models(part)
+
+
+def _fault(root: object, error: Mapping[str, Any]) -> Fault:
+    loc, models, siblings = [], list(_models(root)), list[str]()
+    for step in error["loc"]:
+        if isinstance(step, str) and len(models) > 1:  # a union's tag, which the user did not write
+            models = [model for model in models if step in _tags(model)]
+            continue
+        loc.append(str(step)[:80])
+        if isinstance(step, str) and models:
+            siblings, field = list(models[0].model_fields), models[0].model_fields.get(step)
+            models = list(_models(field.annotation)) if field else []
+    if error["type"].startswith("union_tag"):
+        loc.append(error["ctx"]["discriminator"].strip("'"))
+        siblings = [tag for model in models for tag in _tags(model)]
+    return Fault(loc=loc, message=_message(error, loc, siblings))
+
+
+def _tags(model: type[BaseModel]) -> tuple[str, ...]:
+    return get_args((model.model_fields.get("type") or model.model_fields["kind"]).annotation)
+
+
+def _message(error: Mapping[str, Any], loc: list[str], valid: list[str]) -> str:
+    def nearest(name: str) -> str:
+        close = difflib.get_close_matches(name[:80].lower(), valid, 1, 0.6)
+        return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(valid)}"
+
+    limits = error.get("ctx", {})
+    match error["type"]:
+        case "extra_forbidden":
+            return f"unknown field {quoted(loc[-1])}: {nearest(loc[-1])}"
+        case "union_tag_invalid":
+            return f"unknown {loc[-1]} {quoted(limits['tag'])}: {nearest(limits['tag'])}"
+        case "union_tag_not_found":
+            return f"is missing: give one of {', '.join(valid)}"
+        case "missing":
+            return "is missing: add it"
+        case "json_invalid" if "recursion" in limits["error"]:
+            return "the body is nested beyond the limit of 200 levels: send a request as in /docs"
+        case "json_invalid":
+            return f"the body is not valid JSON ({limits['error']}): send a request as in /docs"
+        case "too_long":
+            return f"has more than the limit of {limits['max_length']:,} entries: send fewer"
+        case "greater_than_equal" if 0 < limits["ge"] < 1e-8:
+            return f"must be above 0, and at least {limits['ge']:g}"
+        case "greater_than_equal":
+            return f"must be {limits['ge']:g} or more"
+        case "less_than_equal":
+            return f"must be at most the limit of {limits['le']:,.10g}" + ": 80% is 0.8" * (
+                limits["le"] <= 2
+            )
+    return str(error["msg"]).replace("Input should", "must")

@@ -1,0 +1,189 @@
+"""The options and answers of the routes that read files."""
+
+import datetime as dt
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+import busyhour
+from busyhour.data.calls import parse_weekdays
+from busyhour.data.fitting.fit import Fit
+from busyhour.data.forecasts import Forecasts
+from busyhour.data.options import DateOrder, DecimalMark, DurationUnit, parse_columns
+from busyhour.model.distributions import Distribution
+from busyhour.model.profiles import Intervals
+from schemas.base import Output
+from schemas.profiles import IntervalsProfile
+from schemas.question import Answer, Json
+from schemas.scenario import Scenario
+
+
+class FileQuery(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+    column: list[str] = []
+    """Name a column that is not recognised, as role=heading or role=number. May be repeated."""
+    date_order: DateOrder | None = None
+    """For dates such as 03/04/2026."""
+    decimal: DecimalMark | None = None
+    """For numbers such as 1.180."""
+    duration_unit: DurationUnit | None = None
+    """For durations that are bare numbers, with no unit in their heading."""
+    encoding: str | None = None
+    """Such as cp1252. Detected if left out."""
+    sheet: str | None = None
+    """A workbook's sheet. By default the first that has the right headings."""
+    timezone: str | None = None
+    """The centre's zone, such as Europe/Paris. It places clock changes, and a log's UTC times."""
+
+    def options(self) -> busyhour.FileOptions:
+        shared = self.model_dump(include=set(FileQuery.model_fields) - {"column"})
+        return busyhour.FileOptions(parse_columns(self.column), **shared)
+
+
+class ForecastQuery(FileQuery):
+    interval: Annotated[int, Field(ge=1, le=604_800)] | None = None
+    """The length of an interval in seconds, where the file does not show it."""
+
+    def read(self, data: bytes) -> Forecasts:
+        return busyhour.read_forecasts(data, self.options(), self.interval)
+
+
+class FitQuery(FileQuery):
+    interval: Annotated[int, Field(ge=60, le=86_400)] = 1800
+    """The length of the fitted profile's intervals, in seconds."""
+    queue: list[str] = []
+    """Use only this queue. May be repeated. All are pooled if left out."""
+    weekdays: str | None = None
+    """Use only these days of the week, such as mon-fri or sat,sun."""
+    first_date: dt.date | None = None
+    """Leave out earlier days."""
+    last_date: dt.date | None = None
+    """Leave out later days."""
+
+    def days(self) -> busyhour.DayChoice:
+        return busyhour.DayChoice(parse_weekdays(self.weekdays), self.first_date, self.last_date)
+
+    def read(self, data: bytes) -> Fit:
+        days = self.days()
+        return busyhour.fit(
+            busyhour.read_calls(data, self.options(), self.queue), self.interval, days
+        )
+
+
+class Forecast(Output):
+    queue: str | None
+    """Its name in the file, if it has one."""
+    profile: IntervalsProfile
+    """Ready to post as arrivals.profile. Times are in seconds."""
+    labels: list[str]
+    """Each interval's start on the file's own clock, which may jump at a clock change."""
+
+
+class ForecastAnswer(Answer):
+    forecasts: list[Forecast]
+
+
+class Estimate(Output):
+    value: float
+    standard_error: float | None
+
+
+class SetAside(Output):
+    reason: str
+    count: int
+    first_rows: list[int]
+
+
+class UnusualDay(Output):
+    date: dt.date
+    calls: int
+    factor: float
+    """Its calls over the mean ordinary day's."""
+
+
+class Diagnostics(Output):
+    rows: int
+    """The rows of data in the file."""
+    calls: int
+    """The usable calls on the chosen days."""
+    answered: int
+    abandoned: int
+    days: int
+    """The ordinary days, whose mean is the profile."""
+    set_aside: list[SetAside]
+    unusual_days: list[UnusualDay]
+    """Holidays and freak days, left out of the profile and of forecast error."""
+    forecast_cv: Estimate
+    arrival_dispersion: Estimate
+    """Variance over mean of counts within a minute or two. 1 for Poisson arrivals."""
+    mean_handle_time: Estimate
+    service_scv: Estimate
+    i2: Estimate
+    """What dependence among handle times adds to peakedness."""
+    mean_patience: Estimate | None
+    """The time waited per caller who hung up, which is the mean that Erlang A wants."""
+    service_ks_distance: float
+    """The largest gap between the fitted and the observed distribution of handle times."""
+    observed_peakedness: float | None
+    """From the log itself, across days, had every call been answered at once."""
+    fitted_peakedness: float
+    """The same from the fitted scenario. The two should agree."""
+
+
+class FitAnswer(Answer):
+    scenario: Scenario
+    """Ready to post to /staffing, with targets added. Times are in seconds."""
+    diagnostics: Diagnostics
+
+
+def profile_json(profile: Intervals) -> Json:
+    return {"type": "intervals"} | _given(
+        length=profile.length,
+        volumes=profile.volumes,
+        handle_times=profile.handle_times,
+        start=profile.start,
+        periodic=profile.periodic,
+    )
+
+
+def forecasts_json(read: Forecasts) -> Json:
+    forecasts = [vars(each) | {"profile": profile_json(each.profile)} for each in read.forecasts]
+    return {"forecasts": forecasts, "method": "table", "warnings": read.warnings}
+
+
+def fit_json(fitted: Fit) -> Json:
+    scenario, arrivals = fitted.scenario, fitted.scenario.arrivals
+    batch, gap, dependence = arrivals.batch_size, arrivals.interarrival, scenario.dependence
+    repeats = isinstance(dependence, busyhour.RandomlyRepeated) and 1 - 1 / dependence.runs.mean
+    body = _given(
+        arrivals=_given(
+            profile=profile_json(arrivals.intervals),
+            interarrival=not gap.is_exponential and {"type": "gamma", "scv": round(gap.scv, 3)},
+            batch_size=batch.mean > 1 and {"type": "geometric", "mean": round(batch.mean, 3)},
+        )
+        | {"forecast_cv": arrivals.forecast_cv},
+        service=_distribution_json(scenario.service),
+        dependence=repeats and {"type": "rrs", "p": round(repeats, 3)},
+        patience=scenario.patience and _distribution_json(scenario.patience),
+    )
+    return {
+        "scenario": body,
+        "diagnostics": fitted.diagnostics,
+        "method": "mean_day",
+        "warnings": fitted.warnings,
+    }
+
+
+def _distribution_json(times: Distribution) -> Json:
+    """For the two-moment families, which are all that a fit gives."""
+    family = type(times).__name__.lower()
+    return _given(
+        type=family,
+        mean=float(f"{times.mean:.5g}"),
+        scv=family != "exponential" and round(times.scv, 4),
+    )
+
+
+def _given(**fields: object) -> Json:
+    return {name: value for name, value in fields.items() if value}

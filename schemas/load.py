@@ -1,0 +1,175 @@
+"""The questions about load: peakedness, its profile, and departures."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+import busyhour
+from busyhour.load.departures import DepartureMethod
+from busyhour.load.peakedness import PeakednessMethod
+from busyhour.load.variance_profile import VarianceMethod
+from busyhour.model.scenario import MAX_SERVERS
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import floats
+from busyhour.simulation.busy import Busy, SteadyBusy
+from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.flows import Flows
+from schemas.base import NonNegative, Output, Roster, Times, built
+from schemas.question import Answer, Json, Question, example
+from schemas.scenario import Scenario
+from schemas.tandem import Station
+
+MORNING = {"type": "intervals", "length": 1800, "volumes": [180, 310, 428, 390, 260, 150]}
+HANDLE_TIME = {"type": "lognormal", "mean": 258, "scv": 1.5}
+
+
+class PeakednessAnswer(Answer):
+    peakedness: float
+    """The variance of the number of calls in progress, over its mean. Erlang assumes 1."""
+    mean: float
+    """The offered load, in Erlangs."""
+    variance: float
+    """Of the number of calls in progress, with forecast error included."""
+    arrival_variability: float
+    """c_a²: the variance over the mean of a long count of arrivals. 1 for Poisson."""
+    i1: float
+    """The mean of the shorter of two independent handle times, over the mean handle time."""
+    i2: float
+    """What dependence adds to the heavy-traffic peakedness."""
+    j: list[float]
+    """As i1, for calls 1 to 20 apart; or one value, for two calls in the same batch."""
+
+
+class PeakednessRequest(Question, Scenario):
+    """How bursty the load is at a constant rate, if every call were answered at once.
+
+    The safety margin of agents grows as the square root of peakedness.
+    """
+
+    model_config = example(
+        {
+            "arrivals": {
+                "rate": 428,
+                "per": 1800,
+                "batch_size": {"type": "geometric", "mean": 1.5},
+            },
+            "service": HANDLE_TIME,
+            "dependence": {"type": "rrs", "p": 0.2},
+        }
+    )
+    kind, answer_schema = "peakedness", PeakednessAnswer
+
+    servers: Annotated[float, Field(ge=0, le=MAX_SERVERS)] | None = None
+    """Ignored, so that a body for /delay-probability can be posted here too."""
+    answer_within: NonNegative | None = None
+    """Ignored, as servers is."""
+    method: PeakednessMethod = "auto"
+    """auto is exact at the given rate where it can be; heavy_traffic is the limit for large loads;
+    correlation uses only the correlations of the dependence."""
+
+    def solve(self) -> Any:
+        return busyhour.peakedness(self.scenario(), self.method)
+
+    def experiment(self, answer: Json) -> Experiment:
+        return SteadyBusy(self.scenario())
+
+    def unused(self) -> list[str]:
+        return [name for name in ("patience", "servers", "answer_within") if getattr(self, name)]
+
+    def is_quick(self) -> bool:
+        return self.has_simple_shape()
+
+
+class VarianceProfileAnswer(Answer):
+    times: list[float]
+    arrival_rate: list[float]
+    """Customers per time unit."""
+    mean: list[float]
+    """The offered load: the mean number of calls in progress, were none made to wait."""
+    variance: list[float]
+    """Of that number, with forecast error included."""
+    peakedness: list[float | None]
+    """Variance over mean; null where the system is empty."""
+
+
+class VarianceProfileRequest(Question, Scenario):
+    """The mean and variance of the offered load through time. It lags behind the arrivals."""
+
+    model_config = example(
+        {"arrivals": {"profile": MORNING, "forecast_cv": 0.1}, "service": HANDLE_TIME}
+    )
+    kind, answer_schema = "variance-profile", VarianceProfileAnswer
+
+    times: Times | None = None
+    """When to look. By default the middle of each interval, or 49 points across the profile."""
+    method: VarianceMethod = "exact"
+    """exact convolves the rate with the handle time. The others approximate that: recent by a
+    recent average rate, taylor by a lag and a shift, psa by the current rate, ssa by the average."""
+
+    def solve(self) -> Any:
+        return busyhour.variance_profile(self.scenario(), self.times, self.method)
+
+    def experiment(self, answer: Json) -> Experiment:
+        return Busy(self.scenario(), floats(answer["times"]))
+
+    def unused(self) -> list[str]:
+        return ["patience"] * bool(self.patience)
+
+
+class DownstreamWait(Output):
+    """The mean wait at the downstream server; null if it is overloaded."""
+
+    poisson_wait: float | None
+    """If the departures were a Poisson stream, as they nearly are from many busy servers."""
+    heavy_traffic_wait: float | None
+    """If they were as bursty as the original arrivals, as they are over long times."""
+    mean_wait: float | None
+    """The best estimate, which lies between the two."""
+
+
+class DepartureRateAnswer(Answer):
+    times: list[float]
+    departure_rate: list[float]
+    """Calls finished per time unit."""
+    cumulative_departures: list[float]
+    """Calls finished since time 0."""
+    abandonment_rate: list[float]
+    """Callers who hang up per time unit."""
+    downstream: DownstreamWait | None
+
+
+class DepartureRateRequest(Question, Scenario):
+    """The rate at which calls end, which is the arrival rate of whatever comes next."""
+
+    model_config = example({"arrivals": {"profile": MORNING}, "service": HANDLE_TIME})
+    kind, answer_schema = "departure-rate", DepartureRateAnswer
+
+    times: Times | None = None
+    """When to look. By default the middle of each interval, or 49 points across the profile."""
+    servers: Roster | None = None
+    """Agents on duty: one entry per interval, or one for all. Unlimited if left out."""
+    downstream: Station | None = None
+    """A single server that every served customer visits next. Needs a constant rate."""
+    method: DepartureMethod | None = None
+    """fluid if servers are given, else infinite_server."""
+
+    @model_validator(mode="after")
+    def _choose_method(self) -> Self:
+        self.method = self.method or ("fluid" if self.servers else "infinite_server")
+        return self
+
+    def solve(self) -> Any:
+        downstream = built("downstream", self.downstream) if self.downstream else None
+        return busyhour.departure_rate(
+            self.scenario(),
+            self.times,
+            servers=self.servers,
+            downstream=downstream,
+            method=self.method,
+        )
+
+    def experiment(self, answer: Json) -> Experiment:
+        scenario = self.scenario()
+        schedule = Schedule(scenario.arrivals.profile, self.servers) if self.servers else None
+        downstream = self.downstream.build() if self.downstream else None
+        return Flows(scenario, floats(answer["times"]), schedule, downstream)

@@ -1,0 +1,95 @@
+"""Arrival rates that vary through time."""
+
+import datetime as dt
+from contextlib import suppress
+from typing import Annotated, Literal
+
+from pydantic import Field
+from typing_extensions import TypeAliasType
+
+from busyhour.data.forecasts import MAX_INTERVALS
+from busyhour.errors import InputError
+from busyhour.model import profiles as model
+from schemas.base import NonNegative, Positive, Real, Schema, items
+from schemas.distributions import BY_TYPE
+
+
+class IntervalsProfile(Schema):
+    """A forecast: calls per interval, from time 0. Nobody arrives outside it, unless periodic."""
+
+    type: Literal["intervals"]
+    length: Positive
+    """The length of each interval: 1800 for half hours in seconds."""
+    volumes: Annotated[list[NonNegative], items(MAX_INTERVALS)]
+    """The calls expected in each interval."""
+    handle_times: Annotated[list[NonNegative], items(MAX_INTERVALS)] | None = None
+    """The mean service time of each interval's calls. It replaces the mean of `service`."""
+    start: Annotated[str, Field(max_length=40)] | None = None
+    """The date and time, or time of day, at which the first interval starts (ISO 8601). For labels."""
+    periodic: bool = False
+    """Whether the forecast repeats for ever, so that its end carries over into its start."""
+
+    def build(self) -> model.Profile:
+        self.opening()
+        return model.Intervals(
+            self.length, self.volumes, self.handle_times, self.periodic, self.start
+        )
+
+    def opening(self) -> dt.datetime | dt.time | None:
+        if self.start is None:
+            return None
+        for kind in (dt.datetime, dt.time):
+            with suppress(ValueError):
+                return kind.fromisoformat(self.start)
+        raise InputError("start", "must be ISO 8601, such as 2026-03-23T07:00:00 or 07:00")
+
+
+class SinusoidProfile(Schema):
+    """The rate is mean + amplitude · sin(2πt / period + phase)."""
+
+    type: Literal["sinusoid"]
+    mean: Positive
+    """The average rate, in customers per time unit."""
+    amplitude: Real
+    """How far the rate swings each way. It cannot exceed the mean."""
+    period: Positive
+    """The length of one cycle."""
+    phase: Annotated[float, Field(ge=-1e3, le=1e3)] = 0.0
+    """In radians."""
+    start_empty: bool = False
+    """Whether the system opens empty at time 0, rather than having run for ever."""
+
+    def build(self) -> model.Profile:
+        return model.Sinusoid(self.mean, self.amplitude, self.period, self.phase, self.start_empty)
+
+
+class LinearProfile(Schema):
+    """Rates joined by straight lines. Nobody arrives before the first time or after the last."""
+
+    type: Literal["linear"]
+    times: Annotated[list[Real], items(MAX_INTERVALS // 10, 2)]
+    """In rising order."""
+    rates: Annotated[list[NonNegative], items(MAX_INTERVALS // 10, 2)]
+    """The customers per time unit at each of those times."""
+
+    def build(self) -> model.Profile:
+        return model.Linear(self.times, self.rates)
+
+
+class PolynomialProfile(Schema):
+    """The rate is a polynomial in time, such as one fitted near a peak."""
+
+    type: Literal["polynomial"]
+    coefficients: Annotated[list[Real], items(7)]
+    """From the lowest power up."""
+    start_empty: bool = False
+    """Whether the system opens empty at time 0, rather than having run for ever."""
+
+    def build(self) -> model.Profile:
+        return model.Polynomial(self.coefficients, self.start_empty)
+
+
+Profile = TypeAliasType(
+    "Profile",
+    Annotated[IntervalsProfile | SinusoidProfile | LinearProfile | PolynomialProfile, BY_TYPE],
+)

@@ -1,0 +1,73 @@
+"""What every computing route has in common: a request, its answer, its hash and its simulation."""
+
+import hashlib
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+from busyhour.errors import ignored
+from busyhour.simulation.estimate import Experiment
+from schemas.base import Output, Schema, encode
+
+ENGINE_VERSION = 1
+"""Raise this with any change to a result, so that nothing stale is served from a cache."""
+
+Json = dict[str, Any]
+
+
+class Caveat(Output):
+    """A reason to trust the answer less."""
+
+    code: str
+    """A stable name, for programs."""
+    message: str
+
+
+class Answer(Output):
+    method: str
+    """The method actually used; never auto."""
+    warnings: list[Caveat]
+    """Where the request lies outside the method's range, and what the method ignored."""
+    scenario_hash: str
+    """The same for any two requests that mean the same, within one version of the formulas."""
+
+
+class Question(Schema):
+    """A request. Its docstring describes the route, and its first example must run as it stands."""
+
+    kind: ClassVar[str]
+    answer_schema: ClassVar[type[Answer]]
+
+    @abstractmethod
+    def solve(self) -> Any:
+        """The library's answer: a dataclass with the fields of `answer_schema`."""
+
+    @abstractmethod
+    def experiment(self, answer: Json) -> Experiment:
+        """The simulation that checks this answer."""
+
+    def unused(self) -> list[str]:
+        """Fields that were given and have no bearing on this question."""
+        return []
+
+    def is_quick(self) -> bool:
+        """Whether the answer takes so little time that a thread would cost more."""
+        return False
+
+    def answer(self) -> bytes:
+        fields = vars(self.solve()) | {"scenario_hash": digest(self)}
+        fields["warnings"] += tuple(ignored(fields["method"], self.unused()))
+        return encode(fields)
+
+
+def digest(schema: Schema) -> str:
+    """Validation has already settled key order, 1 against 1.0, and defaults."""
+    canonical = schema.__pydantic_serializer__.to_json(schema, exclude_defaults=True)
+    for end in (b",", b"]", b"}"):
+        canonical = canonical.replace(b"-0.0" + end, b"0.0" + end)
+    label = f"{ENGINE_VERSION} {getattr(schema, 'kind', '')} ".encode()
+    return hashlib.sha256(label + canonical).hexdigest()[:32]
+
+
+def example(body: Json) -> Any:
+    """A model's configuration, with a worked example for the spec."""
+    return {"json_schema_extra": {"examples": [body]}}

@@ -1,0 +1,92 @@
+"""The scenario that the routes share."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
+from busyhour.errors import require
+from busyhour.model import scenario as model
+from busyhour.model.batches import SINGLE
+from busyhour.model.distributions import Exponential
+from busyhour.model.profiles import Constant
+from schemas.base import Positive, Schema, built
+from schemas.dependence import Dependence, RandomlyRepeated
+from schemas.distributions import BatchSize, Distribution, Interarrival
+from schemas.profiles import Profile
+
+_POISSON = Exponential()
+
+
+class Arrivals(Schema):
+    """Who arrives. Give `rate` or `profile`. Both count customers, whatever the batches."""
+
+    rate: Positive | None = None
+    """A constant rate: this many customers every `per` time units, for ever."""
+    per: Positive = 1.0
+    """The time that `rate` refers to: 1800 for calls per half hour, in seconds."""
+    profile: Profile | None = None
+    """A rate that varies through time."""
+    interarrival: Interarrival | None = None
+    """The shape of the gaps between arrivals, or between batches. Exponential if left out."""
+    dependence: RandomlyRepeated | None = None
+    """Dependence among those gaps."""
+    batch_size: BatchSize | None = None
+    """How many customers arrive together. One at a time if left out."""
+    forecast_cv: Annotated[float, Field(ge=0, le=model.MAX_FORECAST_CV)] = 0.0
+    """Forecast error: the standard deviation of the true rate, as a share of the forecast. Real
+    centres show 0.1 to 0.2. Measures are averaged over callers, so busy days weigh more."""
+
+    @field_validator("interarrival")
+    @classmethod
+    def _default_is_none(cls, shape: Any) -> Any:
+        """So that spelling out the default leaves the hash as it was."""
+        return None if shape and shape.type == "exponential" else shape
+
+    def build(self) -> model.Arrivals:
+        require(
+            (self.rate is None) != (self.profile is None), "rate", "give either rate or profile"
+        )
+        require(
+            self.rate or self.per == 1,
+            "per",
+            "goes with rate; a profile is in the request's own time unit",
+        )
+        return model.Arrivals(
+            built("profile", self.profile)
+            if self.profile
+            else Constant((self.rate or 0) / self.per),
+            built("interarrival", self.interarrival) if self.interarrival else _POISSON,
+            built("dependence", self.dependence) if self.dependence else None,
+            built("batch_size", self.batch_size) if self.batch_size else SINGLE,
+            self.forecast_cv,
+        )
+
+
+class Scenario(Schema):
+    """All times are in one unit of your choice, and answers use the same."""
+
+    arrivals: Arrivals
+    service: Distribution
+    """The handle time: talk, hold and after-call work."""
+    dependence: Dependence | None = None
+    """Dependence among handle times. Independent if left out."""
+    patience: Distribution | None = None
+    """How long callers will wait before they hang up. For ever if left out."""
+
+    def scenario(self) -> model.Scenario:
+        return model.Scenario(
+            built("arrivals", self.arrivals),
+            built("service", self.service),
+            built("dependence", self.dependence) if self.dependence else None,
+            built("patience", self.patience) if self.patience else None,
+        )
+
+    def has_simple_shape(self) -> bool:
+        """Whether its tables take a few milliseconds at most to build."""
+        dependence, arrivals = self.dependence, self.arrivals
+        short_runs = dependence is None or (
+            dependence.type == "rrs" and (dependence.p or 0.9) <= 0.8
+        )
+        parts = self.service, self.patience, arrivals.interarrival, arrivals.batch_size
+        listed = any(part and part.type in ("empirical", "pmf") for part in parts)
+        return short_runs and not listed and not arrivals.dependence

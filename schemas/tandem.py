@@ -1,0 +1,69 @@
+"""The question about single-server stations in series."""
+
+from typing import Annotated, Any
+
+import busyhour
+from busyhour.model import distributions as model
+from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.series import Series
+from busyhour.tandem.line import TandemMethod
+from schemas.base import Schema, built, items
+from schemas.distributions import Distribution
+from schemas.question import Answer, Json, Question, example
+from schemas.scenario import Arrivals
+
+MAX_STATIONS = 100
+
+
+class Station(Schema):
+    """One server, who takes customers in order of arrival."""
+
+    service: Distribution
+    """The service time."""
+
+    def build(self) -> model.Distribution:
+        return built("service", self.service)
+
+
+class TandemWaitAnswer(Answer):
+    mean_wait: list[float]
+    """At each station, before service starts."""
+    mean_workload: list[float]
+    """The work waiting and in hand, averaged over time."""
+    mean_queue_length: list[float]
+    """The customers waiting, averaged over time."""
+    utilization: list[float]
+    total_wait: float
+    bottleneck: int
+    """The station with the highest utilization, counted from 0."""
+
+
+class TandemWaitRequest(Question):
+    """The mean wait at each of a line of single servers, such as the steps of back-office work."""
+
+    model_config = example(
+        {
+            "arrivals": {"rate": 1, "interarrival": {"type": "hyperexponential", "scv": 4}},
+            "stations": [
+                {"service": {"type": "exponential", "mean": 0.6}},
+                {"service": {"type": "gamma", "mean": 0.7, "scv": 0.5}},
+                {"service": {"type": "lognormal", "mean": 0.85, "scv": 2}},
+            ],
+        }
+    )
+    kind, answer_schema = "tandem-wait", TandemWaitAnswer
+
+    arrivals: Arrivals
+    stations: Annotated[list[Station], items(MAX_STATIONS)]
+    """In the order that customers visit them."""
+    method: TandemMethod = "auto"
+    """auto is the most accurate. The others are the methods compared by Whitt and You (2018)."""
+
+    def _services(self) -> list[model.Distribution]:
+        return [built(f"stations.{place}", station) for place, station in enumerate(self.stations)]
+
+    def solve(self) -> Any:
+        return busyhour.tandem_wait(built("arrivals", self.arrivals), self._services(), self.method)
+
+    def experiment(self, answer: Json) -> Experiment:
+        return Series(self.arrivals.build(), self._services())

@@ -1,0 +1,1 @@
+"""The HTTP service, the planner's page and the command line. Internal."""

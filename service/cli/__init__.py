@@ -1,0 +1,41 @@
+"""The `busyhour` command."""
+
+import os
+import sys
+
+# Every matrix here is small, and a BLAS thread pool would only fight the workers for cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import typer
+from pydantic import ValidationError
+
+from busyhour.errors import InputError
+from service.cli import operating, planning
+
+app = typer.Typer(
+    help="Queueing approximations for call centres, checked by simulation.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    operating.serve,
+    operating.worker,
+    planning.staff,
+    planning.fit,
+    planning.backtest,
+    operating.openapi,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        sys.exit(f"error: {planning.in_flags(error)}")
+    except ValidationError as error:
+        faults = (
+            f"BUSYHOUR_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()
+        )
+        sys.exit(f"error: {'; '.join(faults)}")

@@ -1,0 +1,60 @@
+"""The commands that run the service. Each imports what it needs, so the others start quickly."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from busyhour.errors import InputError
+from service import logs
+from service.settings import Settings
+
+
+def serve(
+    host: Annotated[
+        str | None, Option(help="The address to listen on.", show_default="127.0.0.1")
+    ] = None,
+    port: Annotated[int | None, Option(min=0, max=65535, show_default="8000")] = None,
+    data_dir: Annotated[
+        Path | None, Option(help="Where jobs are kept.", show_default="~/.local/share/busyhour")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=0, help="Simulation workers.", show_default="one per core, up to 4")
+    ] = None,
+    api_processes: Annotated[
+        int | None, Option(min=1, help="Processes that answer requests.", show_default="1")
+    ] = None,
+    allow_no_keys: Annotated[
+        bool, Option("--allow-no-keys", help="Listen beyond loopback without API keys.")
+    ] = False,
+) -> None:
+    """Run the API, with its own Redis-compatible server and workers unless BUSYHOUR_REDIS_URL is set."""
+    flags: dict[str, Any] = {
+        name: value for name, value in locals().items() if value is not None and value is not False
+    }
+    from service import server
+
+    settings = Settings(**flags)
+    logs.configure(settings.log_level)
+    server.serve(settings)
+
+
+def worker() -> None:
+    """Run one simulation worker, against BUSYHOUR_REDIS_URL."""
+    from workers.worker import work
+
+    settings = Settings()
+    if settings.redis_url is None:
+        raise InputError(
+            "BUSYHOUR_REDIS_URL", "must name the Redis that the API uses, as in redis://host:6379/0"
+        )
+    logs.configure(settings.log_level)
+    work(settings.redis_url.get_secret_value())
+
+
+def openapi() -> None:
+    """Print the OpenAPI spec."""
+    from service.app import create_app
+
+    print(json.dumps(create_app().openapi(), indent=2))

@@ -1,0 +1,78 @@
+"""Tables and notes for a terminal."""
+
+import sys
+from collections.abc import Sequence
+
+from busyhour import ServiceLevel, Targets
+from busyhour.data.backtest import Backtest
+from schemas.question import Json
+
+
+def _printable(text: str) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
+
+
+def warn(caveats: Sequence[Json], queue: str | None = None) -> None:
+    for caveat in caveats:
+        print(
+            _printable(f"note: {f'{queue}: ' if queue else ''}{caveat['message']}"), file=sys.stderr
+        )
+
+
+def progress(step: str, share: float) -> None:
+    print(f"[{share:4.0%}] {step}", file=sys.stderr, flush=True)
+
+
+def _table(columns: dict[str, list[str]]) -> str:
+    widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
+    rows = [list(columns), ["-" * width for width in widths], *zip(*columns.values(), strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+
+
+def _shown(values: Sequence[float | None], form: str) -> list[str]:
+    return ["-" if value is None else format(value, form) for value in values]
+
+
+def plan_table(plan: Json, length: float) -> str:
+    table = _table(
+        {
+            "Start": [label.replace("T", " ").removesuffix(":00") for label in plan["labels"]],
+            "Calls": _shown(plan["volumes"], ",.1f"),
+            "Agents": _shown(plan["agents"], ","),
+            "Scheduled": _shown(plan["scheduled_agents"], ","),
+            "Erlang C": _shown(plan["erlang_c_agents"], ","),
+            "In time": _shown(plan["service_level"], ".1%"),
+            "ASA (s)": _shown(plan["average_speed_of_answer"], ",.1f"),
+            "Hang up": _shown(plan["abandon_probability"], ".1%"),
+            "Occupancy": _shown(plan["occupancy"], ".0%"),
+        }
+    )
+    ours, classic = (sum(plan[name]) * length / 3600 for name in ("agents", "erlang_c_agents"))
+    title = f"{_printable(plan['queue'])}\n" if plan["queue"] else ""
+    overall = _shown([plan["overall"]["service_level"]], ".1%")[0]
+    return f"{title}{table}\n\n{ours:,.1f} agent hours (Erlang C: {classic:,.1f}); service level {overall} overall.\n"
+
+
+def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> str:
+    outcomes = result.outcomes
+    table = _table(
+        {
+            "Method": [outcome.method for outcome in outcomes],
+            "Agent hours a day": _shown([outcome.agent_hours for outcome in outcomes], ",.1f"),
+            "Promised": _shown([outcome.promised_service_level for outcome in outcomes], ".1%"),
+            "Replayed": _shown([outcome.replayed_service_level for outcome in outcomes], ".1%"),
+            "Hung up": _shown(
+                [outcome.replayed_abandon_probability for outcome in outcomes], ".1%"
+            ),
+        }
+    )
+    heading = (
+        f"Staffed to {targets.service_level:.0%} within {level.threshold:g} s in every interval. "
+        f"Fitted on {result.days_fitted} days, replayed on {result.days_replayed}."
+    )
+    return "\n".join(
+        [heading, "", table, "", "Assumed:", *(f"- {text}" for text in result.assumptions)]
+    )

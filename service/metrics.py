@@ -1,0 +1,66 @@
+"""What /metrics reports."""
+
+import os
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from redis import RedisError
+
+from workers.store import JobStore
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_OWN = CollectorRegistry()
+
+LATENCY = Histogram(
+    "busyhour_request_seconds",
+    "Time to answer, by route and status.",
+    ("route", "status"),
+    buckets=(0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30),
+    registry=_OWN,
+)
+CACHE = Counter(
+    "busyhour_cache", "Answers by whether the cache had them.", ("outcome",), registry=_OWN
+)
+
+
+class _Jobs(Collector):
+    """Read from Redis, so the same in every API process."""
+
+    def __init__(self, store: JobStore | None) -> None:
+        self.store = store
+
+    def collect(self) -> Iterator[Metric]:
+        try:
+            found = list(self._read(self.store)) if self.store else []
+        except RedisError:
+            found = []
+        yield GaugeMetricFamily("busyhour_redis_up", "Whether Redis answered.", bool(found))
+        yield from found
+
+    @staticmethod
+    def _read(store: JobStore) -> Iterator[Metric]:
+        yield GaugeMetricFamily(
+            "busyhour_workers", "Workers heard from lately.", store.live_workers()
+        )
+        yield GaugeMetricFamily(
+            "busyhour_active_jobs", "Jobs queued or running.", len(store.active())
+        )
+        yield GaugeMetricFamily(
+            "busyhour_queue_depth", "Chunks waiting for a worker.", len(store.waiting())
+        )
+        outcomes = CounterMetricFamily("busyhour_jobs", "Jobs that have ended.", labels=["outcome"])
+        for outcome, count in store.outcomes().items():
+            outcomes.add_metric([outcome], count)
+        yield outcomes
+
+
+def report(store: JobStore | None) -> bytes:
+    registry = CollectorRegistry()
+    if SHARED_FOLDER in os.environ:
+        multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+    else:
+        registry.register(_OWN)
+    registry.register(_Jobs(store))
+    return generate_latest(registry)

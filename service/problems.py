@@ -1,0 +1,110 @@
+"""Errors as RFC 9457 problem details."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from redis import RedisError
+from starlette.exceptions import HTTPException
+
+from busyhour.errors import InputError
+from schemas.base import Output
+from schemas.faults import Fault, explain, fault_of
+from schemas.files import FitQuery
+from workers.records import NewerFormatError
+
+MEDIA_TYPE = "application/problem+json"
+_MEANINGS = {
+    401: "An API key is needed, or the one sent is wrong.",
+    404: "There is no such job, or it has expired.",
+    408: "The body arrived too slowly.",
+    413: "The body is over the size limit.",
+    422: "The request cannot be answered. `errors` names each field and its remedy.",
+    429: "Too many jobs are waiting. Try again after `Retry-After` seconds.",
+    503: "The service is at a limit, or cannot reach Redis. Try again after `Retry-After` seconds.",
+}
+
+
+class Problem(Output):
+    type: str
+    title: str
+    status: int
+    detail: str
+    errors: list[Fault]
+    """The fields at fault; empty unless the status is 422."""
+
+
+class ProblemError(Exception):
+    def __init__(
+        self,
+        status: int,
+        detail: str,
+        faults: Sequence[Fault] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        self.problem = Problem(
+            type="about:blank",
+            title=HTTPStatus(status).phrase,
+            status=status,
+            detail=detail,
+            errors=list(faults),
+        )
+        self.headers = {"Retry-After": "2"} if status in (429, 503) else headers
+
+    def response(self) -> Response:
+        return Response(
+            self.problem.model_dump_json(), self.problem.status, self.headers, MEDIA_TYPE
+        )
+
+
+def invalid(faults: Sequence[Fault]) -> ProblemError:
+    first = faults[0]
+    return ProblemError(422, ": ".join(filter(None, (".".join(first.loc), first.message))), faults)
+
+
+def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's errors, for the spec. Any route behind the gate can give 401 and 503."""
+    return {
+        status: {"model": Problem, "description": _MEANINGS[status]}
+        for status in sorted({401, 503, *statuses})
+    }
+
+
+def _as_problem(error: Exception) -> ProblemError:
+    match error:
+        case InputError():
+            return invalid([fault_of(error)])
+        case RequestValidationError():
+            errors = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
+            return invalid(explain(FitQuery, errors))
+        case HTTPException():
+            return ProblemError(
+                error.status_code,
+                f"{error.detail}. The routes are listed at /docs.",
+                (),
+                error.headers,
+            )
+        case RedisError():
+            return ProblemError(
+                503, "Redis, which holds the jobs, cannot be reached or is full. Try again shortly."
+            )
+        case ProblemError():
+            return error
+    return ProblemError(503, str(error))
+
+
+def handle_errors(app: FastAPI) -> None:
+    async def respond(_request: Request, error: Exception) -> Response:
+        return _as_problem(error).response()
+
+    for kind in (
+        ProblemError,
+        InputError,
+        RequestValidationError,
+        HTTPException,
+        RedisError,
+        NewerFormatError,
+    ):
+        app.add_exception_handler(kind, respond)

@@ -1,0 +1,56 @@
+"""Health, readiness, metrics, and the planner's page."""
+
+from pathlib import Path
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_LATEST
+
+from schemas.base import Output
+from service import metrics as prometheus
+from service.context import Context
+from service.problems import ProblemError, declared
+
+PAGE = Path(__file__).parent.parent / "page"
+_PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
+
+
+class Health(Output):
+    status: str
+
+
+class Readiness(Health):
+    workers: int
+
+
+async def health() -> Health:
+    """The process is alive, and the formulas answer."""
+    return Health(status="ok")
+
+
+def readiness(request: Request) -> Readiness:
+    """Redis answers and a worker is alive, so jobs will run."""
+    workers = Context.of(request).jobs().live_workers()
+    if not workers:
+        raise ProblemError(
+            503, "No worker is alive, so jobs would wait. Start one with busyhour worker."
+        )
+    return Readiness(status="ok", workers=workers)
+
+
+def metrics(request: Request) -> Response:
+    """In Prometheus's text format."""
+    return Response(prometheus.report(Context.of(request).store), media_type=CONTENT_TYPE_LATEST)
+
+
+async def page() -> Response:
+    return FileResponse(PAGE / "index.html", headers={"Content-Security-Policy": _PAGE_POLICY})
+
+
+def add_routes(router: APIRouter) -> None:
+    router.get("/healthz", tags=["operating"])(health)
+    router.get("/readyz", tags=["operating"], responses={503: declared()[503]})(readiness)
+    router.get("/metrics", tags=["operating"], response_class=PlainTextResponse)(metrics)
+    router.get("/", include_in_schema=False)(page)
+    router.mount("/page", StaticFiles(directory=PAGE))

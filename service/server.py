@@ -1,0 +1,78 @@
+"""`busyhour serve`: the API, with its own Redis-compatible server and workers unless given one."""
+
+import ipaddress
+import logging
+import os
+import signal
+import socket
+import sys
+import tempfile
+from contextlib import ExitStack
+
+import uvicorn
+
+from busyhour.errors import InputError, require
+from schemas.warm_up import warm_formulas
+from service.embedded import Embedded
+from service.metrics import SHARED_FOLDER
+from service.settings import Settings
+from service.supervisor import supervised
+
+_MOST_DEFAULT_WORKERS = 4
+_log = logging.getLogger(__name__)
+
+
+def serve(settings: Settings) -> None:
+    """Until SIGINT or SIGTERM. Requests in hand finish first, then chunks, and then Redis stops."""
+    _check_address(settings)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with ExitStack() as running:
+        workers = settings.workers or 0
+        if settings.redis_url is None:
+            embedded = Embedded(settings.data_dir)
+            running.enter_context(embedded.claimed())
+            running.enter_context(supervised("valkey", [embedded.command()], signal.SIGTERM))
+            os.environ["BUSYHOUR_REDIS_URL"] = embedded.url
+            if settings.workers is None:
+                workers = min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
+        if settings.api_processes > 1:
+            os.environ[SHARED_FOLDER] = running.enter_context(tempfile.TemporaryDirectory())
+        _log.info("loading the formulas; the first start compiles them, which takes about a minute")
+        warm_formulas()
+        # -P keeps a service/ or schemas/ in the current folder from shadowing ours.
+        worker = [sys.executable, "-P", "-m", "service", "worker"]
+        running.enter_context(supervised("worker", [worker] * workers, signal.SIGKILL))
+        uvicorn.run(
+            "service.app:production_app",
+            factory=True,
+            host=settings.host,
+            port=settings.port,
+            workers=settings.api_processes,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            proxy_headers=False,
+            timeout_graceful_shutdown=10,
+            timeout_worker_healthcheck=60,
+        )
+
+
+def _check_address(settings: Settings) -> None:
+    try:
+        found = socket.getaddrinfo(settings.host, settings.port, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise InputError("--host", f"{settings.host!r} is not an address of this machine") from None
+    is_local = all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
+    require(
+        is_local or settings.api_keys or settings.allow_no_keys,
+        "--host",
+        "would let anyone who can reach this machine use the service: set BUSYHOUR_API_KEYS, "
+        "or pass --allow-no-keys",
+    )
+    try:
+        socket.create_server((settings.host, settings.port), family=found[0][0]).close()
+    except OSError as error:
+        reason = os.strerror(error.errno or 0)
+        raise InputError(
+            "--port", f"cannot listen on {settings.host}:{settings.port} ({reason}): choose another"
+        ) from None

@@ -1,0 +1,51 @@
+"""Settings, from BUSYHOUR_* environment variables. docs/deployment.md lists them."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+
+def _split(text: object) -> object:
+    return (
+        [part.strip() for part in text.split(",") if part.strip()]
+        if isinstance(text, str)
+        else text
+    )
+
+
+def _default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "busyhour"
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="BUSYHOUR_", env_ignore_empty=True, hide_input_in_errors=True
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    workers: NonNegativeInt | None = None
+    api_processes: PositiveInt = 1
+    redis_url: SecretStr | None = None
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split)] = []
+    allow_no_keys: bool = False
+    cors_origins: Annotated[list[str], NoDecode, BeforeValidator(_split)] = []
+    result_ttl: PositiveInt = 7 * 86_400
+    cache_ttl: NonNegativeInt = 3600
+    max_jobs: PositiveInt = 200
+    max_requests: PositiveInt = 1000
+    max_computations: PositiveInt = 16
+    max_json_bytes: PositiveInt = 8 << 20
+    max_file_bytes: PositiveInt = 256 << 20
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
+        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+            raise ValueError("must start with redis://, rediss:// or unix://")
+        return url

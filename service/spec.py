@@ -1,0 +1,51 @@
+"""The OpenAPI spec, finished by hand where FastAPI's would mislead a client generator."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+
+from schemas.catalogue import example_of
+from schemas.delay import DelayProbabilityRequest
+from service.problems import MEDIA_TYPE
+
+
+def build_spec(app: FastAPI) -> dict[str, Any]:
+    spec = get_openapi(
+        title=app.title,
+        version=app.version,
+        description=app.description,
+        routes=app.routes,
+        separate_input_output_schemas=False,
+    )
+    spec["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
+    schemas = spec["components"]["schemas"]
+    for path in spec["paths"].values():
+        for operation in path.values():
+            if "401" in operation["responses"]:
+                operation["security"] = [{"apiKey": []}, {}]
+            for status, response in operation["responses"].items():
+                if int(status) >= 400:
+                    response["content"] = {MEDIA_TYPE: response["content"]["application/json"]}
+            for parameter in operation.get("parameters", ()):
+                _not_nullable(parameter["schema"])
+            if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
+                body["schema"] = {"$ref": body["schema"]["$ref"]}
+                examples = schemas[body["schema"]["$ref"].rpartition("/")[2]].get("examples")
+                body["example"] = examples[0] if examples else _simulation_example()
+    for schema in schemas.values():
+        for field in schema.get("properties", {}).values():
+            field.pop("title", None)
+    return spec
+
+
+def _not_nullable(schema: dict[str, Any]) -> None:
+    """A query parameter is left out, never null."""
+    schema.pop("title", None)
+    if "anyOf" in schema:
+        schema.update(schema.pop("anyOf")[0])
+
+
+def _simulation_example() -> dict[str, Any]:
+    request = example_of(DelayProbabilityRequest)
+    return {"kind": DelayProbabilityRequest.kind, "request": request, "seed": 1, "precision": 0.02}

@@ -1,0 +1,1 @@
+"""Simulation jobs in Redis, and the processes that run them. Internal."""

@@ -1,0 +1,79 @@
+"""A job as it is stored: one Redis hash.
+
+Format 1 has these fields, and any later format must still read them:
+
+    format, engine      versions of this layout and of the formulas
+    status, progress    as the API shows them
+    error, result       set when the job fails or succeeds; the result is JSON
+    submission, answer  the request and the formulas' answer, as JSON
+    round, queue        the chunks now being run, as JSON, and the queue they go to
+    planned, ttl        the replications expected in all, and the seconds to keep the outcome
+    sums                the rounds so far
+    chunk:N, tries:N    the sums of the chunk that starts at replication N, and its attempts
+"""
+
+import base64
+import json
+from dataclasses import dataclass
+
+import numpy as np
+
+from busyhour.simulation.estimate import Sums
+from schemas.simulations import Status
+
+FORMAT = 1
+JOB_FIELDS = ("format", "status", "progress", "error", "result")
+
+
+class NewerFormatError(Exception):
+    """The record was written by a later release."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What a caller sees of a job."""
+
+    id: str
+    status: Status
+    progress: float
+    error: str | None
+    result: bytes | None
+
+    @staticmethod
+    def read(job_id: str, values: list[bytes | None]) -> "Job | None":
+        """From the values of `JOB_FIELDS`."""
+        version, status, progress, error, result = values
+        if version is None or status is None:
+            return None
+        if int(version) > FORMAT:
+            raise NewerFormatError(
+                f"Job {job_id} was stored by a newer release: upgrade this service."
+            )
+        known: Status = status.decode()  # type: ignore[assignment]
+        return Job(job_id, known, float(progress or 0), error.decode() if error else None, result)
+
+    @property
+    def is_active(self) -> bool:
+        return self.status in ("queued", "running")
+
+    def as_json(self) -> bytes:
+        head = {
+            "id": self.id,
+            "status": self.status,
+            "progress": self.progress,
+            "error": self.error,
+        }
+        return json.dumps(head).encode()[:-1] + b', "result": ' + (self.result or b"null") + b"}"
+
+
+def pack(sums: Sums) -> str:
+    numbers = np.column_stack((sums.totals, sums.products.reshape(-1, 9))).astype("<f8")
+    return json.dumps(
+        [sums.replications, sums.customers, base64.b64encode(numbers.tobytes()).decode()]
+    )
+
+
+def unpack(text: bytes) -> Sums:
+    replications, customers, encoded = json.loads(text)
+    numbers = np.frombuffer(base64.b64decode(encoded), "<f8").reshape(-1, 12)
+    return Sums(replications, customers, numbers[:, :3], numbers[:, 3:].reshape(-1, 3, 3))
