@@ -88,7 +88,8 @@ def simulated_day(seed):
 
 def day(count=48):
     errors = {}
-    for seed, truth in enumerate(remembered(simulated_day, range(count))):
+    seeds = range(100, 100 + count)  # lower seeds were looked at while the method was designed
+    for seed, truth in zip(seeds, remembered(simulated_day, seeds), strict=True):
         scenario, servers = scenarios.day(seed)
         memoryless = scenario.patience and Exponential(scenario.patience.mean)
         for name, variant, method in (

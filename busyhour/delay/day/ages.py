@@ -75,6 +75,21 @@ def finishing_rate(phases: Phases, calls: Floats, handle: float) -> float:
 
 
 @compiled
+def saturated_rate(phases: Phases, calls: Floats, handle: float, lasting: float) -> float:
+    """Per agent, if for a time `lasting` calls could start only as fast as others end."""
+    old, new, both = calls.copy(), calls.copy(), calls.copy()
+    for i in range(new.shape[1]):
+        new[0, i] = 0.0
+    age(phases, old, 0.0, handle, lasting)
+    age(phases, new, 1.0, handle, lasting)
+    busy = calls[0].sum()
+    if busy < 1e-100:
+        return 1 / handle
+    age(phases, both, (busy - old[0].sum()) / new[0].sum(), handle, lasting)
+    return finishing_rate(phases, both, handle)
+
+
+@compiled
 def rescale(calls: Floats, busy: float) -> None:
     """Make the phases add up to the chain's own count of busy agents."""
     total = calls[0].sum()

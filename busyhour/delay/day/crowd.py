@@ -28,7 +28,9 @@ class Crowd(NamedTuple):
 class Rates(NamedTuple):
     arrival: float
     service: float
-    """Per busy agent."""
+    """Per agent, while all are busy."""
+    free_service: float
+    """Per busy agent, while some are free."""
     servers: int
     tuning: Tuning
 
@@ -113,7 +115,7 @@ def leaving_rates(rates: Rates, patience: Patience, first: int, count: int) -> F
         np.empty(count),
     )
     for i in range(count):
-        leaving[i] = rates.service * (first + i) if i < free else capacity + abandoning[i - free]
+        leaving[i] = rates.free_service * (first + i) if i < free else capacity + abandoning[i - free]
     return leaving
 
 

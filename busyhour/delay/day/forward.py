@@ -66,7 +66,8 @@ def advance(
     tuning = tune(
         model.burstiness, patience, max(rate * handle, servers / 20), handle, float(servers)
     )
-    rates = Rates(rate, ages.finishing_rate(model.phases, calls, handle), servers, tuning)
+    service = ages.finishing_rate(model.phases, calls, handle)
+    rates = Rates(rate, service, service, servers, tuning)
     now = _best_form(model, now, rates, joining)
     tally, work, time = np.zeros(m.TALLY_SIZE), 500.0, start
     places, busy = crowd.places_in_queue(now, rates, patience), crowd.busy_agents(now, servers)
@@ -80,22 +81,14 @@ def advance(
                 queued_handle += (
                     (handle - queued_handle) * rate * elapsed / (rate * elapsed + waiting)
                 )
-            # The service rate is taken at the middle of the step, from a guess at who enters.
-            midway, queueing = (
-                calls.copy(),
-                places.sum() if len(now.chances) else 1.0 * (waiting > 0),
-            )
-            entering = rate + queueing * (rates.service * servers - rate)
-            ages.age(model.phases, midway, entering * elapsed / 2, queued_handle, elapsed / 2)
-            rates = Rates(
-                rate, ages.finishing_rate(model.phases, midway, queued_handle), servers, tuning
-            )
+            queueing = places.sum() + _is_deep(now, servers)
+            rates = _rates_midway(model, rates, calls, queued_handle, queueing, elapsed)
             now = crowd.step(now, rates, patience, elapsed, 1e-8 / model.fineness**4)
             now = _best_form(model, now, rates, joining)
             busy = crowd.busy_agents(now, servers)
-            entered = max(
-                busy - busy_before + rates.service * elapsed * (busy + busy_before) / 2, 0.0
-            )
+            finishing = rates.free_service * (busy + busy_before) / 2
+            finishing += queueing * servers * (rates.service - rates.free_service)
+            entered = max(busy - busy_before + finishing * elapsed, 0.0)
             for _ in range(2):
                 ages.age(model.phases, calls, entered / 2, queued_handle, elapsed / 2)
             ages.rescale(calls, busy)
@@ -150,6 +143,24 @@ def advance(
         model.fineness,
     )
     return State(now, servers, calls, queued_handle), tally, work
+
+
+@compiled
+def _rates_midway(
+    model: Model, rates: Rates, calls: Floats, handle: float, queueing: float, elapsed: float
+) -> Rates:
+    """The service rates at the middle of a step, from a guess at who enters during it.
+
+    The phases describe the average day. On the days when every agent is busy, calls start only
+    as others end, so a rising arrival rate does not make them younger there.
+    """
+    midway, entering = calls.copy(), rates.arrival
+    entering += queueing * (rates.service * rates.servers - rates.arrival)
+    ages.age(model.phases, midway, entering * elapsed / 2, handle, elapsed / 2)
+    average = ages.finishing_rate(model.phases, midway, handle)
+    saturated = ages.saturated_rate(model.phases, midway, handle, handle / 2)
+    service = saturated + queueing * (average - saturated)
+    return Rates(rates.arrival, service, average, rates.servers, rates.tuning)
 
 
 @compiled
