@@ -44,19 +44,27 @@ def milliseconds(work, repeats=21):
 def week(load, intervals=672):
     """Quarter-hour volumes of 5-minute calls that average `load` Erlangs; no two are alike."""
     steps = np.arange(intervals)
-    return (3 * load * (1 + 0.4 * np.sin(2 * np.pi * steps / 96) + 0.05 * np.sin(steps / 77))).tolist()
+    return (
+        3 * load * (1 + 0.4 * np.sin(2 * np.pi * steps / 96) + 0.05 * np.sin(steps / 77))
+    ).tolist()
 
 
 def in_process():
     fresh = itertools.count(1)
 
     def centre(scv=1.5, cv=0.0):
-        arrivals = bh.Arrivals(bh.Constant(428 / 1800), batch_size=bh.GeometricSize(1.5), forecast_cv=cv)
-        return bh.Scenario(arrivals, bh.Lognormal(258, scv), bh.RandomlyRepeated(0.2), bh.Exponential(180))
+        arrivals = bh.Arrivals(
+            bh.Constant(428 / 1800), batch_size=bh.GeometricSize(1.5), forecast_cv=cv
+        )
+        return bh.Scenario(
+            arrivals, bh.Lognormal(258, scv), bh.RandomlyRepeated(0.2), bh.Exponential(180)
+        )
 
     def variance(count):
         profile = bh.Intervals(900, week(100, count), (280 + np.arange(count) % 40).tolist())
-        return milliseconds(lambda: bh.variance_profile(bh.Scenario(bh.Arrivals(profile), bh.Lognormal(300, 1.5))))
+        return milliseconds(
+            lambda: bh.variance_profile(bh.Scenario(bh.Arrivals(profile), bh.Lognormal(300, 1.5)))
+        )
 
     bursty, level = bh.Arrivals(bh.Constant(1), bh.Hyperexponential(1, 8)), bh.ServiceLevel(20)
 
@@ -66,13 +74,19 @@ def in_process():
 
         return milliseconds(lambda: bh.tandem_wait(bursty, stations()), 5)
 
-    ours = milliseconds(lambda: bh.tandem_wait(bursty, [bh.Exponential(rho) for rho in NINE], "rq_idc"))
+    ours = milliseconds(
+        lambda: bh.tandem_wait(bursty, [bh.Exponential(rho) for rho in NINE], "rq_idc")
+    )
     theirs = 1000 * min(peers.line_rqna(NINE, 8) for _ in range(2))
     return {
         "peakedness, ms": milliseconds(lambda: bh.peakedness(centre())),
         "delay probability, ms": milliseconds(lambda: bh.delay_probability(centre(), 66, level)),
-        "delay probability with forecast error, ms": milliseconds(lambda: bh.delay_probability(centre(cv=0.1), 66, level)),
-        "delay probability, first use of a lognormal shape, ms": milliseconds(lambda: bh.delay_probability(centre(1 + next(fresh) / 1e3), 66, level)),
+        "delay probability with forecast error, ms": milliseconds(
+            lambda: bh.delay_probability(centre(cv=0.1), 66, level)
+        ),
+        "delay probability, first use of a lognormal shape, ms": milliseconds(
+            lambda: bh.delay_probability(centre(1 + next(fresh) / 1e3), 66, level)
+        ),
         "variance profile, 672 intervals, ms": variance(672),
         "variance profile, 6,720 intervals, ms": variance(6720),
         "tandem auto, 9 stations of new lognormal shapes, ms": line(9),
@@ -97,18 +111,30 @@ def staffing_body(load, method="auto", patience=180, cv=0.0, intervals=672):
 
 
 def staffing():
-    with tempfile.TemporaryDirectory() as folder, Service(folder, workers=0, cache_ttl=0) as service:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(folder, workers=0, cache_ttl=0) as service,
+    ):
 
         def timed(*args, repeats=2, **kwargs):
             body = json.dumps(staffing_body(*args, **kwargs))
-            return milliseconds(lambda: service.client.post("/staffing", content=body).raise_for_status(), repeats)
+            return milliseconds(
+                lambda: service.client.post("/staffing", content=body).raise_for_status(), repeats
+            )
 
         def differing(agents, *args):
             ours = service.client.post("/staffing", json=staffing_body(*args)).json()["agents"]
             return int(np.count_nonzero(np.subtract(ours, agents)))
 
-        (c_seconds, c_agents), (a_seconds, a_agents) = peers.pyworkforce_week(week(2000)), peers.pyworkforce_week(week(100), 180)
-        erlang_c, erlang_a, auto = timed(2000, "erlang_c", None, repeats=9), timed(100, "erlang_a", repeats=9), timed(100)
+        (c_seconds, c_agents), (a_seconds, a_agents) = (
+            peers.pyworkforce_week(week(2000)),
+            peers.pyworkforce_week(week(100), 180),
+        )
+        erlang_c, erlang_a, auto = (
+            timed(2000, "erlang_c", None, repeats=9),
+            timed(100, "erlang_a", repeats=9),
+            timed(100),
+        )
         return {
             "erlang_c, 2,000 Erlangs, ms": erlang_c,
             "pyworkforce Erlang C, 2,000 Erlangs, ms": round(1000 * c_seconds),
@@ -116,14 +142,20 @@ def staffing():
             "erlang_a, 100 Erlangs, ms": erlang_a,
             "pyworkforce Erlang A, 100 Erlangs, ms": round(1000 * a_seconds),
             "erlang_a against it, times as fast": round(1000 * a_seconds / erlang_a),
-            "intervals where erlang_c differs from pyworkforce": differing(c_agents, 2000, "erlang_c", None),
-            "intervals where erlang_a differs from pyworkforce": differing(a_agents, 100, "erlang_a"),
+            "intervals where erlang_c differs from pyworkforce": differing(
+                c_agents, 2000, "erlang_c", None
+            ),
+            "intervals where erlang_a differs from pyworkforce": differing(
+                a_agents, 100, "erlang_a"
+            ),
             "auto, 100 Erlangs, ms": auto,
             "auto against pyworkforce Erlang A, times as fast": round(1000 * a_seconds / auto),
             "auto, 100 Erlangs, four weeks, ms": timed(100, intervals=4 * 672, repeats=1),
             "auto, 2,000 Erlangs, ms": timed(2000),
             "auto, 100 Erlangs, forecast error 0.15, ms": timed(100, cv=0.15, repeats=1),
-            "auto, 100 Erlangs, forecast error 0.15, no patience, ms": timed(100, patience=None, cv=0.15, repeats=1),
+            "auto, 100 Erlangs, forecast error 0.15, no patience, ms": timed(
+                100, patience=None, cv=0.15, repeats=1
+            ),
             "auto, 2,000 Erlangs, forecast error 0.15, ms": timed(2000, cv=0.15, repeats=1),
         }
 
@@ -145,7 +177,16 @@ def _requests_per_second(url, body, folder):
 def throughput():
     with tempfile.TemporaryDirectory() as folder:
         port = free_port()
-        command = [sys.executable, "-m", "uvicorn", "benchmarks.empty_app:app", "--port", str(port), "--log-level", "error"]
+        command = [
+            sys.executable,
+            "-m",
+            "uvicorn",
+            "benchmarks.empty_app:app",
+            "--port",
+            str(port),
+            "--log-level",
+            "error",
+        ]
         with subprocess.Popen(command) as bare:
             try:
                 eventually(lambda: httpx.post(f"http://127.0.0.1:{port}/empty", trust_env=False))
@@ -158,25 +199,43 @@ def throughput():
                 ("/peakedness", "peakedness", example_of(PeakednessRequest)),
                 ("/delay-probability, Erlang A", "delay-probability", ERLANG_A),
                 ("/delay-probability, batches, lognormal and RRS", "delay-probability", GENERAL),
-                ("/delay-probability, forecast error", "delay-probability", example_of(DelayProbabilityRequest)),
+                (
+                    "/delay-probability, forecast error",
+                    "delay-probability",
+                    example_of(DelayProbabilityRequest),
+                ),
             ):
                 rate = _requests_per_second(f"{service.url}/{route}", body, folder)
                 found[f"{name}, requests/s"] = f"{rate:,} ({rate / empty:.0%})"
         started = time.perf_counter()
-        service.start(until="/healthz").client.post("/delay-probability", json=GENERAL).raise_for_status()
+        service.start(until="/healthz").client.post(
+            "/delay-probability", json=GENERAL
+        ).raise_for_status()
         found["from a restart to the first answer, s"] = round(time.perf_counter() - started, 1)
         service.stop()
     return found
 
 
 def simulation():
-    request = {"arrivals": {"rate": 95}, "service": {"type": "exponential", "mean": 1}, "servers": 100, "answer_within": 0.1}
-    long_job = {"kind": "delay-probability", "request": request, "precision": 1e-4, "max_customers": 1_000_000_000}
+    request = {
+        "arrivals": {"rate": 95},
+        "service": {"type": "exponential", "mean": 1},
+        "servers": 100,
+        "answer_within": 0.1,
+    }
+    long_job = {
+        "kind": "delay-probability",
+        "request": request,
+        "precision": 1e-4,
+        "max_customers": 1_000_000_000,
+    }
     rates, seeds = {}, itertools.count(1)
     for workers in (1, 2):
         with tempfile.TemporaryDirectory() as folder, Service(folder, workers) as service:
             started = time.perf_counter()
-            rates[workers] = service.simulate(long_job)["result"]["customers"] / (time.perf_counter() - started)
+            rates[workers] = service.simulate(long_job)["result"]["customers"] / (
+                time.perf_counter() - started
+            )
             if workers == 2:
                 typical = {"kind": "delay-probability", "request": GENERAL}
                 fresh = milliseconds(lambda: service.simulate(typical | {"seed": next(seeds)}), 5)

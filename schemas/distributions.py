@@ -1,5 +1,7 @@
 """Distributions of times, of gaps (the same without a mean), and of batch sizes."""
 
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -18,9 +20,15 @@ class _Shape(Schema):
     family: ClassVar[type[model.Distribution]]
 
     def build(self) -> model.Distribution:
-        given = {"mean": 1.0, **vars(self)}
-        del given["type"]
-        return self.family(**given)
+        return _member(self.family, **vars(self))
+
+
+@lru_cache(maxsize=256)
+def _member(
+    family: Callable[..., model.Distribution], type: str, **given: float
+) -> model.Distribution:
+    """Cached, since callers send the same few distributions all day."""
+    return family(**{"mean": 1.0, **given})
 
 
 class _Spread(_Shape):

@@ -1,6 +1,7 @@
 """What every computing route has in common: a request, its answer, its hash and its simulation."""
 
 import hashlib
+import re
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -62,8 +63,8 @@ class Question(Schema):
 def digest(schema: Schema) -> str:
     """Validation has already settled key order, 1 against 1.0, and defaults."""
     canonical = schema.__pydantic_serializer__.to_json(schema, exclude_defaults=True)
-    for end in (b",", b"]", b"}"):
-        canonical = canonical.replace(b"-0.0" + end, b"0.0" + end)
+    if b"-0.0" in canonical:
+        canonical = re.sub(rb"-(0\.0[,\]}])", rb"\1", canonical)
     label = f"{ENGINE_VERSION} {getattr(schema, 'kind', '')} ".encode()
     return hashlib.sha256(label + canonical).hexdigest()[:32]
 

@@ -6,6 +6,7 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
+from starlette.types import ASGIApp
 
 from schemas.warm_up import warm_formulas
 from service import logs
@@ -13,6 +14,7 @@ from service.context import Context
 from service.gate import Gate
 from service.problems import handle_errors
 from service.routes import files, operating, questions, simulations
+from service.routes.json_route import ShortCut
 from service.settings import Settings
 from service.spec import build_spec
 
@@ -23,8 +25,7 @@ customers. A value that does not exist is null. Read `warnings`: they say when n
 """
 
 
-def create_app(settings: Settings | None = None) -> FastAPI:
-    settings = settings or Settings()
+def create_routes(settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         title="Busyhour",
         version=version("busyhour"),
@@ -38,26 +39,31 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     for routes in (questions, simulations, files, operating):
         routes.add_routes(app.router)
     handle_errors(app)
-    app.add_middleware(Gate, settings=settings)
-    if settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
-            allow_headers=["Authorization", "Cache-Control", "X-Request-Id"],
-            expose_headers=[
-                "Busyhour-Warnings",
-                "Cache-Status",
-                "Location",
-                "Retry-After",
-                "X-Request-Id",
-            ],
-        )
     app.openapi = cache(partial(build_spec, app))  # type: ignore[method-assign]
     return app
 
 
-def production_app() -> FastAPI:
+def create_app(settings: Settings) -> ASGIApp:
+    """The routes, behind the gate."""
+    app = Gate(ShortCut(create_routes(settings)), settings)
+    if not settings.cors_origins:
+        return app
+    return CORSMiddleware(
+        app,
+        allow_origins=settings.cors_origins,
+        allow_methods=["GET", "POST", "DELETE"],
+        allow_headers=["Authorization", "Cache-Control", "X-Request-Id"],
+        expose_headers=[
+            "Busyhour-Warnings",
+            "Cache-Status",
+            "Location",
+            "Retry-After",
+            "X-Request-Id",
+        ],
+    )
+
+
+def production_app() -> ASGIApp:
     """What each API process runs: settings from the environment, and every kernel compiled."""
     settings = Settings()
     logs.configure(settings.log_level)

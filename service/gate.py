@@ -13,13 +13,14 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs, metrics
-from service.problems import ProblemError
+from service.problems import ProblemError, as_problem
 from service.settings import Settings
 
 FILE_ROUTES = ("/forecast", "/fit")
 _OPEN = re.compile(r"/(|healthz|readyz|metrics|openapi\.json|docs|(page|static-offline-docs)/.*)")
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
 _SILENCE_SECONDS = 30
+_UNTIMED = 2
 _METHODS = frozenset(("GET", "POST", "DELETE", "HEAD", "OPTIONS"))
 _log = logging.getLogger(__name__)
 
@@ -61,11 +62,10 @@ class Gate:
             await refusal.response()(scope, receive, stamped)
         except ClientDisconnect:
             status = 499
-        except Exception:
+        except Exception as error:
             _log.exception("request failed", extra={"fields": {"request_id": request_id.decode()}})
             if not status:
-                detail = f"Something went wrong here. The log has the cause under request id {request_id.decode()}."
-                await ProblemError(500, detail).response()(scope, receive, stamped)
+                await as_problem(error).response()(scope, receive, stamped)
         return self._record(scope, request_id, status, time.perf_counter() - started)
 
     async def _admit(
@@ -83,13 +83,9 @@ class Gate:
 
         async def counted() -> Message:
             nonlocal size
-            try:
-                async with asyncio.timeout(_SILENCE_SECONDS):
-                    message = await receive()
-            except TimeoutError:
-                raise ProblemError(
-                    408, f"The body stopped arriving for {_SILENCE_SECONDS} seconds. Send it again."
-                ) from None
+            # A timer is costly, and a few stalled small bodies do no harm.
+            may_hog = self._in_flight > _UNTIMED or size
+            message = await (_within_time(receive) if may_hog else receive())
             size += len(message.get("body", b""))
             self._bytes_held += len(message.get("body", b""))
             _check_size(size, limit)
@@ -140,3 +136,13 @@ def _check_size(size: int, limit: int) -> None:
         raise ProblemError(
             413, f"The body is over the limit of {limit:,} bytes. Split it into smaller requests."
         )
+
+
+async def _within_time(receive: Receive) -> Message:
+    try:
+        async with asyncio.timeout(_SILENCE_SECONDS):
+            return await receive()
+    except TimeoutError:
+        raise ProblemError(
+            408, f"The body stalled for {_SILENCE_SECONDS} seconds. Send it again."
+        ) from None

@@ -1,15 +1,16 @@
 """Logs as one JSON object per line, so that users' text can never forge an entry."""
 
-import json
 import logging
 import sys
 import time
+
+from pydantic_core import to_json
 
 
 def write(level: str, message: str, fields: dict[str, object]) -> None:
     """Requests are logged through this directly: the logging module would double their cost."""
     entry = {"time": round(time.time(), 3), "level": level, "message": message, **fields}
-    sys.stderr.write(json.dumps(entry) + "\n")
+    sys.stderr.write(to_json(entry, ensure_ascii=True).decode() + "\n")
 
 
 class _Handler(logging.Handler):

@@ -59,6 +59,16 @@ class ProblemError(Exception):
         )
 
 
+EXPECTED = (
+    ProblemError,
+    InputError,
+    RequestValidationError,
+    HTTPException,
+    RedisError,
+    NewerFormatError,
+)
+
+
 def invalid(faults: Sequence[Fault]) -> ProblemError:
     first = faults[0]
     return ProblemError(422, ": ".join(filter(None, (".".join(first.loc), first.message))), faults)
@@ -72,7 +82,7 @@ def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
     }
 
 
-def _as_problem(error: Exception) -> ProblemError:
+def as_problem(error: Exception) -> ProblemError:
     match error:
         case InputError():
             return invalid([fault_of(error)])
@@ -92,19 +102,16 @@ def _as_problem(error: Exception) -> ProblemError:
             )
         case ProblemError():
             return error
-    return ProblemError(503, str(error))
+        case NewerFormatError():
+            return ProblemError(503, str(error))
+    return ProblemError(
+        500, "Something went wrong here. The log has the cause, under this X-Request-Id."
+    )
 
 
 def handle_errors(app: FastAPI) -> None:
     async def respond(_request: Request, error: Exception) -> Response:
-        return _as_problem(error).response()
+        return as_problem(error).response()
 
-    for kind in (
-        ProblemError,
-        InputError,
-        RequestValidationError,
-        HTTPException,
-        RedisError,
-        NewerFormatError,
-    ):
+    for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, respond)

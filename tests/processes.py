@@ -31,7 +31,9 @@ def eventually(check, seconds=30):
 
 
 def environment(**settings):
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("BUSYHOUR_")}
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith("BUSYHOUR_")
+    }
     return inherited | {f"BUSYHOUR_{name.upper()}": str(value) for name, value in settings.items()}
 
 
@@ -42,13 +44,23 @@ class Service:
         self.folder, port = Path(folder), free_port()
         self.url = f"http://127.0.0.1:{port}"
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
-        self.command = [*command, "--port", str(port), "--data-dir", str(self.folder / "data"), "--workers", str(workers)]
+        self.command = [
+            *command,
+            "--port",
+            str(port),
+            "--data-dir",
+            str(self.folder / "data"),
+            "--workers",
+            str(workers),
+        ]
         self.environment, self.workers = environment(**settings), workers
 
     def start(self, until=None):
         self.folder.mkdir(parents=True, exist_ok=True)
         with (self.folder / "log").open("a") as log:
-            self.process = psutil.Popen(self.command, env=self.environment, stderr=log, cwd=self.folder)
+            self.process = psutil.Popen(
+                self.command, env=self.environment, stderr=log, cwd=self.folder
+            )
 
         def is_up():
             assert self.process.poll() is None, self.log()
@@ -62,7 +74,12 @@ class Service:
         return (self.folder / "log").read_text()
 
     def children(self, word):
-        return [child for child in self.process.children() if child.status() != "zombie" and word in " ".join(child.cmdline()[-1:] + [child.name()])]
+        return [
+            child
+            for child in self.process.children()
+            if child.status() != "zombie"
+            and word in " ".join(child.cmdline()[-1:] + [child.name()])
+        ]
 
     def stop(self):
         self.process.terminate()

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy import interpolate
 
-from busyhour.delay.profile import carry_through, is_markov
+from busyhour.delay.day.fineness import affordable_fineness
+from busyhour.delay.profile import carry_through
 from busyhour.delay.steady import erlang_tallies
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.peak import Peak, exact_peak, expanded_peak, lag_behind, maximum
@@ -69,7 +70,7 @@ def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, l
         times = np.union1d(times, times[:-1] + profile.length / 2)
     elif profile.cycle:
         times = times - first + max(peak.arrival_peak_time - profile.cycle / 4, profile.opening)
-    fineness = 4 if is_markov(scenario) and not scenario.arrivals.forecast_cv else 1
+    fineness = affordable_fineness(scenario)
     _, tallies, caveats = carry_through(
         scenario, Schedule(profile, [servers]), level, times, fineness
     )

@@ -9,6 +9,12 @@ import numpy as np
 
 from busyhour.delay.day import forward
 from busyhour.delay.day.days import Days, Stretch, stretches
+from busyhour.delay.day.fineness import (
+    EXACT_FINENESS,
+    affordable_fineness,
+    handle_time_varies,
+    is_markov,
+)
 from busyhour.delay.ranges import chain_caveats, classic_ignores
 from busyhour.delay.steady import erlang_tallies
 from busyhour.errors import Caveat, ignored, require, require_choice
@@ -22,7 +28,6 @@ from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.numerics.curve import gauss_rule
 
 ProfileMethod = Literal["auto", "exact", "mol", "psa"]
-_EXACT_FINENESS = 8
 
 
 @dataclass(frozen=True)
@@ -69,10 +74,8 @@ def delay_profile(
             "method",
             "exact needs Poisson arrivals, and independent exponential service and patience: use auto",
         )
-        used = "exact" if method == "exact" or is_solved_exactly(scenario) else "birth_death"
-        fineness = (
-            _EXACT_FINENESS if used == "exact" and (method == "exact" or _is_small(scenario)) else 1
-        )
+        fineness = EXACT_FINENESS if method == "exact" else affordable_fineness(scenario)
+        used = "exact" if fineness == EXACT_FINENESS else "birth_death"
         spans, points, caveats = carry_through(scenario, schedule, level, instants, fineness)
     total = spans.sum(axis=0)
     return DelayProfile(
@@ -81,27 +84,6 @@ def delay_profile(
         overall=level.measures(total),
         method=used,
         warnings=tuple(caveats + endless_wait_caveats(total)),
-    )
-
-
-def is_markov(scenario: Scenario) -> bool:
-    return scenario.is_erlang and (scenario.patience is None or scenario.patience.is_exponential)
-
-
-def _handle_time_varies(scenario: Scenario) -> bool:
-    profile = scenario.arrivals.profile
-    return bool(np.ptp(profile.handle_time(profile.default_times(1), scenario.service.mean)))
-
-
-def is_solved_exactly(scenario: Scenario) -> bool:
-    return is_markov(scenario) and not _handle_time_varies(scenario)
-
-
-def _is_small(scenario: Scenario) -> bool:
-    """Whether `auto` can afford the finer steps of `exact`."""
-    return (
-        not scenario.arrivals.forecast_cv
-        and len(scenario.arrivals.profile.default_times(1)) <= 1000
     )
 
 
@@ -155,8 +137,8 @@ def carry_through(
 
 
 def forward_caveats(scenario: Scenario, days: Days) -> list[Caveat]:
-    caveats = [] if is_markov(scenario) else chain_caveats(scenario, days.peak_load)
-    if days.model.fineness > 1 and _handle_time_varies(scenario):
+    caveats = [] if is_markov(scenario) else chain_caveats(scenario, scenario.peak_load)
+    if days.model.fineness == EXACT_FINENESS and handle_time_varies(scenario):
         message = "Calls in progress are given their average handle time, which is not quite exact."
         caveats.append(Caveat("mixed_handle_times", message))
     if not days.settled:

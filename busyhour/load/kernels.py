@@ -5,7 +5,7 @@ V = F̄ + (c_a² − 1) F̄² + Γ (Pang and Whitt 2012, eq. 5).
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Minima:
     """A row per kind of dependent pair."""
     counts: Floats
 
-    @property
+    @cached_property
     def i2(self) -> float:
         """I₂ = 2 Σ (Jₖ − I₁): eq. 12."""
         return 2 * float(self.counts @ (self.dependent[:, 0] - self.independent[0]))
@@ -61,6 +61,7 @@ def variance_kernel(shape: Scenario) -> Curve:
     return Curve.of(kernel, shape.service.breaks())
 
 
+@lru_cache(maxsize=256)
 def heavy_traffic_peakedness(shape: Scenario) -> float:
     """z = 1 + (c_a² − 1) I₁ + I₂: Proposition 1."""
     terms = minima(shape)

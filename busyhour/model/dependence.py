@@ -139,6 +139,9 @@ class RandomlyRepeated(_ByLag):
     def correlations(self) -> Floats:
         return self.run_length.together
 
+    def correlation_sum(self, service: Distribution, batch: BatchSize) -> float:
+        return self.run_length.mates_ahead  # Proposition 4
+
     @property
     def runs(self) -> BatchSize:
         return self.run_length

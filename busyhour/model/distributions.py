@@ -14,6 +14,7 @@ from scipy import optimize, special
 from busyhour.errors import require
 from busyhour.numerics.arrays import Complexes, Floats, floats
 from busyhour.numerics.curve import Curve, gauss_rule
+from busyhour.numerics.ziggurat import exponentials
 
 _MAX_ATOMS = 1024
 
@@ -263,10 +264,8 @@ class ExponentialMixture(Distribution):
         return np.searchsorted(np.cumsum(self.probabilities[:-1]), random.random(size), "right")
 
     def sample(self, random: Generator, size: int) -> Floats:
-        times = random.standard_exponential(size)
-        if len(self.means) == 1:
-            times *= self.mean
-        else:
+        times = exponentials(random, size, self.mean if len(self.means) == 1 else 1.0)
+        if len(self.means) > 1:
             times *= floats(self.means)[self.sample_phases(random, size)]
         return times
 

@@ -7,6 +7,7 @@ from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.curve import gauss_rule
 
 _NEGLIGIBLE_CV = 1e-6
+_CERTAIN = floats(1)
 
 
 def multiplier_quantiles(cv: float, shares: Floats, *, by_callers: bool = False) -> Floats:
@@ -23,7 +24,7 @@ def even_days(cv: float, resolution: float, most: int) -> tuple[Floats, Floats]:
     unknown place, which a Gauss rule would miss.
     """
     if cv < _NEGLIGIBLE_CV:
-        return floats(1), floats(1)
+        return _CERTAIN, _CERTAIN
     side = int(np.clip(np.ceil(3.3 * cv / resolution), 3, most // 2))
     scores = np.linspace(-3.3, 3.3, 2 * side + 1)
     multipliers = multiplier_quantiles(cv, special.ndtr(scores))
@@ -38,7 +39,7 @@ def days_around(cv: float, step: float, width: float) -> tuple[Floats, Floats]:
     A composite Gauss rule over the days that callers meet, with a break at the step.
     """
     if cv < _NEGLIGIBLE_CV:
-        return floats(1), floats(1)
+        return _CERTAIN, _CERTAIN
     body = np.log(
         multiplier_quantiles(cv, special.ndtr(floats([-6, -3, 0, 3, 6.3])), by_callers=True)
     )

@@ -1,7 +1,7 @@
 """The scenario: who arrives, how long they take, and how long they will wait."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from busyhour.errors import InputError, require, within
 from busyhour.model.batches import SINGLE, BatchSize
@@ -92,7 +92,14 @@ class Scenario:
         """In Erlangs, at a constant rate."""
         return self.arrivals.rate * self.service.mean
 
-    @cached_property
+    @property
+    def peak_load(self) -> float:
+        """The highest rate of arriving work, in Erlangs."""
+        profile = self.arrivals.profile
+        times = profile.default_times(self.service.mean_excess)
+        return float((profile.rate(times) * profile.handle_time(times, self.service.mean)).max())
+
+    @property
     def correlation_sum(self) -> float:
         """Σρₖ among the service times."""
         if not self.dependence:
@@ -118,8 +125,24 @@ class Scenario:
     def shape(self) -> "Scenario":
         """What is left without rates, means or patience: the key for cached tables."""
         given = self.arrivals
-        arrivals = Arrivals(_UNIT, given.interarrival.shape, given.dependence, given.batch_size)
-        return Scenario(arrivals, self.service.shape, self.dependence)
+        stream = given.interarrival.shape, given.dependence, given.batch_size
+        return _shape(*stream, self.service.shape, self.dependence)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.arrivals, self.service, self.dependence, self.patience))
 
 
-_UNIT = Constant(1.0)
+@lru_cache(maxsize=256)
+def _shape(
+    gap: Distribution,
+    gap_dependence: RandomlyRepeated | None,
+    batch: BatchSize,
+    service: Distribution,
+    dependence: Dependence | None,
+) -> Scenario:
+    """One object for equal shapes, so that finding their tables takes no comparison."""
+    return Scenario(Arrivals(Constant(1.0), gap, gap_dependence, batch), service, dependence)

@@ -79,21 +79,22 @@ def _serve(
     agent's number in the lowest, so each level costs one minimum and no branch.
     """
     waits, leaves = np.empty(len(arrival)), len(free)
-    mask, bits = leaves - 1, free.view(np.int64)
+    mask = leaves - 1
     winner, next_change = tree[1], changes[progress[0]]
     for i in range(len(arrival)):
-        agent = winner & mask
+        agent = np.uint64(winner & mask)
         start = max(arrival[i], free[agent])
         while start >= next_change and next_change < np.inf:
             _change_shift(free, tree, next_change, servers[progress[0]], progress, edges, tallies)
             winner, next_change = tree[1], changes[progress[0]]
-            agent = winner & mask
+            agent = np.uint64(winner & mask)
             start = max(arrival[i], free[agent])
         waits[i] = start - arrival[i]
         if len(patience) and waits[i] > patience[i]:
             continue
         free[agent] = start + service[i]
-        node, winner = np.uint64(leaves + agent), bits[agent] & ~mask | agent
+        node = np.uint64(leaves) + agent
+        winner = np.float64(start + service[i]).view(np.int64) & ~mask | winner & mask
         while node > 1:
             tree[node] = winner
             winner = min(winner, tree[node ^ np.uint64(1)])

@@ -55,6 +55,6 @@ def worker() -> None:
 
 def openapi() -> None:
     """Print the OpenAPI spec."""
-    from service.app import create_app
+    from service.app import create_routes
 
-    print(json.dumps(create_app().openapi(), indent=2))
+    print(json.dumps(create_routes(Settings()).openapi(), indent=2))

@@ -115,7 +115,9 @@ def leaving_rates(rates: Rates, patience: Patience, first: int, count: int) -> F
         np.empty(count),
     )
     for i in range(count):
-        leaving[i] = rates.free_service * (first + i) if i < free else capacity + abandoning[i - free]
+        leaving[i] = (
+            rates.free_service * (first + i) if i < free else capacity + abandoning[i - free]
+        )
     return leaving
 
 

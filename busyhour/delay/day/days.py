@@ -21,10 +21,10 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, Integers
 
-MAX_WORK = 2e9
+MAX_WORK = 4e9
 """For one question: under a minute. See forward.MOST_WORK for the unit."""
 
-_WORK_BEFORE_JUDGING = 4e7
+_WORK_BEFORE_JUDGING = 6e7
 _MOST_DAYS = 41
 _MOST_CYCLES = 500
 
@@ -76,18 +76,15 @@ class Days:
         limits = level.threshold, float(level.short_abandon)
         patience, phases = tabulate(scenario.patience), phases_of(shape.service)
         self.model = Model(burstiness(shape), patience, phases, shifts, limits, float(fineness))
-        times = profile.default_times(scenario.service.mean_excess)
-        self.peak_load = float(
-            np.max(profile.rate(times) * profile.handle_time(times, scenario.service.mean))
-        )
+        peak_load = scenario.peak_load
         require(
-            self.peak_load <= 2 * MAX_SERVERS,
+            peak_load <= 2 * MAX_SERVERS,
             "arrivals.profile",
-            f"peaks at {self.peak_load:.3g} Erlangs, over the limit of {2 * MAX_SERVERS:,}: check the time units",
+            f"peaks at {peak_load:.3g} Erlangs, over the limit of {2 * MAX_SERVERS:,}: check the time units",
         )
         # Service level falls from good to bad as the rate rises by about this share.
-        step = math.sqrt(max(heavy_traffic_peakedness(shape), 0.3) / max(self.peak_load, 1))
-        resolution = step * (1.0 if scenario.patience else 0.7) / fineness
+        step = math.sqrt(max(heavy_traffic_peakedness(shape), 0.3) / max(peak_load, 1))
+        resolution = step * (1.2 if scenario.patience else 0.9) / fineness
         multipliers, chances = even_days(scenario.arrivals.forecast_cv, resolution, _MOST_DAYS)
         self.days = list(zip(multipliers.tolist(), chances.tolist(), strict=True))
         self._handle, self._expected_calls = float(scenario.service.mean), expected_calls

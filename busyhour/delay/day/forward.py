@@ -17,8 +17,8 @@ from busyhour.numerics.arrays import Floats, compiled
 # How much to tally: each level costs more than the one before.
 NOTHING, SERVICE_LEVEL, EVERYTHING = 0, 1, 2
 
-MOST_WORK = 2e8
-"""In one stretch. A unit of work is one state through one step, about 20 ns."""
+MOST_WORK = 1.5e8
+"""In one stretch. A unit of work is one state through one step, about 10 ns."""
 
 _DEEP_PLACES = 32
 
@@ -31,7 +31,7 @@ class Model(NamedTuple):
     limits: tuple[float, float]
     """The service level's threshold, and the limit of a short abandon."""
     fineness: float
-    """1 for about a tenth of a point of numerical error; the error falls as its square."""
+    """1 for about a third of a point of numerical error; the error falls as its square."""
 
 
 class State(NamedTuple):
@@ -69,7 +69,7 @@ def advance(
     service = ages.finishing_rate(model.phases, calls, handle)
     rates = Rates(rate, service, service, servers, tuning)
     now = _best_form(model, now, rates, joining)
-    tally, work, time = np.zeros(m.TALLY_SIZE), 500.0, start
+    tally, work, time = np.zeros(m.TALLY_SIZE), 1500.0, start
     places, busy = crowd.places_in_queue(now, rates, patience), crowd.busy_agents(now, servers)
     queue, cohort, cohort_service = np.zeros((2, 0)), np.zeros(0), 0.0
     while work < MOST_WORK:
@@ -83,7 +83,7 @@ def advance(
                 )
             queueing = places.sum() + _is_deep(now, servers)
             rates = _rates_midway(model, rates, calls, queued_handle, queueing, elapsed)
-            now = crowd.step(now, rates, patience, elapsed, 1e-8 / model.fineness**4)
+            now = crowd.step(now, rates, patience, elapsed, 3e-7 / model.fineness**6)
             now = _best_form(model, now, rates, joining)
             busy = crowd.busy_agents(now, servers)
             finishing = rates.free_service * (busy + busy_before) / 2
@@ -93,7 +93,7 @@ def advance(
                 ages.age(model.phases, calls, entered / 2, queued_handle, elapsed / 2)
             ages.rescale(calls, busy)
             places = crowd.places_in_queue(now, rates, patience)
-            work += len(now.chances) + len(places) / 2 + 40
+            work += len(now.chances) + len(places) / 2 + 500
         span, offered = (elapsed, rate * elapsed) if end > start else (1.0, 1.0)
         tally[m.DURATION] += span
         tally[m.AGENT_TIME] += span * servers
@@ -187,8 +187,8 @@ def _best_form(model: Model, now: Crowd, rates: Rates, joining: int) -> Crowd:
         gap = max(gap, 0.0)
     is_large = spread > 12 * model.fineness and now.mean > 6 * spread
     if len(now.chances):
-        return crowd.normal(now.mean, now.variance) if is_large and abs(gap) > 5.5 * spread else now
-    return now if abs(gap) > 4.5 * spread and now.mean > 5 * spread else crowd.spelt_out(now)
+        return crowd.normal(now.mean, now.variance) if is_large and abs(gap) > 4.7 * spread else now
+    return now if abs(gap) > 4 * spread and now.mean > 5 * spread else crowd.spelt_out(now)
 
 
 @compiled
@@ -211,13 +211,13 @@ def _step_length(
         return 0.0
     drift, pull = crowd.drift_and_pull(now, rates, model.patience)
     spread = math.sqrt(now.variance) + 1
-    shortest = min(handle, since + left) / 40
+    shortest = min(handle, since + left) / 25
     if len(now.chances):
         leaving = crowd.leaving_rates(rates, model.patience, now.first, len(now.chances))
         drift = rates.arrival
         for i in range(len(leaving)):
             drift -= leaving[i] * now.chances[i]
-        length = min(since / 2, max(handle / 2, since / 5))
+        length = min(0.75 * since, max(handle, since / 3))
         length = max(length, shortest if since == 0 else 3 * shortest)
         length = min(length, 0.5 * spread / max(abs(drift), 1e-300))
         length = min(
@@ -228,7 +228,7 @@ def _step_length(
             length = min(length, max((until_change - horizon) / 1.5, horizon / 3, shortest))
     else:
         length, gap = max(since, 8 * shortest), now.mean - rates.servers
-        room = max(abs(gap) - 4 * spread, spread / 2) if gap * drift < 0 else 0.3 * now.mean
+        room = max(abs(gap) - 3.6 * spread, spread / 2) if gap * drift < 0 else 0.3 * now.mean
         if abs(drift) > room * pull:
             length = min(length, room / abs(drift))
     length /= model.fineness

@@ -7,6 +7,7 @@ import numpy as np
 
 from busyhour.delay.day import forward
 from busyhour.delay.day.days import Days, States, stretches
+from busyhour.delay.day.fineness import affordable_fineness
 from busyhour.delay.staffing.targets import Targets, unreachable
 from busyhour.load.convolution import offered_load
 from busyhour.model.measures import ServiceLevel
@@ -46,7 +47,11 @@ class Planner:
         self.floors = np.maximum(self.open.astype(np.int64), fewest)
         self.agents = self.floors.copy()
         self.days = Days(
-            scenario, level, self.agents, 1, passes * len(self.path) * (1 + self.periodic)
+            scenario,
+            level,
+            self.agents,
+            affordable_fineness(scenario),
+            passes * len(self.path) * (1 + self.periodic),
         )
         self.load = offered_load(
             profile, service.shape.tail, service.mean, profile.default_times(0)
