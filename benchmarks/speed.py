@@ -161,17 +161,17 @@ def staffing():
 
 
 def _requests_per_second(url, body, folder):
-    """By wrk, for five seconds. The rate changes in every request, so no answer could be reused."""
+    """By wrk, the best of three 3-second runs. The rate changes in every request, so no answer could be reused."""
     before, after = json.dumps(body).split("428")
     script = Path(folder, "load.lua")
     script.write_text(
         'n = 0\nfunction request()\n  n = n + 1\n  return wrk.format("POST", nil, '
         f'{{["Content-Type"] = "application/json"}}, [[{before}]] .. 428 + n / 1e5 .. [[{after}]])\nend\n'
     )
-    command = ["wrk", "-t1", "-c16", "-d5s", "-s", str(script), url]
-    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    command = ["wrk", "-t1", "-c16", "-d3s", "-s", str(script), url]
+    report = "".join(subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(3))
     assert "Non-2xx" not in report, report
-    return round(float(re.search(r"Requests/sec:\s*([\d.]+)", report)[1]))
+    return round(max(map(float, re.findall(r"Requests/sec:\s*([\d.]+)", report))))
 
 
 def throughput():

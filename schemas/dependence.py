@@ -1,14 +1,18 @@
 """Dependence among service times, or among the gaps between arrivals."""
 
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import Field
+from functools import lru_cache
 from typing_extensions import TypeAliasType
 
 from busyhour.model import dependence as model
 from busyhour.model import earma
 from schemas.base import Schema, Share, built, items
 from schemas.distributions import BY_TYPE, BatchSize
+
+_repeated = lru_cache(maxsize=256)(model.RandomlyRepeated)
 
 
 class RandomlyRepeated(Schema):
@@ -21,8 +25,7 @@ class RandomlyRepeated(Schema):
     """The distribution of the number of equal times in a row."""
 
     def build(self) -> model.RandomlyRepeated:
-        runs = self.run_length and built("run_length", self.run_length)
-        return model.RandomlyRepeated(self.p, runs)
+        return _repeated(self.p, built("run_length", self.run_length) if self.run_length else None)
 
 
 class Earma(Schema):

@@ -12,6 +12,7 @@ from busyhour.model import distributions as model
 from schemas.base import WHOLE, NonNegative, Positive, Schema, Scv, Share, items
 
 MAX_SAMPLES = 200_000
+_geometric = lru_cache(maxsize=256)(batches.GeometricSize)
 
 
 class _Shape(Schema):
@@ -139,7 +140,7 @@ class GeometricSize(Schema):
     """The average size."""
 
     def build(self) -> batches.BatchSize:
-        return batches.GeometricSize(self.mean)
+        return _geometric(self.mean)
 
 
 class FixedSize(Schema):

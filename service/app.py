@@ -1,5 +1,6 @@
 """The application."""
 
+import gc
 from functools import cache, partial
 from importlib.metadata import version
 
@@ -68,4 +69,6 @@ def production_app() -> ASGIApp:
     settings = Settings()
     logs.configure(settings.log_level)
     warm_formulas()
-    return create_app(settings)
+    app = create_app(settings)
+    gc.freeze()  # what is loaded by now stays for good, so collections need not visit it
+    return app

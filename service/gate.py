@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import hmac
 import logging
-import os
+import random
 import re
 import time
 from functools import cache
@@ -40,7 +40,7 @@ class Gate:
         started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         request_id = headers.get(b"x-request-id", b"")
         if not _REQUEST_ID.fullmatch(request_id):
-            request_id = os.urandom(8).hex().encode()
+            request_id = b"%016x" % random.getrandbits(64)
 
         async def stamped(message: Message) -> None:
             nonlocal status
@@ -128,7 +128,7 @@ class Gate:
                 "route": route,
                 "status": status,
             }
-            logs.write("info", "request", fields | {"ms": round(1000 * seconds, 2)})
+            logs.request(fields | {"ms": round(1000 * seconds, 2)})
 
 
 def _check_size(size: int, limit: int) -> None:

@@ -1,27 +1,50 @@
 """Logs as one JSON object per line, so that users' text can never forge an entry."""
 
+import asyncio
+import atexit
 import logging
 import sys
 import time
 
 from pydantic_core import to_json
 
-
-def write(level: str, message: str, fields: dict[str, object]) -> None:
-    """Requests are logged through this directly: the logging module would double their cost."""
-    entry = {"time": round(time.time(), 3), "level": level, "message": message, **fields}
-    sys.stderr.write(to_json(entry, ensure_ascii=True).decode() + "\n")
+_FLUSH_SECONDS = 0.02
+_MOST_HELD = 24  # so that one write stays whole in a pipe that other processes share
+_held: list[dict[str, object]] = []
 
 
-class _Handler(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        fields = {"logger": record.name, **getattr(record, "fields", {})}
+def _line(entry: dict[str, object]) -> str:
+    return to_json(entry, ensure_ascii=True, fallback=str).decode() + "\n"
+
+
+def request(fields: dict[str, object]) -> None:
+    """Log a request from the event loop. Lines go out together, since a write costs as much as a formula."""
+    if not _held:
+        asyncio.get_running_loop().call_later(_FLUSH_SECONDS, _flush)
+    _held.append({"time": time.time(), "level": "info", "message": "request", **fields})
+    if len(_held) >= _MOST_HELD:
+        _flush()
+
+
+@atexit.register
+def _flush() -> None:
+    if _held:
+        sys.stderr.write("".join(map(_line, _held)))
+        _held.clear()
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {"time": record.created, "level": record.levelname.lower(), "message": record.getMessage()}
+        entry |= {"logger": record.name, **getattr(record, "fields", {})}
         if record.exc_info and record.exc_info[0]:
-            fields["exception"] = logging.Formatter().formatException(record.exc_info)
-        write(record.levelname.lower(), record.getMessage(), fields)
+            entry["exception"] = self.formatException(record.exc_info)
+        return _line(entry).rstrip()
 
 
 def configure(level: str) -> None:
-    logging.basicConfig(level=level.upper(), handlers=[_Handler()], force=True)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.getLogger("numba").setLevel(logging.WARNING)
     logging.captureWarnings(True)
