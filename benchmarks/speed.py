@@ -169,7 +169,9 @@ def _requests_per_second(url, body, folder):
         f'{{["Content-Type"] = "application/json"}}, [[{before}]] .. 428 + n / 1e5 .. [[{after}]])\nend\n'
     )
     command = ["wrk", "-t1", "-c16", "-d3s", "-s", str(script), url]
-    report = "".join(subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(3))
+    report = "".join(
+        subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(3)
+    )
     assert "Non-2xx" not in report, report
     return round(max(map(float, re.findall(r"Requests/sec:\s*([\d.]+)", report))))
 

@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import Field
-from functools import lru_cache
 from typing_extensions import TypeAliasType
 
 from busyhour.model import dependence as model

@@ -35,7 +35,11 @@ def _flush() -> None:
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        entry = {"time": record.created, "level": record.levelname.lower(), "message": record.getMessage()}
+        entry = {
+            "time": record.created,
+            "level": record.levelname.lower(),
+            "message": record.getMessage(),
+        }
         entry |= {"logger": record.name, **getattr(record, "fields", {})}
         if record.exc_info and record.exc_info[0]:
             entry["exception"] = self.formatException(record.exc_info)

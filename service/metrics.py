@@ -42,7 +42,7 @@ class _Jobs(Collector):
     @staticmethod
     def _read(store: JobStore) -> Iterator[Metric]:
         yield GaugeMetricFamily(
-            "busyhour_workers", "Workers heard from lately.", store.live_workers()
+            "busyhour_workers", "Workers heard from lately.", len(store.live_workers())
         )
         yield GaugeMetricFamily(
             "busyhour_active_jobs", "Jobs queued or running.", len(store.active())

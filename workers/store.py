@@ -162,8 +162,9 @@ class JobStore:
             WORKERS, 0, now - _SILENCE
         ).execute()
 
-    def live_workers(self) -> int:
-        return int(self.redis.zcount(WORKERS, self.redis.time()[0] - _SILENCE, "+inf"))
+    def live_workers(self) -> list[str]:
+        names = self.redis.zrangebyscore(WORKERS, self.redis.time()[0] - _SILENCE, "+inf")
+        return [name.decode() for name in names]
 
     def outcomes(self) -> dict[str, int]:
         counts = self.redis.hgetall(OUTCOMES)

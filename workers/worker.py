@@ -2,7 +2,9 @@
 
 import ctypes
 import logging
+import secrets
 import signal
+import socket
 import sys
 import time
 from contextlib import suppress
@@ -14,9 +16,10 @@ from rq.serializers import JSONSerializer
 
 from schemas.warm_up import warm_simulator
 from workers import tasks
-from workers.connection import patient
+from workers.connection import impatient, patient
 from workers.store import WORKERS, JobStore
 
+_HOST = f"{socket.gethostname()}."
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 _log = logging.getLogger(__name__)
@@ -37,6 +40,7 @@ class ChunkWorker(Worker):
         self.store = store
         super().__init__(
             list(store.queues.values()),
+            name=f"{_HOST}{secrets.token_hex(6)}",
             connection=store.redis,
             serializer=JSONSerializer,
             worker_ttl=17,  # RQ waits on its queues for 15 s less than this
@@ -63,6 +67,12 @@ class ChunkWorker(Worker):
         if not self.is_horse:
             self.store.redis.zrem(WORKERS, self.name)
         super().teardown()  # type: ignore[no-untyped-call]
+
+
+def is_working_here(redis_url: str) -> bool:
+    with suppress(RedisError):
+        return any(name.startswith(_HOST) for name in JobStore(impatient(redis_url)).live_workers())
+    return False
 
 
 def work(redis_url: str) -> None:

@@ -1,6 +1,7 @@
 """The commands that run the service. Each imports what it needs, so the others start quickly."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,14 +41,24 @@ def serve(
     server.serve(settings)
 
 
-def worker() -> None:
+def worker(
+    check: Annotated[
+        bool, Option("--check", help="Only test whether a worker on this host is alive.")
+    ] = False,
+) -> None:
     """Run one simulation worker, against BUSYHOUR_REDIS_URL."""
-    from workers.worker import work
+    from workers.worker import is_working_here, work
 
     settings = Settings()
     if settings.redis_url is None:
         raise InputError(
             "BUSYHOUR_REDIS_URL", "must name the Redis that the API uses, as in redis://host:6379/0"
+        )
+    if check:
+        sys.exit(
+            None
+            if is_working_here(settings.redis_url.get_secret_value())
+            else "no worker on this host is alive"
         )
     logs.configure(settings.log_level)
     work(settings.redis_url.get_secret_value())

@@ -31,7 +31,7 @@ async def health() -> Health:
 
 def readiness(request: Request) -> Readiness:
     """Redis answers and a worker is alive, so jobs will run."""
-    workers = Context.of(request).jobs().live_workers()
+    workers = len(Context.of(request).jobs().live_workers())
     if not workers:
         raise ProblemError(
             503, "No worker is alive, so jobs would wait. Start one with busyhour worker."

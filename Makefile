@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: serve test benchmark spec
+
+serve: .venv/installed .venv/kernels  ## Pass flags as ARGS="--port 8080".
+	$(BIN)/busyhour serve $(ARGS)
+
+test: .venv/installed-test .venv/kernels
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
+	$(BIN)/mypy & checking=$$!; $(BIN)/python -m schemas.warm_up && wait $$checking
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+benchmark: .venv/installed-peers .venv/kernels  ## Choose parts as ARGS="steady tandem".
+	$(BIN)/python -m benchmarks $(ARGS)
+
+spec: .venv/installed
+	$(BIN)/busyhour openapi > openapi/openapi.json
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[test]'
+	@touch $@ .venv/installed
+
+# pyworkforce declares Python 3.12 but runs on 3.11, where pip would pick an older release.
+.venv/installed-peers: .venv/installed-test
+	$(INSTALL) matplotlib simpy line-solver==3.0.8.0 joblib ortools pandas
+	$(INSTALL) --no-deps --ignore-requires-python pyworkforce==0.5.4
+	@touch $@
+
+# numba recompiles a function when its own file changes, but not when one that it calls does.
+.venv/kernels: $(shell find busyhour -name '*.py') | $(BIN)/python
+	@find busyhour -name '*.nb[ic]' -delete
+	@touch $@
