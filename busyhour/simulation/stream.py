@@ -39,6 +39,7 @@ class Source:
 
     def __init__(self, scenario: Scenario, start: float, end: float) -> None:
         self.scenario, self.start, self.end = scenario, start, end
+        _service_sampler(scenario, np.random.default_rng(0))  # refuses what cannot be sampled
         profile = scenario.arrivals.profile
         self._knots = profile.slices(start, end, scenario.service.mean_excess)
         volumes = np.maximum(np.diff(profile.cumulative(self._knots)), 0)

@@ -66,6 +66,7 @@ class SteadyWaiting(Experiment):
             )
             self.length = max(min(8 * settling, 4e7 / rate), settling, SHORTEST_RUN / rate)
             self.size = (settling + self.length) * rate
+        Source(scenario, 0, self.length)  # refuses what cannot be sampled
 
     def _settling(self, day: float) -> float:
         load = day * self.scenario.offered_load

@@ -80,7 +80,7 @@ export function drawChart(figure, { labels, series, format, height = 190, fromZe
     plot.append(svg("text", { x: x(place), y: height - 5, "text-anchor": "middle" }, text));
   }
   const density = x(1) - x(0) < 5 ? "dense" : "";
-  for (const each of series) {
+  for (const each of series.toReversed().sort((a, b) => (a.form === "dots") - (b.form === "dots"))) {
     plot.append(svg("path", { class: `${each.form} ${each.tone} ${density}`, d: outline(each, x, y) }));
   }
   const cursor = plot.appendChild(svg("path", { class: "cursor" }));

@@ -1,0 +1,31 @@
+"""Short ways to build scenarios, and to simulate them."""
+
+import busyhour as bh
+from busyhour.simulation.run import Run
+
+UNIT = bh.Exponential(1)
+
+
+def scenario(rate, service=UNIT, dependence=None, patience=None, **arrivals):
+    """`rate` is a number or a profile."""
+    profile = bh.Constant(rate) if isinstance(rate, int | float) else rate
+    return bh.Scenario(bh.Arrivals(profile, **arrivals), service, dependence, patience)
+
+
+def simulated(experiment, customers=4e6, seed=1):
+    """{metric or (metric, place): (estimate, half-width)}"""
+    sums = Run(experiment, seed, 1e-6, int(max(customers, 30 * experiment.size))).complete()
+    found = zip(experiment.metrics, *sums.estimates(experiment.metrics), strict=True)
+    return {
+        m.name if m.place is None else (m.name, m.place): (value, half) for m, value, half in found
+    }
+
+
+def agrees(value, interval, allowing=0.0):
+    """Within four standard errors, plus the approximation's own stated error."""
+    estimate, half_width = interval
+    return abs(value - estimate) <= 2 * half_width + allowing
+
+
+def codes(answer):
+    return {caveat.code for caveat in answer.warnings}

@@ -1,0 +1,131 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+import busyhour as bh
+from busyhour.model.measures import MEASURES
+from busyhour.model.schedule import Schedule
+from busyhour.simulation.waiting import DayWaiting
+from tests.building import agrees, codes, scenario, simulated
+
+LEVEL, CALL = bh.ServiceLevel(20, short_abandon=5), bh.Exponential(300)
+DAY, SERVERS = bh.Intervals(900, [100, 200, 150, 30, 0, 40]), [38, 55, 60, 0, 30, 10]
+
+
+def against_simulation(given, servers, customers=1e7):
+    experiment = DayWaiting(given, Schedule(given.arrivals.profile, servers), LEVEL)
+    return bh.delay_profile(given, servers, LEVEL), simulated(experiment, customers)
+
+
+def test_the_forward_equations_match_a_matrix_exponential():
+    states = np.arange(120)
+    rates = np.diag(np.full(119, 12.0), 1) + np.diag(
+        np.minimum(states, 10)[1:] + 0.5 * np.maximum(states - 10, 0)[1:], -1
+    )
+    rates -= np.diag(rates.sum(axis=1))
+    chances = np.array([linalg.expm(rates * t)[0] for t in (1, 2, 4.5)])
+    answer = bh.delay_profile(
+        scenario(bh.Intervals(5, [60]), patience=bh.Exponential(2)), [10], times=[1, 2, 4.5]
+    )
+    assert answer.method == "exact"
+    assert answer.delay_probability == pytest.approx(chances[:, 10:].sum(axis=1), abs=1e-4)
+    assert answer.mean_queue_length == pytest.approx(chances @ np.maximum(states - 10, 0), abs=1e-3)
+
+
+@pytest.mark.parametrize("patience", [None, bh.Exponential(200)])
+def test_exact_follows_shifts_overload_and_empty_intervals(patience):
+    answer, found = against_simulation(scenario(DAY, CALL, patience=patience), SERVERS, 4e7)
+    for name in MEASURES:
+        # Waits that span a change of shift are solved to first order only.
+        allowing = 0.001 if name.endswith(("probability", "level", "occupancy")) else 0.02
+        for i, value in enumerate(getattr(answer, name)):
+            assert math.isnan(value) == math.isnan(found[name, i][0]), (name, i)
+            assert math.isnan(value) or agrees(
+                value, found[name, i], allowing * max(value, 1) + 0.004 * (i == 3)
+            ), (name, i)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        scenario(
+            bh.Intervals(900, [90, 170, 200, 120], [250, 300, 340, 280]),
+            bh.Lognormal(300, 2),
+            bh.RandomlyRepeated(0.3),
+            bh.Lognormal(240, 1),
+            batch_size=bh.GeometricSize(1.5),
+            forecast_cv=0.15,
+        ),
+        scenario(bh.Intervals(900, [90, 170, 200, 120], periodic=True), bh.Gamma(300, 0.5)),
+    ],
+)
+def test_auto_is_within_its_stated_error_of_simulation(given):
+    answer, found = against_simulation(given, [36, 58, 70, 48], 2e7)
+    errors = np.abs(answer.service_level - [found["service_level", i][0] for i in range(4)])
+    assert errors.mean() < 0.012
+    assert errors.max() < 0.04
+
+
+def test_a_flat_cycle_is_the_steady_state():
+    shared = {
+        "service": bh.Lognormal(300, 2),
+        "patience": bh.Exponential(200),
+        "batch_size": bh.GeometricSize(2),
+    }
+    cycle = bh.delay_profile(
+        scenario(bh.Intervals(900, [150] * 3, periodic=True), **shared), [54], LEVEL
+    ).overall
+    steady = bh.delay_probability(scenario(150 / 900, **shared), 54, LEVEL)
+    assert list(vars(cycle).values()) == pytest.approx(
+        [getattr(steady, name) for name in MEASURES], rel=0.01
+    )
+
+
+def test_a_deep_backlog_waits_as_a_fluid_would():
+    """Three hours at twice capacity: a caller at time t waits t, less the time to fill up."""
+    answer = bh.delay_profile(
+        scenario(bh.Intervals(3600, [48_000] * 3), CALL), [2000], LEVEL, [3600, 9000]
+    )
+    assert answer.mean_wait == pytest.approx(np.array([3600, 9000]) - 300 * math.log(2), rel=0.005)
+    assert list(answer.service_level) == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("servers", "delayed", "delay_lag", "queue_lag", "by_mol"),
+    [
+        (50, 0.00048, 1.01, 1.04, 0.00048),
+        (45, 0.0062, 1.04, 1.09, 0.0062),
+        (42, 0.0228, 1.08, 1.16, 0.0232),
+        (38, 0.100, 1.22, 1.39, 0.104),
+        (35, 0.245, 1.42, 1.75, 0.268),
+        (32, 0.493, 1.80, 2.38, 0.601),
+        (25, 0.984, 3.52, 5.30, 1),  # the paper's queue lag, 4.68, is for a finite waiting room
+    ],
+)
+def test_tables_2_and_3_of_massey_and_whitt(servers, delayed, delay_lag, queue_lag, by_mol):
+    finite = bh.peak_congestion(scenario(bh.Sinusoid(20, 10, 10 * math.pi)), servers).finite
+    assert (finite.delay_probability, finite.mol_delay_probability) == pytest.approx(
+        (delayed, by_mol), rel=0.01
+    )
+    assert (finite.delay_lag, finite.queue_lag) == pytest.approx((delay_lag, queue_lag), abs=0.02)
+
+
+def test_psa_and_mol_are_steady_states_at_the_rate_and_at_the_load():
+    given = scenario(DAY, CALL)
+    load = bh.variance_profile(given, [1000]).mean[0]
+    for method, rate in (("psa", 200 / 900), ("mol", load / 300)):
+        steady = bh.delay_probability(scenario(rate, CALL), 70, LEVEL)
+        assert bh.delay_profile(given, [70], LEVEL, [1000], method).service_level == pytest.approx(
+            [steady.service_level]
+        )
+
+
+def test_waits_without_end_are_null_and_explained():
+    closing = bh.delay_profile(scenario(bh.Intervals(900, [100, 10]), CALL), [35, 0], LEVEL)
+    assert (closing.overall.mean_wait, codes(closing)) == (None, {"stranded"})
+    never_settling = bh.delay_profile(
+        scenario(bh.Intervals(900, [100, 110], periodic=True), CALL), [34], LEVEL
+    )
+    assert (never_settling.overall.service_level, codes(never_settling)) == (0, {"unstable"})

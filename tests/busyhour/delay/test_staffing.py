@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+
+import busyhour as bh
+from busyhour.model.schedule import Schedule
+from busyhour.simulation.waiting import DayWaiting
+from tests.building import scenario, simulated
+from tests.made_up import two_peaks
+
+LEVEL, EIGHTY, CALL = bh.ServiceLevel(20), bh.Targets(0.8), bh.Exponential(300)
+REAL = scenario(
+    bh.Intervals(900, two_peaks(90, 24)),
+    bh.Lognormal(420, 1.5),
+    patience=bh.Exponential(400),
+    forecast_cv=0.12,
+)
+
+
+@pytest.mark.parametrize(
+    ("volume", "handle", "target", "patience", "agents", "scheduled"),
+    [
+        (100, 180, 0.8, None, 14, 20),
+        (102, 300, 0.75, None, 21, 30),
+        (0, 300, 0.8, None, 0, 0),
+        (12_000, 300, 0.8, 180, 1850, 2643),
+    ],
+)
+def test_the_classic_calculators(volume, handle, target, patience, agents, scheduled):
+    given = scenario(
+        bh.Intervals(1800, [volume]),
+        bh.Exponential(handle),
+        patience=patience and bh.Exponential(patience),
+    )
+    plan = bh.staffing(
+        given,
+        bh.Targets(target),
+        LEVEL,
+        shrinkage=0.3,
+        method="erlang_a" if patience else "erlang_c",
+    )
+    assert (plan.agents[0], plan.scheduled_agents[0], np.ceil(plan.fractional_agents[0])) == (
+        agents,
+        scheduled,
+        agents,
+    )
+
+
+def test_fractional_agents_just_meet_the_target():
+    plan = bh.staffing(scenario(bh.Intervals(1800, [100]), CALL), EIGHTY, LEVEL, method="erlang_c")
+    met = bh.delay_probability(scenario(100 / 1800, CALL), plan.fractional_agents[0], LEVEL)
+    assert met.service_level == pytest.approx(0.8, abs=1e-4)
+
+
+def test_a_plan_holds_in_simulation_and_one_agent_fewer_does_not():
+    plan = bh.staffing(REAL, EIGHTY, LEVEL)
+
+    def levels(agents):
+        found = simulated(
+            DayWaiting(REAL, Schedule(REAL.arrivals.profile, agents.tolist()), LEVEL), 2e7
+        )
+        return np.array([found["service_level", i][0] for i in range(24)])
+
+    assert levels(plan.agents).min() >= 0.78
+    assert np.mean(levels(plan.agents - 1) >= 0.82) <= 0.1
+
+
+@pytest.mark.parametrize("method", ["auto", "square_root"])
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [
+        ("max_average_speed_of_answer", 10),
+        ("max_abandon_probability", 0.03),
+        ("max_delay_probability", 0.3),
+        ("max_occupancy", 0.8),
+    ],
+)
+def test_each_target_is_met_and_the_delay_profile_agrees(name, limit, method):
+    plan, measure = (
+        bh.staffing(REAL, bh.Targets(**{name: limit}), LEVEL, method=method),
+        name.removeprefix("max_"),
+    )
+    assert 0.9 * limit < getattr(plan, measure).max() <= limit
+    assert getattr(bh.delay_profile(REAL, plan.agents.tolist(), LEVEL), measure) == pytest.approx(
+        getattr(plan, measure)
+    )
+
+
+@pytest.mark.parametrize("handle", [180, 900])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_a_smooth_forecast_gives_a_plan_without_zigzags(handle, periodic):
+    volumes = (40 - 25 * np.cos(np.arange(96) * np.pi / 48)) * 300 / handle
+    plan = bh.staffing(
+        scenario(bh.Intervals(300, volumes.tolist(), periodic=periodic), bh.Exponential(handle)),
+        EIGHTY,
+        LEVEL,
+    )
+    steps = np.sign(np.diff(plan.agents))
+    assert np.count_nonzero(np.diff(steps[steps != 0])) <= 2
+    assert plan.service_level.min() >= 0.8
+
+
+def test_closed_hours_get_the_minimum():
+    given = scenario(bh.Intervals(1800, [100, 0, 0, 50]), CALL, patience=CALL)
+    assert list(bh.staffing(given, EIGHTY, LEVEL).agents[1:3]) == [0, 0]
+    assert list(bh.staffing(given, EIGHTY, LEVEL, min_agents=2).agents[1:3]) == [2, 2]
+
+
+def test_the_square_root_rule():
+    load, plan = (
+        bh.variance_profile(REAL),
+        bh.staffing(REAL, EIGHTY, LEVEL, method="square_root", quality=1.0),
+    )
+    assert list(plan.agents) == list(np.ceil(load.mean + np.sqrt(load.variance)))
+
+
+@pytest.mark.parametrize(
+    ("attempt", "reason"),
+    [
+        (lambda: bh.Targets(1.0), "cannot be met"),
+        (lambda: bh.Targets(max_abandon_probability=0), "cannot be met"),
+        (lambda: bh.staffing(REAL, EIGHTY), "answer_within"),
+        (
+            lambda: bh.staffing(scenario(bh.Intervals(1, [2e6])), EIGHTY, LEVEL),
+            "limit of 1,000,000",
+        ),
+    ],
+)
+def test_a_target_that_cannot_be_met_says_why(attempt, reason):
+    with pytest.raises(bh.InputError, match=reason):
+        attempt()

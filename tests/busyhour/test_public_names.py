@@ -1,0 +1,14 @@
+import busyhour
+
+RELEASED = """
+Arrivals BatchSize Constant Correlations DayChoice Deterministic Earma Empirical Exponential
+ExponentialMixture FileOptions FixedSize Gamma GeometricSize Hyperexponential InputError Intervals
+Linear Lognormal MarshallOlkin Polynomial RandomlyRepeated Scenario ServiceLevel Sinusoid Targets
+Weibull WithinBatch backtest delay_probability delay_profile departure_rate fit peak_congestion
+peakedness read_calls read_forecasts staffing tandem_wait variance_profile
+"""
+
+
+def test_every_released_name_is_still_there_and_none_is_added_by_accident():
+    assert sorted(busyhour.__all__) == RELEASED.split()
+    assert all(callable(getattr(busyhour, name)) for name in busyhour.__all__)
