@@ -175,7 +175,7 @@ class PeakCongestionAnswer(Answer):
     lag: float
     """From the arrivals' peak to the load's."""
     difference: float
-    """The load that the peak rate would give if it lasted, less the peak load."""
+    """The highest load that any of the rates would give if it lasted, less the peak load."""
     finite: FinitePeak | None
 
 

@@ -115,6 +115,9 @@ class Diagnostics(Output):
     unusual_days: list[UnusualDay]
     """Holidays and freak days, left out of the profile and of forecast error."""
     forecast_cv: Estimate
+    """Of the load, so changes in handle time from day to day count too."""
+    volume_cv: float
+    """What the volumes alone would give."""
     arrival_dispersion: Estimate
     """Variance over mean of counts within a minute or two. 1 for Poisson arrivals."""
     mean_handle_time: Estimate

@@ -28,7 +28,8 @@ class Submission(Schema):
     precision: Annotated[float, Field(ge=1e-6, le=1)] = 0.02
     """The wanted 95% half-width, as a share of the estimate, or of a floor for values near zero."""
     max_customers: Annotated[int, Field(ge=100_000, le=MAX_CUSTOMERS), WHOLE] = MAX_CUSTOMERS
-    """The cap on work. The job ends near it even if the precision has not been reached."""
+    """The cap on work, at which the job ends even if the precision has not been reached.
+    Setting up a simulated day counts as a few thousand customers, and each station counts."""
 
     def run(self, answer: Json) -> Run:
         """The simulation of those parts of the answer that exist."""

@@ -19,7 +19,7 @@ def two_peaks(busiest, intervals=24):
     return (busiest * shape / shape.max()).round(1).tolist()
 
 
-def call_log(scenario, days=20, seed=1, factors=None, spare=0.3):
+def call_log(scenario, days=20, seed=1, factors=None, handle_cv=0.0):
     """CSV of `days` weekdays. `factors` sets some days' volumes, by their number from 0."""
     random, profile = np.random.default_rng(seed), scenario.arrivals.profile
     cv, length = scenario.arrivals.forecast_cv, profile.length * len(profile.volumes)
@@ -28,7 +28,7 @@ def call_log(scenario, days=20, seed=1, factors=None, spare=0.3):
     )
     loads = profile.rates * scenario.service.mean
     servers, lines = (
-        np.ceil(loads + spare * np.sqrt(loads)).astype(np.int64),
+        np.ceil(loads + 0.3 * np.sqrt(loads)).astype(np.int64),
         ["arrival,wait,handle_time,outcome"],
     )
     for day in range(days):
@@ -39,7 +39,9 @@ def call_log(scenario, days=20, seed=1, factors=None, spare=0.3):
         centre = Centre(
             profile.edges[:-1], servers, np.array([0.0, length]), bh.ServiceLevel(), random
         )
+        pace = random.lognormal(0, handle_cv) if handle_cv else 1.0
         for block in source.blocks(factor, random):
+            block.service[:] *= pace
             offered = centre.serve(block)
             waits = np.minimum(offered, block.patience) if scenario.patience else offered
             stamps = (opening + block.arrival.astype("timedelta64[s]")).astype(str)

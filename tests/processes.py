@@ -78,7 +78,7 @@ class Service:
             child
             for child in self.process.children()
             if child.status() != "zombie"
-            and word in " ".join(child.cmdline()[-1:] + [child.name()])
+            and word in " ".join([*child.cmdline()[-1:], child.name()])
         ]
 
     def stop(self):

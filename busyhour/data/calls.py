@@ -8,20 +8,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from busyhour.data import clock_changes, headings
-from busyhour.data.amounts import UNREADABLE, Amounts
+from busyhour.data.durations import (
+    read_beside,
+    read_handle_times,
+)
+from busyhour.data.layout import Layout
 from busyhour.data.moments import read_moments
-from busyhour.data.options import FileOptions, quoted, zone_named
-from busyhour.data.table import Layout, Table, listed, read_table
+from busyhour.data.numbers import BLANKS, UNREADABLE, Numbers
+from busyhour.data.options import FileOptions, listed, quoted, zone_named
+from busyhour.data.table import Table, read_table
 from busyhour.errors import Caveat, require
 from busyhour.numerics.arrays import Booleans, Floats, floats
 
 MAX_CALLS = 3_000_000
 _LAYOUT = Layout(headings.CALL_LOG, ("handle_time", "talk"), MAX_CALLS)
 _ANSWERED, _ABANDONED, _NEVER_QUEUED, _UNKNOWN = range(4)
-_OUTCOMES = (
+_OUTCOMES = (  # the first that matches
     (_NEVER_QUEUED, re.compile("ivr|voicemail|phantom")),
-    (_ANSWERED, re.compile("abandoned.on.hold")),
-    (_ABANDONED, re.compile("aband|hang|hung|missed|lost|unanswered|(no|not).answer")),
+    (_ANSWERED, re.compile("abandoned.on.hold|^answered|^agent")),
+    (_ABANDONED, re.compile(r"aband|\bh[au]ng|missed|\blost")),
+    (_ABANDONED, re.compile(r"\b(un|in|dis|not?.)(answer|handle|complete|connect|serve)")),
     (_ANSWERED, re.compile("answer|complete|handled|agent|served|connected|transfer|^ok$")),
 )
 _YES, _NO = (
@@ -63,17 +69,19 @@ def read_calls(
 ) -> CallLog:
     """The calls to `queues`, or to all. Rows that are not ordinary calls are set aside, by reason."""
     table = read_table(data, _LAYOUT, options or FileOptions())
-    moments, amounts = (
+    moments, numbers = (
         read_moments(table),
-        Amounts(table, ("wait", "handle_time", "talk", "hold", "wrap_up")),
+        Numbers(table, ("wait", "handle_time", "talk", "hold", "wrap_up")),
     )
     require(
         moments.dated,
         "column",
         "the calls have times but no dates: name the column as date=HEADING",
     )
-    arrival, handle = moments.wall, floats(amounts.handle_times())
-    wait = _waits(table, amounts, arrival)
+    timed = moments.timed.mean() > 0.25
+    require(timed, "column", "the calls have no times of day: name the column, as in time=HEADING")
+    arrival, handle = moments.wall, floats(read_handle_times(numbers))
+    wait = _waits(table, numbers, arrival)
     if table.options.timezone and not np.isnan(moments.offset).all():
         arrival = arrival - np.nan_to_num(moments.offset)
         arrival += clock_changes.offsets_at(
@@ -82,9 +90,10 @@ def read_calls(
     outcome, kept = _outcomes(table, handle), _in_queues(table, queues)
     answered, chosen = outcome == _ANSWERED, int(kept.sum())
     usual = float(np.median(handle[handle > 0])) if np.any(handle > 0) else 0.0
-    clock = next(role for role in ("start", "time", "date") if role in table.columns)
-    blank = np.array([not cell for cell in table.columns[clock].cells])
+    blank = np.array([not cell for cell in table.columns[table.clock_role].cells])
+    directions = table.columns["direction"].cells if "direction" in table.columns else [""]
     faults = {
+        "outbound": np.array(["outbound" in cell.lower() for cell in directions]),
         "hung up before reaching the queue": blank
         | (outcome == _NEVER_QUEUED)
         | ((outcome == _ABANDONED) & (wait == 0)),
@@ -118,10 +127,10 @@ def read_calls(
     )
 
 
-def _waits(table: Table, amounts: Amounts, arrival: Floats) -> Floats:
+def _waits(table: Table, numbers: Numbers, arrival: Floats) -> Floats:
     if "wait" in table.columns:
         main = "handle_time" if "handle_time" in table.columns else "talk"
-        return amounts.durations("wait", unit=amounts.unit_of(main))
+        return read_beside(numbers, "wait", main)
     wait = np.full(len(arrival), np.nan)
     for role in ("dequeued", "connected"):
         if role in table.columns and any(table.columns[role].cells):
@@ -134,7 +143,7 @@ def _outcomes(table: Table, handle: Floats) -> Floats:
         if role == "outcome":
             return next((outcome for outcome, words in _OUTCOMES if words.search(text)), _UNKNOWN)
         if role == "connected":
-            return _ANSWERED if text not in _NO else _ABANDONED
+            return _ANSWERED if text not in BLANKS else _ABANDONED
         if text not in _YES + _NO:
             return _UNKNOWN
         return _ANSWERED if (text in _YES) == (role == "answered") else _ABANDONED
@@ -143,6 +152,11 @@ def _outcomes(table: Table, handle: Floats) -> Floats:
         if role in table.columns:
             cells = table.columns[role].cells
             outcomes = {text: classify(role, text.lower()) for text in set(cells)}
+            if unknown := sorted(
+                quoted(text) for text, outcome in outcomes.items() if outcome == _UNKNOWN
+            ):
+                remedy = "change each to answered or abandoned to have its calls counted"
+                table.note("rows_set_aside", f"Unknown {listed('outcome', unknown)}: {remedy}.")
             return floats([outcomes[text] for text in cells])
     table.note(
         "no_outcome", "The log has no outcome column: calls with no handle time count as abandoned."

@@ -42,14 +42,25 @@ def key(heading: str) -> str:
     return "".join(word for word in words if word not in ("utc", "local", "of"))
 
 
+# Left unrecognised, these would shorten every handle time without a sign.
+PARTS_OF_HANDLE_TIME = {
+    "hold": re.compile("(avg|average|mean|customer|agent)*(on)?hold(time|duration)?"),
+    "wrap_up": re.compile(
+        "(avg|average|mean|agent)*(acw|wrap(up)?|after(call|contact)work)(time|duration)?"
+    ),
+}
+
+
 def _vocabulary(**roles: str) -> Vocabulary:
     return {role: names.split() for role, names in roles.items()}
 
 
 _DATE = "date calldate startdate datum fecha data jour day tag"
 _CLOCK = "starttime time timeday uhrzeit zeit heure hora tijd"
-_QUEUE = "queue queuename skill skillname split splitskill forecastgroup ctname campaign group file warteschlange cola"
-_WRAP_UP = "aftercontactworkduration aftercallworktime aftercallwork wrapuptime wrapup wraptime wrap acwtime acw"
+_QUEUE = (
+    "queue queuename skill skillname split splitskill forecastgroup ctname campaign group file "
+    "warteschlange cola"
+)
 
 FORECAST = _vocabulary(
     start="intervalstart intervalstartdate intervalstarttime timestamp datetime startdatetime "
@@ -58,6 +69,7 @@ FORECAST = _vocabulary(
     time=f"{_CLOCK} interval period timeslot slot intervall intervalle intervalo halfhour hour",
     end="intervalend endtime enddatetime end",
     length="intervalduration intervallength",
+    half_day="ampm",
     zone="tz timezone",
     queue=_QUEUE,
     channel="channeltype mediatype channel",
@@ -67,29 +79,33 @@ FORECAST = _vocabulary(
     "contactsoffered forecastvolume forecastcalls forecastedcalls callsforecast volume callvolume "
     "contactvolume calls numbercalls nocalls totalcalls callcount contacts interactions "
     "callsreceived volumes forecast anrufe volumen appels llamadas chiamate chamadas",
-    answered="interactionshandled contactshandled acdcalls callshandled callsanswered handled answered",
+    answered="interactionshandled contactshandled acdcalls callshandled callsanswered "
+    "handled answered",
     abandoned="abancalls abandonedcalls callsabandoned abandoned",
     handle_time="averagehandletime fcstaht aht forecastaht avghandletime averagehandlingtime "
     "avghandlingtime meanhandletime handletime handlingtime dmt tmo bearbeitungszeit",
     total_handle_time="totalhandletime",
     talk="avgacdtime averagetalktime avgtalktime talktime att",
-    hold="avgholdtime averageholdtime holdtime",
-    wrap_up=f"avgacwtime averagewrapuptime avgwrapuptime {_WRAP_UP}",
+    hold="avgholdtime",
+    wrap_up="avgacwtime",
 )
 
 CALL_LOG = _vocabulary(
-    start="enqueuetimestamp arrival arrivaltime arrivedat arrived queuedat timestamp createdat "
+    start="enqueuetimestamp queueenqueuetimestamp "
+    "arrival arrivaltime arrivedat arrived queuedat timestamp createdat "
     "datetime callstart callstarttime startdatetime start",
     date=_DATE,
-    time=f"{_CLOCK} calltime",
+    time=f"{_CLOCK} calltime timecall",
+    half_day="ampm",
+    direction="direction calltype initiationmethod",
     queue=_QUEUE,
     wait="wait queuewaittime waittime waitingtime queuetime queueduration timeinqueue waited",
-    dequeued="dequeuetimestamp",
-    connected="connectedtoagenttimestamp answeredat answertime",
+    dequeued="dequeuetimestamp queuedequeuetimestamp",
+    connected="connectedtoagenttimestamp agentconnectedtoagenttimestamp answeredat answertime",
     handle_time="handletime handlingtime totalhandletime servicetime handle aht",
-    talk="agentinteractionduration talktime talkduration talk duration",
-    hold="customerholdduration holdtime holdduration hold",
-    wrap_up=_WRAP_UP,
+    talk="agentinteractionduration agentagentinteractionduration talktime talkduration talk duration",
+    hold="customerholdduration",
+    wrap_up="aftercontactworkduration",
     outcome="outcome completionstatus result status",
     abandoned="abandoned isabandoned abandon",
     answered="answered isanswered",

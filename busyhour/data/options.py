@@ -46,3 +46,9 @@ def parse_columns(pairs: list[str]) -> dict[str, str]:
 def quoted(text: str) -> str:
     """A user's text for a message: short, and with control characters spelt out."""
     return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def listed(noun: str, items: list[int] | list[str]) -> str:
+    """As in "rows 4, 9, 12 and 20 more"."""
+    more = f" and {len(items) - 5:,} more" if len(items) > 5 else ""
+    return f"{noun}{'s' * (len(items) > 1)} {', '.join(map(str, items[:5]))}{more}"

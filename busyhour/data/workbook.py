@@ -92,5 +92,7 @@ def _spelt(cell: object) -> str:
         case dt.timedelta():
             minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
             return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+        case dt.date() if cell.year <= 1900:  # a time of day that has run past midnight
+            return str(cell)[11:] or "00:00"
         case _:
             return str(cell)

@@ -12,7 +12,6 @@ from busyhour.delay.day.days import Days, Stretch, stretches
 from busyhour.delay.day.fineness import (
     EXACT_FINENESS,
     affordable_fineness,
-    handle_time_varies,
     is_markov,
 )
 from busyhour.delay.ranges import chain_caveats, classic_ignores
@@ -133,14 +132,22 @@ def carry_through(
             )
             spans += [tally] * counts
     at_instants = np.array([points[time] for time in instants.tolist()]).reshape(-1, m.TALLY_SIZE)
-    return np.array(spans), at_instants, forward_caveats(scenario, days)
+    return np.array(spans), at_instants, forward_caveats(scenario, days, np.array(spans))
 
 
-def forward_caveats(scenario: Scenario, days: Days) -> list[Caveat]:
+def forward_caveats(scenario: Scenario, days: Days, tallies: Floats) -> list[Caveat]:
     caveats = [] if is_markov(scenario) else chain_caveats(scenario, scenario.peak_load)
-    if days.model.fineness == EXACT_FINENESS and handle_time_varies(scenario):
-        message = "Calls in progress are given their average handle time, which is not quite exact."
+    handles = scenario.arrivals.profile.handle_time(scenario.arrivals.profile.default_times(1), 1.0)
+    jumps = np.abs(np.diff(np.log(handles))).max(initial=0)
+    if jumps > (0 if days.model.fineness == EXACT_FINENESS else math.log(1.4)):
+        message = (
+            "Calls with different handle times are pooled, which is rough after a large change."
+        )
         caveats.append(Caveat("mixed_handle_times", message))
+    memoryless = scenario.patience is None or scenario.patience.is_exponential
+    if not memoryless and np.any(tallies[:, m.ABANDONED] > 0.4 * tallies[:, m.OFFERED]):
+        message = "Where over 40% hang up and patience is not exponential, waits are rough."
+        caveats.append(Caveat("deep_overload", f"{message} Check them by simulation."))
     if not days.settled:
         message = "The cycle is so near capacity that it had not settled: true waits are longer."
         caveats.append(Caveat("not_settled", message))

@@ -103,8 +103,7 @@ def _chain_tallies(
 ) -> Floats:
     cases = np.empty((len(rates), 3))
     cases[:, 0], cases[:, 1], cases[:, 2] = rates, handles, servers
-    times = level.threshold, float(level.short_abandon)
-    return steady_tallies(burstiness(shape), tabulate(patience), cases, *times)
+    return steady_tallies(burstiness(shape), tabulate(patience), cases, *level.limits)
 
 
 def _name_of_auto(scenario: Scenario) -> str:

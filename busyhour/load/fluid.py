@@ -132,7 +132,7 @@ def _flow(
                 unserved[head] -= entering / share
                 break
             head += 1
-    return departing[:steps], abandoning
+    return np.maximum(departing[:steps], 0.0), np.maximum(abandoning, 0.0)
 
 
 @compiled

@@ -16,7 +16,7 @@ from busyhour.numerics.arrays import Floats, floats
 
 @dataclass(frozen=True)
 class Peak:
-    """`difference` is the load that the peak rate would give if it lasted, less `peak_load`."""
+    """`difference` is the highest load that any rate would give if it lasted, less `peak_load`."""
 
     arrival_peak_time: float
     arrival_peak_rate: float
@@ -59,6 +59,7 @@ def exact_peak(scenario: Scenario) -> Peak:
     time, load = maximum(lambda t: offered_load(profile, service.shape.tail, service.mean, t), grid)
     rate = float(profile.rate(floats(crest))[0])
     steady = rate * float(profile.handle_time(floats(crest), service.mean)[0])
+    steady = max(steady, scenario.peak_load) if isinstance(profile, Intervals) else steady
     return Peak(crest, rate, time, load, lag_behind(profile, crest, time), steady - load)
 
 
@@ -93,6 +94,7 @@ def expanded_peak(scenario: Scenario) -> tuple[Peak, list[Caveat]]:
     variance, skew = m2 - m1**2, m3 - 3 * m1 * m2 + 2 * m1**3
     lag = m1 - third * variance / (2 * second) + fourth * skew / (6 * second)
     difference = handle * (-second * variance / 2 + third * skew / 6)
+    crest = crest % profile.cycle if profile.cycle else crest
     peak = Peak(crest, rate, crest + lag, max(rate * handle - difference, 0.0), lag, difference)
     late = abs(peak.load_peak_time - exact.load_peak_time) > 0.1 * m1 + _resolution(profile)
     if late or abs(peak.peak_load - exact.peak_load) > 0.03 * exact.peak_load:

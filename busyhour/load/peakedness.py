@@ -83,7 +83,7 @@ def low_load_caveats(shape: Scenario, load: float) -> list[Caveat]:
         detail = f"it gives a peakedness of {limit:.4g}, where the exact value is {exact:.4g}"
     else:
         memory = shape.arrivals.batch_size.mean * shape.arrivals.gap_runs.mean / 3
-        is_off = load < 30 * (memory + abs(shape.correlation_sum))
+        is_off = load < 30 * (memory + abs(shape.correlation_sum)) or limit * load < 8
         detail = "check the answer by simulation"
     message = f"A load of {load:.4g} Erlangs is too small for the heavy-traffic limit: {detail}."
     return [Caveat("low_load", message)] if is_off else []

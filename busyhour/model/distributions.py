@@ -55,6 +55,11 @@ class Distribution(ABC):
     def is_discrete(self) -> bool:
         return False
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """The shortest and the longest that the time can be."""
+        return 0.0, math.inf
+
     @cached_property
     def shape(self) -> Self:
         """This distribution with mean 1. Tables are cached by shape, whatever the time unit."""
@@ -327,6 +332,10 @@ class Empirical(Distribution):
     @property
     def is_discrete(self) -> bool:
         return True
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
 
     def survival(self, x: Floats) -> Floats:
         above = np.append(np.cumsum(self.shares[::-1])[::-1], 0.0)

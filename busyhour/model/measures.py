@@ -87,6 +87,14 @@ class ServiceLevel:
     def threshold(self) -> float:
         return float(self.answer_within or 0.0)
 
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The threshold and the short limit, nudged so that rounding cannot flip a tie with either.
+
+        To hang up exactly at the threshold is within it; exactly at the short limit is not short.
+        """
+        return self.threshold * (1 + 1e-12), self.short_abandon * (1 - 1e-12)
+
     def fractions(self, tally: list[_Amount]) -> dict[str, tuple[_Amount, _Amount]]:
         """Each measure's numerator and denominator."""
         counted = tally[OFFERED] - tally[SHORT_ABANDONED]

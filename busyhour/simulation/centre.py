@@ -41,7 +41,7 @@ class Centre:
         arrival = block.arrival - self._origin
         agents = self._free, self._tree, self._changes, self._servers, self._progress
         waits = _serve(arrival, block.service, block.patience, *agents, self._edges, self._tallies)
-        threshold, short = self._level.threshold, float(self._level.short_abandon)
+        threshold, short = self._level.limits
         _tally(
             arrival,
             block.service,

@@ -56,6 +56,11 @@ def corrected_waits(arrivals: Arrivals, services: Sequence[Distribution]) -> lis
         waits.append(max(known.robust_wait * factor + FLOOR * service.mean * (factor - 1), 0.0))
     if arrivals.gap_runs.mean == 1:
         waits[0] = renewal_wait(arrivals.interarrival.shape, arrivals.batch_size, services[0])
+    spacing = arrivals.interarrival.shape.support[0] * (arrivals.batch_size.mean == 1)
+    for place, (shortest, longest) in enumerate(service.support for service in services):
+        if longest <= spacing:  # customers never come closer together than a service time
+            waits[place] = 0.0
+        spacing = max(shortest, spacing - (longest - shortest))
     return waits
 
 

@@ -89,6 +89,8 @@ def staff(
     plans, sheets = [], []
     for forecast in _chosen(read.forecasts, queue or []):
         request = _request(body, forecast, keep_handle_times=handle_time is None)
+        if len(forecast.labels) > 5000:
+            printing.progress(f"staffing {len(forecast.labels):,} intervals", 0)
         answer = json.loads(request.answer())
         printing.warn(answer["warnings"], forecast.queue)
         plans.append(

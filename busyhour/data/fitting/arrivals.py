@@ -90,3 +90,17 @@ def forecast_cv_error(counts: Floats, variability: float) -> float:
         [forecast_cv(counts[left_out != group], variability) for group in range(groups)]
     )
     return float(estimates.std() * math.sqrt(groups - 1))
+
+
+def handle_time_variance(counts: Floats, answered: Floats, surplus: Floats, noise: Floats) -> float:
+    """What slow and fast days add to the squared forecast error of the load; 0 if within noise.
+
+    A day of long calls loads agents as a day of many calls does, and the two may go together.
+    The arguments are by day and interval; see fitting.service.Service for the last two.
+    """
+    means, excess = counts.mean(axis=0), surplus**2 - noise
+    pairs = max(float(np.sum(answered * (answered - 1))), 1.0)
+    if len(counts) < 3 or excess.sum() <= 2 * math.sqrt(2 * np.sum(noise**2)):
+        return 0.0
+    covariance = np.sum((counts - means) * surplus) / np.sum(means * answered)
+    return max(float(excess.sum() / pairs + 2 * covariance), 0.0)

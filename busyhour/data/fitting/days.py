@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from busyhour.data.calls import CallLog, DayChoice
-from busyhour.data.moments import DAY, EPOCH
+from busyhour.data.dates import DAY, EPOCH
 from busyhour.errors import require
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
@@ -86,9 +86,15 @@ class LogDays:
         )
 
     def unusual(self) -> Booleans:
-        """Days whose volume is three robust standard deviations, and a quarter, from the median."""
-        logs = np.log(self.totals().sum(axis=1))
-        distance = np.abs(logs - np.median(logs))
-        return np.asarray(
-            (distance > max(3 * 1.4826 * np.median(distance), 0.25)) & (len(logs) >= 5)
-        )
+        """Days whose volume is far from the median: by a factor of 1.4, and well beyond the rest.
+
+        Cube roots make gamma volumes nearly normal. Their spread is Rousseeuw and Croux's Qn,
+        which a few such days do not move.
+        """
+        roots = np.cbrt(self.totals().sum(axis=1))
+        if len(roots) < 5:
+            return np.zeros(len(roots), bool)
+        sample, middle = roots[:: len(roots) // 1000 + 1], np.median(roots)
+        gaps = np.abs(np.subtract.outer(sample, sample))[np.triu_indices(len(sample), 1)]
+        is_far = np.abs(roots - middle) > 3.3 * 2.22 * np.quantile(gaps, 0.25)
+        return np.asarray(is_far & (3 * np.abs(np.log(roots / middle)) > np.log(1.4)))

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from busyhour.data.calls import CallLog, DayChoice, SetAside
+from busyhour.data.dates import DAY
 from busyhour.data.fitting import arrivals
 from busyhour.data.fitting.days import LogDays
 from busyhour.data.fitting.patience import FEWEST_ABANDONED, fit_patience, mean_patience
 from busyhour.data.fitting.service import fit_service
-from busyhour.data.moments import DAY
-from busyhour.data.table import listed
+from busyhour.data.options import listed
 from busyhour.errors import Caveat, require
 from busyhour.load.variance_profile import variance_profile
 from busyhour.model.batches import GeometricSize
@@ -47,6 +47,7 @@ class Diagnostics:
     set_aside: tuple[SetAside, ...]
     unusual_days: tuple[UnusualDay, ...]
     forecast_cv: Estimate
+    volume_cv: float
     arrival_dispersion: Estimate
     mean_handle_time: Estimate
     service_scv: Estimate
@@ -94,7 +95,12 @@ def fit_days(all_days: LogDays) -> Fit:
     )
     gap = Exponential() if burstiness.gap_scv == 1 else Gamma(1, burstiness.gap_scv)
     stream = Arrivals(profile, gap, batch_size=GeometricSize(burstiness.batch_mean))
-    cv = min(arrivals.forecast_cv(counts, stream.variability), MAX_FORECAST_CV)
+    volume_cv = arrivals.forecast_cv(counts, stream.variability)
+    answered = days.totals(1.0 * days.log.answered)
+    by_handle_times = arrivals.handle_time_variance(
+        counts, answered, service.surplus, service.noise
+    )
+    cv = min(math.sqrt(volume_cv**2 + by_handle_times), MAX_FORECAST_CV)
     dependence = RandomlyRepeated(service.repeat) if service.repeat else None
     patience, abandoned = fit_patience(log), int(np.count_nonzero(~log.answered))
     scenario = Scenario(
@@ -116,6 +122,7 @@ def fit_days(all_days: LogDays) -> Fit:
             for day in np.flatnonzero(unusual)
         ),
         forecast_cv=Estimate(cv, arrivals.forecast_cv_error(counts, stream.variability)),
+        volume_cv=volume_cv,
         arrival_dispersion=Estimate(*burstiness.dispersion),
         mean_handle_time=Estimate(service.distribution.mean, service.mean_error),
         service_scv=Estimate(service.distribution.scv, service.scv_error),
@@ -125,7 +132,7 @@ def fit_days(all_days: LogDays) -> Fit:
         observed_peakedness=_observed_peakedness(days),
         fitted_peakedness=float(load.variance.sum() / max(load.mean.sum(), 1e-300)),
     )
-    return Fit(scenario, diagnostics, (*log.warnings, *_caveats(days, diagnostics)))
+    return Fit(scenario, diagnostics, (*log.warnings, *_caveats(all_days, diagnostics)))
 
 
 def _observed_peakedness(days: LogDays) -> float:

@@ -32,6 +32,10 @@ class Service(NamedTuple):
     """RRS p, if the dependence is beyond noise."""
     i2: float
     i2_error: float
+    surplus: Floats
+    """By day and interval: the work beyond the usual, in mean handle times."""
+    noise: Floats
+    """The square of `surplus` that chance alone would give."""
 
 
 def fit_service(days: LogDays) -> Service:
@@ -44,7 +48,8 @@ def fit_service(days: LogDays) -> Service:
     scv = float(np.clip(relative.var(), 1e-4, 1e3))
     scv_error = float(np.std((relative - 1) ** 2 - 2 * scv * relative)) / math.sqrt(len(relative))
     candidates: list[Distribution] = [Lognormal(1, scv), Gamma(1, scv), Weibull(1, scv)]
-    candidates += [Hyperexponential(1, scv)] * (scv > 1)
+    if scv > 1:
+        candidates.append(Hyperexponential(1, scv))
     points = np.quantile(relative, shares := np.linspace(0.005, 0.995, 199))
 
     def distance(shape: Distribution) -> float:
@@ -59,16 +64,11 @@ def fit_service(days: LogDays) -> Service:
     correlations = i2 / (2 * max(1 - shape.mean_minimum, 1e-9))  # Proposition 3
     repeat = min(correlations / (1 + correlations), 0.95) if i2 > max(3 * i2_error, 0.02) else None
     mean_error = mean * math.sqrt(scv / len(relative))
-    return Service(
-        handle_times,
-        shape.with_mean(mean),
-        distance(shape),
-        mean_error,
-        scv_error,
-        repeat,
-        i2,
-        i2_error,
-    )
+    excess = np.zeros(len(answered))
+    excess[answered] = relative - 1
+    noise = days.totals(excess**2) * (1 + 2 * correlations * (repeat is not None))
+    found = distance(shape), mean_error, scv_error, repeat, i2, i2_error
+    return Service(handle_times, shape.with_mean(mean), *found, days.totals(excess), noise)
 
 
 def _overlap(times: Floats) -> tuple[float, float]:

@@ -3,7 +3,8 @@
 With a heavy tail, young calls end sooner than old ones; with regular service, later. So after a
 rush, or when a new shift takes the whole queue at once, calls do not end at rate 1 / E[S].
 Service is fitted by a mixture of Erlang distributions, and the mean number of calls in each
-phase is tracked beside the chain, along with their mean handle time.
+phase is tracked beside the chain, along with their mean handle time. Where handle times differ
+between intervals, the phases are repeated for bands of similar ones.
 """
 
 from functools import lru_cache
@@ -16,6 +17,7 @@ from busyhour.model.distributions import Distribution
 from busyhour.numerics.arrays import Floats, compiled, floats
 from busyhour.numerics.curve import gauss_rule
 
+_BAND_RATIO, _MOST_BANDS = 1.3, 6
 _BRANCHES = (
     [(1, 2.0**k) for k in range(-4, 7)] + [(3, 2.0 ** (k / 2)) for k in range(-4, 5)] + [(8, 1.0)]
 )
@@ -27,12 +29,24 @@ class Phases(NamedTuple):
     starts: Floats
     rates: Floats
     onward: Floats
+    bands: Floats
+    """For each phase, the least handle time of the calls that it takes, and a bound above."""
+
+
+def phases_of(shape: Distribution, handles: Floats) -> Phases:
+    count = min(int(np.log(handles.max() / handles.min()) / np.log(_BAND_RATIO)) + 1, _MOST_BANDS)
+    edges = np.concatenate(
+        ([0], np.geomspace(handles.min(), handles.max(), count + 1)[1:-1], [np.inf])
+    )
+    starts, rates, onward = (np.tile(column, count) for column in _fitted_phases(shape))
+    bands = np.repeat(np.column_stack((edges[:-1], edges[1:])), len(starts) // count, axis=0)
+    return Phases(starts, rates, onward, bands)
 
 
 @lru_cache(maxsize=256)
-def phases_of(shape: Distribution) -> Phases:
+def _fitted_phases(shape: Distribution) -> list[Floats]:
     if shape.is_exponential:
-        return Phases(floats(1), floats(1), floats(0))
+        return [floats(1), floats(1), floats(0)]
     x, weights = (array.ravel() for array in gauss_rule(np.append(0, np.geomspace(0.05, 300, 24))))
     orders, means = np.array(_BRANCHES).T
     tails = special.gammaincc(orders, x[:, None] * orders / means)
@@ -46,7 +60,7 @@ def phases_of(shape: Distribution) -> Phases:
         for share, (order, mean) in zip(shares, _BRANCHES, strict=True)
         for stage in range(order if share else 0)
     ]
-    return Phases(*map(floats, zip(*table, strict=True)))
+    return [floats(column) for column in zip(*table, strict=True)]
 
 
 @compiled
@@ -54,12 +68,13 @@ def age(phases: Phases, calls: Floats, entering: float, handle: float, elapsed: 
     """One implicit step. `calls` has two rows: the number in each phase, and their handle times."""
     moving, moving_handle = 0.0, handle
     for i in range(len(phases.rates)):
-        joining = entering * phases.starts[i]
+        joining = entering * phases.starts[i] * (phases.bands[i, 0] <= handle < phases.bands[i, 1])
         total = calls[0, i] + joining + moving
-        if total > 1e-200:
-            calls[1, i] = (
-                calls[0, i] * calls[1, i] + joining * handle + moving * moving_handle
-            ) / total
+        if total < 1e-100:
+            calls[0, i] = moving = 0.0
+            continue
+        work = calls[0, i] * calls[1, i] + joining * handle + moving * moving_handle
+        calls[1, i] = work / total
         calls[0, i] = total / (1 + elapsed * phases.rates[i] / calls[1, i])
         moving, moving_handle = (total - calls[0, i]) * phases.onward[i], calls[1, i]
 

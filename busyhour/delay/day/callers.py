@@ -133,7 +133,10 @@ def wait_on(
             callers, waited = callers + queue[0, j], waited + queue[1, j]
         staying = 1 / (1 + up + out)
         callers *= staying
-        waited = (waited + elapsed * callers) * staying
+        # Unless patience is exponential, those who will be answered move up at another pace.
+        bend = lost[j] - j * (lost[j + 1] - lost[j])
+        pace = min(max(1 + bend / capacity, 0.0), 3.0) if abs(bend) > 1e-6 * lost[j] else 1.0
+        waited = (waited + elapsed * callers * pace) * staying
         moved[0, j], moved[1, j] = callers + late, waited
         waiting, hanging_up = waiting + callers, hanging_up + out * callers
         callers, waited = up * callers, up * waited

@@ -73,9 +73,11 @@ class Days:
         profile, shape = scenario.arrivals.profile, scenario.shape
         length = profile.length if isinstance(profile, Intervals) else scenario.service.mean
         shifts = Shifts(float(length), servers, len(servers) > 1 and profile.cycle is not None)
-        limits = level.threshold, float(level.short_abandon)
-        patience, phases = tabulate(scenario.patience), phases_of(shape.service)
-        self.model = Model(burstiness(shape), patience, phases, shifts, limits, float(fineness))
+        handles = profile.handle_time(profile.default_times(1), scenario.service.mean)
+        patience, phases = tabulate(scenario.patience), phases_of(shape.service, handles)
+        self.model = Model(
+            burstiness(shape), patience, phases, shifts, level.limits, float(fineness)
+        )
         peak_load = scenario.peak_load
         require(
             peak_load <= 2 * MAX_SERVERS,
@@ -128,8 +130,8 @@ class Days:
         if work >= forward.MOST_WORK or self._work > _WORK_BEFORE_JUDGING + share * MAX_WORK:
             raise InputError(
                 "arrivals.profile",
-                "solving this would pass the work limit for one request: send fewer intervals at "
-                "a time, give patience, drop forecast_cv, or use an Erlang or psa method",
+                "solving this would pass the work limit for one request: send a shorter profile, "
+                "check its time units, or use a method that treats each interval alone",
             )
 
     def cycling(self, cycle: Sequence[Stretch]) -> States:

@@ -122,9 +122,9 @@ def advance(
                 queue = callers.wait_on(
                     tally, queue, delayed, 1.0, rates.service * servers, patience, elapsed
                 )
-        time += elapsed
-        if elapsed == 0 or end - time <= 1e-9 * (end - start):
+        if elapsed >= end - time:
             break
+        time += elapsed
     if cohort.sum() > 0:
         service = cohort_service / cohort.sum()
         steady = Shifts(model.shifts.length, np.full(1, servers), False)
@@ -142,6 +142,9 @@ def advance(
         patience,
         model.fineness,
     )
+    answered = max(tally[m.OFFERED] - tally[m.ABANDONED], 0.0)
+    if patience.finite:  # nobody is answered after the longest patience
+        tally[m.ANSWERED_WAIT] = min(tally[m.ANSWERED_WAIT], answered * patience.tail.breaks[-2])
     return State(now, servers, calls, queued_handle), tally, work
 
 
@@ -211,7 +214,7 @@ def _step_length(
         return 0.0
     drift, pull = crowd.drift_and_pull(now, rates, model.patience)
     spread = math.sqrt(now.variance) + 1
-    shortest = min(handle, since + left) / 25
+    shortest = min(handle, model.shifts.length) / 25
     if len(now.chances):
         leaving = crowd.leaving_rates(rates, model.patience, now.first, len(now.chances))
         drift = rates.arrival

@@ -1,5 +1,6 @@
 """A staffing plan, beside what Erlang C would have staffed."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,7 +10,7 @@ from busyhour.delay.profile import endless_wait_caveats, forward_caveats
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.staffing.classic import Calculator
 from busyhour.delay.staffing.search import Plan, Planner
-from busyhour.delay.staffing.square_root import square_root_plan
+from busyhour.delay.staffing.square_root import TRIALS, square_root_plan
 from busyhour.delay.staffing.targets import Targets
 from busyhour.delay.steady import patience_for
 from busyhour.errors import Caveat, ignored, require, require_choice
@@ -74,12 +75,27 @@ def staffing(
         plan = Plan(agents.astype(np.int64), fractional, calculator.tallies(agents))
         caveats = ignored(method, classic_ignores(scenario, method))
     else:
-        if method == "square_root":
-            plan, quality, planner = square_root_plan(scenario, level, targets, min_agents, quality)
+        # Choosing interval by interval would push each backlog onto the next, without end.
+        spanned = math.ceil(level.threshold / scenario.arrivals.intervals.length)
+        is_deferred = method == "auto" and spanned > 1 and targets.service_level is not None
+        if method == "square_root" or is_deferred:
+            planner = Planner(
+                scenario, level, targets, min_agents, TRIALS if quality is None else 1
+            )
+            smoothing = min(spanned, len(planner.path)) if is_deferred else 1
+            used, (plan, quality) = (
+                "square_root",
+                square_root_plan(planner, scenario, quality, smoothing),
+            )
         else:
-            planner, used = Planner(scenario, level, targets, min_agents), "birth_death"
-            plan = planner.search()
-        caveats = forward_caveats(scenario, planner.days)
+            planner = Planner(scenario, level, targets, min_agents)
+            used, plan = "birth_death", planner.search()
+        caveats = forward_caveats(scenario, planner.days, plan.tallies)
+        if is_deferred:
+            message = "Callers may wait into later intervals, so agents follow the smoothed load."
+            caveats.append(
+                Caveat("long_threshold", f"{message} Other plans could meet the target too.")
+            )
     if not patience and targets.max_abandon_probability is not None:
         caveats += ignored(used, ["max_abandon_probability, since nobody hangs up"])
     total = plan.tallies.sum(axis=0)

@@ -16,7 +16,8 @@ from busyhour.numerics.arrays import Floats, Integers, floats
 
 _TRIALS_PER_INTERVAL = 5
 _REPAIRS = 30
-_LONGEST_RETREAT = 3
+_MOST_RETREATS = 6
+_WIDEST_DIP = 6
 
 
 class Plan(NamedTuple):
@@ -56,6 +57,7 @@ class Planner:
         self.load = offered_load(
             profile, service.shape.tail, service.mean, profile.default_times(0)
         )
+        self.work = floats([stretch.rate * stretch.handle for stretch in self.path])
         waits_matter = targets.max_average_speed_of_answer or targets.max_abandon_probability
         self.detail = (
             forward.EVERYTHING
@@ -77,7 +79,9 @@ class Planner:
         """Sweep forward, then add agents wherever the finished plan still falls short."""
         states, fractional = self._sweep(self.days.empty(), first_lap=True)
         if self.periodic:
-            _, fractional = self._sweep(states, first_lap=False)
+            # The second lap starts from the steady cycle of the first lap's plan.
+            settled = self.days.cycling(self.path)
+            _, fractional = self._sweep(settled if all(settled) else states, first_lap=False)
         for repair in range(_REPAIRS):
             tallies, slack = self.evaluate()
             if slack.min() >= 0:
@@ -98,45 +102,48 @@ class Planner:
         return Trial(float(slack), after)
 
     def _sweep(self, start: States, *, first_lap: bool) -> tuple[States, Floats]:
-        """One pass over the intervals.
-
-        Surplus in one interval empties the queue and lets the next get by with too few, which
-        would make the plan zigzag. So agents may fall only where the load falls; and where the
-        load falls but the need rises, the interval before is given one more.
-        """
+        """One pass over the intervals, going back wherever a choice proves to have been too low."""
         count, agents, floors = len(self.path), self.agents, self.floors.copy()
         expected = np.where(self.open, self.load + np.sqrt(self.load), 0)
-        falling = np.append(False, np.diff(self.load) < -1e-6 * self.load[1:])
-        linked = np.append(False, self.open[1:] & self.open[:-1])
         states, fractional, retreats = {0: start}, np.zeros(count), np.zeros(count, int)
         i, scale, assumed = 0, 1.0, 0
         while i < count:
+            rise = None
             if first_lap:
                 agents[i] = min(round(scale * expected[i]), MAX_SERVERS)
-            floor = max(floors[i], agents[i - 1] if linked[i] and not falling[i] else 0)
-            rise = expected[i + 1] - expected[i] if first_lap and i + 1 < count else None
-            fractional[i], trial = self._fewest(
-                i, states[i], int(floor), None if rise is None else scale * rise
-            )
-            zigzags = (
-                linked[i]
-                and falling[i]
-                and agents[i] > agents[i - 1]
-                and retreats[i] < _LONGEST_RETREAT
-            )
-            if i - 1 in states and (
-                zigzags or (agents[i] < assumed and self._try(i - 1, states[i - 1]).slack < 0)
-            ):
-                retreats[i] += 1
-                floors[i - 1], i = agents[i - 1] + 1, i - 1
-                assumed = 0
+                rise = scale * (expected[i + 1] - expected[i]) if i + 1 < count else None
+            fractional[i], trial = self._fewest(i, states[i], int(floors[i]), rise)
+            back = self._false_dip(i) if retreats[i] < _MOST_RETREATS else i
+            if back < i and back in states:
+                floors[back:i] = (agents[back] + min(agents[back - 1], agents[i]) + 1) // 2
+            elif agents[i] < assumed and self._try(i - 1, states[i - 1]).slack < 0:
+                back, floors[i - 1] = i - 1, agents[i - 1] + 1  # it counted on more agents here
+            else:
+                scale = agents[i] / expected[i] if expected[i] > 2 else scale
+                assumed, i = agents[(i + 1) % count], i + 1
+                states[i] = trial.after
+                states.pop(i - 3 * _WIDEST_DIP, None)
                 continue
-            scale = agents[i] / expected[i] if expected[i] > 2 else scale
-            assumed = agents[(i + 1) % count]
-            i += 1
-            states[i] = trial.after
-            states.pop(i - 2 * _LONGEST_RETREAT, None)
+            retreats[i] += 1
+            assumed, i = 0, back
         return states[count], fractional
+
+    def _false_dip(self, interval: int) -> int:
+        """The start of a dip in agents that ends here and that the forecast lacks; else `interval`.
+
+        Surplus in one interval empties the queue and lets the next get by with too few, which
+        leaves a backlog for the one after. Left alone, that would make the plan zigzag.
+        """
+        agents, start = self.agents, interval - 1
+        if interval < 2 or agents[interval] <= agents[start]:
+            return interval
+        while start > max(interval - _WIDEST_DIP, 1) and agents[start - 1] == agents[start]:
+            start -= 1
+        around = slice(start - 1, interval + 1)
+        for need in (self.load[around], self.work[around]):
+            if need[1:-1].min() < min(need[0], need[-1]) * (1 - 1e-9):
+                return interval
+        return start if agents[start - 1] > agents[start] and self.open[around].all() else interval
 
     def _fewest(
         self, interval: int, before: States, floor: int, rise: float | None
@@ -166,8 +173,11 @@ class Planner:
             stride *= 2
         if enough > MAX_SERVERS:
             raise unreachable(interval)
+        if too_few not in trials and too_few >= self.floors[interval]:
+            staff(too_few)
+            trials[too_few] = self._try(interval, before)
         staff(enough)
         if too_few not in trials:
             return float(enough), trials[enough]
         above, below = trials[enough].slack, trials[too_few].slack
-        return enough - above / (above - below), trials[enough]
+        return enough - above / max(above - below, 1e-12), trials[enough]

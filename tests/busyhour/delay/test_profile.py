@@ -47,25 +47,51 @@ def test_exact_follows_shifts_overload_and_empty_intervals(patience):
             ), (name, i)
 
 
-@pytest.mark.parametrize(
-    "given",
-    [
-        scenario(
-            bh.Intervals(900, [90, 170, 200, 120], [250, 300, 340, 280]),
-            bh.Lognormal(300, 2),
-            bh.RandomlyRepeated(0.3),
-            bh.Lognormal(240, 1),
-            batch_size=bh.GeometricSize(1.5),
-            forecast_cv=0.15,
-        ),
-        scenario(bh.Intervals(900, [90, 170, 200, 120], periodic=True), bh.Gamma(300, 0.5)),
-    ],
-)
-def test_auto_is_within_its_stated_error_of_simulation(given):
-    answer, found = against_simulation(given, [36, 58, 70, 48], 2e7)
-    errors = np.abs(answer.service_level - [found["service_level", i][0] for i in range(4)])
-    assert errors.mean() < 0.012
-    assert errors.max() < 0.04
+def test_auto_is_within_its_stated_error_of_simulation():
+    volumes, errors = [90, 170, 200, 120], []
+    everything = scenario(
+        bh.Intervals(900, volumes, [250, 300, 340, 280]),
+        bh.Lognormal(300, 2),
+        bh.RandomlyRepeated(0.3),
+        bh.Lognormal(240, 1),
+        batch_size=bh.GeometricSize(1.5),
+        forecast_cv=0.15,
+    )
+    for given in (
+        everything,
+        scenario(bh.Intervals(900, volumes, periodic=True), bh.Gamma(300, 0.5)),
+    ):
+        answer, found = against_simulation(given, [36, 58, 70, 48], 2e7)
+        errors += [
+            abs(level - found["service_level", i][0])
+            for i, level in enumerate(answer.service_level)
+        ]
+    assert np.mean(errors) < 0.012
+    assert max(errors) < 0.04
+
+
+def test_long_calls_linger_after_the_handle_time_falls():
+    given = scenario(bh.Intervals(900, [100] * 4, [600, 600, 200, 200]), CALL)
+    answer, found = against_simulation(given, [60, 76, 45, 29])
+    assert all(
+        agrees(level, found["service_level", i], 0.02)
+        for i, level in enumerate(answer.service_level)
+    )
+
+
+def test_answered_callers_never_wait_beyond_their_patience():
+    given = scenario(bh.Intervals(900, [100] * 3), CALL, patience=bh.Deterministic(100))
+    answer, found = against_simulation(given, [35, 20, 40])
+    assert answer.average_speed_of_answer[1] == pytest.approx(
+        found["average_speed_of_answer", 1][0], rel=0.2
+    )
+    assert bh.delay_profile(given, [35, 0, 40], LEVEL).average_speed_of_answer[1] <= 100
+
+
+def test_a_wave_much_faster_than_a_call_averages_out():
+    wave = bh.delay_profile(scenario(bh.Sinusoid(0.05, 0.02, 50), CALL), [20], LEVEL).overall
+    steady = bh.delay_probability(scenario(0.05, CALL), 20, LEVEL)
+    assert wave.service_level == pytest.approx(steady.service_level, abs=0.002)
 
 
 def test_a_flat_cycle_is_the_steady_state():

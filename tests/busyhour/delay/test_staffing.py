@@ -99,6 +99,19 @@ def test_a_smooth_forecast_gives_a_plan_without_zigzags(handle, periodic):
     assert plan.service_level.min() >= 0.8
 
 
+def test_a_catch_up_after_opening_is_not_kept_all_day():
+    plan = bh.staffing(scenario(bh.Intervals(900, [100] * 6), CALL), bh.Targets(max_occupancy=0.85))
+    assert plan.agents[3:].max() == 40 < plan.agents[1]
+
+
+def test_a_flat_cycle_gets_a_flat_plan():
+    flat = scenario(bh.Intervals(900, [100] * 12, periodic=True), CALL)
+    plan = bh.staffing(flat, EIGHTY, LEVEL)
+    assert set(plan.agents) == {39}
+    assert np.all((plan.fractional_agents > 38) & (plan.fractional_agents < 39))
+    assert set(bh.staffing(flat, EIGHTY, bh.ServiceLevel(3600)).agents) == {34}
+
+
 def test_closed_hours_get_the_minimum():
     given = scenario(bh.Intervals(1800, [100, 0, 0, 50]), CALL, patience=CALL)
     assert list(bh.staffing(given, EIGHTY, LEVEL).agents[1:3]) == [0, 0]

@@ -94,6 +94,10 @@ def test_a_line_with_batches_agrees_with_simulation():
             assert agrees(value, found[name, place], 0.04 * value if place else 0), (name, place)
 
 
+def test_nobody_waits_behind_a_slower_regular_station():
+    assert list(waits(UNIT, [bh.Deterministic(mean) for mean in (0.8, 0.5, 0.8)])[1:]) == [0, 0]
+
+
 def test_an_overloaded_station_is_named():
     with pytest.raises(bh.InputError, match="station 1 is overloaded"):
         waits(UNIT, [bh.Exponential(0.5), UNIT])

@@ -1,0 +1,75 @@
+"""Numbers as people write them.
+
+A column comes back as floats: NaN for a cell with no data, and −1 for one that cannot be read.
+"""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable
+
+from busyhour.data.table import Table
+from busyhour.numerics.arrays import Floats, floats
+
+UNREADABLE = -1.0
+BLANKS = frozenset(("", "-", "--", "–", "—", "n/a", "na", "null", "none", "nan", "#n/a", "#div/0!"))
+_GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3})")
+_EXPONENT = r"(?:e[-+]?\d{1,2})?"
+_SPELLINGS = {
+    ".": re.compile(r"\+?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?|\.\d+)" + _EXPONENT),
+    ",": re.compile(r"\+?(?:(?:\d+|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?|,\d+)" + _EXPONENT),
+}
+
+
+def bare(text: str) -> str:
+    """Without the marks that spreadsheets add to keep a cell as text, or spaces within a number."""
+    return _GROUPING.sub("", text.lower().lstrip("'=").strip('"'))[:60]
+
+
+class Numbers:
+    """Reads the columns in `roles`, which share one decimal mark."""
+
+    def __init__(self, table: Table, roles: tuple[str, ...]) -> None:
+        self.table = table
+        self.mark = _decimal_mark(table, [role for role in roles if role in table.columns])
+
+    def parse(self, text: str) -> float:
+        if not _SPELLINGS[self.mark].fullmatch(text):
+            return UNREADABLE
+        value = float(text.replace("," if self.mark == "." else ".", "").replace(",", "."))
+        return value if value <= 1e12 else UNREADABLE
+
+    def column(self, role: str, parse: Callable[[str], float] | None = None) -> Floats:
+        cells, parse = self.table.columns[role].cells, parse or self.parse
+        values = {
+            cell: math.nan if bare(cell) in BLANKS else parse(bare(cell)) for cell in set(cells)
+        }
+        return floats([values[cell] for cell in cells])
+
+
+def _decimal_mark(table: Table, roles: list[str]) -> str:
+    """By the cells that can be read only one way, such as 154,5."""
+    if table.options.decimal:
+        return "." if table.options.decimal == "point" else ","
+    votes, doubts = Counter[str](), []
+    for role in roles:
+        texts, either = set(table.columns[role].cells), []
+        for text in texts:
+            fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(bare(text))]
+            if len(fits) == 1:
+                votes[fits[0]] += 1
+            elif fits and ("." in text or "," in text):
+                either.append(text)
+        if either:
+            doubts.append((role, min(either), len(either) == len(texts)))
+    if votes or not doubts:
+        return "," if votes[","] > votes["."] else "."
+    role, text, is_every_cell = doubts[0]
+    # In a comma-separated file, the comma is hardly ever the decimal mark.
+    if table.separator == "," and ("," in text or is_every_cell):
+        table.note(
+            "decimal_assumed", f"Read {text} with the point as decimal mark; set decimal if not."
+        )
+        return "."
+    problem = "could have a decimal mark or a thousands separator: set decimal to point or comma"
+    raise table.bad_cell(role, table.columns[role].cells.index(text), problem, "decimal")

@@ -1,0 +1,3 @@
+# For openapi-python-client.
+package_name_override: busyhour_client
+literal_enums: true

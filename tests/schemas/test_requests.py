@@ -1,0 +1,52 @@
+import json
+
+import pytest
+
+from schemas import question
+from schemas.catalogue import QUESTIONS, example_of
+from schemas.delay import DelayProbabilityRequest
+from schemas.question import digest
+from schemas.simulations import SUBMISSIONS
+from schemas.staffing import as_csv
+
+SHORT = '{"arrivals": {"rate": 2}, "service": {"type": "exponential", "mean": 1}, "servers": 3}'
+SPELT_OUT = """{"servers": 3.0, "method": "auto", "patience": null, "short_abandon": -0.0,
+    "service": {"mean": 1e0, "type": "exponential"},
+    "arrivals": {"per": 1, "rate": 2.0, "forecast_cv": 0, "interarrival": {"type": "exponential"}}}"""
+
+
+def hash_of(text):
+    return digest(DelayProbabilityRequest.model_validate_json(text))
+
+
+def test_the_hash_is_of_the_meaning():
+    assert hash_of(SHORT) == hash_of(SPELT_OUT) != hash_of(SHORT.replace("3", "4"))
+
+
+def test_a_jobs_hash_follows_its_seed_and_precision():
+    def job(extra=""):
+        return digest(
+            SUBMISSIONS.validate_json(f'{{"kind": "delay-probability", "request": {SHORT}{extra}}}')
+        )
+
+    assert job() == job(', "seed": 1.0, "precision": 0.02')
+    assert len({job(), job(', "seed": 2'), job(', "precision": 0.01')}) == 3
+
+
+def test_the_hash_changes_with_the_engine(monkeypatch):
+    before = hash_of(SHORT)
+    monkeypatch.setattr(question, "ENGINE_VERSION", question.ENGINE_VERSION + 1)
+    assert hash_of(SHORT) != before
+
+
+@pytest.mark.parametrize("kind", QUESTIONS)
+def test_each_answer_has_exactly_the_fields_of_its_schema(kind):
+    answer = kind.model_validate(example_of(kind)).answer()
+    assert kind.answer_schema.model_validate_json(answer, strict=True).model_dump() == json.loads(
+        answer
+    )
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1"])
+def test_text_in_a_sheet_never_becomes_a_formula(text):
+    assert as_csv([{"queue": [text], "agents": [3]}]).splitlines()[1] == f"'{text},3"

@@ -1,0 +1,63 @@
+import csv
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.processes import BUSYHOUR
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+
+
+def run(*arguments):
+    return subprocess.run(
+        [BUSYHOUR, *map(str, arguments)], capture_output=True, text=True, timeout=200
+    )
+
+
+def test_a_fit_feeds_a_plan(tmp_path):
+    assert run("fit", SAMPLES / "calls.csv", "-o", tmp_path / "fit.json").returncode == 0
+    plan = json.loads(
+        run(
+            "staff",
+            SAMPLES / "forecast.csv",
+            "--scenario",
+            tmp_path / "fit.json",
+            "--format",
+            "json",
+        ).stdout
+    )["plans"][0]
+    assert min(plan["service_level"]) >= 0.8
+    assert plan["overall"]["abandon_probability"] > 0
+
+
+def test_queue_names_stay_text_in_a_sheet_and_on_a_terminal(tmp_path):
+    (file := tmp_path / "f.csv").write_text(
+        "queue,time,calls\n=HYPERLINK(1),9:00,100\n\x1b[2J,9:00,100\n"
+    )
+    options = "staff", file, "--handle-time", 180, "--interval", 1800, "--method", "erlang_c"
+    rows = list(csv.DictReader(run(*options, "--format", "csv").stdout.splitlines()))
+    assert (rows[0]["queue"], rows[0]["agents"]) == ("'=HYPERLINK(1)", "14")
+    table = run(*options).stdout
+    assert "7.0 agent hours" in table
+    assert "\x1b" not in table
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "message"),
+    [
+        ("start,calls,aht\n03/04/2026 9:00,5,200", [], "set --date-order"),
+        ("time,calls\n9:00,5\n9:30,5", [], "--handle-time: the file gives no handle times"),
+        (
+            "time,calls,aht\n9:00,5,200\n9:30,5,200",
+            ["--service-level", "80"],
+            "--service-level: must be at most the limit of 1: 80% is 0.8",
+        ),
+    ],
+)
+def test_errors_name_the_flag(tmp_path, text, flags, message):
+    (file := tmp_path / "f.csv").write_text(text)
+    done = run("staff", file, *flags)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert message in done.stderr

@@ -1,0 +1,111 @@
+"""Requests drawn from the whole vocabulary are answered, or refused clearly. Nothing else happens."""
+
+import json
+import os
+import random
+from contextlib import suppress
+
+import pytest
+
+from busyhour.errors import InputError
+from busyhour.simulation.run import Chunk
+from schemas.catalogue import QUESTIONS
+from schemas.simulations import SUBMISSIONS
+
+SHAPES = [
+    {"type": "exponential"},
+    {"type": "deterministic"},
+    {"type": "gamma", "scv": 0.3},
+    {"type": "lognormal", "scv": 2},
+    {"type": "weibull", "scv": 1.5},
+    {"type": "hyperexponential", "scv": 4},
+]
+LISTED = [
+    {"type": "exponential_mixture", "probabilities": [0.3, 0.7], "means": [2, 0.5]},
+    {"type": "empirical", "samples": [0, 0.5, 1, 3]},
+]
+PROFILES = [
+    {"type": "intervals", "length": 4, "volumes": [40, 0, 60], "handle_times": [1, 0, 1.5]},
+    {"type": "intervals", "length": 2, "volumes": [10, 30, 20], "periodic": True},
+    {"type": "sinusoid", "mean": 10, "amplitude": -4, "period": 12},
+    {"type": "sinusoid", "mean": 10, "amplitude": 10, "period": 12, "start_empty": True},
+    {"type": "linear", "times": [-2, 3, 9], "rates": [0, 12, 4]},
+    {"type": "polynomial", "coefficients": [5, 2, -0.2]},
+    {"type": "polynomial", "coefficients": [5, 2, -0.2], "start_empty": True},
+]
+BATCHES = [
+    {"type": "geometric", "mean": 1.5},
+    {"type": "fixed", "size": 2},
+    {"type": "pmf", "probabilities": [0.5, 0, 0.5]},
+]
+DEPENDENCE = [
+    {"type": "rrs", "p": 0.4},
+    {"type": "rrs", "run_length": BATCHES[1]},
+    {"type": "earma", "beta": 0.3, "rho": 0.6},
+    {"type": "correlations", "values": [0.4, 0.1]},
+    {"type": "within_batch", "rho": 0.5},
+    {"type": "marshall_olkin", "rho": [0.5]},
+]
+
+
+def draw(kind, seed):
+    choice = random.Random(f"{kind.kind} {seed}").choice
+
+    def maybe(*options):
+        return choice([None, choice(options)])
+
+    def times(mean):
+        return choice([shape | {"mean": mean} for shape in SHAPES] + LISTED)
+
+    steady = kind.kind in ("peakedness", "delay-probability", "tandem-wait") or (
+        kind.kind == "departure-rate" and seed % 3 == 0
+    )
+    arrivals = (
+        {"rate": 0.4 if kind.kind == "tandem-wait" else 10}
+        if steady
+        else {"profile": choice(PROFILES[: 2 if kind.kind == "staffing" else None])}
+    )
+    arrivals |= {
+        "interarrival": maybe(*SHAPES, *LISTED),
+        "batch_size": maybe(*BATCHES),
+        "forecast_cv": choice([0, 0, 0.2]),
+    }
+    methods = kind.model_json_schema()["properties"]["method"].get("enum", [None])
+    pool = {
+        "arrivals": arrivals | {"dependence": choice([None, None, DEPENDENCE[0]])},
+        "service": times(1),
+        "dependence": maybe(*DEPENDENCE),
+        "patience": maybe(times(2)),
+        "servers": maybe([13], [0])
+        if kind.kind == "departure-rate"
+        else [13]
+        if kind.kind == "delay-profile"
+        else 13,
+        "downstream": {"service": times(0.05)} if steady else None,
+        "stations": [{"service": times(1)}, {"service": times(2)}],
+        "times": maybe([0, 4, 2.5], [7]),
+        "answer_within": choice([0, 0.1, 5]),
+        "targets": choice(
+            [{"service_level": 0.8}, {"max_occupancy": 0.9, "max_average_speed_of_answer": 0.1}]
+        ),
+        "method": choice([methods[0], choice(methods)]),
+    }
+    return {name: value for name, value in pool.items() if name in kind.model_fields}
+
+
+@pytest.mark.parametrize("kind", QUESTIONS)
+def test_any_scenario_is_answered_and_can_be_simulated(kind):
+    count, answered = int(os.environ.get("EXAMPLES", "12")), 0
+    for seed in range(count):
+        submission = SUBMISSIONS.validate_json(
+            json.dumps({"kind": kind.kind, "request": draw(kind, seed)})
+        )
+        with suppress(InputError):
+            answer = kind.answer_schema.model_validate_json(
+                submission.request.answer(), strict=True
+            ).model_dump()
+            answered += 1
+            run = submission.run(answer)
+            if run.experiment.size < 2e6:
+                assert len(run.simulate(Chunk(0, 1)).totals) == len(run.experiment.metrics)
+    assert answered >= count / 3

@@ -1,0 +1,195 @@
+import json
+import resource
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from schemas.catalogue import QUESTIONS, example_of
+from schemas.load import PeakednessRequest
+from tests.processes import BUSYHOUR, Service, environment, eventually
+
+KEY = {"Authorization": "Bearer second-secret"}
+CALL = {"type": "lognormal", "mean": 300, "scv": 2}
+
+
+@pytest.fixture(scope="module")
+def guarded(tmp_path_factory):
+    settings = {
+        "api_keys": "first-secret, second-secret",
+        "cors_origins": "https://wfm.example",
+        "max_jobs": 2,
+        "max_requests": 6,
+    }
+    with Service(tmp_path_factory.mktemp("guarded"), workers=0, **settings) as service:
+        if sys.platform == "linux":  # a cap on memory, on top of what is in use now
+            service.process.rlimit(
+                resource.RLIMIT_DATA, (service.process.memory_info().data + (1 << 30),) * 2
+            )
+        yield service
+
+
+def test_every_computing_and_job_route_needs_a_key(guarded):
+    routes = [
+        ("POST", f"/{name}")
+        for name in (*(kind.kind for kind in QUESTIONS), "forecast", "fit", "simulations")
+    ]
+    for method, path in (*routes, ("GET", "/simulations/x"), ("DELETE", "/simulations/x")):
+        for headers in (
+            {},
+            {"Authorization": "Bearer first-secre"},
+            {"Authorization": "Basic first-secret"},
+        ):
+            answer = guarded.client.request(method, path, headers=headers)
+            assert (answer.status_code, answer.headers["www-authenticate"]) == (401, "Bearer")
+    assert guarded.client.post(
+        "/peakedness", json=example_of(PeakednessRequest), headers=KEY
+    ).is_success
+    assert all(
+        guarded.client.get(path).is_success
+        for path in ("/", "/docs", "/healthz", "/metrics", "/openapi.json")
+    )
+
+
+def test_logs_are_json_with_request_ids_and_never_a_key(guarded):
+    guarded.client.get(
+        "/simulations/first-secret?key=first-secret", headers=KEY | {"X-Request-Id": "trace-7"}
+    )
+    assert (
+        guarded.client.get("/healthz", headers={"X-Request-Id": 'a"b'})
+        .headers["x-request-id"]
+        .isalnum()
+    )
+    eventually(lambda: "trace-7" in guarded.log())
+    (entry,) = [
+        entry
+        for entry in map(json.loads, guarded.log().splitlines())
+        if entry.get("request_id") == "trace-7"
+    ]
+    assert (entry["route"], entry["status"]) == ("/simulations/{id}", 404)
+    assert "secret" not in guarded.log()
+
+
+def test_cross_origin_access_is_only_for_configured_origins(guarded, client):
+    def allowed(by, origin):
+        preflight = by.options(
+            "/staffing", headers={"Origin": origin, "Access-Control-Request-Method": "POST"}
+        )
+        return preflight.headers.get("access-control-allow-origin")
+
+    assert allowed(guarded.client, "https://wfm.example") == "https://wfm.example"
+    assert allowed(guarded.client, "https://other.example") is None
+    assert allowed(client, "https://wfm.example") is None
+
+
+def test_listening_beyond_loopback_takes_keys_or_a_flag(tmp_path):
+    done = subprocess.run(
+        [BUSYHOUR, "serve", "--host", "0.0.0.0", "--data-dir", tmp_path],
+        capture_output=True,
+        text=True,
+        env=environment(),
+        timeout=60,
+    )
+    assert done.returncode == 1
+    assert "--allow-no-keys" in done.stderr
+
+
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_body_over_the_limit(guarded, chunked):
+    pieces = [b" " * (1 << 20)] * 9
+    answer = guarded.client.post(
+        "/staffing", content=iter(pieces) if chunked else b"".join(pieces), headers=KEY
+    )
+    assert answer.status_code == 413
+    assert "8,388,608 bytes" in answer.json()["detail"]
+
+
+def forecast(volume, count, **more):
+    return {"profile": {"type": "intervals", "length": 900, "volumes": [volume] * count}, **more}
+
+
+@pytest.mark.parametrize(
+    ("path", "body"),
+    [
+        ("/variance-profile", {"arrivals": forecast(1, 110_001)}),
+        ("/variance-profile", {"arrivals": forecast(1, 100_000), "service": CALL | {"mean": 1e9}}),
+        (
+            "/peakedness",
+            {"arrivals": {"rate": 1}, "service": {"type": "empirical", "samples": [1] * 200_001}},
+        ),
+        (
+            "/tandem-wait",
+            {"arrivals": {"rate": 1e-3}, "service": None, "stations": [{"service": CALL}] * 101},
+        ),
+        (
+            "/staffing",
+            {"arrivals": forecast(1e6, 35_040, forecast_cv=0.3), "targets": {"max_occupancy": 0.9}},
+        ),
+        ("/delay-profile", {"arrivals": forecast(1e12, 2), "servers": [1]}),
+        (
+            "/delay-profile",
+            {
+                "arrivals": {
+                    "profile": {
+                        "type": "sinusoid",
+                        "mean": 1,
+                        "amplitude": 1,
+                        "period": 1,
+                        "start_empty": True,
+                    }
+                },
+                "servers": [400],
+                "times": [1e9],
+            },
+        ),
+        (
+            "/departure-rate",
+            {"arrivals": forecast(1, 100_000), "service": CALL | {"mean": 1}, "servers": [1]},
+        ),
+        (
+            "/simulations",
+            {
+                "kind": "peakedness",
+                "service": None,
+                "request": {"arrivals": {"rate": 1e9}, "service": CALL},
+            },
+        ),
+    ],
+)
+def test_a_request_past_a_limit_is_told_which(guarded, path, body):
+    body = {name: value for name, value in ({"service": CALL} | body).items() if value}
+    answer = guarded.client.post(path, json=body, headers=KEY)
+    assert answer.status_code == 422
+    assert "limit" in answer.json()["detail"]
+
+
+def test_a_full_queue_gives_429_and_readiness_tells_of_no_workers(guarded):
+    def submit(seed):
+        body = {"kind": "peakedness", "request": example_of(PeakednessRequest), "seed": seed}
+        return guarded.client.post("/simulations", json=body, headers=KEY)
+
+    answers = [submit(seed) for seed in (1, 2, 3, 1)]
+    assert [answer.status_code for answer in answers] == [202, 202, 429, 202]
+    assert answers[2].headers["retry-after"]
+    assert "busyhour_active_jobs 2.0" in guarded.client.get("/metrics").text
+    assert (
+        guarded.client.delete(answers[0].headers["location"], headers=KEY).json()["status"]
+        == "cancelled"
+    )
+    assert submit(3).status_code == 202
+    assert "No worker" in guarded.client.get("/readyz").json()["detail"]
+
+
+def test_too_many_requests_in_flight_give_503_but_health_still_answers(guarded):
+    head = b"POST /peakedness HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer first-secret\r\nContent-Length: 9\r\n\r\n"
+    stalled = [
+        socket.create_connection(("127.0.0.1", guarded.client.base_url.port)) for _ in range(6)
+    ]
+    for connection in stalled:
+        connection.sendall(head)
+    eventually(lambda: guarded.client.post("/peakedness", headers=KEY).status_code == 503)
+    assert guarded.client.get("/healthz").is_success
+    for connection in stalled:
+        connection.close()
+    eventually(lambda: guarded.client.post("/peakedness", headers=KEY).status_code == 422)

@@ -1,0 +1,185 @@
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from schemas.catalogue import QUESTIONS, example_of
+from schemas.files import FitAnswer, ForecastAnswer
+from schemas.staffing import StaffingRequest
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+CALL = {"type": "exponential", "mean": 1}
+BASE = {"arrivals": {"rate": 10}, "service": CALL, "servers": 12}
+
+
+@pytest.mark.parametrize("kind", QUESTIONS)
+def test_each_example_is_answered_and_confirmed_by_simulation(service, kind):
+    answer = service.client.post(f"/{kind.kind}", json=example_of(kind)).json()
+    assert answer["method"] != "auto"
+    job = service.simulate(
+        {"kind": kind.kind, "request": example_of(kind), "precision": 0.05, "max_customers": 3e7}
+    )
+    assert (job["status"], job["progress"], job["error"]) == ("succeeded", 1, None)
+    assert job["result"]["comparisons"]
+    for row in job["result"]["comparisons"]:
+        value = answer
+        for step in [*row["metric"].split("."), *[row["index"]] * (row["index"] is not None)]:
+            value = value[step]
+        assert row["analytic"] == value
+        assert abs(row["estimate"] - value) <= 2.5 * row["half_width"] + 0.08 * abs(value), row
+
+
+@pytest.mark.parametrize(
+    ("change", "loc", "remedy"),
+    [
+        ({"arrivals": {"rate": -1}}, "arrivals.rate", "above 0"),
+        ({"arrivals": {"rate": "10"}}, "arrivals.rate", "number"),
+        (
+            {"arrivals": {"rate": 1, "forcast_cv": 0.1}},
+            "arrivals.forcast_cv",
+            "did you mean 'forecast_cv'",
+        ),
+        ({"arrivals": {}}, "arrivals.rate", "either rate or profile"),
+        (
+            {"arrivals": {"rate": 1, "interarrival": CALL}},
+            "arrivals.interarrival.mean",
+            "unknown field",
+        ),
+        (
+            {"arrivals": {"rate": 1, "batch_size": {"type": "pmf", "probabilities": [0.5, 0.4]}}},
+            "arrivals.batch_size.probabilities",
+            "sum to 1",
+        ),
+        (
+            {"arrivals": {"profile": {"type": "sinusoid", "mean": 1, "amplitude": 2, "period": 1}}},
+            "arrivals.profile.amplitude",
+            "negative",
+        ),
+        (
+            {"arrivals": {"profile": {"type": "intervals", "length": 1, "volumes": [1, -1]}}},
+            "arrivals.profile.volumes.1",
+            "0 or more",
+        ),
+        (
+            {"arrivals": {"profile": {"type": "intervals", "length": 1, "volumes": [1]}}},
+            "arrivals.profile",
+            "delay profile",
+        ),
+        ({"service": {"type": "lognormel", "mean": 1}}, "service.type", "did you mean 'lognormal'"),
+        ({"service": {"type": "gamma", "mean": 1, "svc": 2}}, "service.svc", "did you mean 'scv'"),
+        (
+            {"dependence": {"type": "correlations", "values": [0.9, -0.9]}},
+            "dependence.values",
+            "no sequence",
+        ),
+        ({"method": "erlang_a"}, "patience", "erlang_c"),
+        ({"servers": 2e6}, "servers", "limit of 1,000,000"),
+    ],
+)
+def test_bad_input_names_the_field_and_the_remedy(client, change, loc, remedy):
+    for path, body, prefix in (
+        ("/delay-probability", BASE | change, ""),
+        ("/simulations", {"kind": "delay-probability", "request": BASE | change}, "request."),
+    ):
+        answer = client.post(path, json=body)
+        assert (answer.status_code, answer.headers["content-type"]) == (
+            422,
+            "application/problem+json",
+        )
+        fault = answer.json()["errors"][0]
+        assert ".".join(fault["loc"]) == prefix + loc
+        assert remedy in fault["message"]
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (b'{"arrivals": {"rate": NaN}}', "finite"),
+        (b"{", "not valid JSON"),
+        (b"[" * 9999, "nested beyond"),
+        (b"\xff", "not valid JSON"),
+        (b"[]", "object"),
+    ],
+)
+def test_a_body_that_is_not_a_request(client, body, message):
+    answer = client.post("/peakedness", content=body)
+    assert answer.status_code == 422
+    assert message in answer.json()["detail"]
+
+
+@pytest.mark.parametrize(
+    ("method", "path", "status"),
+    [
+        ("GET", "/staffing", 405),
+        ("GET", "/nowhere", 404),
+        ("GET", "/simulations/x", 404),
+        ("GET", "/simulations/x?wait=-1", 422),
+        ("POST", "/fit?intervall=60", 422),
+    ],
+)
+def test_other_errors_are_problems_too(client, method, path, status):
+    answer = client.request(method, path)
+    assert (answer.status_code, answer.json()["status"]) == (status, status)
+
+
+def test_a_slow_answer_is_cached_and_a_quick_one_is_not(client):
+    body = example_of(StaffingRequest) | {"min_agents": 3}
+    first, second = (client.post("/staffing", json=body) for _ in range(2))
+    assert [first.headers["cache-status"], second.headers["cache-status"]] == [
+        "busyhour; fwd=miss; stored",
+        "busyhour; hit",
+    ]
+    assert first.content == second.content
+    assert (
+        client.post("/delay-probability", json=BASE).headers["cache-status"]
+        == "busyhour; fwd=bypass"
+    )
+    assert 'busyhour_cache_total{outcome="hit"}' in client.get("/metrics").text
+
+
+def test_from_files_to_a_sheet(client):
+    forecast = client.post("/forecast", content=(SAMPLES / "forecast.csv").read_bytes())
+    fit = client.post(
+        "/fit",
+        params={"interval": 3600, "weekdays": "mon-thu"},
+        content=(SAMPLES / "calls.csv").read_bytes(),
+    )
+    assert ForecastAnswer.model_validate_json(forecast.content).forecasts[0].profile.length == 1800
+    assert FitAnswer.model_validate_json(fit.content).diagnostics.days == 8
+    body = fit.json()["scenario"] | {"answer_within": 20, "targets": {"service_level": 0.8}}
+    sheet = list(
+        csv.DictReader(
+            client.post("/staffing", json=body, headers={"Accept": "text/csv"}).text.splitlines()
+        )
+    )
+    assert [int(row["agents"]) for row in sheet] == client.post("/staffing", json=body).json()[
+        "agents"
+    ]
+    assert sheet[1]["start"] == "2026-02-02T09:00:00"
+
+
+def test_the_docs_page_needs_no_other_host(client):
+    assert "://" not in client.get("/docs").text
+
+
+def test_compiling_never_falls_on_a_request():
+    """After warming up, run the library's own examples of every kind, and count the kernels."""
+    script = """
+import gc, pytest
+from numba.core.dispatcher import Dispatcher
+from schemas import warm_up
+
+def compiled():
+    return {(f.__name__, s) for f in gc.get_objects() if isinstance(f, Dispatcher) for s in f.signatures}
+
+warm_up.warm_formulas(), warm_up.warm_simulator()
+before = compiled()
+assert pytest.main(["-q", "tests/service/test_every_combination.py"]) == 0
+assert compiled() == before, compiled() - before
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, cwd=SAMPLES.parent
+    )
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -1,0 +1,176 @@
+"""Jobs against a real Valkey and real workers, with each of them killed in turn."""
+
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import psutil
+import pytest
+
+from schemas.simulations import SUBMISSIONS, result_of
+from service.embedded import Embedded
+from tests.processes import BUSYHOUR, Service, environment, eventually, free_port
+from workers.connection import impatient
+from workers.store import ACTIVE, JobStore
+
+REQUEST = {"arrivals": {"rate": 95}, "service": {"type": "exponential", "mean": 1}, "servers": 100}
+SMALL = {"kind": "delay-probability", "request": REQUEST, "precision": 0.1}
+LONG = SMALL | {"precision": 1e-5, "max_customers": 100_000_000}
+ENDLESS = LONG | {"max_customers": 2_000_000_000}
+
+
+def in_one_process(submission):
+    parsed = SUBMISSIONS.validate_json(json.dumps(submission))
+    run = parsed.run(answer := json.loads(parsed.request.answer()))
+    return json.loads(result_of(run, run.complete(), answer))
+
+
+@pytest.fixture(scope="module")
+def undisturbed():
+    return in_one_process(LONG)
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """A service that these tests may hurt. Its folder has a space, and is too long for a socket."""
+    with Service(
+        tmp_path_factory.mktemp("jobs") / f"a folder {'x' * 80}", result_ttl=500
+    ) as service:
+        yield service
+
+
+def redis_of(service):
+    return impatient(Embedded(service.folder / "data").url)
+
+
+def begin(service, submission):
+    """Submit afresh, and return the job's id once a long chunk is being run."""
+    eventually(lambda: service.client.get("/readyz").is_success)
+    job_id = service.client.post("/simulations", json=submission).json()["id"]
+    if redis_of(service).hget(JobStore.key(job_id), "result"):
+        redis_of(service).delete(JobStore.key(job_id))
+        service.client.post("/simulations", json=submission)
+    eventually(
+        lambda: (
+            redis_of(service).hexists(JobStore.key(job_id), "sums")
+            and redis_of(service).keys(f"*lease:{job_id}*")
+        )
+    )
+    return job_id
+
+
+def test_fifty_identical_submissions_run_once(own):
+    before = JobStore(redis_of(own)).outcomes()["succeeded"]
+    with ThreadPoolExecutor(50) as pool:
+        answers = list(pool.map(lambda _: own.client.post("/simulations", json=SMALL), range(50)))
+    (location,) = {answer.headers["location"] for answer in answers}
+    job = own.client.get(location, params={"wait": 60}).json()
+    assert job["result"] == in_one_process(SMALL)
+    assert job["result"]["precision_reached"]
+    assert JobStore(redis_of(own)).outcomes()["succeeded"] == before + 1
+    assert own.client.post("/simulations", json=SMALL).status_code == 200
+    assert 0 < redis_of(own).ttl(JobStore.key(job["id"])) <= 500
+
+
+def test_a_small_job_passes_a_large_one_which_can_be_cancelled_and_submitted_again(own):
+    large = begin(own, ENDLESS)
+    assert own.simulate(SMALL | {"seed": 2})["status"] == "succeeded"
+    assert own.client.get(f"/simulations/{large}").json()["status"] == "running"
+    assert own.client.delete(f"/simulations/{large}").json()["status"] == "cancelled"
+    assert own.client.post("/simulations", json=ENDLESS).status_code == 202
+    own.client.delete(f"/simulations/{large}")
+
+
+def test_workers_killed_mid_chunk_are_replaced_and_the_result_is_the_same(own, undisturbed):
+    job_id = begin(own, LONG)
+    for worker in own.children("worker"):
+        worker.kill()
+    assert own.finished(job_id)["result"] == undisturbed
+    assert not undisturbed["precision_reached"]
+
+
+def test_redis_killed_mid_job_loses_nothing(own, undisturbed):
+    job_id = begin(own, LONG)
+    own.children("valkey")[0].kill()
+    assert eventually(lambda: own.finished(job_id).get("result"), 100) == undisturbed
+
+
+def test_a_second_service_on_the_folder_is_refused(own):
+    command = [BUSYHOUR, "serve", "--port", str(free_port()), "--data-dir", own.folder / "data"]
+    done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=60)
+    assert (done.returncode, "in use by another Busyhour" in done.stderr) == (1, True)
+    assert own.client.get("/readyz").is_success
+
+
+@pytest.mark.parametrize("ending", ["kill", "terminate"])
+def test_a_restart_finishes_the_job_and_no_process_is_left_behind(own, undisturbed, ending):
+    job_id = begin(own, LONG)
+    family = own.process.children(recursive=True)
+    getattr(own.process, ending)()
+    own.process.wait(40)
+    if sys.platform == "linux" or ending == "terminate":
+        eventually(
+            lambda: all(
+                not each.is_running() or each.status() == psutil.STATUS_ZOMBIE for each in family
+            )
+        )
+    assert own.start().finished(job_id)["result"] == undisturbed
+
+
+def test_records_of_format_1_still_open(own):
+    """As release 1.0 stored them: one finished, and one that an older engine had begun."""
+    records, redis = (
+        json.loads(Path(__file__).with_name("format_1.json").read_text()),
+        redis_of(own),
+    )
+    for job_id, fields in records.items():
+        redis.hset(JobStore.key(job_id), mapping=fields)
+    redis.sadd(ACTIVE, "begun")
+    assert own.finished("finished")["result"] == json.loads(records["finished"]["result"])
+    assert own.finished("begun")["result"] == in_one_process(
+        json.loads(records["begun"]["submission"])
+    )
+    redis.hset(JobStore.key("finished"), "format", 99)
+    assert "newer release" in own.finished("finished")["detail"]
+
+
+def test_a_chunk_that_keeps_killing_workers_fails_the_job_which_can_be_submitted_again(own):
+    job_id = begin(own, ENDLESS | {"seed": 3})
+    key = JobStore.key(job_id)
+    redis_of(own).hset(
+        key,
+        mapping={f"tries:{first}": 99 for first, _ in json.loads(redis_of(own).hget(key, "round"))},
+    )
+    assert "kept dying" in own.finished(job_id)["error"]
+    assert own.client.post("/simulations", json=ENDLESS | {"seed": 3}).json()["status"] == "queued"
+    own.client.delete(f"/simulations/{job_id}")
+
+
+def test_an_outside_redis_with_several_api_processes_and_a_worker_that_joins(tmp_path):
+    server = Embedded(tmp_path)
+    with Service(tmp_path, workers=0, redis_url=server.url, api_processes=2) as service:
+        refused = service.client.post("/simulations", json=SMALL)
+        assert (refused.status_code, refused.headers["retry-after"]) == (503, "2")
+        assert service.client.get("/readyz").status_code == 503
+        assert service.client.post(
+            "/tandem-wait",
+            json={"arrivals": {"rate": 0.5}, "stations": [{"service": REQUEST["service"]}]},
+        ).is_success
+        assert "busyhour_redis_up 0.0" in service.client.get("/metrics").text
+        joined = environment(redis_url=server.url)
+        with (
+            subprocess.Popen(server.command()) as redis,
+            subprocess.Popen([BUSYHOUR, "worker"], env=joined) as worker,
+        ):
+            try:
+                eventually(lambda: service.client.get("/readyz").is_success, 60)
+                assert service.simulate(SMALL)["result"] == in_one_process(SMALL)
+                assert subprocess.run([BUSYHOUR, "worker", "--check"], env=joined).returncode == 0
+                worker.terminate()
+                assert worker.wait(30) == 0
+                assert service.client.get("/readyz").status_code == 503
+            finally:
+                worker.kill()
+                redis.terminate()
