@@ -30,7 +30,9 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
             for parameter in operation.get("parameters", ()):
                 _not_nullable(parameter["schema"])
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
-                body["schema"] = {"$ref": body["schema"]["$ref"]}
+                if "$ref" not in body["schema"]:  # FastAPI leaves a union unnamed
+                    schemas["SimulationRequest"] = body["schema"] | {"title": "SimulationRequest"}
+                    body["schema"] = {"$ref": "#/components/schemas/SimulationRequest"}
                 examples = schemas[body["schema"]["$ref"].rpartition("/")[2]].get("examples")
                 body["example"] = examples[0] if examples else _simulation_example()
     for schema in schemas.values():

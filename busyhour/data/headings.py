@@ -85,7 +85,7 @@ FORECAST = _vocabulary(
     handle_time="averagehandletime fcstaht aht forecastaht avghandletime averagehandlingtime "
     "avghandlingtime meanhandletime handletime handlingtime dmt tmo bearbeitungszeit",
     total_handle_time="totalhandletime",
-    talk="avgacdtime averagetalktime avgtalktime talktime att",
+    talk="avgacdtime averagetalktime avgtalktime talktime talk att",
     hold="avgholdtime",
     wrap_up="avgacwtime",
 )

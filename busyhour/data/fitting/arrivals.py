@@ -60,8 +60,11 @@ def fit_burstiness(days: LogDays) -> Burstiness:
         instant.value, later.value + _SIGNIFICANT * later.error
     ) > 1 and instant.differs_from(1)
     batch = min((instant.value + 1) / 2, 100.0) if clustered and later.value > 1 else 1.0
-    bursty = later.differs_from(2 * batch - 1)
-    return Burstiness(batch, max((later.value - batch + 1) / batch, 0.05) if bursty else 1.0, later)
+    if not later.differs_from(2 * batch - 1):
+        return Burstiness(batch, 1.0, later)
+    # Dispersion nears its limit as 1 / window, so two windows give the limit.
+    limit = 1.5 * dispersion(days, 3 * window).value - 0.5 * later.value
+    return Burstiness(batch, max((limit - batch + 1) / batch, 0.05), later)
 
 
 def forecast_cv(counts: Floats, variability: float) -> float:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from busyhour.delay.staffing.targets import Targets, unreachable
+from busyhour.delay.staffing.targets import Plan, Targets, unreachable
 from busyhour.delay.steady import erlang_tallies
 from busyhour.model import measures as m
 from busyhour.model.distributions import Distribution
@@ -32,9 +32,11 @@ class Calculator:
         )
         self.loads = self.profile.rates * self.handles
 
-    def tallies(self, agents: Floats) -> Floats:
+    def plan(self, min_agents: int) -> Plan:
+        need = self.fewest()
+        agents, fractional = np.maximum([need, self._fractional(need)], min_agents)
         unit = erlang_tallies(self.patience, self.profile.rates, self.handles, agents, self.level)
-        return unit * self.profile.length
+        return Plan(agents.astype(np.int64), fractional, unit * self.profile.length)
 
     def _slack(self, agents: Floats, chosen: Booleans) -> Floats:
         rates, handles = self.profile.rates[chosen], self.handles[chosen]
@@ -65,7 +67,7 @@ class Calculator:
             raise unreachable(int(interval))
         return floats(enough)
 
-    def fractional(self, agents: Floats) -> Floats:
+    def _fractional(self, agents: Floats) -> Floats:
         """Where the continuous formula just meets the targets, by false position."""
         chosen = self.loads > 0
         low = np.maximum(agents - 1, self.loads * (1 + 1e-9) * (self.patience is None))

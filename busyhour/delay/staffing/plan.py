@@ -9,9 +9,9 @@ import numpy as np
 from busyhour.delay.profile import endless_wait_caveats, forward_caveats
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.staffing.classic import Calculator
-from busyhour.delay.staffing.search import Plan, Planner
+from busyhour.delay.staffing.search import Planner
 from busyhour.delay.staffing.square_root import TRIALS, square_root_plan
-from busyhour.delay.staffing.targets import Targets
+from busyhour.delay.staffing.targets import Plan, Targets
 from busyhour.delay.steady import patience_for
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
@@ -65,37 +65,13 @@ def staffing(
         "needs callers who hang up: give patience, and a method other than erlang_c",
     )
     erlang_c = Calculator(scenario, None, level, targets)
-    erlang_c_agents = erlang_c.fewest()
-    used: str = method
     if method in ("erlang_c", "erlang_a"):
-        calculator = Calculator(scenario, patience, level, targets)
-        need = calculator.fewest() if patience else erlang_c_agents
-        agents = np.maximum(need, min_agents)
-        fractional = np.maximum(calculator.fractional(need), min_agents)
-        plan = Plan(agents.astype(np.int64), fractional, calculator.tallies(agents))
-        caveats = ignored(method, classic_ignores(scenario, method))
+        plan = Calculator(scenario, patience, level, targets).plan(min_agents)
+        used, caveats = str(method), ignored(method, classic_ignores(scenario, method))
     else:
-        # Choosing interval by interval would push each backlog onto the next, without end.
-        spanned = math.ceil(level.threshold / scenario.arrivals.intervals.length)
-        is_deferred = method == "auto" and spanned > 1 and targets.service_level is not None
-        if method == "square_root" or is_deferred:
-            planner = Planner(
-                scenario, level, targets, min_agents, TRIALS if quality is None else 1
-            )
-            smoothing = min(spanned, len(planner.path)) if is_deferred else 1
-            used, (plan, quality) = (
-                "square_root",
-                square_root_plan(planner, scenario, quality, smoothing),
-            )
-        else:
-            planner = Planner(scenario, level, targets, min_agents)
-            used, plan = "birth_death", planner.search()
-        caveats = forward_caveats(scenario, planner.days, plan.tallies)
-        if is_deferred:
-            message = "Callers may wait into later intervals, so agents follow the smoothed load."
-            caveats.append(
-                Caveat("long_threshold", f"{message} Other plans could meet the target too.")
-            )
+        plan, caveats = _carrying_over(scenario, level, targets, min_agents, quality, method)
+        used = "birth_death" if plan.quality is None else "square_root"
+    by_erlang_c = plan.agents if method == "erlang_c" else np.maximum(erlang_c.fewest(), min_agents)
     if not patience and targets.max_abandon_probability is not None:
         caveats += ignored(used, ["max_abandon_probability, since nobody hangs up"])
     total = plan.tallies.sum(axis=0)
@@ -106,9 +82,31 @@ def staffing(
         fractional_agents=plan.fractional,
         # The allowance keeps 21 / 0.7, which is 30.000000000000004 in floating point, at 30.
         scheduled_agents=np.ceil(plan.agents / (1 - shrinkage) * (1 - 1e-12)).astype(np.int64),
-        erlang_c_agents=np.maximum(erlang_c_agents, min_agents).astype(np.int64),
+        erlang_c_agents=by_erlang_c.astype(np.int64),
         overall=level.measures(total),
-        quality=quality,
+        quality=plan.quality,
         method=used,
         warnings=tuple(caveats + endless_wait_caveats(total)),
     )
+
+
+def _carrying_over(
+    scenario: Scenario,
+    level: ServiceLevel,
+    targets: Targets,
+    fewest: int,
+    quality: float | None,
+    method: str,
+) -> tuple[Plan, list[Caveat]]:
+    spanned, caveats = math.ceil(level.threshold / scenario.arrivals.intervals.length), []
+    if method == "auto" and (spanned <= 1 or targets.service_level is None):
+        planner = Planner(scenario, level, targets, fewest)
+        plan = planner.search()
+    else:
+        planner = Planner(scenario, level, targets, fewest, TRIALS if quality is None else 1)
+        smoothing = min(spanned, len(planner.path)) if method == "auto" else 1
+        plan = square_root_plan(planner, scenario, quality, smoothing)
+        if method == "auto":  # choosing interval by interval would push each backlog onto the next
+            message = "Callers may wait into later intervals, so agents follow the smoothed load."
+            caveats = [Caveat("long_threshold", f"{message} Other plans could do as well.")]
+    return plan, caveats + forward_caveats(scenario, planner.days, plan.tallies)

@@ -8,22 +8,16 @@ import numpy as np
 from busyhour.delay.day import forward
 from busyhour.delay.day.days import Days, States, stretches
 from busyhour.delay.day.fineness import affordable_fineness
-from busyhour.delay.staffing.targets import Targets, unreachable
+from busyhour.delay.staffing.targets import Plan, Targets, unreachable
 from busyhour.load.convolution import offered_load
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
-from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.arrays import Floats, floats
 
 _TRIALS_PER_INTERVAL = 5
 _REPAIRS = 30
 _MOST_RETREATS = 6
 _WIDEST_DIP = 6
-
-
-class Plan(NamedTuple):
-    agents: Integers
-    fractional: Floats
-    tallies: Floats
 
 
 class Trial(NamedTuple):

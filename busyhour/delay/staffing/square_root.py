@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from busyhour.delay.staffing.search import Plan, Planner
-from busyhour.delay.staffing.targets import unreachable
+from busyhour.delay.staffing.search import Planner
+from busyhour.delay.staffing.targets import Plan, unreachable
 from busyhour.load.variance_profile import variance_profile
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 
@@ -15,7 +15,7 @@ _LOWEST, _HIGHEST = -256, 768  # in steps
 
 def square_root_plan(
     planner: Planner, scenario: Scenario, quality: float | None, smoothing: int = 1
-) -> tuple[Plan, float]:
+) -> Plan:
     """The plan at each interval's middle load, with q = `quality` or the least that is enough.
 
     m and v are first averaged over the last `smoothing` intervals.
@@ -38,12 +38,12 @@ def square_root_plan(
             raise unreachable(int(np.argmax(need)))
         planner.agents[:] = np.ceil(need - 1e-9)
         tallies, slack = planner.evaluate()
-        return Plan(planner.agents.copy(), need, tallies), None if slack.min() >= 0 else int(
-            np.argmin(slack)
-        )
+        return Plan(
+            planner.agents.copy(), need, tallies, round(q, 9)
+        ), None if slack.min() >= 0 else int(np.argmin(slack))
 
     if quality is not None:
-        return attempt(quality)[0], quality
+        return attempt(quality)[0]
     too_low, enough, steps = _LOWEST, _HIGHEST, 64
     while enough - too_low > 1:
         too_low, enough = (too_low, steps) if attempt(steps * _STEP)[1] is None else (steps, enough)
@@ -51,4 +51,4 @@ def square_root_plan(
     plan, missed = attempt(enough * _STEP)
     if missed is not None:
         raise unreachable(missed)
-    return plan, round(enough * _STEP, 2)
+    return plan

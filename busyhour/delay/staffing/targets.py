@@ -1,14 +1,15 @@
-"""What a plan must achieve in every interval that has calls."""
+"""What a plan is, and what it must achieve in every interval that has calls."""
 
 import math
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from busyhour.errors import InputError, require
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,13 @@ class Targets:
                 margin = 2 / (1 + np.where(bottom > 0, value, np.inf) / target) - 1
             slack = np.minimum(slack, margin + 1e-12)
         return slack
+
+
+class Plan(NamedTuple):
+    agents: Integers
+    fractional: Floats
+    tallies: Floats
+    quality: float | None = None
 
 
 def unreachable(interval: int) -> InputError:

@@ -89,8 +89,8 @@ def test_every_parameter_is_recovered(service):
 
 def test_bursts_are_not_taken_for_forecast_error():
     found = fitted(scenario(DAY, CALL, interarrival=bh.Hyperexponential(1, 3))).scenario.arrivals
-    assert found.forecast_cv < 0.03
-    assert found.variability > 2
+    assert found.variability == pytest.approx(3, rel=0.1)
+    assert found.forecast_cv < 0.05  # noise alone gives about 0.035, and mistaking the bursts 0.12
 
 
 def test_drift_in_handle_times_is_not_taken_for_dependence():
