@@ -55,7 +55,7 @@ def pyworkforce_week(volumes, patience=None):
 
 
 def line_rqna(utilizations, scv):
-    """The seconds that LINE's pure-Python robust queueing takes on a line of exponential stations."""
+    """The seconds that LINE's pure-Python robust queueing takes on exponential stations."""
     import line_solver as line
 
     model = line.Network("line")

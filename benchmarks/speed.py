@@ -161,12 +161,13 @@ def staffing():
 
 
 def _requests_per_second(url, body, folder):
-    """By wrk, the best of three 3-second runs. The rate changes in every request, so no answer could be reused."""
+    """The best of three runs of wrk. Every request has a new rate, so no answer is reused."""
     before, after = json.dumps(body).split("428")
     script = Path(folder, "load.lua")
     script.write_text(
         'n = 0\nfunction request()\n  n = n + 1\n  return wrk.format("POST", nil, '
-        f'{{["Content-Type"] = "application/json"}}, [[{before}]] .. 428 + n / 1e5 .. [[{after}]])\nend\n'
+        f'{{["Content-Type"] = "application/json"}}, '
+        f"[[{before}]] .. 428 + n / 1e5 .. [[{after}]])\nend\n"
     )
     command = ["wrk", "-t1", "-c16", "-d3s", "-s", str(script), url]
     report = "".join(
@@ -231,6 +232,7 @@ def simulation():
         "precision": 1e-4,
         "max_customers": 1_000_000_000,
     }
+    typical = {"kind": "delay-probability", "request": GENERAL}
     rates, seeds = {}, itertools.count(1)
     for workers in (1, 2):
         with tempfile.TemporaryDirectory() as folder, Service(folder, workers) as service:
@@ -239,7 +241,6 @@ def simulation():
                 time.perf_counter() - started
             )
             if workers == 2:
-                typical = {"kind": "delay-probability", "request": GENERAL}
                 fresh = milliseconds(lambda: service.simulate(typical | {"seed": next(seeds)}), 5)
                 cached = milliseconds(lambda: service.client.post("/simulations", json=typical))
     simpy = peers.simpy_rate()

@@ -58,12 +58,12 @@ class MeasureColumns(Answer):
 
 class MeasuredQuestion(Question, Scenario):
     answer_within: NonNegative | None = None
-    """The service level's threshold: 20 for "80% in 20 seconds". Without it there is no service level."""
+    """The service level's threshold: 20 for "80% in 20 seconds". Without it, that is null."""
     service_level_rule: Rule = "offered"
     """How callers who hang up count. offered: as misses. exclude_early_abandons: not at all, if
     within the threshold. count_early_abandons: as hits, if within it. answered: never."""
     short_abandon: NonNegative = 0.0
-    """Callers who hang up sooner than this are left out of the service level and the abandon rate."""
+    """Callers who hang up sooner are left out of the service level and the abandon rate."""
 
     def level(self) -> ServiceLevel:
         return ServiceLevel(self.answer_within, self.service_level_rule, self.short_abandon)

@@ -91,7 +91,6 @@ def _message(error: Mapping[str, Any], loc: list[str], valid: list[str]) -> str:
         case "greater_than_equal":
             return f"must be {limits['ge']:g} or more"
         case "less_than_equal":
-            return f"must be at most the limit of {limits['le']:,.10g}" + ": 80% is 0.8" * (
-                limits["le"] <= 2
-            )
+            hint = ": 80% is 0.8" if limits["le"] <= 2 else ""
+            return f"must be at most the limit of {limits['le']:,.10g}{hint}"
     return str(error["msg"]).replace("Input should", "must")

@@ -104,7 +104,7 @@ class VarianceProfileRequest(Question, Scenario):
     """When to look. By default the middle of each interval, or 49 points across the profile."""
     method: VarianceMethod = "exact"
     """exact convolves the rate with the handle time. The others approximate that: recent by a
-    recent average rate, taylor by a lag and a shift, psa by the current rate, ssa by the average."""
+    recent average rate, taylor by a lag and a shift, psa by the current rate, ssa by the mean."""
 
     def solve(self) -> Any:
         return busyhour.variance_profile(self.scenario(), self.times, self.method)

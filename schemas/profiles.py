@@ -25,7 +25,7 @@ class IntervalsProfile(Schema):
     handle_times: Annotated[list[NonNegative], items(MAX_INTERVALS)] | None = None
     """The mean service time of each interval's calls. It replaces the mean of `service`."""
     start: Annotated[str, Field(max_length=40)] | None = None
-    """The date and time, or time of day, at which the first interval starts (ISO 8601). For labels."""
+    """When the first interval starts, for labels: an ISO 8601 date and time, or time of day."""
     periodic: bool = False
     """Whether the forecast repeats for ever, so that its end carries over into its start."""
 

@@ -45,17 +45,18 @@ class Submission(Schema):
 
 
 def _submission_of(question: type[Question]) -> type[Submission]:
+    tag: Any = Literal[question.kind]
     return create_model(
         question.__name__.replace("Request", "Simulation"),
         __base__=Submission,
         __doc__=f"Check the answer of /{question.kind} by simulation.",
-        kind=(Literal[question.kind], Field(description="The name of the route.")),
+        kind=(tag, Field(description="The name of the route.")),
         request=(question, Field(description="The same body that the route takes.")),
     )
 
 
 _ANY_KIND: Any = Annotated[reduce(or_, map(_submission_of, QUESTIONS)), Field(discriminator="kind")]
-SimulationRequest: Any = TypeAliasType("SimulationRequest", _ANY_KIND)  # type: ignore[misc, valid-type]
+SimulationRequest: Any = TypeAliasType("SimulationRequest", _ANY_KIND)
 SUBMISSIONS: TypeAdapter[Submission] = TypeAdapter(SimulationRequest)
 
 

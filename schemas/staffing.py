@@ -103,7 +103,10 @@ class StaffingRequest(MeasuredQuestion):
         """The plan's columns. By default the labels are clock times, taking the unit as seconds."""
         profile = self.arrivals.profile
         assert isinstance(profile, IntervalsProfile)
-        starts = labels or [_label(profile.opening(), time) for time in answer["times"]]
+        opening = profile.opening()
+        starts: Sequence[object] = (
+            labels if labels is not None else [_label(opening, time) for time in answer["times"]]
+        )
         return {"start": starts, "volume": profile.volumes} | {
             name: answer[name] for name in _PLAN_COLUMNS
         }

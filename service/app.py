@@ -22,7 +22,7 @@ from service.spec import build_spec
 _DESCRIPTION = """Queueing approximations for call centres, checked by simulation.
 
 Use one time unit throughout a request; its answer uses the same. Rates and volumes count
-customers. A value that does not exist is null. Read `warnings`: they say when not to trust an answer.
+customers. A value that does not exist is null. `warnings` say when not to trust an answer.
 """
 
 

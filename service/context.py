@@ -21,7 +21,7 @@ _FILES_AT_ONCE = 2
 
 
 class Lane:
-    """Threads for one kind of work. The kernels release the GIL, so the service stays responsive."""
+    """Threads for one kind of work. The kernels release the GIL, so other requests go on."""
 
     def __init__(self, name: str, width: int, most: int) -> None:
         self._name, self._most, self._admitted = name, most, 0

@@ -63,7 +63,7 @@ class Embedded:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                message = f"{self.folder} is in use by another Busyhour: stop that one, or choose another folder"
+                message = f"{self.folder} is in use by another Busyhour: stop it, or use another"
                 raise InputError("--data-dir", message) from None
             self._check_format()
             self._stop_leftover()

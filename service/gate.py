@@ -1,4 +1,4 @@
-"""What every request passes through: its id, its key, the limits on size and number, and its log."""
+"""What every request passes through: its id, its key, the limits, and its log."""
 
 import asyncio
 import hashlib
@@ -76,7 +76,7 @@ class Gate:
         if self._in_flight >= settings.max_requests:
             raise ProblemError(
                 503,
-                f"The limit of {settings.max_requests} requests in flight is reached. Try again shortly.",
+                f"The limit of {settings.max_requests} requests in flight is reached. Try again.",
             )
         limit = settings.max_file_bytes if scope["path"] in FILE_ROUTES else settings.max_json_bytes
         _check_size(int(headers.get(b"content-length", 0)), limit)

@@ -18,7 +18,7 @@ def _line(entry: dict[str, object]) -> str:
 
 
 def request(fields: dict[str, object]) -> None:
-    """Log a request from the event loop. Lines go out together, since a write costs as much as a formula."""
+    """Log a request, from the event loop. Lines go out in batches, since writes are costly."""
     if not _held:
         asyncio.get_running_loop().call_later(_FLUSH_SECONDS, _flush)
     _held.append({"time": time.time(), "level": "info", "message": "request", **fields})

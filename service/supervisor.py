@@ -18,7 +18,7 @@ _log = logging.getLogger(__name__)
 def supervised(
     name: str, commands: Sequence[list[str]], orphaned: signal.Signals
 ) -> Iterator[None]:
-    """Keep each command running inside the block. A child gets `orphaned` if this process is killed."""
+    """Keep each command running. A child gets the signal `orphaned` if this process is killed."""
     stopping = threading.Event()
 
     def start(command: list[str]) -> subprocess.Popen[bytes]:

@@ -10,7 +10,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from redis import Redis
-from redis.client import Pipeline
 from rq import Queue
 from rq.serializers import JSONSerializer
 
@@ -75,7 +74,7 @@ class JobStore:
         return Job.read(job_id, self.redis.hmget(self.key(job_id), JOB_FIELDS))
 
     def submit(self, job_id: str, fields: Fields, most_active: int, result_ttl: int) -> Job:
-        """Start the job, unless it is under way or done. A failed or cancelled one starts afresh."""
+        """Start the job, unless it is under way or has succeeded."""
         key = self.key(job_id)
 
         def start(pipe: Any) -> Job | None:
@@ -95,7 +94,7 @@ class JobStore:
         return Job(job_id, "queued", 0.0, None, None)
 
     def change(
-        self, job_id: str, write: Callable[[Pipeline], object], round_: bytes | None = None
+        self, job_id: str, write: Callable[[Any], object], round_: bytes | None = None
     ) -> bool:
         """Apply `write` if the job is still active, and still in this round if one is given."""
         key = self.key(job_id)

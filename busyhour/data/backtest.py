@@ -83,7 +83,7 @@ def backtest(
 
 
 def _promise(fitted: Fit, plan: Staffing, level: ServiceLevel) -> float | None:
-    """The plan's own prediction, with unusual days as frequent and as large as in the fitted days."""
+    """The plan's own prediction, with unusual days as often and as large as they were fitted."""
     scenario, profile = fitted.scenario, fitted.scenario.arrivals.intervals
     promises, weights = [plan.overall.service_level], [float(fitted.diagnostics.days)]
     for day in fitted.diagnostics.unusual_days:
@@ -148,12 +148,14 @@ def _patience_given_waits(log: CallLog, patience: Distribution, random: Generato
 def _assumptions(fitted: Fit) -> list[str]:
     patience = fitted.scenario.patience
     assumptions = [
-        f"Answered callers' patience is drawn from the fitted distribution (mean {patience.mean:.0f} s), "
-        "beyond the time that they really waited. Those who hung up keep their real patience."
+        f"Answered callers' patience is drawn from the fitted distribution "
+        f"(mean {patience.mean:.0f} s), beyond the time that they really waited. "
+        "Those who hung up keep their real patience."
         if patience
-        else "Nobody hangs up, since the log shows too little of patience. So Erlang A is left out.",
+        else "Nobody hangs up, since the log shows too little of patience; Erlang A is left out.",
         "An abandoned call, if now answered, takes the handle time of a call at that time of day.",
-        "Agents keep to the plan, work at the same pace, and finish the queue after closing. Nobody redials.",
+        "Agents keep to the plan, work at the same pace, and finish the queue after closing.",
+        "Callers who hang up do not redial any more or less than they really did.",
     ]
     if fitted.diagnostics.unusual_days:
         assumptions.append(

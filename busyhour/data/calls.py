@@ -67,7 +67,7 @@ class CallLog:
 def read_calls(
     data: bytes, options: FileOptions | None = None, queues: Sequence[str] = ()
 ) -> CallLog:
-    """The calls to `queues`, or to all. Rows that are not ordinary calls are set aside, by reason."""
+    """The calls to `queues`, or to all. Rows that are not ordinary calls are set aside."""
     table = read_table(data, _LAYOUT, options or FileOptions())
     moments, numbers = (
         read_moments(table),

@@ -36,7 +36,7 @@ def offsets_at(zone: ZoneInfo, utc: Floats) -> Floats:
 
 
 def inferred_offsets(wall: Floats, length: float) -> Floats:
-    """Without a zone: exactly one hour, repeated or missing, early on a Sunday in spring or autumn."""
+    """Without a zone: one hour repeated or missing, early on a Sunday in spring or autumn."""
     offsets, repeated, times = np.zeros(len(wall)), _repeats(wall), np.unique(wall)
     for day in np.unique(wall[repeated] // DAY):
         again = repeated & (wall // DAY == day)

@@ -103,7 +103,8 @@ CALL_LOG = _vocabulary(
     dequeued="dequeuetimestamp queuedequeuetimestamp",
     connected="connectedtoagenttimestamp agentconnectedtoagenttimestamp answeredat answertime",
     handle_time="handletime handlingtime totalhandletime servicetime handle aht",
-    talk="agentinteractionduration agentagentinteractionduration talktime talkduration talk duration",
+    talk="agentinteractionduration agentagentinteractionduration "
+    "talktime talkduration talk duration",
     hold="customerholdduration",
     wrap_up="aftercontactworkduration",
     outcome="outcome completionstatus result status",

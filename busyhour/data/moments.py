@@ -34,7 +34,7 @@ def read_moments(table: Table, role: str | None = None) -> Moments:
     role = role or table.clock_role
     dates, clocks, implied = _texts(table, role)
     dated = any(dates)
-    days = np.zeros(len(dates))
+    days: Floats = np.zeros(len(dates))
     if dated:
         days = floats(
             list(map(cache(partial(parse_date, order=_date_order(table, set(dates)))), dates))
@@ -120,4 +120,4 @@ def _date_order(table: Table, dates: set[str]) -> str:
         raise InputError(
             "date_order", f"{message}: set date_order to {' or '.join(orders[i] for i in best)}"
         )
-    return orders[best[0]]
+    return orders[int(best[0])]

@@ -57,8 +57,8 @@ def _refusing_damage() -> Iterator[None]:
 def _check_size(archive: zipfile.ZipFile) -> None:
     """The reader holds a sheet as a full rectangle, so one far-off cell could exhaust memory."""
     size = sum(member.file_size for member in archive.infolist())
-    message = f"unpacks to {size >> 20} MB, over the limit of {MAX_UNPACKED_BYTES >> 20} MB: save it as CSV"
-    require(size <= MAX_UNPACKED_BYTES, "file", message)
+    message = f"unpacks to {size >> 20} MB, over the limit of {MAX_UNPACKED_BYTES >> 20} MB"
+    require(size <= MAX_UNPACKED_BYTES, "file", f"{message}: save it as CSV")
     require("xl/workbook.xml" in archive.namelist(), "file", _DAMAGED)
     for member in archive.infolist():
         rows = columns = 1
@@ -67,7 +67,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
                 letters, numbers = zip(*_CELL.findall(chunk), (b"A", b"1"), strict=True)
                 rows = max(rows, *(int(number[:12]) for number in set(numbers)))
                 columns = max(columns, *map(_column_number, set(letters)))
-        message = f"spans over the limit of {_MOST_CELLS:,} cells: delete stray far-off cells, or save it as CSV"
+        message = f"spans over the limit of {_MOST_CELLS:,} cells: delete stray far-off ones"
         require(rows * columns <= _MOST_CELLS, "file", message)
 
 

@@ -32,7 +32,7 @@ _LEAST = 0.05
 
 
 class Tuning(NamedTuple):
-    """z with agents free and with callers waiting, and the log of the factor on the odds of delay."""
+    """z with agents free and with callers waiting, and the shift in the log odds of delay."""
 
     free: float
     busy: float

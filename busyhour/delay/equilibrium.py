@@ -73,7 +73,7 @@ def steady_tally(
 
 @compiled
 def _with_agents_free(load: float, servers: float, z: float) -> float:
-    """The callers who find an agent free, per caller who takes the last one: 1 / Erlang B(n − 1)."""
+    """Callers who find an agent free, per caller who takes the last: 1 / Erlang B(n − 1)."""
     total, term, busy = 0.0, 1.0, servers
     while busy > 1:
         total += term
@@ -138,7 +138,7 @@ def _peak(patience: Patience, share_served: float) -> float:
         low, high = (
             (middle, high) if 1 - gone_by(patience, middle) > share_served else (low, middle)
         )
-    return high
+    return float(high)
 
 
 @compiled
@@ -151,7 +151,7 @@ def _add_impatient(
     threshold: float,
     short: float,
 ) -> float:
-    """Delayed callers, by Gauss panels on each side of the peak. Returns w times the density at 0."""
+    """Delayed callers, by Gauss panels each side of the peak. Returns w times the density at 0."""
     breaks, peak = patience.tail.breaks, _peak(patience, capacity / rate)
     by_threshold, by_short = (
         gone_by(patience, threshold),

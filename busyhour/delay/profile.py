@@ -71,7 +71,7 @@ def delay_profile(
         require(
             method == "auto" or is_markov(scenario),
             "method",
-            "exact needs Poisson arrivals, and independent exponential service and patience: use auto",
+            "exact needs Poisson arrivals and independent exponential times throughout: use auto",
         )
         fineness = EXACT_FINENESS if method == "exact" else affordable_fineness(scenario)
         used = "exact" if fineness == EXACT_FINENESS else "birth_death"
@@ -160,8 +160,8 @@ def endless_wait_caveats(total: Floats) -> list[Caveat]:
         return [Caveat("unstable", f"{message} Add servers, or give patience.")]
     if total[m.STRANDED] > 1e-9 * total[m.OFFERED]:
         message = (
-            f"About {total[m.STRANDED]:.2g} callers still wait when the last agent leaves, and never "
-            "hang up, so their mean wait does not exist. Give patience, or keep an agent on."
+            f"About {total[m.STRANDED]:.2g} callers still wait when the last agent leaves, and "
+            "never hang up, so their mean wait does not exist. Give patience, or keep an agent on."
         )
         return [Caveat("stranded", message)]
     return []

@@ -15,7 +15,7 @@ from busyhour.model.forecast_error import even_days
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.curve import gauss_rule
 from busyhour.tandem import dispersion
 
@@ -142,4 +142,4 @@ def _memory(service: Distribution, rate: float) -> Floats:
         before = np.where(s < 0, 1, shape.tail.at(s))
         shares.append(np.sum(weights * (before - shape.tail.at(s + span)) ** 2) / span)
     wanted = np.log(dispersion.SPANS / (rate * service.mean))
-    return np.exp(np.interp(wanted, np.log(spans), np.log(shares)))
+    return floats(np.exp(np.interp(wanted, np.log(spans), np.log(shares))))

@@ -260,6 +260,7 @@ class MarshallOlkin(Dependence):
             shock = np.repeat(random.standard_exponential(len(sizes)), sizes)
             with np.errstate(divide="ignore"):
                 own = random.standard_exponential(count) / (1 - shock_shares[phase])
-                return floats(phases.means)[phase] * np.minimum(own, shock / shock_shares[phase])
+                shared = shock / shock_shares[phase]
+            return np.asarray(floats(phases.means)[phase] * np.minimum(own, shared))
 
         return sample

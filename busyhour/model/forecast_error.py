@@ -14,7 +14,7 @@ def multiplier_quantiles(cv: float, shares: Floats, *, by_callers: bool = False)
     """The multiplier that `shares` of days fall below, or of callers' days if `by_callers`."""
     if cv < _NEGLIGIBLE_CV:
         return np.ones(len(shares))
-    return np.maximum(special.gammaincinv(cv**-2 + by_callers, shares) * cv**2, 1e-12)
+    return floats(special.gammaincinv(cv**-2 + by_callers, shares) * cv**2).clip(1e-12)
 
 
 def even_days(cv: float, resolution: float, most: int) -> tuple[Floats, Floats]:

@@ -58,7 +58,7 @@ def lag_transforms(gap: Distribution, runs: BatchSize, count: int, s: Complexes)
     at_least, lost = _run_terms(gap, runs, s)
     kept, longest = 1 - lost, len(at_least)
     if longest == 1:
-        return np.cumprod(np.broadcast_to(kept, (count, len(s))), axis=0)
+        return np.asarray(np.broadcast_to(kept, (count, len(s))).cumprod(axis=0))
     first = at_least / at_least.sum()
     whole_run = -np.diff(at_least, append=0.0)[:, None] * kept
     part_run = np.append(at_least[1:], 0.0)[:, None] * kept

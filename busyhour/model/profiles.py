@@ -153,7 +153,7 @@ class Intervals(Profile):
         return (places % count if self.periodic else np.clip(places, 0, count - 1)).astype(np.int64)
 
     def _is_open(self, t: Floats) -> Floats:
-        return 1.0 * (self.periodic | ((t >= 0) & (t < self.edges[-1])))
+        return np.where(self.periodic | ((t >= 0) & (t < self.edges[-1])), 1.0, 0.0)
 
     def rate(self, t: Floats) -> Floats:
         return self.rates[self.place(t)] * self._is_open(t)
@@ -346,4 +346,5 @@ class Polynomial(Profile):
 
 def _real_roots(series: Series) -> list[float]:
     significant = series.trim(1e-100 * float(np.abs(series.coef).max()))
-    return [float(root.real) for root in significant.roots() if abs(root.imag) <= 1e-9 * abs(root)]
+    roots = np.asarray(significant.roots(), complex).tolist()
+    return [root.real for root in roots if abs(root.imag) <= 1e-9 * abs(root)]

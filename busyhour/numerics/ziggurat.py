@@ -43,7 +43,7 @@ def _fill(seed: np.ndarray, size: int, mean: float) -> Floats:
         if pending < 0:
             candidate = uniform * _WIDTHS[layer]
             if candidate >= _WIDTHS[layer + np.uint64(1)]:
-                pending = np.int64(layer)
+                pending = int(np.int64(layer))
                 continue
         else:
             low, high, is_tail, pending = _HEIGHTS[pending], _HEIGHTS[pending + 1], pending == 0, -1

@@ -22,6 +22,9 @@ from busyhour.simulation.waiting import SHORTEST_RUN, Shifts, windows
 class Flows(Experiment):
     """Rates are counted in narrow windows; at a constant rate, over one long run."""
 
+    starts: Floats
+    ends: Floats
+
     def __init__(
         self,
         scenario: Scenario,
@@ -47,7 +50,7 @@ class Flows(Experiment):
             np.concatenate(([0.0], self.starts, self.ends, [] if self.steady else times))
         )
         first = max(self.grid[0] - settling, min(profile.opening, self.grid[0]))
-        self.shifts = schedule and Shifts(scenario, schedule, first, self.grid[-1])
+        self.shifts = Shifts(scenario, schedule, first, self.grid[-1]) if schedule else None
         self.source = self.shifts.source if self.shifts else Source(scenario, first, self.grid[-1])
         per_day = 3 * self.source.expected + warm_up.SETUP_COST + len(self.grid)
         self.size = per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
@@ -74,7 +77,7 @@ class Flows(Experiment):
         station, customers = new_station(), 0
         multipliers = days(self.scenario.arrivals.forecast_cv, random)
         for day in multipliers:
-            centre = self.shifts and self.shifts.open(self.grid, ServiceLevel(), random)
+            centre = self.shifts.open(self.grid, ServiceLevel(), random) if self.shifts else None
             leaving, station[0] = floats([]), -math.inf
             for block in self.source.blocks(day, random):
                 ends, hang_ups = _exits(block, centre)

@@ -159,7 +159,7 @@ class DayWaiting(Experiment):
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
         total, customers = np.zeros((len(self.edges), m.TALLY_SIZE)), 0
-        unbounded = np.zeros(m.TALLY_SIZE)
+        unbounded: Floats = np.zeros(m.TALLY_SIZE)
         for day in days(self.scenario.arrivals.forecast_cv, random):
             centre = self.shifts.open(self.edges, self.level, random)
             if day < self.shifts.capacity:

@@ -14,7 +14,7 @@ from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.distributions import Distribution
 from busyhour.model.gaps import renewal_transform
 from busyhour.model.scenario import Arrivals
-from busyhour.numerics.arrays import Floats, compiled
+from busyhour.numerics.arrays import Floats, compiled, floats
 
 LOG_SPANS = np.arange(-23, 23, 0.1)
 SPANS = np.exp(LOG_SPANS)
@@ -39,9 +39,9 @@ def renewal_index(gap: Distribution, runs: BatchSize = SINGLE) -> Floats:
     if gap.is_exponential and runs.mean == 1:
         return np.ones(len(SPANS))
     if gap.scv == 0:
-        return SPANS % 1 * (1 - SPANS % 1) / SPANS
+        return floats(SPANS % 1 * (1 - SPANS % 1) / SPANS)
     spans = np.exp(_LOG_KNOTS)
-    s = (_EULER_POINTS / spans[:, None]).ravel()
+    s = np.asarray(_EULER_POINTS / spans[:, None], complex).ravel()
     transform = (1 + 2 * renewal_transform(gap, runs, s) - 2 / s) / s**2
     index = transform.real.reshape(len(spans), -1) @ _EULER_WEIGHTS / spans**2
     smooth = interpolate.CubicSpline(_LOG_KNOTS, index)

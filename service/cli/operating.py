@@ -30,7 +30,7 @@ def serve(
         bool, Option("--allow-no-keys", help="Listen beyond loopback without API keys.")
     ] = False,
 ) -> None:
-    """Run the API, with its own Redis-compatible server and workers unless BUSYHOUR_REDIS_URL is set."""
+    """Run the API, with its own Valkey and workers unless BUSYHOUR_REDIS_URL is set."""
     flags: dict[str, Any] = {
         name: value for name, value in locals().items() if value is not None and value is not False
     }

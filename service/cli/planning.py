@@ -15,7 +15,7 @@ from busyhour.data.table import MAX_FILE_BYTES
 from busyhour.errors import InputError, require
 from schemas.base import encode
 from schemas.faults import explain
-from schemas.files import fit_json, profile_json
+from schemas.files import FitQuery, fit_json, profile_json
 from schemas.question import Json
 from schemas.staffing import StaffingRequest, as_csv
 from service.cli import options as flag
@@ -27,9 +27,7 @@ _FLAG_OF_FIELD = {
     "service.mean": "handle_time",
     "service.scv": "service_scv",
 }
-_OPTION_IN_MESSAGE = re.compile(
-    r"\b([Ss]et) (date_order|decimal|duration_unit|encoding|sheet|timezone|interval|queue|weekdays)\b"
-)
+_OPTION_IN_MESSAGE = re.compile(rf"\b([Ss]et) ({'|'.join(FitQuery.model_fields)})\b")
 
 
 def staff(

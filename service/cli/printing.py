@@ -53,7 +53,8 @@ def plan_table(plan: Json, length: float) -> str:
     ours, classic = (sum(plan[name]) * length / 3600 for name in ("agents", "erlang_c_agents"))
     title = f"{_printable(plan['queue'])}\n" if plan["queue"] else ""
     overall = _shown([plan["overall"]["service_level"]], ".1%")[0]
-    return f"{title}{table}\n\n{ours:,.1f} agent hours (Erlang C: {classic:,.1f}); service level {overall} overall.\n"
+    hours = f"{ours:,.1f} agent hours (Erlang C: {classic:,.1f})"
+    return f"{title}{table}\n\n{hours}; service level {overall} overall.\n"
 
 
 def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> str:

@@ -48,7 +48,7 @@ async def _start(context: Context, job_id: str, submission: Submission) -> Job:
             context.jobs().submit, job_id, fields, settings.max_jobs, settings.result_ttl
         )
     except QueueFullError:
-        detail = f"The limit of {settings.max_jobs} jobs waiting is reached. Try again shortly, or cancel one."
+        detail = f"The limit of {settings.max_jobs} jobs waiting is reached. Wait, or cancel one."
         raise ProblemError(429, detail) from None
 
 

@@ -12,7 +12,8 @@ from schemas.staffing import as_csv
 SHORT = '{"arrivals": {"rate": 2}, "service": {"type": "exponential", "mean": 1}, "servers": 3}'
 SPELT_OUT = """{"servers": 3.0, "method": "auto", "patience": null, "short_abandon": -0.0,
     "service": {"mean": 1e0, "type": "exponential"},
-    "arrivals": {"per": 1, "rate": 2.0, "forecast_cv": 0, "interarrival": {"type": "exponential"}}}"""
+    "arrivals": {"per": 1, "rate": 2.0, "forecast_cv": 0,
+        "interarrival": {"type": "exponential"}}}"""
 
 
 def hash_of(text):

@@ -1,4 +1,4 @@
-"""Requests drawn from the whole vocabulary are answered, or refused clearly. Nothing else happens."""
+"""Requests drawn from the whole vocabulary are answered or refused, and nothing else."""
 
 import json
 import os

@@ -182,7 +182,8 @@ def test_a_full_queue_gives_429_and_readiness_tells_of_no_workers(guarded):
 
 
 def test_too_many_requests_in_flight_give_503_but_health_still_answers(guarded):
-    head = b"POST /peakedness HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer first-secret\r\nContent-Length: 9\r\n\r\n"
+    head = b"POST /peakedness HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n"
+    head += b"Authorization: Bearer first-secret\r\n\r\n"
     stalled = [
         socket.create_connection(("127.0.0.1", guarded.client.base_url.port)) for _ in range(6)
     ]

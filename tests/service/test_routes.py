@@ -165,14 +165,15 @@ def test_the_docs_page_needs_no_other_host(client):
 
 
 def test_compiling_never_falls_on_a_request():
-    """After warming up, run the library's own examples of every kind, and count the kernels."""
+    """After warming up, ask every kind of question, and see that no kernel was added."""
     script = """
 import gc, pytest
 from numba.core.dispatcher import Dispatcher
 from schemas import warm_up
 
 def compiled():
-    return {(f.__name__, s) for f in gc.get_objects() if isinstance(f, Dispatcher) for s in f.signatures}
+    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
+    return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 
 warm_up.warm_formulas(), warm_up.warm_simulator()
 before = compiled()

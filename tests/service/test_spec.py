@@ -83,7 +83,8 @@ def test_a_generated_python_client_calls_every_route(service, tmp_path, monkeypa
 
 
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
-    checks = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+    checks = "not_a_server_error,status_code_conformance,"
+    checks += "content_type_conformance,response_schema_conformance"
     with Service(tmp_path, workers=0) as service:
         command = [
             BIN / "schemathesis",

@@ -47,10 +47,10 @@ class Burstiness(NamedTuple):
 
 
 def fit_burstiness(days: LogDays) -> Burstiness:
-    """Geometric batches of mean b give a dispersion of 2b − 1 at once, and b − 1 + b · scv later."""
+    """Geometric batches of mean b give dispersion 2b − 1 at once, and b − 1 + b · scv later."""
     tick = clock_tick(days)
     typical_rate = float(np.average(days.totals(), weights=days.totals())) / days.length
-    # Long enough to hold several calls, and such that a pair of windows never straddles two intervals.
+    # Long enough to hold several calls, and such that no pair of windows straddles two intervals.
     parts = [n for n in range(1, int(days.length) + 1) if days.length % (2 * n * tick) == 0]
     window = tick * min(
         parts or [1], key=lambda n: abs(math.log(n * tick / min(max(10 / typical_rate, 60), 150)))

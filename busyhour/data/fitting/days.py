@@ -25,7 +25,7 @@ class LogDays:
 
     @staticmethod
     def of(log: CallLog, length: float, choice: DayChoice) -> "LogDays":
-        """Days run from the first busy interval to the last, so a late shift is not cut at midnight."""
+        """Days run from the first busy interval to the last, even across midnight."""
         divides = 60 <= length <= DAY and DAY % length == 0
         require(
             divides, "interval", "must be 60 seconds or more, and divide a day evenly, such as 1800"

@@ -136,7 +136,7 @@ def fit_days(all_days: LogDays) -> Fit:
 
 
 def _observed_peakedness(days: LogDays) -> float:
-    """Had every call been answered at once: the variance across days over the mean, of those busy."""
+    """Variance across days over mean of the calls in progress, had none been made to wait."""
     if len(days.dates) < 2:
         return math.nan
     log, looks = days.log, np.arange(150, days.intervals * days.length, 300)
@@ -161,12 +161,12 @@ def _caveats(days: LogDays, found: Diagnostics) -> list[Caveat]:
         "unusual_days": unusual
         and f"Left out the unusual {listed('day', unusual)}; plan such days apart.",
         "few_days": found.days < 10
-        and f"With {found.days} days, forecast error is poorly known (and is 0 for one day): send more.",
+        and f"With {found.days} days, forecast error is poorly known (one day gives 0): send more.",
         "weekdays_differ": found.days >= 14
         and by_weekday.var() > 0.6 * totals.var() > (0.04 * totals.mean()) ** 2
-        and "Weekdays differ, and that counts as forecast error here: set weekdays to fit each apart.",
+        and "Weekdays differ, which counts as forecast error here: set weekdays to fit each apart.",
         "no_patience": found.mean_patience is None
-        and f"Patience needs the waits of {FEWEST_ABANDONED} abandoned calls, so callers are taken never to hang up.",
+        and f"With under {FEWEST_ABANDONED} abandoned waits, callers are taken never to hang up.",
         "poor_service_fit": found.service_ks_distance > 0.05 + 1.6 / math.sqrt(found.answered)
         and "No standard shape fits the handle times closely, though their mean and scv are kept.",
     }

@@ -184,7 +184,7 @@ def wait_out(
         if remaining == math.inf and (servers or patience.finite):
             scale = 1 / capacity if servers else patience.held.coefficients[-1, 0]
             wait_on(tally, queue, nobody, stride, capacity, patience, 1e12 * stride * scale)
-            return work + queue.shape[1]
+            return work + len(queue[0])
         if remaining == math.inf:
             break
         elapsed = max(min(1 / service[1], shifts.length) / 8, waited / 4) / fineness

@@ -82,7 +82,8 @@ class Days:
         require(
             peak_load <= 2 * MAX_SERVERS,
             "arrivals.profile",
-            f"peaks at {peak_load:.3g} Erlangs, over the limit of {2 * MAX_SERVERS:,}: check the time units",
+            f"peaks at {peak_load:.3g} Erlangs, over the limit of {2 * MAX_SERVERS:,}: "
+            "check the time units",
         )
         # Service level falls from good to bad as the rate rises by about this share.
         step = math.sqrt(max(heavy_traffic_peakedness(shape), 0.3) / max(peak_load, 1))

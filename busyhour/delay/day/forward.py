@@ -71,7 +71,9 @@ def advance(
     now = _best_form(model, now, rates, joining)
     tally, work, time = np.zeros(m.TALLY_SIZE), 1500.0, start
     places, busy = crowd.places_in_queue(now, rates, patience), crowd.busy_agents(now, servers)
-    queue, cohort, cohort_service = np.zeros((2, 0)), np.zeros(0), 0.0
+    queue: Floats = np.zeros((2, 0))  # this stretch's callers who still wait
+    cohort: Floats = np.zeros(0)  # those whose threshold passes before any change of shift
+    cohort_service = 0.0
     while work < MOST_WORK:
         before, places_before, busy_before = now, places, busy
         elapsed = _step_length(model, now, rates, handle, time - start, end - time, change - time)

@@ -1,0 +1,39 @@
+"""`python -m benchmarks [PART...]` prints the figures of docs/accuracy.md and docs/speed.md."""
+
+import json
+import sys
+
+from benchmarks import accuracy, chart, files, load, recovery, speed
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        accuracy.steady,
+        accuracy.day,
+        accuracy.tandem,
+        accuracy.staffed,
+        files.backtests,
+        speed.in_process,
+        speed.throughput,
+        speed.staffing,
+        speed.simulation,
+        files.fitting,
+        recovery.recovery,
+        load.load,
+    )
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - PARTS.keys():
+        sys.exit(f"unknown: {', '.join(unknown)}. The parts are {', '.join(PARTS)}.")
+    results = {}
+    for name in sys.argv[1:] or PARTS:
+        results[name] = PARTS[name]()
+        print(
+            name,
+            *(f"  {key}: {json.dumps(value)}" for key, value in results[name].items()),
+            sep="\n",
+            flush=True,
+        )
+    if results.keys() >= {"steady", "day", "tandem"}:
+        chart.draw(results)
