@@ -14,6 +14,7 @@ from busyhour.model.distributions import require_positive
 from busyhour.numerics.arrays import Floats, Integers, floats
 
 _GRID = 49
+_SHORTEST = 1e-12
 _SLICES_PER_SPAN = 256
 
 
@@ -130,7 +131,7 @@ class Intervals(Profile):
                 "handle_times",
                 f"must have one entry per volume: {len(self.volumes)}",
             )
-            missing = np.flatnonzero(~(self._handle_times > 0) & (self.rates > 0))
+            missing = np.flatnonzero(~(self._handle_times >= _SHORTEST) & (self.rates > 0))
             for place in missing[:1]:
                 require(False, f"handle_times.{place}", "must be above 0 where there are calls")
 
@@ -181,7 +182,7 @@ class Intervals(Profile):
         if self.handle_times is None:
             return super().handle_time(t, default)
         given = self._handle_times[self.place(t)]
-        return np.where(given > 0, given, default)
+        return np.where(given >= _SHORTEST, given, default)
 
     def span(self, time_scale: float) -> tuple[float, float]:
         return 0.0, float(self.edges[-1])

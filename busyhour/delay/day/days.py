@@ -78,15 +78,9 @@ class Days:
         self.model = Model(
             burstiness(shape), patience, phases, shifts, level.limits, float(fineness)
         )
-        peak_load = scenario.peak_load
-        require(
-            peak_load <= 2 * MAX_SERVERS,
-            "arrivals.profile",
-            f"peaks at {peak_load:.3g} Erlangs, over the limit of {2 * MAX_SERVERS:,}: "
-            "check the time units",
-        )
+        _require_solvable(scenario, handles)
         # Service level falls from good to bad as the rate rises by about this share.
-        step = math.sqrt(max(heavy_traffic_peakedness(shape), 0.3) / max(peak_load, 1))
+        step = math.sqrt(max(heavy_traffic_peakedness(shape), 0.3) / max(scenario.peak_load, 1))
         resolution = step * (1.2 if scenario.patience else 0.9) / fineness
         multipliers, chances = even_days(scenario.arrivals.forecast_cv, resolution, _MOST_DAYS)
         self.days = list(zip(multipliers.tolist(), chances.tolist(), strict=True))
@@ -165,6 +159,23 @@ class Days:
             sum(chance for (_, chance), flag in zip(self.days, moving, strict=True) if flag) < 0.01
         )
         return states
+
+
+def _require_solvable(scenario: Scenario, handles: Floats) -> None:
+    """Scales this far apart nearly always come from mixed time units."""
+    profile = scenario.arrivals.profile
+    first, last = profile.span(scenario.service.mean_excess)
+    limits = {
+        f"peaks above the limit of {2 * MAX_SERVERS:,} Erlangs": scenario.peak_load
+        > 2 * MAX_SERVERS,
+        "lasts beyond the limit of ten million handle times": last - first > 1e7 * handles.min(),
+        "repeats faster than the limit of fifty times in one handle time": (
+            profile.cycle or math.inf
+        )
+        < handles.mean() / 50,
+    }
+    for limit, is_passed in limits.items():
+        require(not is_passed, "arrivals.profile", f"{limit}: check the time units")
 
 
 def _distance(old: State, new: State) -> float:

@@ -86,6 +86,8 @@ def advance(
             queueing = places.sum() + _is_deep(now, servers)
             rates = _rates_midway(model, rates, calls, queued_handle, queueing, elapsed)
             now = crowd.step(now, rates, patience, elapsed, 3e-7 / model.fineness**6)
+            if not math.isfinite(now.mean + now.variance):  # these go on to size arrays
+                return state, tally, math.inf
             now = _best_form(model, now, rates, joining)
             busy = crowd.busy_agents(now, servers)
             finishing = rates.free_service * (busy + busy_before) / 2

@@ -117,6 +117,7 @@ def test_service_level_rules(rule, short, expected):
         (lambda: bh.Sinusoid(1, 2, 3), "amplitude"),
         (lambda: bh.Correlations([0.9, -0.9]), "values"),
         (lambda: bh.Intervals(1, [1, 1], [5, 0]), "handle_times.1"),
+        (lambda: bh.Intervals(1, [1, 1], [1e-300, 5]), "handle_times.0"),
         (lambda: scenario(1, bh.Gamma(1, 2), bh.Earma(0.5, 0.5)), "dependence.type"),
         (lambda: scenario(1, dependence=bh.WithinBatch(0.5)), "dependence.type"),
         (lambda: bh.peakedness(scenario(1), "best"), "method"),
