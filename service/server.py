@@ -15,6 +15,7 @@ from busyhour.errors import InputError, require
 from schemas.warm_up import warm_formulas
 from service.embedded import Embedded
 from service.metrics import SHARED_FOLDER
+from service.protocol import DecliningUpgrades
 from service.settings import Settings
 from service.supervisor import supervised
 
@@ -45,6 +46,7 @@ def serve(settings: Settings) -> None:
         uvicorn.run(
             "service.app:production_app",
             factory=True,
+            http=DecliningUpgrades,
             host=settings.host,
             port=settings.port,
             workers=settings.api_processes,

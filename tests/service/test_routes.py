@@ -160,6 +160,17 @@ def test_from_files_to_a_sheet(client):
     assert sheet[1]["start"] == "2026-02-02T09:00:00"
 
 
+def test_a_client_that_offers_http_2_keeps_its_body(client):
+    offer = {
+        "Connection": "Upgrade, HTTP2-Settings",
+        "Upgrade": "h2c",
+        "HTTP2-Settings": "AAEAAEAA",
+    }
+    assert all(
+        client.post("/delay-probability", json=BASE, headers=offer).is_success for _ in range(2)
+    )
+
+
 def test_the_docs_page_needs_no_other_host(client):
     assert "://" not in client.get("/docs").text
 

@@ -9,8 +9,8 @@ import numpy as np
 from busyhour.delay.burstiness import burstiness
 from busyhour.delay.day import forward
 from busyhour.delay.day.ages import phases_of
-from busyhour.delay.day.forward import Model, State
 from busyhour.delay.day.shifts import Shifts
+from busyhour.delay.day.stepping import Model, State, empty_state
 from busyhour.delay.patience import tabulate
 from busyhour.errors import InputError, require
 from busyhour.load.kernels import heavy_traffic_peakedness
@@ -25,6 +25,7 @@ MAX_WORK = 4e9
 """For one question: under a minute. See forward.MOST_WORK for the unit."""
 
 _WORK_BEFORE_JUDGING = 6e7
+_MOST_PER_CALL = 3e7
 _MOST_DAYS = 41
 _MOST_CYCLES = 500
 
@@ -89,7 +90,7 @@ class Days:
         self.settled = True
 
     def empty(self) -> States:
-        return [forward.empty_state(self.model, self._handle)] * len(self.days)
+        return [empty_state(self.model, self._handle)] * len(self.days)
 
     def advance(self, states: States, stretch: Stretch, detail: int) -> tuple[States, Floats]:
         """The states after the stretch, and its tally averaged over the days."""
@@ -121,8 +122,9 @@ class Days:
     def _spend(self, work: float) -> None:
         """Refuse as soon as the pace so far shows that the budget will not last."""
         self._work += work
+        budget = min(MAX_WORK, _MOST_PER_CALL * self._expected_calls)
         share = min((self._calls + 1) / self._expected_calls, 1)
-        if work >= forward.MOST_WORK or self._work > _WORK_BEFORE_JUDGING + share * MAX_WORK:
+        if work >= forward.MOST_WORK or self._work > _WORK_BEFORE_JUDGING + share * budget:
             raise InputError(
                 "arrivals.profile",
                 "solving this would pass the work limit for one request: send a shorter profile, "
