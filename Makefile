@@ -34,9 +34,10 @@ $(BIN)/python:
 	@touch $@ .venv/installed
 
 # pyworkforce declares Python 3.12 but runs on 3.11, where pip would pick an older release.
+# line-solver would downgrade packages that its robust queueing method does not use.
 .venv/installed-peers: .venv/installed-test
-	$(INSTALL) matplotlib simpy line-solver==3.0.8.0 joblib ortools pandas
-	$(INSTALL) --no-deps --ignore-requires-python pyworkforce==0.5.4
+	$(INSTALL) matplotlib simpy joblib networkx ortools pandas
+	$(INSTALL) --no-deps --ignore-requires-python pyworkforce==0.5.4 line-solver==3.0.8.0
 	@touch $@
 
 # numba recompiles a function when its own file changes, but not when one that it calls does.

@@ -24,7 +24,7 @@ from busyhour.numerics.arrays import Floats, Integers
 MAX_WORK = 4e9
 """For one question: under a minute. See forward.MOST_WORK for the unit."""
 
-_WORK_BEFORE_JUDGING = 6e7
+_WORK_BEFORE_JUDGING = 8e7
 _MOST_PER_CALL = 3e7
 _MOST_DAYS = 41
 _MOST_CYCLES = 500

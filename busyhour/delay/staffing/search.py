@@ -52,6 +52,8 @@ class Planner:
             profile, service.shape.tail, service.mean, profile.default_times(0)
         )
         self.work = floats([stretch.rate * stretch.handle for stretch in self.path])
+        if self.work.max() > MAX_SERVERS:
+            raise unreachable(int(np.argmax(self.work)))
         waits_matter = targets.max_average_speed_of_answer or targets.max_abandon_probability
         self.detail = (
             forward.EVERYTHING
