@@ -13,7 +13,7 @@ ENV PATH=/opt/busyhour/bin:$PATH \
 USER 10001
 WORKDIR /home/busyhour
 # Compile now. A host whose CPU differs from the builder's compiles again when it starts.
-RUN mkdir data && python -m schemas.warm_up
+RUN mkdir data && busyhour compile
 EXPOSE 8000
 ENTRYPOINT ["busyhour"]
 CMD ["serve", "--host", "0.0.0.0"]

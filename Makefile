@@ -12,7 +12,7 @@ test: .venv/installed-test .venv/kernels
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/mypy & checking=$$!; $(BIN)/python -m schemas.warm_up && wait $$checking
+	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 benchmark: .venv/installed-peers .venv/kernels  ## Choose parts as ARGS="steady tandem".

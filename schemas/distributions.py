@@ -9,6 +9,7 @@ from typing_extensions import TypeAliasType
 
 from busyhour.model import batches
 from busyhour.model import distributions as model
+from busyhour.model.distribution import Distribution as Times
 from schemas.base import WHOLE, NonNegative, Positive, Schema, Scv, Share, items
 
 MAX_SAMPLES = 200_000
@@ -18,16 +19,14 @@ _geometric = lru_cache(maxsize=256)(batches.GeometricSize)
 class _Shape(Schema):
     """A family of distributions. Its model class takes these fields, and a mean, by name."""
 
-    family: ClassVar[type[model.Distribution]]
+    family: ClassVar[type[Times]]
 
-    def build(self) -> model.Distribution:
+    def build(self) -> Times:
         return _member(self.family, **vars(self))
 
 
 @lru_cache(maxsize=256)
-def _member(
-    family: Callable[..., model.Distribution], type: str, **given: float
-) -> model.Distribution:
+def _member(family: Callable[..., Times], type: str, **given: float) -> Times:
     """Cached, since callers send the same few distributions all day."""
     return family(**{"mean": 1.0, **given})
 
@@ -117,7 +116,7 @@ class ExponentialMixture(Schema):
     means: Annotated[list[Positive], items(20)]
     """The mean of each kind."""
 
-    def build(self) -> model.Distribution:
+    def build(self) -> Times:
         return model.ExponentialMixture(self.probabilities, self.means)
 
 
@@ -128,7 +127,7 @@ class Empirical(Schema):
     samples: Annotated[list[NonNegative], items(MAX_SAMPLES)]
     """The observed times."""
 
-    def build(self) -> model.Distribution:
+    def build(self) -> Times:
         return model.Empirical(self.samples)
 
 

@@ -10,7 +10,7 @@ from busyhour.data.calls import parse_weekdays
 from busyhour.data.fitting.fit import Fit
 from busyhour.data.forecasts import Forecasts
 from busyhour.data.options import DateOrder, DecimalMark, DurationUnit, parse_columns
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.profiles import Intervals
 from schemas.base import Output
 from schemas.profiles import IntervalsProfile

@@ -3,7 +3,7 @@
 from typing import Annotated, Any
 
 import busyhour
-from busyhour.model import distributions as model
+from busyhour.model.distribution import Distribution as Times
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.series import Series
 from busyhour.tandem.line import TandemMethod
@@ -21,7 +21,7 @@ class Station(Schema):
     service: Distribution
     """The service time."""
 
-    def build(self) -> model.Distribution:
+    def build(self) -> Times:
         return built("service", self.service)
 
 
@@ -59,7 +59,7 @@ class TandemWaitRequest(Question):
     method: TandemMethod = "auto"
     """auto is the most accurate. The others are the methods compared by Whitt and You (2018)."""
 
-    def _services(self) -> list[model.Distribution]:
+    def _services(self) -> list[Times]:
         return [built(f"stations.{place}", station) for place, station in enumerate(self.stations)]
 
     def solve(self) -> Any:

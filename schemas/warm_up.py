@@ -35,8 +35,3 @@ def warm_simulator() -> None:
         ),
     ):
         Run(question.experiment({"times": [900.0]})).simulate(Chunk(0, 1))
-
-
-if __name__ == "__main__":
-    warm_formulas()
-    warm_simulator()

@@ -27,14 +27,21 @@ def is_part_of(shown, actual):
     return shown == actual
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
+)
 def test_the_examples(page, service, tmp_path):
     (tmp_path / "samples").symlink_to(ROOT / "samples")
-    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "no_proxy": "127.0.0.1"}
+    path = {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "no_proxy": "127.0.0.1",
+    }
     for language, code, form, shown in EXAMPLE.findall(page.read_text()):
         command = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
         code = code.replace("http://127.0.0.1:8000", service.url).replace("curl ", "curl --fail ")
-        done = subprocess.run([*command, code], capture_output=True, text=True, cwd=tmp_path, env=os.environ | path)
+        done = subprocess.run(
+            [*command, code], capture_output=True, text=True, cwd=tmp_path, env=os.environ | path
+        )
         assert done.returncode == 0, code + done.stderr
         if form == "json":
             assert is_part_of(json.loads(shown), json.loads(done.stdout)), done.stdout

@@ -13,7 +13,8 @@ from busyhour.delay.profile import delay_profile
 from busyhour.delay.staffing.plan import Staffing, StaffingMethod, staffing
 from busyhour.delay.staffing.targets import Targets
 from busyhour.errors import Caveat, require
-from busyhour.model.distributions import Distribution, Exponential
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import Exponential
 from busyhour.model.measures import TALLY_SIZE, ServiceLevel
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.simulation.centre import Centre
@@ -136,10 +137,8 @@ def _handle_times(days: LogDays, random: Generator) -> Floats:
 
 def _patience_given_waits(log: CallLog, patience: Distribution, random: Generator) -> Floats:
     """Known for those who hung up; for the rest, drawn from what lies beyond their wait."""
-    waits, grid = (
-        np.nan_to_num(log.wait),
-        np.append(0, patience.mean * np.geomspace(1e-5, 1e4, 4000)),
-    )
+    waits = np.nan_to_num(log.wait)
+    grid = np.append(0, patience.mean * np.geomspace(1e-5, 1e4, 4000))
     shares = patience.survival(waits) * random.random(len(waits))
     drawn = np.maximum(np.interp(-shares, -patience.survival(grid), grid), waits)
     return np.where(log.answered | np.isnan(log.wait), drawn, waits)

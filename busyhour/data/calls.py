@@ -30,10 +30,8 @@ _OUTCOMES = (  # the first that matches
     (_ABANDONED, re.compile(r"\b(un|in|dis|not?.)(answer|handle|complete|connect|serve)")),
     (_ANSWERED, re.compile("answer|complete|handled|agent|served|connected|transfer|^ok$")),
 )
-_YES, _NO = (
-    ("1", "true", "yes", "y", "x", "ja", "oui", "si"),
-    ("0", "false", "no", "n", "", "-", "nein", "non"),
-)
+_YES = ("1", "true", "yes", "y", "x", "ja", "oui", "si")
+_NO = ("0", "false", "no", "n", "", "-", "nein", "non")
 
 
 @dataclass(frozen=True)
@@ -69,10 +67,8 @@ def read_calls(
 ) -> CallLog:
     """The calls to `queues`, or to all. Rows that are not ordinary calls are set aside."""
     table = read_table(data, _LAYOUT, options or FileOptions())
-    moments, numbers = (
-        read_moments(table),
-        Numbers(table, ("wait", "handle_time", "talk", "hold", "wrap_up")),
-    )
+    moments = read_moments(table)
+    numbers = Numbers(table, ("wait", "handle_time", "talk", "hold", "wrap_up"))
     require(
         moments.dated,
         "column",

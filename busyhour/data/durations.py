@@ -53,10 +53,8 @@ def require_plausible(numbers: Numbers, role: str, seconds: Floats) -> None:
     if table.options.duration_unit or not len(positive):
         return
     heading, cells = table.columns[role]
-    stated, middle = (
-        unit_in(heading),
-        int(positive[np.argsort(seconds[positive])[len(positive) // 2]]),
-    )
+    stated = unit_in(heading)
+    middle = int(positive[np.argsort(seconds[positive])[len(positive) // 2]])
     is_bare = numbers.parse(bare(cells[middle])) >= 0 and stated not in _SECONDS
     in_doubt = stated == "mm:ss" or (stated != "hh:mm:ss" and seconds[positive].max() >= 3600)
     if (in_doubt and _looks_shifted(cells)) or (is_bare and not 20 <= seconds[middle] <= 20_000):

@@ -153,10 +153,8 @@ def _add_impatient(
 ) -> float:
     """Delayed callers, by Gauss panels each side of the peak. Returns w times the density at 0."""
     breaks, peak = patience.tail.breaks, _peak(patience, capacity / rate)
-    by_threshold, by_short = (
-        gone_by(patience, threshold),
-        gone_by(patience, short) if short else 0.0,
-    )
+    by_threshold = gone_by(patience, threshold)
+    by_short = gone_by(patience, short) if short else 0.0
     staying, weights, slopes = np.empty(ORDER), np.empty(ORDER), np.empty(ORDER)
     height = 0.0
     for side in (1.0, -1.0):

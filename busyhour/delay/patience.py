@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.model.distributions import Distribution, Exponential
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import Exponential
 from busyhour.numerics.arrays import Floats, compiled
 from busyhour.numerics.curve import Curve, value_at
 

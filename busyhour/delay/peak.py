@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy import interpolate
 
+from busyhour.delay.day.course import carry_through
 from busyhour.delay.day.fineness import affordable_fineness
-from busyhour.delay.profile import carry_through
 from busyhour.delay.steady import erlang_tallies
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.peak import Peak, exact_peak, expanded_peak, lag_behind, maximum

@@ -15,7 +15,8 @@ from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.load.peakedness import low_load_caveats, peakedness_within_days
 from busyhour.model import measures as m
-from busyhour.model.distributions import Distribution, Exponential
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import Exponential
 from busyhour.model.forecast_error import days_around
 from busyhour.model.measures import Measures, ServiceLevel
 from busyhour.model.profiles import Constant
@@ -46,11 +47,9 @@ def delay_probability(
     require_choice(method, DelayMethod)
     require(0 <= servers <= MAX_SERVERS, "servers", f"must be from 0 to {MAX_SERVERS:,}")
     level, servers = level or ServiceLevel(), float(servers)
-    load, cv, z = (
-        scenario.offered_load,
-        scenario.arrivals.forecast_cv,
-        peakedness_within_days(scenario),
-    )
+    load = scenario.offered_load
+    cv = scenario.arrivals.forecast_cv
+    z = peakedness_within_days(scenario)
     patience = patience_for(method, scenario)
     width = math.sqrt(max(z, 0.3) / max(servers, 1))
     days, chances = days_around(cv, servers / load, width)

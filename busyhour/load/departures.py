@@ -10,7 +10,7 @@ from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.convolution import convolve, offered_load, times_or_default
 from busyhour.load.fluid import Flows, fluid_flows
 from busyhour.load.variance_profile import negative_rate_caveats
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.forecast_error import even_days
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Scenario

@@ -75,7 +75,7 @@ def _require_affordable(condition: bool) -> None:
 def _grid(scenario: Scenario, times: Floats, runs: int) -> tuple[Floats, int]:
     """The finest affordable steps, and how many of them a call can last."""
     profile, service = scenario.arrivals.profile, scenario.service
-    handles = profile.handle_time(profile.default_times(service.mean), service.mean)
+    handles = scenario.handle_times
     reach = float(handles.max()) * service.shape.tail.reach(_TAIL)
     start = profile.opening
     if start == -math.inf:

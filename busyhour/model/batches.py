@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.errors import require
-from busyhour.model.distributions import normalized
+from busyhour.model.distribution import normalized
 from busyhour.numerics.arrays import Floats, Integers, floats
 
 MAX_MEAN_SIZE = 1000

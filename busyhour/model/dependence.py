@@ -10,7 +10,8 @@ from numpy.random import Generator
 
 from busyhour.errors import InputError, require
 from busyhour.model.batches import MAX_MEAN_SIZE, BatchSize, GeometricSize
-from busyhour.model.distributions import Distribution, ExponentialMixture
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import ExponentialMixture
 from busyhour.numerics.arrays import Complexes, Floats, Integers, floats
 
 Sampler = Callable[[int, Integers], Floats]

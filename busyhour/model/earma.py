@@ -10,7 +10,7 @@ from numpy.random import Generator
 from busyhour.errors import require
 from busyhour.model.batches import BatchSize
 from busyhour.model.dependence import Dependence, Pairs, Sampler, Spectra
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.numerics.arrays import Complexes, Floats, Integers, compiled, floats
 
 MAX_RHO = 0.99

@@ -6,7 +6,7 @@ import numpy as np
 
 from busyhour.errors import require
 from busyhour.model.batches import BatchSize
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.numerics.arrays import Complexes, Floats
 
 LOG_STEP = 0.04

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import Polynomial as Series
 
 from busyhour.errors import require
-from busyhour.model.distributions import require_positive
+from busyhour.model.distribution import require_positive
 from busyhour.numerics.arrays import Floats, Integers, floats
 
 _GRID = 49

@@ -6,8 +6,10 @@ from functools import cached_property, lru_cache
 from busyhour.errors import InputError, require, within
 from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.dependence import Dependence, RandomlyRepeated
-from busyhour.model.distributions import Distribution, Exponential
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import Constant, Intervals, Profile
+from busyhour.numerics.arrays import Floats
 
 MAX_FORECAST_CV = 2.0
 MAX_SERVERS = 1_000_000
@@ -92,12 +94,19 @@ class Scenario:
         """In Erlangs, at a constant rate."""
         return self.arrivals.rate * self.service.mean
 
+    @cached_property
+    def handle_times(self) -> Floats:
+        """The mean service time in each interval, or at points across any other profile."""
+        return self.arrivals.profile.handle_time(self._sample_times, self.service.mean)
+
     @property
     def peak_load(self) -> float:
         """The highest rate of arriving work, in Erlangs."""
-        profile = self.arrivals.profile
-        times = profile.default_times(self.service.mean_excess)
-        return float((profile.rate(times) * profile.handle_time(times, self.service.mean)).max())
+        return float((self.arrivals.profile.rate(self._sample_times) * self.handle_times).max())
+
+    @property
+    def _sample_times(self) -> Floats:
+        return self.arrivals.profile.default_times(self.service.mean_excess)
 
     @property
     def correlation_sum(self) -> float:

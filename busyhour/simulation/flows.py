@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Scenario

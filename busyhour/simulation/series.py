@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.errors import require
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, compiled, floats
 from busyhour.simulation import warm_up

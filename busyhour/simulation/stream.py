@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.model.dependence import Sampler, repeating
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Arrivals, Scenario

@@ -138,10 +138,8 @@ class DayWaiting(Experiment):
     ) -> None:
         profile = scenario.arrivals.profile
         if times is None:
-            starts, ends = (
-                scenario.arrivals.intervals.edges[:-1],
-                scenario.arrivals.intervals.edges[1:],
-            )
+            starts = scenario.arrivals.intervals.edges[:-1]
+            ends = scenario.arrivals.intervals.edges[1:]
         else:
             starts, ends = windows(scenario, times)
         first, last = profile.span(scenario.service.mean_excess)

@@ -12,9 +12,7 @@ _RELAXATIONS = 8
 
 def filling_time(scenario: Scenario) -> float:
     """Until all but a ten-thousandth of the load has built up."""
-    profile, service = scenario.arrivals.profile, scenario.service
-    longest = profile.handle_time(profile.default_times(service.mean), service.mean).max()
-    return float(longest) * service.shape.tail.reach(1e-4)
+    return float(scenario.handle_times.max()) * scenario.service.shape.tail.reach(1e-4)
 
 
 def queue_time(rate: float, utilization: float, variability: float) -> float:

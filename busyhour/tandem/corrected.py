@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.model.distributions import Distribution, spread_score
+from busyhour.model.distribution import Distribution, spread_score
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.network import Network, correction

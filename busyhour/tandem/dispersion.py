@@ -11,7 +11,7 @@ import numpy as np
 from scipy import interpolate, special
 
 from busyhour.model.batches import SINGLE, BatchSize
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.gaps import renewal_transform
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, compiled, floats

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from busyhour.errors import Caveat, ignored, require, require_choice
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.tandem import dispersion

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from busyhour.model.batches import SINGLE, BatchSize
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.gaps import FREQUENCIES, LOG_STEP, tail_spectrum
 from busyhour.numerics.arrays import Complexes, Floats
 

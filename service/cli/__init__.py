@@ -27,6 +27,7 @@ for command in (
     operating.openapi,
 ):
     app.command()(command)
+app.command("compile")(operating.compile_kernels)
 
 
 def main() -> None:

@@ -64,6 +64,14 @@ def worker(
     work(settings.redis_url.get_secret_value())
 
 
+def compile_kernels() -> None:
+    """Compile the formulas and the simulator now, rather than at the first start."""
+    from schemas.warm_up import warm_formulas, warm_simulator
+
+    warm_formulas()
+    warm_simulator()
+
+
 def openapi() -> None:
     """Print the OpenAPI spec."""
     from service.app import create_routes

@@ -5,21 +5,17 @@ import json
 import re
 from pathlib import Path
 
-from pydantic import ValidationError
-
 import busyhour
 from busyhour.data.calls import parse_weekdays
-from busyhour.data.forecasts import Forecast
-from busyhour.data.options import parse_columns, quoted
+from busyhour.data.options import parse_columns
 from busyhour.data.table import MAX_FILE_BYTES
-from busyhour.errors import InputError, require
+from busyhour.errors import InputError
 from schemas.base import encode
-from schemas.faults import explain
-from schemas.files import FitQuery, fit_json, profile_json
-from schemas.question import Json
-from schemas.staffing import StaffingRequest, as_csv
+from schemas.files import FitQuery, fit_json
+from schemas.staffing import as_csv
 from service.cli import options as flag
 from service.cli import printing
+from service.cli.staffing_request import callers_of, chosen_queues, request_for
 
 _FLAG_OF_FIELD = {
     "arrivals.forecast_cv": "forecast_cv",
@@ -73,7 +69,7 @@ def staff(
     }
     if service_level is None and all(limit is None for limit in limits.values()):
         service_level = 0.8
-    body = _callers(scenario, handle_time, service_scv, patience, forecast_cv) | {
+    body = callers_of(scenario, handle_time, service_scv, patience, forecast_cv) | {
         "targets": {"service_level": service_level, **limits},
         "answer_within": answer_within,
         "service_level_rule": service_level_rule,
@@ -85,8 +81,9 @@ def staff(
     caveats = [vars(caveat) for caveat in read.warnings if caveat.code != "no_handle_times"]
     printing.warn(caveats)
     plans, sheets = [], []
-    for forecast in _chosen(read.forecasts, queue or []):
-        request = _request(body, forecast, keep_handle_times=handle_time is None)
+    forecasts = chosen_queues(read.forecasts, queue or [])
+    for forecast in forecasts:
+        request = request_for(body, forecast, keep_handle_times=handle_time is None)
         if len(forecast.labels) > 5000:
             printing.progress(f"staffing {len(forecast.labels):,} intervals", 0)
         answer = json.loads(request.answer())
@@ -107,7 +104,7 @@ def staff(
         "table" if output is None else "json" if output.suffix.lower() == ".json" else "csv"
     )
     if style == "table":
-        lengths = [forecast.profile.length for forecast in _chosen(read.forecasts, queue or [])]
+        lengths = [forecast.profile.length for forecast in forecasts]
         _write("\n".join(map(printing.plan_table, plans, lengths)), output)
     else:
         _write(
@@ -232,62 +229,3 @@ def _days(
     return busyhour.DayChoice(
         parse_weekdays(weekdays), first.date() if first else None, last.date() if last else None
     )
-
-
-def _chosen(forecasts: list[Forecast], queues: list[str]) -> list[Forecast]:
-    names = [(forecast.queue or "").casefold() for forecast in forecasts]
-    present = ", ".join(quoted(forecast.queue or "") for forecast in forecasts[:20])
-    wanted = {queue.casefold() for queue in queues}
-    require(wanted <= set(names), "queue", f"is not in the file, which has {present}")
-    return [
-        forecast
-        for forecast, name in zip(forecasts, names, strict=True)
-        if not wanted or name in wanted
-    ]
-
-
-def _callers(
-    fitted: Path | None,
-    handle_time: float | None,
-    scv: float | None,
-    patience: float | None,
-    cv: float | None,
-) -> Json:
-    """A scenario without its profile: a fitted one, or Erlang's, with any flags laid over it."""
-    body: Json = {"arrivals": {}, "service": {"type": "exponential"}}
-    if fitted:
-        try:
-            given = json.loads(fitted.read_bytes())["scenario"]
-            body = given | {"arrivals": dict(given["arrivals"]), "service": dict(given["service"])}
-        except (ValueError, LookupError, TypeError):
-            raise InputError("scenario", "must be the JSON that busyhour fit prints") from None
-    if scv is not None:
-        body["service"] |= {"type": "lognormal", "scv": scv}
-    if handle_time is not None:
-        body["service"]["mean"] = handle_time
-    if patience is not None:
-        body["patience"] = {"type": "exponential", "mean": patience}
-    if cv is not None:
-        body["arrivals"]["forecast_cv"] = cv
-    return body
-
-
-def _request(body: Json, forecast: Forecast, *, keep_handle_times: bool) -> StaffingRequest:
-    profile, service = profile_json(forecast.profile), body["service"]
-    handle_times = profile.get("handle_times") if keep_handle_times else None
-    require(
-        handle_times or "mean" in service,
-        "handle_time",
-        "the file gives no handle times: give the mean, in seconds",
-    )
-    whole = body | {
-        "arrivals": body["arrivals"] | {"profile": profile | {"handle_times": handle_times}},
-        "service": service | {"mean": sum(handle_times) / len(handle_times)}
-        if handle_times
-        else service,
-    }
-    try:
-        return StaffingRequest.model_validate_json(json.dumps(whole))
-    except ValidationError as error:
-        fault = explain(StaffingRequest, error.errors())[0]
-        raise InputError(".".join(fault.loc), fault.message) from None

@@ -86,10 +86,8 @@ def fit_days(all_days: LogDays) -> Fit:
     )
     counts, burstiness, service = days.totals(), arrivals.fit_burstiness(days), fit_service(days)
     opening = dt.datetime.combine(days.dates[0], dt.time()) + dt.timedelta(seconds=days.opening)
-    volumes, handle_times = (
-        counts.mean(axis=0).round(3).tolist(),
-        service.handle_times.round(3).clip(1e-3).tolist(),
-    )
+    volumes = counts.mean(axis=0).round(3).tolist()
+    handle_times = service.handle_times.round(3).clip(1e-3).tolist()
     profile = Intervals(
         days.length, volumes, handle_times, days.intervals * days.length == DAY, opening.isoformat()
     )

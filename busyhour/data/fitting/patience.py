@@ -7,7 +7,8 @@ import numpy as np
 from scipy import optimize
 
 from busyhour.data.calls import CallLog
-from busyhour.model.distributions import Distribution, Exponential, Lognormal, Weibull
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import Exponential, Lognormal, Weibull
 from busyhour.numerics.arrays import Floats
 
 FEWEST_ABANDONED = 10

@@ -6,14 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.data.fitting.days import LogDays
-from busyhour.model.distributions import (
-    Distribution,
-    Exponential,
-    Gamma,
-    Hyperexponential,
-    Lognormal,
-    Weibull,
-)
+from busyhour.model.distribution import Distribution
+from busyhour.model.distributions import Exponential, Gamma, Hyperexponential, Lognormal, Weibull
 from busyhour.numerics.arrays import Floats, floats
 
 _PRIOR_CALLS = 10

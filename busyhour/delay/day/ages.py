@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.numerics.arrays import Floats, compiled, floats
 from busyhour.numerics.curve import gauss_rule
 

@@ -110,10 +110,8 @@ def leaving_rates(rates: Rates, patience: Patience, first: int, count: int) -> F
     """The rate of departures and abandonments together, in each state from `first`."""
     free = min(max(rates.servers - first, 0), count)
     capacity, queue = rates.service * rates.servers, float(first + free - rates.servers)
-    abandoning, leaving = (
-        abandonment_rates(patience, capacity, queue, 1.0, count - free),
-        np.empty(count),
-    )
+    abandoning = abandonment_rates(patience, capacity, queue, 1.0, count - free)
+    leaving = np.empty(count)
     for i in range(count):
         leaving[i] = (
             rates.free_service * (first + i) if i < free else capacity + abandoning[i - free]
@@ -140,10 +138,8 @@ def step(
     down, up = leaving_rates(rates, patience, first, count), np.empty(count)
     for i in range(count):
         added = added_in(rates, first + i, down[i])
-        up[i], down[i] = (
-            _GAMMA * elapsed * (rates.arrival + added),
-            _GAMMA * elapsed * (down[i] + added),
-        )
+        up[i] = _GAMMA * elapsed * (rates.arrival + added)
+        down[i] = _GAMMA * elapsed * (down[i] + added)
     up[-1] = down[0] = 0.0
     # Factor I − γhQ once. The recursion has no subtraction, so long steps lose no digits.
     pivots, kept = np.empty(count), 1.0

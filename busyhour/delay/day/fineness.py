@@ -14,11 +14,6 @@ def is_markov(scenario: Scenario) -> bool:
     return scenario.is_erlang and (scenario.patience is None or scenario.patience.is_exponential)
 
 
-def handle_time_varies(scenario: Scenario) -> bool:
-    profile = scenario.arrivals.profile
-    return bool(np.ptp(profile.handle_time(profile.default_times(1), scenario.service.mean)))
-
-
 def affordable_fineness(scenario: Scenario) -> int:
     """Finer steps where they cost well under a second, and finest where the model is exact."""
     if scenario.arrivals.forecast_cv:
@@ -26,6 +21,6 @@ def affordable_fineness(scenario: Scenario) -> int:
     profile = scenario.arrivals.profile
     count = len(profile.volumes) if isinstance(profile, Intervals) else 50
     size = count * math.sqrt(max(scenario.peak_load / 200, 1))
-    if size <= 100 and is_markov(scenario) and not handle_time_varies(scenario):
+    if size <= 100 and is_markov(scenario) and not np.ptp(scenario.handle_times):
         return EXACT_FINENESS
     return 2 if size <= 350 else 1

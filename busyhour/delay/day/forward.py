@@ -43,10 +43,8 @@ def advance(
     service = ages.finishing_rate(model.phases, calls, handle)
     rates = Rates(rate, service, service, servers, tuning)
     now = stepping.best_form(model, now, rates, joining)
-    state, places = (
-        State(now, servers, calls, state.queued_handle),
-        crowd.places_in_queue(now, rates, patience),
-    )
+    state = State(now, servers, calls, state.queued_handle)
+    places = crowd.places_in_queue(now, rates, patience)
     queue: Floats = np.zeros((2, 0))  # this stretch's callers who still wait
     cohort: Floats = np.zeros(0)  # those whose threshold passes before any change of shift
     tally, time, cohort_service = np.zeros(m.TALLY_SIZE), start, 0.0
@@ -65,10 +63,8 @@ def advance(
         ahead = _add_time(tally, before, state.crowd, servers, span)
         tally[m.OFFERED] += offered
         if detail > NOTHING and offered > 0:
-            middle, delayed = (
-                time + elapsed / 2,
-                _sum(places_before, offered / 2, places, offered / 2),
-            )
+            middle = time + elapsed / 2
+            delayed = _sum(places_before, offered / 2, places, offered / 2)
             deep = (
                 offered
                 * (stepping.is_deep(before, servers) + stepping.is_deep(state.crowd, servers))
@@ -94,10 +90,8 @@ def advance(
             break
         time += elapsed
     if cohort.sum() > 0:
-        service, steady = (
-            cohort_service / cohort.sum(),
-            Shifts(shifts.length, np.full(1, servers), False),
-        )
+        service = cohort_service / cohort.sum()
+        steady = Shifts(shifts.length, np.full(1, servers), False)
         work += add_service_level(tally, cohort, start, service, steady, patience, limits)
     paces = rates.service, 1 / handle
     work += wait_out(tally, queue, 1.0, end, shift, paces, shifts, patience, model.fineness)

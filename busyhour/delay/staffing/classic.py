@@ -5,7 +5,7 @@ import numpy as np
 from busyhour.delay.staffing.targets import Plan, Targets, unreachable
 from busyhour.delay.steady import erlang_tallies
 from busyhour.model import measures as m
-from busyhour.model.distributions import Distribution
+from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
@@ -21,15 +21,11 @@ class Calculator:
         level: ServiceLevel,
         targets: Targets,
     ) -> None:
-        self.profile, self.patience, self.level, self.targets = (
-            scenario.arrivals.intervals,
-            patience,
-            level,
-            targets,
-        )
-        self.handles = self.profile.handle_time(
-            self.profile.default_times(0), scenario.service.mean
-        )
+        self.profile = scenario.arrivals.intervals
+        self.patience = patience
+        self.level = level
+        self.targets = targets
+        self.handles = scenario.handle_times
         self.loads = self.profile.rates * self.handles
 
     def plan(self, min_agents: int) -> Plan:

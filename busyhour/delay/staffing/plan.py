@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from busyhour.delay.profile import endless_wait_caveats, forward_caveats
+from busyhour.delay.day.course import endless_wait_caveats, forward_caveats
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.staffing.classic import Calculator
 from busyhour.delay.staffing.search import Planner
