@@ -52,7 +52,8 @@ def _fitted_phases(shape: Distribution) -> list[Floats]:
     tails = special.gammaincc(orders, x[:, None] * orders / means)
     emphasis = np.sqrt(weights * (1 + x))
     system = np.vstack((tails * emphasis[:, None], 30 * means, np.full(len(means), 30)))
-    shares = optimize.nnls(system, np.append(shape.survival(x) * emphasis, [30, 30]))[0]
+    wanted = np.append(shape.survival(x) * emphasis, [30, 30])
+    shares = optimize.nnls(system, wanted, maxiter=100_000)[0]
     shares[shares < 1e-6] = 0
     shares /= shares.sum()
     table = [

@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg
 
 import busyhour as bh
+from busyhour.delay.day.ages import phases_of
 from busyhour.model.measures import MEASURES
 from busyhour.model.schedule import Schedule
 from busyhour.simulation.waiting import DayWaiting
@@ -92,6 +93,14 @@ def test_a_wave_much_faster_than_a_call_averages_out():
     wave = bh.delay_profile(scenario(bh.Sinusoid(0.05, 0.02, 50), CALL), [20], LEVEL).overall
     steady = bh.delay_probability(scenario(0.05, CALL), 20, LEVEL)
     assert wave.service_level == pytest.approx(steady.service_level, abs=0.002)
+
+
+@pytest.mark.parametrize("family", [bh.Gamma, bh.Lognormal, bh.Weibull])
+def test_every_shape_has_phases_with_its_mean(family):
+    for scv in np.geomspace(0.01, 100, 400):
+        starts, rates, onward, _ = phases_of(family(1, scv), np.ones(1))
+        shares = starts[np.maximum.accumulate(np.where(starts > 0, np.arange(len(starts)), 0))]
+        assert (starts.sum(), np.sum(shares / rates), onward[-1]) == pytest.approx((1, 1, 0))
 
 
 def test_a_flat_cycle_is_the_steady_state():
