@@ -9,6 +9,7 @@ from busyhour.data.fitting.days import LogDays
 from busyhour.numerics.arrays import Floats, floats
 
 _SIGNIFICANT = 3.0
+_CLIP, _KEPT = 2.5, 0.9776  # clipping there keeps this share of a normal variance
 
 
 class Dispersion(NamedTuple):
@@ -70,15 +71,16 @@ def fit_burstiness(days: LogDays) -> Burstiness:
 def forecast_cv(counts: Floats, variability: float) -> float:
     """From Var N = c_a² λ + cv² λ² across days, pooled over the intervals of the day.
 
-    Deviations are clipped at four standard deviations, so one outage cannot dominate.
+    Deviations are clipped at 2.5 standard deviations. However busy a day is, it can lose only its
+    own calls, so it should not widen the spread of all days without limit.
     """
     if len(counts) < 2:
         return 0.0
     means = counts.mean(axis=0)
     squares, variance = (counts - means) ** 2 * len(counts) / (len(counts) - 1), math.inf
-    for _ in range(4):
-        limit = 16 * (variability * means + variance * np.maximum(means, 1e-9) ** 2)
-        excess = np.minimum(squares, limit).mean(axis=0) - variability * means
+    for _ in range(8):
+        limit = _CLIP**2 * (variability * means + variance * np.maximum(means, 1e-9) ** 2)
+        excess = np.minimum(squares, limit).mean(axis=0) / _KEPT - variability * means
         variance = max(float(excess.sum() / np.sum(means**2)), 0.0)
     return math.sqrt(variance)
 
