@@ -1,13 +1,14 @@
 """Mixed traffic from 64 connections on loopback, with a worker killed and Redis restarted."""
 
-import asyncio
 import itertools
 import json
+import random
 import tempfile
 import time
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 
-import httpx
 import numpy as np
 
 from benchmarks.speed import GENERAL, staffing_body
@@ -18,60 +19,58 @@ MIX = {"stationary": (54, 0.1), "health": (2, 0.1), "staffing": (4, 0), "job": (
 
 
 class Traffic:
+    """A thread and a plain http.client per connection: httpx would itself be the bottleneck."""
+
     def __init__(self, service, seconds):
         self.service, self.seconds, self.deadline = service, seconds, time.monotonic() + seconds
-        self.latencies, self.statuses, self.jobs = defaultdict(list), Counter(), set()
+        self.latencies, self.statuses, self.jobs = defaultdict(list), [], set()
         self.counter, self.memory = itertools.count(), []
 
-    async def _send(self, client, kind):
+    def _call(self, connection, path, body=None):
+        connection.request("POST" if body else "GET", path, body and json.dumps(body).encode())
+        answer = connection.getresponse()
+        self.statuses.append(answer.status)
+        return answer.read()
+
+    def _send(self, connection, kind):
         number = next(self.counter)
         if kind == "health":
-            return await client.get("/healthz")
-        if kind == "stationary":
-            return await client.post(
-                "/delay-probability", json=GENERAL | {"servers": 66 + number % 999 / 100}
+            self._call(connection, "/healthz")
+        elif kind == "stationary":
+            self._call(
+                connection, "/delay-probability", GENERAL | {"servers": 66 + number % 999 / 100}
             )
-        if kind == "staffing":
-            return await client.post(
-                "/staffing", content=json.dumps(staffing_body(100 + number / 1e6))
-            )
-        answer = await client.post(
-            "/simulations", json={"kind": "delay-probability", "request": GENERAL, "seed": number}
-        )
-        if answer.is_success:
-            self.jobs.add(answer.json()["id"])
-            return await client.get(answer.headers["location"], params={"wait": 60})
-        return answer
+        elif kind == "staffing":
+            self._call(connection, "/staffing", staffing_body(100 + number / 1e6))
+        else:
+            submission = {"kind": "delay-probability", "request": GENERAL, "seed": number}
+            if job_id := json.loads(self._call(connection, "/simulations", submission)).get("id"):
+                self.jobs.add(job_id)
+                self._call(connection, f"/simulations/{job_id}?wait=60")
 
-    async def _connection(self, kind, rest):
-        async with httpx.AsyncClient(
-            base_url=self.service.url, timeout=120, trust_env=False, verify=False
-        ) as client:
-            while (started := time.monotonic()) < self.deadline:
-                self.statuses[(await self._send(client, kind)).status_code] += 1
-                self.latencies[kind].append(1000 * (time.monotonic() - started))
-                await asyncio.sleep(rest)
+    def _connection(self, kind):
+        connection = HTTPConnection("127.0.0.1", self.service.client.base_url.port, timeout=120)
+        while (started := time.monotonic()) < self.deadline:
+            self._send(connection, kind)
+            self.latencies[kind].append(1000 * (time.monotonic() - started))
+            time.sleep(MIX[kind][1] * random.uniform(0.5, 1.5))
 
-    async def _faults(self):
-        for tenth in range(1, 11):
-            await asyncio.sleep(self.seconds / 10)
-            self.memory.append(self.service.process.memory_info().rss >> 20)
-            if victim := {3: "worker", 6: "valkey"}.get(tenth):
-                self.service.children(victim)[0].kill()
-
-    async def run(self):
-        connections = [
-            self._connection(kind, rest)
-            for kind, (count, rest) in MIX.items()
-            for _ in range(count)
-        ]
-        await asyncio.gather(self._faults(), *connections)
+    def run(self):
+        kinds = [kind for kind, (count, _) in MIX.items() for _ in range(count)]
+        with ThreadPoolExecutor(len(kinds)) as pool:
+            running = pool.map(self._connection, kinds)
+            for tenth in range(1, 11):
+                time.sleep(self.seconds / 10)
+                self.memory.append(self.service.process.memory_info().rss >> 20)
+                if victim := {3: "worker", 6: "valkey"}.get(tenth):
+                    self.service.children(victim)[0].kill()
+            list(running)
 
 
 def load(seconds=600):
     with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
         traffic = Traffic(service, seconds)
-        asyncio.run(traffic.run())
+        traffic.run()
         outcomes = Counter(service.finished(job).get("status", "lost") for job in traffic.jobs)
         others = {
             name: service.children(name)[0].memory_info().rss >> 20 for name in ("worker", "valkey")
@@ -84,7 +83,7 @@ def load(seconds=600):
             ]
             for kind, times in traffic.latencies.items()
         },
-        "answers by status": dict(traffic.statuses),
+        "answers by status": dict(Counter(traffic.statuses)),
         "jobs by outcome": dict(outcomes),
         "API memory each minute, MB": traffic.memory,
         "other memory at the end, MB": others,

@@ -1,8 +1,11 @@
 """What the routes share: settings, Redis, and the threads that compute."""
 
 import asyncio
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import TypeVar
 
 from starlette.requests import Request
@@ -20,12 +23,19 @@ _CACHE_TIMEOUT = 0.1
 _FILES_AT_ONCE = 2
 
 
+def _give_way() -> None:
+    """On busy cores the event loop would otherwise wait out a time slice whenever it wakes."""
+    if sys.platform == "linux":  # where priority belongs to the thread, not the process
+        with suppress(OSError):
+            os.nice(10)
+
+
 class Lane:
     """Threads for one kind of work. The kernels release the GIL, so other requests go on."""
 
     def __init__(self, name: str, width: int, most: int) -> None:
         self._name, self._most, self._admitted = name, most, 0
-        self._threads = ThreadPoolExecutor(width)
+        self._threads = ThreadPoolExecutor(width, initializer=_give_way)
 
     async def run(self, work: Callable[[], _Result]) -> _Result:
         if self._admitted >= self._most:

@@ -22,10 +22,10 @@ def supervised(
     stopping = threading.Event()
 
     def start(command: list[str]) -> subprocess.Popen[bytes]:
-        # Its own session, so that Ctrl-C reaches only the service, which stops children in order.
+        # Its own group, so that Ctrl-C reaches only the service, which stops children in order.
         tether = partial(die_with_parent, orphaned)
         return subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=tether
+            command, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=tether
         )
 
     def keep(command: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import ctypes
 import logging
+import os
 import secrets
 import signal
 import socket
@@ -20,6 +21,7 @@ from workers.connection import impatient, patient
 from workers.store import WORKERS, JobStore
 
 _HOST = f"{socket.gethostname()}."
+_NICENESS = 10  # on a shared machine, callers who wait for an answer come first
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 _log = logging.getLogger(__name__)
@@ -58,6 +60,7 @@ class ChunkWorker(Worker):
 
     def main_work_horse(self, *args: Any, **kwargs: Any) -> None:
         die_with_parent()
+        os.nice(_NICENESS)
         super().main_work_horse(*args, **kwargs)
 
     def subscribe(self) -> None:
