@@ -3,17 +3,17 @@
 The names listed here are the library's public interface. Every submodule is internal.
 """
 
-from busyhour.data.backtest import backtest
-from busyhour.data.calls import DayChoice, read_calls
-from busyhour.data.fitting.fit import fit
-from busyhour.data.forecasts import read_forecasts
-from busyhour.data.options import FileOptions
 from busyhour.delay.peak import peak_congestion
 from busyhour.delay.profile import delay_profile
 from busyhour.delay.staffing.plan import staffing
 from busyhour.delay.staffing.targets import Targets
 from busyhour.delay.steady import delay_probability
 from busyhour.errors import InputError
+from busyhour.files.calls import DayChoice, read_calls
+from busyhour.files.forecasts import read_forecasts
+from busyhour.files.tables.options import FileOptions
+from busyhour.fitting.backtest import backtest
+from busyhour.fitting.fit import fit
 from busyhour.load.departures import departure_rate
 from busyhour.load.peakedness import peakedness
 from busyhour.load.variance_profile import variance_profile

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Protocol, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import to_json
 
-from busyhour.data.forecasts import MAX_INTERVALS
 from busyhour.errors import InputError
+from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.model.scenario import MAX_SERVERS
 
 SMALLEST, LARGEST = 1e-12, 1e12

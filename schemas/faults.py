@@ -6,8 +6,8 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import BaseModel
 
-from busyhour.data.options import quoted
 from busyhour.errors import InputError
+from busyhour.files.tables.options import quoted
 from schemas.base import Output
 
 _MOST_SHOWN = 20

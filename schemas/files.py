@@ -6,10 +6,10 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 import busyhour
-from busyhour.data.calls import parse_weekdays
-from busyhour.data.fitting.fit import Fit
-from busyhour.data.forecasts import Forecasts
-from busyhour.data.options import DateOrder, DecimalMark, DurationUnit, parse_columns
+from busyhour.files.calls import parse_weekdays
+from busyhour.files.forecasts import Forecasts
+from busyhour.files.tables.options import DateOrder, DecimalMark, DurationUnit, parse_columns
+from busyhour.fitting.fit import Fit
 from busyhour.model.distribution import Distribution
 from busyhour.model.profiles import Intervals
 from schemas.base import Output

@@ -7,8 +7,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 from typing_extensions import TypeAliasType
 
-from busyhour.data.forecasts import MAX_INTERVALS
 from busyhour.errors import InputError
+from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.model import profiles as model
 from schemas.base import NonNegative, Positive, Real, Schema, items
 from schemas.distributions import BY_TYPE

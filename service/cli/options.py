@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from busyhour.data.options import DateOrder, DecimalMark, DurationUnit
 from busyhour.delay.staffing.plan import StaffingMethod
+from busyhour.files.tables.options import DateOrder, DecimalMark, DurationUnit
 from busyhour.model.measures import Rule
 
 

@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 import busyhour
-from busyhour.data.calls import parse_weekdays
-from busyhour.data.options import parse_columns
-from busyhour.data.table import MAX_FILE_BYTES
 from busyhour.errors import InputError
+from busyhour.files.calls import parse_weekdays
+from busyhour.files.tables.options import parse_columns
+from busyhour.files.tables.table import MAX_FILE_BYTES
 from schemas.base import encode
 from schemas.files import FitQuery, fit_json
 from schemas.staffing import as_csv

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from busyhour import ServiceLevel, Targets
-from busyhour.data.backtest import Backtest
+from busyhour.fitting.backtest import Backtest
 from schemas.question import Json
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from busyhour.data.forecasts import Forecast
-from busyhour.data.options import quoted
 from busyhour.errors import InputError, require
+from busyhour.files.forecasts import Forecast
+from busyhour.files.tables.options import quoted
 from schemas.faults import explain
 from schemas.files import profile_json
 from schemas.question import Json

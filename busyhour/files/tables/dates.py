@@ -5,8 +5,8 @@ import math
 import re
 from typing import NamedTuple
 
-from busyhour.data.headings import plain
-from busyhour.data.numbers import BLANKS
+from busyhour.files.tables.headings import plain
+from busyhour.files.tables.numbers import BLANKS
 
 DAY = 86400
 EPOCH = dt.datetime(1970, 1, 1)

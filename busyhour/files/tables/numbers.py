@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable
 
-from busyhour.data.table import Table
+from busyhour.files.tables.table import Table
 from busyhour.numerics.arrays import Floats, floats
 
 UNREADABLE = -1.0

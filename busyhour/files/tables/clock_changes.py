@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from busyhour.data.dates import DAY, EPOCH
+from busyhour.files.tables.dates import DAY, EPOCH
 from busyhour.numerics.arrays import Floats, floats
 
 _HOUR = 3600

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.data.fitting.days import LogDays
+from busyhour.fitting.days import LogDays
 from busyhour.numerics.arrays import Floats, floats
 
 _SIGNIFICANT = 3.0

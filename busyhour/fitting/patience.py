@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from busyhour.data.calls import CallLog
+from busyhour.files.calls import CallLog
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential, Lognormal, Weibull
 from busyhour.numerics.arrays import Floats

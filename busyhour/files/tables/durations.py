@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from busyhour.data.headings import unit_in
-from busyhour.data.numbers import UNREADABLE, Numbers, bare
-from busyhour.data.options import quoted
+from busyhour.files.tables.headings import unit_in
+from busyhour.files.tables.numbers import UNREADABLE, Numbers, bare
+from busyhour.files.tables.options import quoted
 from busyhour.numerics.arrays import Floats
 
 _SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}

@@ -9,8 +9,8 @@ from itertools import islice
 
 import charset_normalizer
 
-from busyhour.data.options import quoted
 from busyhour.errors import Caveat, InputError
+from busyhour.files.tables.options import quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

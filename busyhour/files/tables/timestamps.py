@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.data import headings
-from busyhour.data.dates import DAY, Clock, parse_clock, parse_date, split_moment
-from busyhour.data.options import quoted
-from busyhour.data.table import Table
 from busyhour.errors import InputError, require
+from busyhour.files.tables import headings
+from busyhour.files.tables.dates import DAY, Clock, parse_clock, parse_date, split_moment
+from busyhour.files.tables.options import quoted
+from busyhour.files.tables.table import Table
 from busyhour.numerics.arrays import Booleans, Floats, floats
 
 _FRACTION = re.compile(r"0(?:[.,]\d+)?|")
 
 
-class Moments(NamedTuple):
+class Timestamps(NamedTuple):
     """Wall-clock seconds since 1970, or since midnight if not `dated`. NaN where unreadable."""
 
     wall: Floats
@@ -29,7 +29,7 @@ class Moments(NamedTuple):
     dated: bool
 
 
-def read_moments(table: Table, role: str | None = None) -> Moments:
+def read_timestamps(table: Table, role: str | None = None) -> Timestamps:
     """The column in `role`, or by default the start."""
     role = role or table.clock_role
     dates, clocks, implied = _texts(table, role)
@@ -47,7 +47,7 @@ def read_moments(table: Table, role: str | None = None) -> Moments:
     # Where a row does not restate its date, a jump back of over twelve hours is the next day.
     wraps = np.cumsum((np.diff(times, prepend=times[0]) < -DAY / 2) & implied & timed)
     days += DAY * (wraps - np.maximum.accumulate(np.where(implied, 0, wraps)))
-    return Moments(days + times, offset, span, timed, dated)
+    return Timestamps(days + times, offset, span, timed, dated)
 
 
 def _fraction_of_day(text: str) -> Clock:

@@ -7,20 +7,20 @@ from functools import cache
 
 import numpy as np
 
-from busyhour.data import headings
-from busyhour.data.dates import DAY
-from busyhour.data.durations import (
+from busyhour.errors import Caveat, require
+from busyhour.files.tables import headings
+from busyhour.files.tables.dates import DAY
+from busyhour.files.tables.durations import (
     read_durations,
     read_handle_times,
     require_plausible,
 )
-from busyhour.data.layout import Layout
-from busyhour.data.moments import Moments, read_moments
-from busyhour.data.numbers import Numbers
-from busyhour.data.options import FileOptions, listed, quoted
-from busyhour.data.table import SUMMARY, Table, read_table
-from busyhour.data.timeline import lay_out
-from busyhour.errors import Caveat, require
+from busyhour.files.tables.layout import Layout
+from busyhour.files.tables.numbers import Numbers
+from busyhour.files.tables.options import FileOptions, listed, quoted
+from busyhour.files.tables.table import SUMMARY, Table, read_table
+from busyhour.files.tables.timestamps import Timestamps, read_timestamps
+from busyhour.files.timeline import lay_out
 from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Floats, Integers, ratio
 
@@ -60,15 +60,15 @@ def read_forecasts(
     """One forecast per queue. `interval` is needed only where the file does not show its length."""
     table = read_table(data, _LAYOUT, options or FileOptions())
     table.skip_totals(_total_rows(table))
-    moments, numbers = _starts(table), Numbers(table, _NUMERIC)
+    stamps, numbers = _starts(table), Numbers(table, _NUMERIC)
     volumes, handles = _volumes(table, numbers), _handle_times(table, numbers)
     lengths = (
-        np.full(len(volumes), interval) if interval else _stated_lengths(table, numbers, moments)
+        np.full(len(volumes), interval) if interval else _stated_lengths(table, numbers, stamps)
     )
     forecasts, room = [], _MOST_IN_ALL
     for queue, places in _queues(table).items():
         length, slots, labels = lay_out(
-            table, moments, places, lengths[places], min(room, MAX_INTERVALS)
+            table, stamps, places, lengths[places], min(room, MAX_INTERVALS)
         )
         room -= len(labels)
         calls = np.zeros(len(labels))
@@ -90,7 +90,7 @@ def _total_rows(table: Table) -> set[int]:
     totals = {
         place for place, queue in enumerate(queues) if SUMMARY.fullmatch(queue.removesuffix("s"))
     }
-    timed = read_moments(table).timed
+    timed = read_timestamps(table).timed
     if timed.any() and not timed.all():
         volumes = np.nan_to_num(Numbers(table, _NUMERIC).column(_volume_role(table)))
         since_total = overall = 0.0
@@ -106,15 +106,15 @@ def _total_rows(table: Table) -> set[int]:
     return totals if len(totals) < len(table.rows) else set()
 
 
-def _starts(table: Table) -> Moments:
-    moments, role = read_moments(table), table.clock_role
+def _starts(table: Table) -> Timestamps:
+    stamps, role = read_timestamps(table), table.clock_role
     # A date alone is midnight, as spreadsheets show it; an empty time is a mistake.
-    for place in np.flatnonzero(np.isnan(moments.wall) | (~moments.timed & (role == "time")))[:1]:
+    for place in np.flatnonzero(np.isnan(stamps.wall) | (~stamps.timed & (role == "time")))[:1]:
         has_date = role == "time" and "date" in table.columns
         date = f" on the date {quoted(table.columns['date'].cells[place])}" if has_date else ""
         problem = f"cannot be read as a time{date}: write it in full, as in 2026-03-23 11:00"
         raise table.bad_cell(role, int(place), problem)
-    return moments
+    return stamps
 
 
 def _volume_role(table: Table) -> str:
@@ -184,12 +184,12 @@ def _filled(
     return [max(time, 1e-6) for time in times.tolist()]
 
 
-def _stated_lengths(table: Table, numbers: Numbers, moments: Moments) -> Floats:
+def _stated_lengths(table: Table, numbers: Numbers, stamps: Timestamps) -> Floats:
     if "length" in table.columns:
         return read_durations(numbers, "length", unit="minutes")
     if "end" in table.columns:
-        return (read_moments(table, "end").wall - moments.wall) % DAY
-    return moments.span
+        return (read_timestamps(table, "end").wall - stamps.wall) % DAY
+    return stamps.span
 
 
 def _queues(table: Table) -> dict[str | None, Integers]:

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.data import clock_changes
-from busyhour.data.dates import DAY, label
-from busyhour.data.moments import Moments
-from busyhour.data.options import listed, zone_named
-from busyhour.data.table import Table
 from busyhour.errors import InputError, require
+from busyhour.files.tables import clock_changes
+from busyhour.files.tables.dates import DAY, label
+from busyhour.files.tables.options import listed, zone_named
+from busyhour.files.tables.table import Table
+from busyhour.files.tables.timestamps import Timestamps
 from busyhour.numerics.arrays import Floats, Integers
 
 
@@ -22,13 +22,13 @@ class Timeline(NamedTuple):
 
 
 def lay_out(
-    table: Table, moments: Moments, places: Integers, stated: Floats, most: int
+    table: Table, stamps: Timestamps, places: Integers, stated: Floats, most: int
 ) -> Timeline:
     """For the rows at `places`. `stated` are their lengths, where the file gives any."""
-    wall, rows = np.round(moments.wall[places]), [table.rows[place] for place in places]
-    length = _length(wall, moments.wall, stated, rows)
+    wall, rows = np.round(stamps.wall[places]), [table.rows[place] for place in places]
+    length = _length(wall, stamps.wall, stated, rows)
     _require_24_hour_clock(wall, length, rows)
-    elapsed, ahead = _elapsed(table, moments, places, length)
+    elapsed, ahead = _elapsed(table, stamps, places, length)
     exact = (elapsed - elapsed.min()) / length
     slots = np.round(exact).astype(np.int64)
     order = np.argsort(slots, kind="stable")
@@ -47,7 +47,7 @@ def lay_out(
     require(count <= most, "file", f"{message}: check the dates, or split it")
     ahead = ahead[order][np.searchsorted(slots[order], np.arange(count), side="right") - 1]
     walls = elapsed.min() + length * np.arange(count) + ahead
-    labels = [label(time, dated=moments.dated) for time in walls.tolist()]
+    labels = [label(time, dated=stamps.dated) for time in walls.tolist()]
     if gaps := [labels[slot + 1] for slot in slots[order][:-1][np.diff(slots[order]) > 1]]:
         missing = f"{count - len(places):,} missing intervals are taken as having no calls"
         table.note("gaps", f"{missing}, in the {listed('gap', gaps)}.")
@@ -91,14 +91,14 @@ def _require_24_hour_clock(wall: Floats, length: float, rows: list[int]) -> None
 
 
 def _elapsed(
-    table: Table, moments: Moments, places: Integers, length: float
+    table: Table, stamps: Timestamps, places: Integers, length: float
 ) -> tuple[Floats, Floats]:
     """The rows' starts in elapsed time, and how far the wall clock is ahead of that at each."""
-    wall, ahead = np.round(moments.wall[places]), moments.offset[places]
+    wall, ahead = np.round(stamps.wall[places]), stamps.offset[places]
     name = table.options.timezone
     if not name and "zone" in table.columns and "/" in table.columns["zone"].cells[places[0]]:
         name = table.columns["zone"].cells[places[0]]
-    if not moments.dated:
+    if not stamps.dated:
         ahead = np.zeros(len(wall))
     elif np.isnan(ahead).any():
         ahead = (

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from busyhour.data.calls import CallLog, DayChoice, SetAside
-from busyhour.data.dates import DAY
-from busyhour.data.fitting import arrivals
-from busyhour.data.fitting.days import LogDays
-from busyhour.data.fitting.patience import FEWEST_ABANDONED, fit_patience, mean_patience
-from busyhour.data.fitting.service import fit_service
-from busyhour.data.options import listed
 from busyhour.errors import Caveat, require
+from busyhour.files.calls import CallLog, DayChoice, SetAside
+from busyhour.files.tables.dates import DAY
+from busyhour.files.tables.options import listed
+from busyhour.fitting import arrivals
+from busyhour.fitting.days import LogDays
+from busyhour.fitting.patience import FEWEST_ABANDONED, fit_patience, mean_patience
+from busyhour.fitting.service import fit_service
 from busyhour.load.variance_profile import variance_profile
 from busyhour.model.batches import GeometricSize
 from busyhour.model.dependence import RandomlyRepeated

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.data.fitting.days import LogDays
+from busyhour.fitting.days import LogDays
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential, Gamma, Hyperexponential, Lognormal, Weibull
 from busyhour.numerics.arrays import Floats, floats

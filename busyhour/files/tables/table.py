@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from itertools import chain, compress, islice
 from typing import NamedTuple
 
-from busyhour.data.layout import CLOCK_ROLES, Layout, Places, find_headings
-from busyhour.data.options import FileOptions, listed, quoted
-from busyhour.data.text import read_text
-from busyhour.data.workbook import is_workbook, read_sheets
 from busyhour.errors import Caveat, InputError, require
+from busyhour.files.tables.layout import CLOCK_ROLES, Layout, Places, find_headings
+from busyhour.files.tables.options import FileOptions, listed, quoted
+from busyhour.files.tables.text import read_text
+from busyhour.files.tables.workbook import is_workbook, read_sheets
 
 MAX_FILE_BYTES = 256 << 20
 SUMMARY = re.compile(

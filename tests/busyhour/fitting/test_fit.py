@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import busyhour as bh
-from busyhour.data.calls import parse_weekdays
+from busyhour.files.calls import parse_weekdays
 from tests.building import codes, scenario
 from tests.made_up import call_log, two_peaks
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from busyhour.data import clock_changes, headings
-from busyhour.data.durations import (
+from busyhour.errors import Caveat, require
+from busyhour.files.tables import clock_changes, headings
+from busyhour.files.tables.durations import (
     read_beside,
     read_handle_times,
 )
-from busyhour.data.layout import Layout
-from busyhour.data.moments import read_moments
-from busyhour.data.numbers import BLANKS, UNREADABLE, Numbers
-from busyhour.data.options import FileOptions, listed, quoted, zone_named
-from busyhour.data.table import Table, read_table
-from busyhour.errors import Caveat, require
+from busyhour.files.tables.layout import Layout
+from busyhour.files.tables.numbers import BLANKS, UNREADABLE, Numbers
+from busyhour.files.tables.options import FileOptions, listed, quoted, zone_named
+from busyhour.files.tables.table import Table, read_table
+from busyhour.files.tables.timestamps import read_timestamps
 from busyhour.numerics.arrays import Booleans, Floats, floats
 
 MAX_CALLS = 3_000_000
@@ -67,19 +67,19 @@ def read_calls(
 ) -> CallLog:
     """The calls to `queues`, or to all. Rows that are not ordinary calls are set aside."""
     table = read_table(data, _LAYOUT, options or FileOptions())
-    moments = read_moments(table)
+    stamps = read_timestamps(table)
     numbers = Numbers(table, ("wait", "handle_time", "talk", "hold", "wrap_up"))
     require(
-        moments.dated,
+        stamps.dated,
         "column",
         "the calls have times but no dates: name the column as date=HEADING",
     )
-    timed = moments.timed.mean() > 0.25
+    timed = stamps.timed.mean() > 0.25
     require(timed, "column", "the calls have no times of day: name the column, as in time=HEADING")
-    arrival, handle = moments.wall, floats(read_handle_times(numbers))
+    arrival, handle = stamps.wall, floats(read_handle_times(numbers))
     wait = _waits(table, numbers, arrival)
-    if table.options.timezone and not np.isnan(moments.offset).all():
-        arrival = arrival - np.nan_to_num(moments.offset)
+    if table.options.timezone and not np.isnan(stamps.offset).all():
+        arrival = arrival - np.nan_to_num(stamps.offset)
         arrival += clock_changes.offsets_at(
             zone_named(table.options.timezone), np.nan_to_num(arrival)
         )
@@ -130,7 +130,7 @@ def _waits(table: Table, numbers: Numbers, arrival: Floats) -> Floats:
     wait = np.full(len(arrival), np.nan)
     for role in ("dequeued", "connected"):
         if role in table.columns and any(table.columns[role].cells):
-            wait = np.where(np.isnan(wait), read_moments(table, role).wall - arrival, wait)
+            wait = np.where(np.isnan(wait), read_timestamps(table, role).wall - arrival, wait)
     return np.where(wait < 0, UNREADABLE, wait)
 
 

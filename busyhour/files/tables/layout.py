@@ -3,10 +3,10 @@
 import re
 from typing import NamedTuple
 
-from busyhour.data import headings
-from busyhour.data.headings import Vocabulary
-from busyhour.data.options import FileOptions, quoted
 from busyhour.errors import require
+from busyhour.files.tables import headings
+from busyhour.files.tables.headings import Vocabulary
+from busyhour.files.tables.options import FileOptions, quoted
 
 CLOCK_ROLES = ("start", "time", "date")
 _MOST_COLUMNS = 500

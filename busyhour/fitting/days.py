@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from busyhour.data.calls import CallLog, DayChoice
-from busyhour.data.dates import DAY, EPOCH
 from busyhour.errors import require
+from busyhour.files.calls import CallLog, DayChoice
+from busyhour.files.tables.dates import DAY, EPOCH
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
 _FEWEST_CALLS = 50

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
-from busyhour.data.calls import CallLog, DayChoice
-from busyhour.data.fitting.days import LogDays
-from busyhour.data.fitting.fit import Fit, fit_days
 from busyhour.delay.profile import delay_profile
 from busyhour.delay.staffing.plan import Staffing, StaffingMethod, staffing
 from busyhour.delay.staffing.targets import Targets
 from busyhour.errors import Caveat, require
+from busyhour.files.calls import CallLog, DayChoice
+from busyhour.fitting.days import LogDays
+from busyhour.fitting.fit import Fit, fit_days
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
 from busyhour.model.measures import TALLY_SIZE, ServiceLevel

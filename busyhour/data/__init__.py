@@ -1,1 +1,0 @@
-"""Planners' files: reading forecasts and call logs, fitting and backtesting."""

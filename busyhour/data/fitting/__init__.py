@@ -1,1 +1,0 @@
-"""From a call log to a scenario."""

@@ -1,0 +1,1 @@
+"""Forecasts and call logs, from the files that vendors and planners save."""

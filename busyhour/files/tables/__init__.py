@@ -1,0 +1,1 @@
+"""Cells, dates, numbers and encodings. Nothing here knows of call centres."""

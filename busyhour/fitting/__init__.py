@@ -1,0 +1,1 @@
+"""From what a centre recorded to a scenario."""
