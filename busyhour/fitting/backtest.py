@@ -130,7 +130,7 @@ def replay(
 def _handle_times(days: LogDays, random: Generator) -> Floats:
     """An abandoned call borrows from an answered one at about the same time of day."""
     log = days.log
-    order = np.flatnonzero(log.answered)[np.argsort(days.time[log.answered])]
+    order = np.flatnonzero(log.answered)[np.argsort(days.time[log.answered], kind="stable")]
     near = np.searchsorted(days.time[order], days.time) + random.integers(-25, 25, len(log.handle))
     return np.where(log.answered, log.handle, log.handle[order[np.abs(near) % len(order)]])
 
