@@ -9,10 +9,11 @@ from busyhour.delay.staffing.plan import staffing
 from busyhour.delay.staffing.targets import Targets
 from busyhour.delay.steady import delay_probability
 from busyhour.errors import InputError
-from busyhour.files.calls import DayChoice, read_calls
+from busyhour.files.calls import read_calls
 from busyhour.files.forecasts import read_forecasts
 from busyhour.files.tables.options import FileOptions
 from busyhour.fitting.backtest import backtest
+from busyhour.fitting.days import DayChoice
 from busyhour.fitting.fit import fit
 from busyhour.load.departures import departure_rate
 from busyhour.load.peakedness import peakedness

@@ -6,13 +6,21 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 import busyhour
-from busyhour.files.calls import parse_weekdays
+from busyhour.errors import require
 from busyhour.files.forecasts import Forecasts
-from busyhour.files.tables.options import DateOrder, DecimalMark, DurationUnit, parse_columns
+from busyhour.files.tables.dates import parse_weekdays
+from busyhour.files.tables.options import (
+    DateOrder,
+    DecimalMark,
+    DurationUnit,
+    parse_columns,
+    parse_values,
+)
+from busyhour.files.totals import parse_hours
 from busyhour.fitting.fit import Fit
 from busyhour.model.distribution import Distribution
 from busyhour.model.profiles import Intervals
-from schemas.base import Output
+from schemas.base import NonNegative, Output
 from schemas.profiles import IntervalsProfile
 from schemas.question import Answer, Json
 from schemas.scenario import Scenario
@@ -22,7 +30,10 @@ class FileQuery(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     column: list[str] = []
-    """Name a column that is not recognised, as role=heading or role=number. May be repeated."""
+    """Name a column, as role=heading or role=number; role= alone names none. May be repeated."""
+    value: list[str] = []
+    """Explain a word in a cell, as meaning=word. The meanings are answered, abandoned, inbound,
+    outbound and ignored. May be repeated."""
     date_order: DateOrder | None = None
     """For dates such as 03/04/2026."""
     decimal: DecimalMark | None = None
@@ -37,16 +48,39 @@ class FileQuery(BaseModel):
     """The centre's zone, such as Europe/Paris. It places clock changes, and a log's UTC times."""
 
     def options(self) -> busyhour.FileOptions:
-        shared = self.model_dump(include=set(FileQuery.model_fields) - {"column"})
-        return busyhour.FileOptions(parse_columns(self.column), **shared)
+        shared = self.model_dump(include=set(FileQuery.model_fields) - {"column", "value"})
+        columns, values = parse_columns(self.column), parse_values(self.value)
+        return busyhour.FileOptions(columns, values=values, **shared)
 
 
 class ForecastQuery(FileQuery):
     interval: Annotated[int, Field(ge=1, le=604_800)] | None = None
-    """The length of an interval in seconds, where the file does not show it."""
+    """The length of an interval in seconds, where the file does not show it. For totals that are
+    spread over opening hours it is 1800 if left out."""
+    opening: str | None = None
+    """Spread daily, weekly or monthly totals over these hours, such as 08:00-20:00."""
+    weekdays: str | None = None
+    """Spread weekly or monthly totals over these days only, such as mon-fri."""
+    shape: Annotated[list[NonNegative], Field(max_length=1440)] = []
+    """How calls spread over equal parts of the opening hours, such as the volumes of a fitted
+    day. Repeat it for each part. They spread evenly if it is left out."""
 
     def read(self, data: bytes) -> Forecasts:
-        return busyhour.read_forecasts(data, self.options(), self.interval)
+        return busyhour.read_forecasts(
+            data,
+            self.options(),
+            self.interval,
+            opening=self.opening,
+            weekdays=self.weekdays,
+            shape=self._shape(),
+        )
+
+    def _shape(self) -> Intervals | None:
+        if not self.shape:
+            return None
+        require(self.opening, "opening", "is needed with shape: give hours such as 08:00-20:00")
+        require(any(self.shape), "shape", "must have a value above 0")
+        return Intervals(parse_hours(self.opening or "")[1] / len(self.shape), self.shape)
 
 
 class FitQuery(FileQuery):
@@ -71,6 +105,30 @@ class FitQuery(FileQuery):
         )
 
 
+class ColumnReading(Output):
+    heading: str
+    """Its number from 1, if it has no heading."""
+    role: str | None
+    """What it was read as; null if it was not used. The option `column` changes this."""
+    sample: str | None
+    """Its first value."""
+
+
+class Reading(Output):
+    """How a file was read."""
+
+    columns: list[ColumnReading]
+    """Every column, in order."""
+    sheet: str | None
+    """The workbook's sheet."""
+    heading_row: int | None
+    """Counted from 1; null if the file has no headings."""
+
+
+class FileAnswer(Answer):
+    reading: Reading
+
+
 class Forecast(Output):
     queue: str | None
     """Its name in the file, if it has one."""
@@ -78,9 +136,11 @@ class Forecast(Output):
     """Ready to post as arrivals.profile. Times are in seconds."""
     labels: list[str]
     """Each interval's start on the file's own clock, which may jump at a clock change."""
+    servers: list[float] | None
+    """The file's column of agents, if it has one, ready for /delay-profile."""
 
 
-class ForecastAnswer(Answer):
+class ForecastAnswer(FileAnswer):
     forecasts: list[Forecast]
 
 
@@ -134,7 +194,7 @@ class Diagnostics(Output):
     """The same from the fitted scenario. The two should agree."""
 
 
-class FitAnswer(Answer):
+class FitAnswer(FileAnswer):
     scenario: Scenario
     """Ready to post to /staffing, with targets added. Times are in seconds."""
     diagnostics: Diagnostics
@@ -152,7 +212,12 @@ def profile_json(profile: Intervals) -> Json:
 
 def forecasts_json(read: Forecasts) -> Json:
     forecasts = [vars(each) | {"profile": profile_json(each.profile)} for each in read.forecasts]
-    return {"forecasts": forecasts, "method": "table", "warnings": read.warnings}
+    return {
+        "forecasts": forecasts,
+        "method": "table",
+        "warnings": read.warnings,
+        "reading": read.reading,
+    }
 
 
 def fit_json(fitted: Fit) -> Json:
@@ -175,6 +240,7 @@ def fit_json(fitted: Fit) -> Json:
         "diagnostics": fitted.diagnostics,
         "method": "mean_day",
         "warnings": fitted.warnings,
+        "reading": fitted.reading,
     }
 
 

@@ -1,6 +1,7 @@
 """Errors as RFC 9457 problem details."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any
 
@@ -10,9 +11,10 @@ from redis import RedisError
 from starlette.exceptions import HTTPException
 
 from busyhour.errors import InputError
+from busyhour.files.tables.reading import FileError
 from schemas.base import Output
 from schemas.faults import Fault, explain, fault_of
-from schemas.files import FitQuery
+from schemas.files import FitQuery, ForecastQuery, Reading
 from workers.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"
@@ -34,6 +36,8 @@ class Problem(Output):
     detail: str
     errors: list[Fault]
     """The fields at fault; empty unless the status is 422."""
+    reading: Reading | None = None
+    """How a refused file was read, if a table was found in it."""
 
 
 class ProblemError(Exception):
@@ -43,6 +47,7 @@ class ProblemError(Exception):
         detail: str,
         faults: Sequence[Fault] = (),
         headers: Mapping[str, str] | None = None,
+        reading: Reading | None = None,
     ) -> None:
         self.problem = Problem(
             type="about:blank",
@@ -50,6 +55,7 @@ class ProblemError(Exception):
             status=status,
             detail=detail,
             errors=list(faults),
+            reading=reading,
         )
         self.headers = {"Retry-After": "2"} if status in (429, 503) else headers
 
@@ -69,9 +75,9 @@ EXPECTED = (
 )
 
 
-def invalid(faults: Sequence[Fault]) -> ProblemError:
-    first = faults[0]
-    return ProblemError(422, ": ".join(filter(None, (".".join(first.loc), first.message))), faults)
+def invalid(faults: Sequence[Fault], reading: Reading | None = None) -> ProblemError:
+    detail = ": ".join(filter(None, (".".join(faults[0].loc), faults[0].message)))
+    return ProblemError(422, detail, faults, reading=reading)
 
 
 def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -82,13 +88,17 @@ def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
     }
 
 
-def as_problem(error: Exception) -> ProblemError:
+def as_problem(error: Exception, path: str = "") -> ProblemError:
     match error:
+        case FileError():
+            return invalid([fault_of(error)], Reading.model_validate(asdict(error.reading)))
         case InputError():
             return invalid([fault_of(error)])
         case RequestValidationError():
             errors = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
-            return invalid(explain(FitQuery, errors))
+            return invalid(
+                explain(ForecastQuery if path.endswith("/forecast") else FitQuery, errors)
+            )
         case HTTPException():
             return ProblemError(
                 error.status_code,
@@ -110,8 +120,8 @@ def as_problem(error: Exception) -> ProblemError:
 
 
 def handle_errors(app: FastAPI) -> None:
-    async def respond(_request: Request, error: Exception) -> Response:
-        return as_problem(error).response()
+    async def respond(request: Request, error: Exception) -> Response:
+        return as_problem(error, request.url.path).response()
 
     for kind in (*EXPECTED, Exception):
         app.add_exception_handler(kind, respond)

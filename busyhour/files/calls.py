@@ -1,37 +1,32 @@
 """Call logs: a row per call, in any order. Times are in seconds."""
 
-import datetime as dt
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.errors import Caveat, require
-from busyhour.files.tables import clock_changes, headings
-from busyhour.files.tables.durations import (
-    read_beside,
-    read_handle_times,
-)
-from busyhour.files.tables.layout import Layout
-from busyhour.files.tables.numbers import BLANKS, UNREADABLE, Numbers
-from busyhour.files.tables.options import FileOptions, listed, quoted, zone_named
-from busyhour.files.tables.table import Table, read_table
-from busyhour.files.tables.timestamps import read_timestamps
-from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.errors import Caveat, InputError, require
+from busyhour.files import outcomes
+from busyhour.files.call_times import CallTimes
+from busyhour.files.cell_words import NOT_FOR_AGENTS, CellWords, Fate
+from busyhour.files.handle_times import typical_place
+from busyhour.files.legs import Legs, join_legs
+from busyhour.files.lexicon import LEXICON
+from busyhour.files.log_columns import CALL_LOG
+from busyhour.files.outcomes import Fates
+from busyhour.files.tables.kinds import is_blank
+from busyhour.files.tables.options import FileOptions, listed, quoted
+from busyhour.files.tables.reading import Reading, showing
+from busyhour.files.tables.sheets import read_table
+from busyhour.files.tables.table import Table
+from busyhour.numerics.arrays import Booleans, Floats
 
-MAX_CALLS = 3_000_000
-_LAYOUT = Layout(headings.CALL_LOG, ("handle_time", "talk"), MAX_CALLS)
-_ANSWERED, _ABANDONED, _NEVER_QUEUED, _UNKNOWN = range(4)
-_OUTCOMES = (  # the first that matches
-    (_NEVER_QUEUED, re.compile("ivr|voicemail|phantom")),
-    (_ANSWERED, re.compile("abandoned.on.hold|^answered|^agent")),
-    (_ABANDONED, re.compile(r"aband|\bh[au]ng|missed|\blost")),
-    (_ABANDONED, re.compile(r"\b(un|in|dis|not?.)(answer|handle|complete|connect|serve)")),
-    (_ANSWERED, re.compile("answer|complete|handled|agent|served|connected|transfer|^ok$")),
-)
-_YES = ("1", "true", "yes", "y", "x", "ja", "oui", "si")
-_NO = ("0", "false", "no", "n", "", "-", "nein", "non")
+_HOUR = 3600
+_LONGEST = 4 * _HOUR  # a longer call or wait is a line that was never cleared
+_LONGEST_USUAL = 2 * _HOUR  # a median beyond this is a clock time, or minutes taken as hours
+_FEWEST_USABLE = 0.25
+_LATER_LEG = "a later leg of a call, joined to its first"
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,7 @@ class CallLog:
     rows: int
     set_aside: tuple[SetAside, ...]
     warnings: tuple[Caveat, ...]
+    reading: Reading = field(default_factory=Reading)
 
     @property
     def answered(self) -> Booleans:
@@ -62,142 +58,144 @@ class CallLog:
         )
 
 
+class Flaw(NamedTuple):
+    """A reason to set rows aside, and the role of the column that shows it."""
+
+    reason: str
+    rows: Booleans
+    role: str | None = None
+
+
 def read_calls(
     data: bytes, options: FileOptions | None = None, queues: Sequence[str] = ()
 ) -> CallLog:
     """The calls to `queues`, or to all. Rows that are not ordinary calls are set aside."""
-    table = read_table(data, _LAYOUT, options or FileOptions())
-    stamps = read_timestamps(table)
-    numbers = Numbers(table, ("wait", "handle_time", "talk", "hold", "wrap_up"))
-    require(
-        stamps.dated,
-        "column",
-        "the calls have times but no dates: name the column as date=HEADING",
-    )
-    timed = stamps.timed.mean() > 0.25
-    require(timed, "column", "the calls have no times of day: name the column, as in time=HEADING")
-    arrival, handle = stamps.wall, floats(read_handle_times(numbers))
-    wait = _waits(table, numbers, arrival)
-    if table.options.timezone and not np.isnan(stamps.offset).all():
-        arrival = arrival - np.nan_to_num(stamps.offset)
-        arrival += clock_changes.offsets_at(
-            zone_named(table.options.timezone), np.nan_to_num(arrival)
-        )
-    outcome, kept = _outcomes(table, handle), _in_queues(table, queues)
-    answered, chosen = outcome == _ANSWERED, int(kept.sum())
-    usual = float(np.median(handle[handle > 0])) if np.any(handle > 0) else 0.0
-    blank = np.array([not cell for cell in table.columns[table.clock_role].cells])
-    directions = table.columns["direction"].cells if "direction" in table.columns else [""]
-    faults = {
-        "outbound": np.array(["outbound" in cell.lower() for cell in directions]),
-        "hung up before reaching the queue": blank
-        | (outcome == _NEVER_QUEUED)
-        | ((outcome == _ABANDONED) & (wait == 0)),
-        "unreadable arrival time": np.isnan(arrival),
-        "unknown outcome": outcome == _UNKNOWN,
-        "unreadable or negative duration": (wait < 0) | (answered & (handle < 0)),
-        "answered with no handle time": answered & ~(handle > 0),
-        "handle time over four hours and thirty times the median": answered
-        & (handle > max(4 * 3600, 30 * usual)),
-        "wait over four hours": wait > 4 * 3600,
-    }
-    set_aside = []
-    for reason, faulty in faults.items():
-        if rows := [table.rows[place] for place in np.flatnonzero(faulty & kept)]:
-            set_aside.append(SetAside(reason, len(rows), rows[:10]))
-            table.note("rows_set_aside", f"Set aside {listed('row', rows)}: {reason}.")
-        kept &= ~faulty
-    reasons = " ".join(
-        caveat.message for caveat in table.caveats if caveat.code == "rows_set_aside"
-    )
-    require(kept.sum() >= chosen / 4, "file", f"most of its rows are not usable calls. {reasons}")
-    order = np.flatnonzero(kept)[np.argsort(arrival[kept], kind="stable")]
-    handle = np.where(answered, handle, np.nan)
+    options = options or FileOptions()
+    words, table = CellWords(options), read_table(data, CALL_LOG, options)
+    with showing(table.reading):
+        times = CallTimes(table)
+        fates = outcomes.stated_outcomes(table, words) or _implied_outcomes(table, times)
+        outcomes.mark_directions(table, words, fates)
+        outcomes.mark_ignored(table, words, fates)
+        answered, kept = fates.are(Fate.ANSWERED), _in_queues(table, queues)
+        wait = times.waits(answered)
+        calls = Legs(times.arrivals(wait), wait, times.handle_times(answered, wait), answered)
+        ordinary = kept & fates.are(Fate.ANSWERED, Fate.ABANDONED)
+        _require_usual_lengths(table, np.where(ordinary & answered, calls.handle, np.nan))
+        later = join_legs(table, calls, ordinary, times.untimed)
+        others = [Flaw(fate.value, fates.are(fate)) for fate in NOT_FOR_AGENTS]
+        set_aside = _set_aside(table, kept, [*others, Flaw(_LATER_LEG, later)])
+        inbound = kept.sum()
+        flawed = _set_aside(table, kept, _flaws(table, calls, fates, times.untimed))
+        if not kept.any() or kept.sum() < _FEWEST_USABLE * inbound:
+            raise _unusable(table, flawed or set_aside)
+    for _, message in flawed + set_aside:
+        table.note("rows_set_aside", message)
+    order = np.flatnonzero(kept)[np.argsort(calls.arrival[kept], kind="stable")]
     return CallLog(
-        arrival[order],
-        wait[order],
-        handle[order],
+        calls.arrival[order],
+        calls.wait[order],
+        np.where(calls.answered, calls.handle, np.nan)[order],
         len(table.rows),
-        tuple(set_aside),
+        tuple(aside for aside, _ in flawed + set_aside),
         tuple(table.caveats),
+        table.reading,
     )
 
 
-def _waits(table: Table, numbers: Numbers, arrival: Floats) -> Floats:
-    if "wait" in table.columns:
-        main = "handle_time" if "handle_time" in table.columns else "talk"
-        return read_beside(numbers, "wait", main)
-    wait = np.full(len(arrival), np.nan)
-    for role in ("dequeued", "connected"):
-        if role in table.columns and any(table.columns[role].cells):
-            wait = np.where(np.isnan(wait), read_timestamps(table, role).wall - arrival, wait)
-    return np.where(wait < 0, UNREADABLE, wait)
-
-
-def _outcomes(table: Table, handle: Floats) -> Floats:
-    def classify(role: str, text: str) -> int:
-        if role == "outcome":
-            return next((outcome for outcome, words in _OUTCOMES if words.search(text)), _UNKNOWN)
-        if role == "connected":
-            return _ANSWERED if text not in BLANKS else _ABANDONED
-        if text not in _YES + _NO:
-            return _UNKNOWN
-        return _ANSWERED if (text in _YES) == (role == "answered") else _ABANDONED
-
-    for role in ("abandoned", "answered", "outcome", "connected"):
-        if role in table.columns:
-            cells = table.columns[role].cells
-            outcomes = {text: classify(role, text.lower()) for text in set(cells)}
-            if unknown := sorted(
-                quoted(text) for text, outcome in outcomes.items() if outcome == _UNKNOWN
-            ):
-                remedy = "change each to answered or abandoned to have its calls counted"
-                table.note("rows_set_aside", f"Unknown {listed('outcome', unknown)}: {remedy}.")
-            return floats([outcomes[text] for text in cells])
+def _implied_outcomes(table: Table, times: CallTimes) -> Fates:
+    """A call was answered if it has a time of answer, an agent, or at least a handle time."""
+    if times.connected is not None:
+        return Fates.by(~np.isnan(times.connected))
+    handle = times.handle_times(np.ones(len(table.rows), bool), np.full(len(table.rows), np.nan))
+    answered, sign = (handle > 0) | (handle < 0), "no handle time"
+    if "agent" in table.columns and (times.has_whole_durations or not times.parts):
+        cells = table.columns["agent"].cells
+        nobody = set(filter(is_blank, set(cells)))
+        taken = np.array([cell not in nobody for cell in cells])
+        answered, sign = (answered & taken, "no agent") if taken.any() else (answered, sign)
     table.note(
-        "no_outcome", "The log has no outcome column: calls with no handle time count as abandoned."
+        "no_outcome", f"The log has no outcome column: calls with {sign} count as abandoned."
     )
-    return floats(np.where((handle > 0) | (handle < 0), _ANSWERED, _ABANDONED))
+    return Fates.by(answered)
 
 
 def _in_queues(table: Table, queues: Sequence[str]) -> Booleans:
     cells = table.columns["queue"].cells if "queue" in table.columns else [""] * len(table.rows)
     names = sorted(set(cells))
     present = listed("queue", list(map(quoted, names))) if any(names) else "no queue column"
-    wanted = {queue.casefold() for queue in queues}
-    require(
-        wanted <= {name.casefold() for name in names},
-        "queue",
-        f"is not in the log, which has {present}",
-    )
+    known = {name.casefold() for name in names}
+    for queue in queues:
+        message = f"{quoted(queue)} is not in the log, which has {present}"
+        require(queue.casefold() in known, "queue", message)
     if not queues and len(names) > 1:
         table.note("queues_pooled", f"The log's {present} are pooled; set queue to choose.")
+    wanted = {queue.casefold() for queue in queues}
     chosen = {name for name in names if not queues or name.casefold() in wanted}
     return np.array([cell in chosen for cell in cells])
 
 
-@dataclass(frozen=True)
-class DayChoice:
-    """Which days of a log to use. `weekdays` count from 0 for Monday; empty means all."""
-
-    weekdays: tuple[int, ...] = ()
-    first: dt.date | None = None
-    last: dt.date | None = None
-
-    def includes(self, date: dt.date) -> bool:
-        in_range = (self.first or date) <= date <= (self.last or date)
-        return in_range and (not self.weekdays or date.weekday() in self.weekdays)
+def _length_role(table: Table) -> str:
+    return next(role for role in ("handle_time", "talk", "ended") if role in table.columns)
 
 
-WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+def _require_usual_lengths(table: Table, handle: Floats) -> None:
+    typical = typical_place(handle)
+    if typical is not None and handle[typical] > _LONGEST_USUAL and not table.options.duration_unit:
+        problem = (
+            f"makes the usual call {handle[typical] / _HOUR:.1f} hours long. If it is a time of "
+            "day, name its column as ended; otherwise set duration_unit"
+        )
+        raise table.bad_cell(_length_role(table), typical, problem, "duration_unit")
 
 
-def parse_weekdays(text: str | None) -> tuple[int, ...]:
-    """From a list such as "mon,wed" or "sun-thu"."""
-    days: list[int] = []
-    for part in text.lower().split(",") if text else ():
-        ends = [name.strip()[:3] for name in part.split("-")]
-        require(set(ends) <= set(WEEKDAYS), "weekdays", "must be like mon-fri or sat,sun")
-        first, last = WEEKDAYS.index(ends[0]), WEEKDAYS.index(ends[-1])
-        days += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
-    return tuple(days)
+def _flaws(table: Table, calls: Legs, fates: Fates, untimed: Booleans) -> list[Flaw]:
+    """What may be wrong with an inbound call's row. A row counts under the first that fits."""
+    arrival, wait, handle, answered = calls
+    clock, length = table.clock_role, _length_role(table)
+    typical = typical_place(handle)
+    overlong = max(_LONGEST, 0 if typical is None else 30 * handle[typical])
+    waited = next(
+        (role for role in ("wait", "dequeued", "connected") if role in table.columns), None
+    )
+    stating = next((role for role in outcomes.STATING_ROLES if role in table.columns), None)
+    untimed = untimed & np.isnan(arrival)
+    is_enqueuing = "queue" in LEXICON.meaning_of(table.columns[clock].heading).concepts
+    return [
+        Flaw(Fate.UNKNOWN.value, fates.are(Fate.UNKNOWN), stating),
+        Flaw(Fate.IN_MENU.value, ~answered & ((untimed & is_enqueuing) | (wait == 0))),
+        Flaw("no arrival time", untimed, clock),
+        Flaw("unreadable arrival time", np.isnan(arrival), clock),
+        Flaw("unreadable or negative wait", wait < 0, waited),
+        Flaw("unreadable or negative duration", answered & (handle < 0), length),
+        Flaw("answered with no handle time", answered & ~(handle > 0), length),
+        Flaw(
+            "handle time over four hours and thirty times the median",
+            answered & (handle > overlong),
+            length,
+        ),
+        Flaw("wait over four hours", wait > _LONGEST, waited),
+    ]
+
+
+def _set_aside(table: Table, kept: Booleans, flaws: list[Flaw]) -> list[tuple[SetAside, str]]:
+    """Take each flaw's rows out of `kept`. Returns them, with a sentence for each flaw."""
+    found = []
+    for flaw in flaws:
+        if len(places := np.flatnonzero(flaw.rows & kept)):
+            kept &= ~flaw.rows
+            rows = [table.rows[place] for place in places]
+            example = f", as in {table.cell_at(flaw.role, places[0])}" if flaw.role else ""
+            message = f"Set aside {listed('row', rows)}: {flaw.reason}{example}."
+            found.append((SetAside(flaw.reason, len(rows), rows[:10]), message))
+    return sorted(found, key=lambda each: -each[0].count)
+
+
+def _unusable(table: Table, set_aside: list[tuple[SetAside, str]]) -> InputError:
+    """The commonest cause first, then any remedy that a note offers."""
+    reasons = [message for _, message in set_aside]
+    remedies = ("rows_set_aside", "value_unmatched", "unused_column")
+    notes = [each.message for each in table.caveats if each.code in remedies]
+    return InputError(
+        "file", " ".join(["most of its rows are not usable calls.", *reasons, *notes])
+    )

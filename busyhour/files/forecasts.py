@@ -2,41 +2,33 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
-from busyhour.errors import Caveat, require
-from busyhour.files.tables import headings
-from busyhour.files.tables.dates import DAY
-from busyhour.files.tables.durations import (
-    read_durations,
-    read_handle_times,
-    require_plausible,
-)
-from busyhour.files.tables.layout import Layout
-from busyhour.files.tables.numbers import Numbers
-from busyhour.files.tables.options import FileOptions, listed, quoted
-from busyhour.files.tables.table import SUMMARY, Table, read_table
-from busyhour.files.tables.timestamps import Timestamps, read_timestamps
-from busyhour.files.timeline import lay_out
+from busyhour.errors import Caveat, InputError, require
+from busyhour.files import totals
+from busyhour.files.closing_hours import usually_open
+from busyhour.files.forecast_columns import FORECAST, MOST_ROWS, NAMING_ROLES
+from busyhour.files.interval_starts import read_interval_starts, stated_lengths, total_rows
+from busyhour.files.interval_values import IntervalValues, numbers_in, read_values
+from busyhour.files.tables.dates import DAY, Calendar, label, parse_weekdays, weekday_at
+from busyhour.files.tables.headings import plain
+from busyhour.files.tables.options import FileOptions, listed
+from busyhour.files.tables.reading import Reading, showing
+from busyhour.files.tables.sheets import read_table
+from busyhour.files.tables.table import Table
+from busyhour.files.tables.timestamps import Timestamps
+from busyhour.files.timeline import Timeline, lay_out
+from busyhour.files.totals import Opening
 from busyhour.model.profiles import Intervals
-from busyhour.numerics.arrays import Floats, Integers, ratio
+from busyhour.numerics.arrays import Floats, Integers
 
 MAX_INTERVALS = 110_000
-_MOST_IN_ALL = 1_000_000
-_LAYOUT = Layout(headings.FORECAST, ("volume", "answered"), _MOST_IN_ALL)
-_NUMERIC = (
-    "volume",
-    "answered",
-    "abandoned",
-    "handle_time",
-    "total_handle_time",
-    "talk",
-    "hold",
-    "wrap_up",
-)
+_MOST_QUEUES = 2000
+_FAR_FROM_USUAL = 20  # times the median handle time, or that many times less
+_LONG_HANDLE_TIME = 1800
 
 
 @dataclass(frozen=True)
@@ -46,163 +38,194 @@ class Forecast:
     queue: str | None
     profile: Intervals
     labels: list[str]
+    servers: list[float] | None = None
 
 
 @dataclass(frozen=True)
 class Forecasts:
     forecasts: list[Forecast]
     warnings: tuple[Caveat, ...]
+    reading: Reading = field(default_factory=Reading)
 
 
 def read_forecasts(
-    data: bytes, options: FileOptions | None = None, interval: float | None = None
+    data: bytes,
+    options: FileOptions | None = None,
+    interval: float | None = None,
+    *,
+    opening: str | None = None,
+    weekdays: str | None = None,
+    shape: Intervals | None = None,
 ) -> Forecasts:
-    """One forecast per queue. `interval` is needed only where the file does not show its length."""
-    table = read_table(data, _LAYOUT, options or FileOptions())
-    table.skip_totals(_total_rows(table))
-    stamps, numbers = _starts(table), Numbers(table, _NUMERIC)
-    volumes, handles = _volumes(table, numbers), _handle_times(table, numbers)
-    lengths = (
-        np.full(len(volumes), interval) if interval else _stated_lengths(table, numbers, stamps)
-    )
-    forecasts, room = [], _MOST_IN_ALL
-    for queue, places in _queues(table).items():
-        length, slots, labels = lay_out(
-            table, stamps, places, lengths[places], min(room, MAX_INTERVALS)
-        )
-        room -= len(labels)
-        calls = np.zeros(len(labels))
-        calls[slots] = volumes[places]
-        times = None if handles is None else _filled(table, calls, slots, handles[places], places)
-        forecasts.append(
-            Forecast(queue, Intervals(length, calls.tolist(), times, start=labels[0]), labels)
-        )
-    if any(forecast.profile.handle_times is None for forecast in forecasts):
-        table.note(
-            "no_handle_times", "The file gives no handle times, so staffing needs one to be given."
-        )
-    return Forecasts(forecasts, tuple(table.caveats))
+    """One forecast per queue. `interval` is needed only where the file does not show its length.
 
-
-def _total_rows(table: Table) -> set[int]:
-    """Rows for a queue named Total, and rows with no time of day that add up those above them."""
-    queues = table.columns["queue"].cells if "queue" in table.columns else []
-    totals = {
-        place for place, queue in enumerate(queues) if SUMMARY.fullmatch(queue.removesuffix("s"))
-    }
-    timed = read_timestamps(table).timed
-    if timed.any() and not timed.all():
-        volumes = np.nan_to_num(Numbers(table, _NUMERIC).column(_volume_role(table)))
-        since_total = overall = 0.0
-        for place, volume in enumerate(volumes.tolist()):
-            adds_up = any(
-                math.isclose(volume, above, rel_tol=0.005) for above in (since_total, overall)
-            )
-            if not timed[place] and volume > 0 and adds_up and volumes[place - 1] != volume:
-                totals.add(place)
-                since_total = 0.0
+    Totals for days, weeks or months are spread over `opening` hours ("08:00-20:00") on `weekdays`
+    ("mon-fri"), in intervals of `interval`: as the calls of the day `shape` are, or else evenly.
+    """
+    is_spread = opening is not None or bool(weekdays) or shape is not None
+    hours = Opening.of(opening, parse_weekdays(weekdays), shape) if is_spread else None
+    kind = FORECAST
+    if interval and opening is None:  # then the rows need no times of their own
+        kind = kind._replace(needs={"volume": kind.needs["volume"]})
+    table = read_table(data, kind, options or FileOptions())
+    with showing(table.reading):
+        table.skip_totals(total_rows(table, interval))
+        stamps, numbers = read_interval_starts(table, interval), numbers_in(table)
+        values, lengths = read_values(numbers), stated_lengths(numbers, stamps)
+        are_totals = totals.are_totals(stamps, lengths)
+        forecasts, room = [], MOST_ROWS
+        for queue, places in _queues(table).items():
+            rows = _Rows(table, stamps, values, places, min(room, MAX_INTERVALS))
+            if are_totals and hours:
+                forecast = _spread(rows, hours, interval or totals.DEFAULT_INTERVAL, lengths)
             else:
-                since_total, overall = since_total + volume, overall + volume
-    return totals if len(totals) < len(table.rows) else set()
+                forecast = _as_listed(
+                    rows, np.full(len(lengths), interval) if interval else lengths
+                )
+            forecasts.append(replace(forecast, queue=queue))
+            room -= len(forecast.labels)
+    if are_totals and not hours:
+        table.note("daily_totals", totals.TAKEN_AS_FLAT)
+    if not are_totals and (opening is not None or weekdays):
+        table.note("ignored", "The file has times of day, so opening and weekdays are ignored.")
+    if any(forecast.profile.handle_times is None for forecast in forecasts):
+        message = "The file gives no handle times, so staffing needs one to be given."
+        table.note("no_handle_times", message)
+    return Forecasts(forecasts, tuple(table.caveats), table.reading)
 
 
-def _starts(table: Table) -> Timestamps:
-    stamps, role = read_timestamps(table), table.clock_role
-    # A date alone is midnight, as spreadsheets show it; an empty time is a mistake.
-    for place in np.flatnonzero(np.isnan(stamps.wall) | (~stamps.timed & (role == "time")))[:1]:
-        has_date = role == "time" and "date" in table.columns
-        date = f" on the date {quoted(table.columns['date'].cells[place])}" if has_date else ""
-        problem = f"cannot be read as a time{date}: write it in full, as in 2026-03-23 11:00"
-        raise table.bad_cell(role, int(place), problem)
-    return stamps
+@dataclass(frozen=True)
+class _Rows:
+    """One queue's part of a table, which may become at most `most` intervals."""
 
+    table: Table
+    stamps: Timestamps
+    values: IntervalValues
+    places: Integers
+    most: int
 
-def _volume_role(table: Table) -> str:
-    return "volume" if "volume" in table.columns else "answered"
-
-
-def _checked(table: Table, role: str, values: Floats, wanted: str) -> Floats:
-    for place in np.flatnonzero(values < 0)[:1]:
-        raise table.bad_cell(role, int(place), f"is not {wanted}")
-    return values
-
-
-def _counts(table: Table, numbers: Numbers, role: str) -> Floats:
-    return _checked(table, role, numbers.column(role), "a number of calls, 0 or more")
-
-
-def _volumes(table: Table, numbers: Numbers) -> Floats:
-    volumes = _counts(table, numbers, _volume_role(table))
-    if missing := [table.rows[place] for place in np.flatnonzero(np.isnan(volumes))]:
-        table.note("no_data", f"No volume in {listed('row', missing)}: taken as no calls.")
-    if "volume" not in table.columns and "abandoned" in table.columns:
-        volumes = np.nan_to_num(volumes) + np.nan_to_num(_counts(table, numbers, "abandoned"))
-    elif "volume" not in table.columns:
-        table.note(
-            "handled_only", "The volumes are calls handled, which leaves out callers who hung up."
-        )
-    return np.nan_to_num(volumes)
-
-
-def _handle_times(table: Table, numbers: Numbers) -> Floats | None:
-    wanted = "a duration, such as 258, 4:18 or 0:04:18"
-    for role in ("handle_time", "total_handle_time", "talk", "hold", "wrap_up"):
-        if role in table.columns and (role == "handle_time" or "handle_time" not in table.columns):
-            _checked(table, role, read_durations(numbers, role), wanted)
-    if "total_handle_time" in table.columns and "handle_time" not in table.columns:
-        handled = _counts(table, numbers, "answered" if "answered" in table.columns else "volume")
-        means = ratio(read_durations(numbers, "total_handle_time"), handled)
-        require_plausible(numbers, "total_handle_time", means)
-        return means
-    return read_handle_times(numbers)
-
-
-def _filled(
-    table: Table, calls: Floats, slots: Integers, given: Floats, places: Integers
-) -> list[float] | None:
-    """Handle times for every interval, with the queue's average where the file has none."""
-    known = given > 0
-    if not known.any():
-        return None
-    times = np.full(
-        len(calls), np.average(given[known], weights=calls[slots][known] + 1e-12).round(3)
-    )
-    times[slots[known]] = given[known].round(6)
-    if missing := [table.rows[place] for place in places[~known & (calls[slots] > 0)]]:
-        table.note("no_data", f"No handle time in {listed('row', missing)}: the average is used.")
-    usual = float(np.median(given[known]))
-    if odd := [
-        table.rows[place] for place in places[known & ((given > 20 * usual) | (given < usual / 20))]
-    ]:
-        table.note(
-            "odd_handle_times",
-            f"Check the handle time in {listed('row', odd)}: it is far from the rest.",
-        )
-    if usual > 1800:
-        remedy = "If they are totals for an interval, name their column as total_handle_time."
-        table.note("odd_handle_times", f"Handle times are about {usual:,.0f} seconds. {remedy}")
-    return [max(time, 1e-6) for time in times.tolist()]
-
-
-def _stated_lengths(table: Table, numbers: Numbers, stamps: Timestamps) -> Floats:
-    if "length" in table.columns:
-        return read_durations(numbers, "length", unit="minutes")
-    if "end" in table.columns:
-        return (read_timestamps(table, "end").wall - stamps.wall) % DAY
-    return stamps.span
+    def numbers(self, chosen: np.ndarray) -> list[int]:
+        return sorted({self.table.rows[place] for place in self.places[chosen]})
 
 
 def _queues(table: Table) -> dict[str | None, Integers]:
     """Each queue's rows. Channel, skill set and language join the name only where they vary."""
     parts = [
         table.columns[role].cells
-        for role in ("queue", "channel", "skill_set", "language")
+        for role in NAMING_ROLES
         if role in table.columns and (role == "queue" or len(set(table.columns[role].cells)) > 1)
     ]
-    places, spellings, name = defaultdict(list), dict[str, str](), ""
-    plain = cache(headings.plain)
+    places, spellings, name, key = defaultdict(list), dict[str, str](), "", cache(plain)
     for place in range(len(table.rows)):
         name = " / ".join(filter(None, (cells[place] for cells in parts))) or name
-        places[spellings.setdefault(plain(name), name)].append(place)
-    require(len(places) <= 2000, "file", "has over the limit of 2,000 queues: split it")
+        places[spellings.setdefault(key(name), name)].append(place)
+    message = f"has over the limit of {_MOST_QUEUES:,} queues: split it"
+    require(len(places) <= _MOST_QUEUES, "file", message)
     return {name or None: np.array(found) for name, found in places.items()}
+
+
+def _as_listed(rows: _Rows, lengths: Floats) -> Forecast:
+    stamps, places = rows.stamps, rows.places
+    if totals.are_totals(stamps, lengths) and totals.months_in_a_period(stamps.wall[places]):
+        raise InputError("opening", totals.MONTHS_NEED_HOURS)
+    timeline = lay_out(rows.table, stamps, places, lengths[places], rows.most)
+
+    def by_interval(values: Floats) -> Floats:
+        laid = np.full(len(timeline.wall), np.nan)
+        laid[timeline.slots] = values[places]
+        return laid
+
+    calls = by_interval(rows.values.volumes)
+    _note_holes(rows, timeline, calls)
+    times = _handle_times(rows)
+    forecast = _forecast(timeline, stamps.calendar, np.nan_to_num(calls), times, timeline.slots)
+    if rows.values.agents is None:
+        return forecast
+    if lacking := rows.numbers(np.isnan(rows.values.agents[places]) & (calls[timeline.slots] > 0)):
+        rows.table.note("no_data", f"No agents in {listed('row', lacking)}: taken as none.")
+    return replace(forecast, servers=np.nan_to_num(by_interval(rows.values.agents)).tolist())
+
+
+def _spread(rows: _Rows, opening: Opening, interval: float, lengths: Floats) -> Forecast:
+    table, volumes = rows.table, rows.values.volumes[rows.places]
+    starts, ends = totals.periods(table, rows.stamps, rows.places, lengths)
+    days, period = totals.open_days(starts, ends, opening, rows.most)
+    shares = opening.shares(interval)
+    first, per_day = days.min(), round(DAY / interval)
+    slots = np.add.outer(np.round((days - first) / DAY).astype(int) * per_day, range(len(shares)))
+    count = int(slots.max()) + 1
+    message = f"makes {count:,} intervals, over the limit of {rows.most:,}: lengthen it"
+    require(count <= rows.most, "interval", f"{message}, or split the file")
+    calls = np.zeros(count)
+    calls[slots] = np.outer((np.nan_to_num(volumes) / np.bincount(period))[period], shares)
+    is_closed = ~np.isin(weekday_at(days), opening.weekdays or range(7))
+    if kept := rows.numbers(period[is_closed & (volumes[period] > 0)]):
+        table.note(
+            "outside_weekdays", f"Kept the calls of {listed('row', kept)}, outside weekdays."
+        )
+    if empty := rows.numbers(period[~is_closed & np.isnan(volumes[period])]):
+        table.note("no_data", f"No volume in {listed('row', empty)}: taken as no calls.")
+    if opening.shape is None:
+        table.note("spread_evenly", totals.SPREAD_EVENLY)
+    if rows.values.agents is not None:
+        table.note("no_servers", "Agents for a whole day do not say when they work: not read.")
+    times = _handle_times(rows)
+    timeline = Timeline(
+        interval, slots.ravel(), first + opening.opens + interval * np.arange(count)
+    )
+    by_slot = None if times is None else np.repeat(times[period], len(shares))
+    return _forecast(timeline, rows.stamps.calendar, calls, by_slot, timeline.slots)
+
+
+def _forecast(
+    timeline: Timeline, calendar: Calendar, calls: Floats, times: Floats | None, slots: Integers
+) -> Forecast:
+    """`times` are the handle times in `slots`. Any other interval gets the queue's average."""
+    handle_times = None
+    if times is not None:
+        known = times > 0
+        average = np.average(times[known], weights=calls[slots][known] + 1e-12)
+        filled = np.full(len(calls), average.round(3))
+        filled[slots[known]] = times[known].round(6)
+        handle_times = np.maximum(filled, 1e-6).tolist()
+    labels = [label(wall, calendar) for wall in timeline.wall.tolist()]
+    start = labels[0].rpartition(" ")[2]
+    profile = Intervals(timeline.length, calls.tolist(), handle_times, start=start)
+    return Forecast(None, profile, labels)
+
+
+def _note_holes(rows: _Rows, timeline: Timeline, calls: Floats) -> None:
+    """Report intervals without a volume, unless the centre is normally closed then."""
+    has_data, calendar = ~np.isnan(calls), rows.stamps.calendar
+    if has_data.all():
+        return
+    holes = ~has_data
+    if (calls > 0).any():
+        holes &= usually_open(timeline.wall, calls > 0, timeline.length, dated=calendar != "none")
+    if empty := rows.numbers(holes[timeline.slots]):
+        rows.table.note("no_data", f"No volume in {listed('row', empty)}: taken as no calls.")
+    holes[timeline.slots] = False
+    starts = timeline.wall[holes & ~np.append(False, holes[:-1])]
+    if gaps := [label(wall, calendar) for wall in starts.tolist()]:
+        missing = f"{holes.sum():,} missing intervals are taken as having no calls"
+        rows.table.note("gaps", f"{missing}, in the {listed('gap', gaps)}.")
+
+
+def _handle_times(rows: _Rows) -> Floats | None:
+    """Those of the queue's rows, checked for sense; None if it has none at all."""
+    table, places = rows.table, rows.places
+    times = rows.values.handle_times
+    if times is None or not (known := times[places] > 0).any():
+        return None
+    times = times[places]
+    if missing := rows.numbers(~known & (rows.values.volumes[places] > 0)):
+        table.note("no_data", f"No handle time in {listed('row', missing)}: the average is used.")
+    usual = float(np.median(times[known]))
+    is_far = np.abs(np.log(np.where(known, times, usual) / usual)) > math.log(_FAR_FROM_USUAL)
+    if odd := rows.numbers(is_far):
+        message = f"Check the handle time in {listed('row', odd)}: it is far from the rest."
+        table.note("odd_handle_times", message)
+    if usual > _LONG_HANDLE_TIME:
+        remedy = "If they are totals for an interval, name their column as total_handle_time."
+        table.note("odd_handle_times", f"Handle times are about {usual:,.0f} seconds. {remedy}")
+    return times

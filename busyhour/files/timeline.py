@@ -7,7 +7,7 @@ import numpy as np
 from busyhour.errors import InputError, require
 from busyhour.files.tables import clock_changes
 from busyhour.files.tables.dates import DAY, label
-from busyhour.files.tables.options import listed, zone_named
+from busyhour.files.tables.options import quoted, zone_named
 from busyhour.files.tables.table import Table
 from busyhour.files.tables.timestamps import Timestamps
 from busyhour.numerics.arrays import Floats, Integers
@@ -17,7 +17,7 @@ class Timeline(NamedTuple):
     length: float
     slots: Integers
     """Each row's interval."""
-    labels: list[str]
+    wall: Floats
     """Each interval's start, on the wall clock."""
 
 
@@ -33,28 +33,31 @@ def lay_out(
     slots = np.round(exact).astype(np.int64)
     order = np.argsort(slots, kind="stable")
     for off in np.flatnonzero(np.abs(exact - slots) > 1e-6)[:1]:
-        message = f"row {rows[off]} does not start on the {length:g}-second rhythm of the others"
-        raise InputError("interval", f"{message}: correct its time, or set interval")
+        problem = f"row {rows[off]} does not start on the {length:g}-second rhythm of the others"
+        cell = table.cell_at(table.clock_role, places[off]).partition(", ")[2]
+        remedy = "correct its time, or set interval. If each row is one call, fit it as a log"
+        raise InputError("interval", f"{problem} ({cell}): {remedy}")
     for step in np.flatnonzero(np.diff(slots[order]) == 0)[:1]:
-        raise InputError(
-            "file",
-            f"rows {rows[order[step]]} and {rows[order[step + 1]]} are the same interval: remove "
-            "one, or name the column that tells them apart as queue or date. At a clock change, "
-            "set timezone and leave out the skipped hour",
-        )
+        raise same_interval(table, places[order[step]], places[order[step + 1]])
     count = int(slots.max()) + 1
     message = f"spans {count:,} intervals by row {rows[order[-1]]}, over the limit of {most:,}"
     require(count <= most, "file", f"{message}: check the dates, or split it")
     ahead = ahead[order][np.searchsorted(slots[order], np.arange(count), side="right") - 1]
     walls = elapsed.min() + length * np.arange(count) + ahead
-    labels = [label(time, dated=stamps.dated) for time in walls.tolist()]
-    if gaps := [labels[slot + 1] for slot in slots[order][:-1][np.diff(slots[order]) > 1]]:
-        missing = f"{count - len(places):,} missing intervals are taken as having no calls"
-        table.note("gaps", f"{missing}, in the {listed('gap', gaps)}.")
     for slot in np.flatnonzero(np.diff(ahead))[:20]:
-        change = f"The clocks change between {labels[slot]} and {labels[slot + 1]}"
+        change = f"The clocks change between {label(walls[slot])} and {label(walls[slot + 1])}"
         table.note("clock_change", f"{change}; intervals follow elapsed time.")
-    return Timeline(length, slots, labels)
+    return Timeline(length, slots, walls)
+
+
+def same_interval(table: Table, first: int, second: int) -> InputError:
+    time = quoted(table.columns[table.clock_role].cells[first])
+    return InputError(
+        "file",
+        f"rows {table.rows[first]} and {table.rows[second]} are the same interval, {time}: remove "
+        "one, or name the column that tells them apart as queue or date. At a clock change, "
+        "set timezone and leave out the skipped hour",
+    )
 
 
 def _commonest(values: Floats) -> tuple[float, int]:
@@ -98,7 +101,7 @@ def _elapsed(
     name = table.options.timezone
     if not name and "zone" in table.columns and "/" in table.columns["zone"].cells[places[0]]:
         name = table.columns["zone"].cells[places[0]]
-    if not stamps.dated:
+    if stamps.calendar != "dates" or length >= DAY:
         ahead = np.zeros(len(wall))
     elif np.isnan(ahead).any():
         ahead = (

@@ -10,8 +10,8 @@ from busyhour.delay.profile import delay_profile
 from busyhour.delay.staffing.plan import Staffing, StaffingMethod, staffing
 from busyhour.delay.staffing.targets import Targets
 from busyhour.errors import Caveat, require
-from busyhour.files.calls import CallLog, DayChoice
-from busyhour.fitting.days import LogDays
+from busyhour.files.calls import CallLog
+from busyhour.fitting.days import DayChoice, LogDays
 from busyhour.fitting.fit import Fit, fit_days
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
@@ -73,7 +73,7 @@ def backtest(
         tally = replay(replayed, plan.agents, scenario.patience, level, np.random.default_rng(seed))
         lived = level.measures(tally)
         promised = _promise(fitted, plan, level) if method == "auto" else plan.overall.service_level
-        hours = float(plan.agents.sum()) * interval / 3600
+        hours = float(plan.agents.sum()) * days.length / 3600
         outcomes.append(
             Outcome(method, hours, promised, lived.service_level, lived.abandon_probability)
         )

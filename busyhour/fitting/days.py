@@ -1,17 +1,33 @@
 """A log cut into days and intervals."""
 
 import datetime as dt
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from busyhour.errors import require
-from busyhour.files.calls import CallLog, DayChoice
+from busyhour.errors import Caveat, require
+from busyhour.files.calls import CallLog
 from busyhour.files.tables.dates import DAY, EPOCH
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
 _FEWEST_CALLS = 50
+_HOUR = 3600
+_FRAGMENT = 0.1  # of the usual day's calls; fewer are strays, or a day cut off by the export
+
+
+@dataclass(frozen=True)
+class DayChoice:
+    """Which days of a log to use. `weekdays` count from 0 for Monday; empty means all."""
+
+    weekdays: tuple[int, ...] = ()
+    first: dt.date | None = None
+    last: dt.date | None = None
+
+    def includes(self, date: dt.date) -> bool:
+        in_range = (self.first or date) <= date <= (self.last or date)
+        return in_range and (not self.weekdays or date.weekday() in self.weekdays)
 
 
 @dataclass(frozen=True)
@@ -30,14 +46,10 @@ class LogDays:
         require(
             divides, "interval", "must be 60 seconds or more, and divide a day evenly, such as 1800"
         )
-        per_day = round(DAY / length)
-        counts = np.bincount((log.arrival % DAY // length).astype(int), minlength=per_day)
-        busy = np.flatnonzero(counts > 0.002 * counts.max())
-        require(len(busy), "file", "has no usable calls")
-        gaps = np.diff(busy, prepend=busy[-1] - per_day)
-        closes = (gaps.max() - 1) * length >= 3600
-        first, count = (busy[np.argmax(gaps)], per_day - gaps.max() + 1) if closes else (0, per_day)
-        days = LogDays(log, length, float(first * length), int(count))
+        require(len(log.arrival), "file", "has no usable calls")
+        log, length = _unrounded(log, length)
+        first, count = _opening_hours(log.arrival, length)
+        days = LogDays(log, length, first * length, count)
         chosen = np.array([choice.includes(date) for date in days.dates])
         days = days.only(chosen)
         found = np.count_nonzero(days.log.answered)
@@ -89,12 +101,55 @@ class LogDays:
         """Days whose volume is far from the median: by a factor of 1.4, and well beyond the rest.
 
         Cube roots make gamma volumes nearly normal. Their spread is Rousseeuw and Croux's Qn,
-        which a few such days do not move.
+        which a few such days do not move. A fragment of a day is unusual however short the log.
         """
-        roots = np.cbrt(self.totals().sum(axis=1))
-        if len(roots) < 5:
-            return np.zeros(len(roots), bool)
-        sample, middle = roots[:: len(roots) // 1000 + 1], np.median(roots)
+        calls = self.totals().sum(axis=1)
+        is_fragment = calls < _FRAGMENT * np.median(calls[self.day])
+        roots, whole = np.cbrt(calls), np.cbrt(calls[~is_fragment])
+        if len(whole) < 5:
+            return np.asarray(is_fragment)
+        sample, middle = whole[:: len(whole) // 1000 + 1], np.median(whole)
         gaps = np.abs(np.subtract.outer(sample, sample))[np.triu_indices(len(sample), 1)]
         is_far = np.abs(roots - middle) > 3.3 * 2.22 * np.quantile(gaps, 0.25)
-        return np.asarray(is_far & (3 * np.abs(np.log(roots / middle)) > np.log(1.4)))
+        return np.asarray(is_fragment | is_far & (3 * np.abs(np.log(roots / middle)) > np.log(1.4)))
+
+
+def _opening_hours(arrival: Floats, length: float) -> tuple[int, int]:
+    """The first interval of a day, and how many it has.
+
+    The centre is closed in a quiet stretch of an hour or more. Of several, it is the one that
+    cuts the log into the fewest days, so that a few calls at night do not make a day of their own.
+    """
+    per_day = round(DAY / length)
+    counts = np.bincount((arrival % DAY // length).astype(int), minlength=per_day)
+    busy = np.flatnonzero(counts > 0.002 * counts.max())
+    quiet = np.diff(busy, prepend=busy[-1] - per_day) - 1
+    closings = np.flatnonzero(quiet * length >= _HOUR)
+    if not len(closings):
+        return 0, per_day
+
+    def days_and_hours(closing: int) -> tuple[int, int]:
+        days = np.count_nonzero(np.diff((arrival - busy[closing] * length) // DAY))
+        return int(days), int(per_day - quiet[closing])
+
+    best = min(closings.tolist(), key=days_and_hours)
+    return int(busy[best]), days_and_hours(best)[1]
+
+
+def _unrounded(log: CallLog, length: float) -> tuple[CallLog, float]:
+    """Times rounded to over a minute show nothing finer, so each is placed at random in its span.
+
+    The intervals are lengthened to a whole number of spans, or some would be left empty.
+    """
+    tick = math.gcd(int(np.gcd.reduce(np.round(log.arrival).astype(np.int64))), _HOUR)
+    if tick <= 60:
+        return log, length
+    length = float(math.lcm(tick, round(length)))
+    rounding = "whole hours" if tick == _HOUR else f"{tick / 60:g} minutes"
+    caveat = Caveat(
+        "coarse_times",
+        f"The calls' times are rounded to {rounding}, so the intervals are {length:g} seconds "
+        "long, and calls are taken to come at random within them.",
+    )
+    spread = np.sort(log.arrival + np.random.default_rng(0).integers(0, tick, len(log.arrival)))
+    return replace(log, arrival=spread, warnings=(*log.warnings, caveat)), length

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from busyhour.errors import Caveat, require
-from busyhour.files.calls import CallLog, DayChoice, SetAside
+from busyhour.files.calls import CallLog, SetAside
 from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.options import listed
+from busyhour.files.tables.reading import Reading, showing
 from busyhour.fitting import arrivals
-from busyhour.fitting.days import LogDays
+from busyhour.fitting.days import DayChoice, LogDays
 from busyhour.fitting.patience import FEWEST_ABANDONED, fit_patience, mean_patience
 from busyhour.fitting.service import fit_service
 from busyhour.load.variance_profile import variance_profile
@@ -63,12 +64,14 @@ class Fit:
     scenario: Scenario
     diagnostics: Diagnostics
     warnings: tuple[Caveat, ...]
+    reading: Reading
 
 
 def fit(log: CallLog, interval: float = 1800, choice: DayChoice | None = None) -> Fit:
     """The mean ordinary day, in seconds. Unusual days are reported, and left out of the fit."""
-    days = LogDays.of(log, interval, choice or DayChoice())
-    fitted = fit_days(days)
+    with showing(log.reading):
+        days = LogDays.of(log, interval, choice or DayChoice())
+        fitted = fit_days(days)
     if left_out := len(log.arrival) - len(days.log.arrival):
         aside = SetAside("outside the chosen days, or the usual opening hours", left_out, [])
         diagnostics = replace(fitted.diagnostics, set_aside=(*log.set_aside, aside))
@@ -130,7 +133,9 @@ def fit_days(all_days: LogDays) -> Fit:
         observed_peakedness=_observed_peakedness(days),
         fitted_peakedness=float(load.variance.sum() / max(load.mean.sum(), 1e-300)),
     )
-    return Fit(scenario, diagnostics, (*log.warnings, *_caveats(all_days, diagnostics)))
+    return Fit(
+        scenario, diagnostics, (*log.warnings, *_caveats(all_days, diagnostics)), log.reading
+    )
 
 
 def _observed_peakedness(days: LogDays) -> float:

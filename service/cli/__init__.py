@@ -10,7 +10,10 @@ import typer
 from pydantic import ValidationError
 
 from busyhour.errors import InputError
-from service.cli import operating, planning
+from busyhour.files.tables.reading import FileError
+from service.cli import operating, planning, printing
+from service.cli.flag_groups import with_flag_groups
+from service.cli.wording import in_flags
 
 app = typer.Typer(
     help="Queueing approximations for call centres, checked by simulation.",
@@ -26,7 +29,7 @@ for command in (
     planning.backtest,
     operating.openapi,
 ):
-    app.command()(command)
+    app.command()(with_flag_groups(command))
 app.command("compile")(operating.compile_kernels)
 
 
@@ -34,7 +37,9 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        sys.exit(f"error: {planning.in_flags(error)}")
+        if isinstance(error, FileError):
+            printing.show_reading(error.reading)
+        sys.exit(printing.printable(f"error: {in_flags(error)}"))
     except ValidationError as error:
         faults = (
             f"BUSYHOUR_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()

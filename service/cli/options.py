@@ -1,13 +1,23 @@
 """The flags of the planner's commands."""
 
 import datetime as dt
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from busyhour.delay.staffing.plan import StaffingMethod
-from busyhour.files.tables.options import DateOrder, DecimalMark, DurationUnit
+from busyhour.files.tables.dates import parse_weekdays
+from busyhour.files.tables.options import (
+    DateOrder,
+    DecimalMark,
+    DurationUnit,
+    FileOptions,
+    parse_columns,
+    parse_values,
+)
+from busyhour.fitting.days import DayChoice
 from busyhour.model.measures import Rule
 
 
@@ -86,25 +96,59 @@ Output = Annotated[
 
 Queues = Annotated[list[str] | None, _flag("Choosing", "Use only this queue. May be repeated.")]
 Weekdays = Annotated[str | None, _flag("Choosing", "Such as mon-fri, or sat,sun.")]
-FirstDate = Annotated[
-    dt.datetime | None, _flag("Choosing", "Leave out earlier days.", formats=["%Y-%m-%d"])
-]
-LastDate = Annotated[
-    dt.datetime | None, _flag("Choosing", "Leave out later days.", formats=["%Y-%m-%d"])
-]
 HoldOut = Annotated[
     int, _flag("Choosing", "Keep this many last days out of the fit, and replay only those.")
 ]
 Seed = Annotated[int, _flag("Choosing", "For what the replay has to assume.", min=0)]
 
 Interval = Annotated[int | None, _flag("Reading", "An interval's length, in seconds.", min=1)]
-Columns = Annotated[
-    list[str] | None,
-    _flag("Reading", "Name a column, as role=heading or role=number. May be repeated."),
+Opening = Annotated[
+    str | None,
+    _flag("Reading", "Spread daily, weekly or monthly totals over these hours: 08:00-20:00."),
 ]
-Order = Annotated[DateOrder | None, _flag("Reading", "For dates such as 03/04/2026.")]
-Decimal = Annotated[DecimalMark | None, _flag("Reading", "For numbers such as 1.180.")]
-Unit = Annotated[DurationUnit | None, _flag("Reading", "For durations that are bare numbers.")]
-Encoding = Annotated[str | None, _flag("Reading", "Such as cp1252.")]
-Sheet = Annotated[str | None, _flag("Reading", "A workbook's sheet.")]
-Timezone = Annotated[str | None, _flag("Reading", "The centre's zone, such as Europe/Paris.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    column: Annotated[
+        list[str] | None,
+        _flag("Reading", "Name a column, as role=heading or role=number. May be repeated."),
+    ] = None
+    value: Annotated[
+        list[str] | None,
+        _flag("Reading", "Explain a word in a cell, as in abandoned=Lost. May be repeated."),
+    ] = None
+    date_order: Annotated[DateOrder | None, _flag("Reading", "For dates such as 03/04/2026.")] = (
+        None
+    )
+    decimal: Annotated[DecimalMark | None, _flag("Reading", "For numbers such as 1.180.")] = None
+    duration_unit: Annotated[
+        DurationUnit | None, _flag("Reading", "For durations that are bare numbers.")
+    ] = None
+    encoding: Annotated[str | None, _flag("Reading", "Such as cp1252.")] = None
+    sheet: Annotated[str | None, _flag("Reading", "A workbook's sheet.")] = None
+    timezone: Annotated[
+        str | None, _flag("Reading", "The centre's zone, such as Europe/Paris.")
+    ] = None
+
+    def options(self) -> FileOptions:
+        columns, values = parse_columns(self.column or []), parse_values(self.value or [])
+        shared = {
+            name: flag for name, flag in vars(self).items() if name not in ("column", "value")
+        }
+        return FileOptions(columns, values=values, **shared)
+
+
+@dataclass(frozen=True)
+class Days:
+    weekdays: Weekdays = None
+    first_date: Annotated[
+        dt.datetime | None, _flag("Choosing", "Leave out earlier days.", formats=["%Y-%m-%d"])
+    ] = None
+    last_date: Annotated[
+        dt.datetime | None, _flag("Choosing", "Leave out later days.", formats=["%Y-%m-%d"])
+    ] = None
+
+    def choice(self) -> DayChoice:
+        first, last = (each.date() if each else None for each in (self.first_date, self.last_date))
+        return DayChoice(parse_weekdays(self.weekdays), first, last)

@@ -1,23 +1,38 @@
 """Tables and notes for a terminal."""
 
+import re
 import sys
 from collections.abc import Sequence
 
 from busyhour import ServiceLevel, Targets
+from busyhour.files.tables.reading import Reading
 from busyhour.fitting.backtest import Backtest
 from schemas.question import Json
+from service.cli.wording import with_flags
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Users' text, without the control characters that a terminal would obey."""
     return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
 
 
+def show_reading(reading: Reading) -> None:
+    """Each used column's role, then the names of the rest."""
+    used = [
+        f"  {column.role:<18}{column.heading}" + (f"  ({column.sample})" if column.sample else "")
+        for column in reading.columns
+        if column.role
+    ]
+    unused = ", ".join(column.heading for column in reading.columns if not column.role)
+    title = f"read the sheet {reading.sheet} as:" if reading.sheet else "read as:"
+    for line in [title, *used, *([f"  {'not used':<18}{unused}"] if unused else [])]:
+        print(printable(line), file=sys.stderr)
+
+
 def warn(caveats: Sequence[Json], queue: str | None = None) -> None:
     for caveat in caveats:
-        print(
-            _printable(f"note: {f'{queue}: ' if queue else ''}{caveat['message']}"), file=sys.stderr
-        )
+        note = f"note: {f'{queue}: ' if queue else ''}{with_flags(caveat['message'])}"
+        print(printable(note), file=sys.stderr)
 
 
 def progress(step: str, share: float) -> None:
@@ -39,7 +54,9 @@ def _shown(values: Sequence[float | None], form: str) -> list[str]:
 def plan_table(plan: Json, length: float) -> str:
     table = _table(
         {
-            "Start": [label.replace("T", " ").removesuffix(":00") for label in plan["labels"]],
+            "Start": [
+                re.sub(r"(?<=\d)T", " ", label).removesuffix(":00") for label in plan["labels"]
+            ],
             "Calls": _shown(plan["volumes"], ",.1f"),
             "Agents": _shown(plan["agents"], ","),
             "Scheduled": _shown(plan["scheduled_agents"], ","),
@@ -51,7 +68,7 @@ def plan_table(plan: Json, length: float) -> str:
         }
     )
     ours, classic = (sum(plan[name]) * length / 3600 for name in ("agents", "erlang_c_agents"))
-    title = f"{_printable(plan['queue'])}\n" if plan["queue"] else ""
+    title = f"{printable(plan['queue'])}\n" if plan["queue"] else ""
     overall = _shown([plan["overall"]["service_level"]], ".1%")[0]
     hours = f"{ours:,.1f} agent hours (Erlang C: {classic:,.1f})"
     return f"{title}{table}\n\n{hours}; service level {overall} overall.\n"

@@ -1,33 +1,15 @@
 """From a forecast file and flags to the request that the API would take."""
 
-import json
-from pathlib import Path
-
-from pydantic import ValidationError
-
-from busyhour.errors import InputError, require
+from busyhour.errors import require
 from busyhour.files.forecasts import Forecast
-from busyhour.files.tables.options import quoted
-from schemas.faults import explain
 from schemas.files import profile_json
 from schemas.question import Json
 from schemas.staffing import StaffingRequest
-
-
-def chosen_queues(forecasts: list[Forecast], queues: list[str]) -> list[Forecast]:
-    names = [(forecast.queue or "").casefold() for forecast in forecasts]
-    present = ", ".join(quoted(forecast.queue or "") for forecast in forecasts[:20])
-    wanted = {queue.casefold() for queue in queues}
-    require(wanted <= set(names), "queue", f"is not in the file, which has {present}")
-    return [
-        forecast
-        for forecast, name in zip(forecasts, names, strict=True)
-        if not wanted or name in wanted
-    ]
+from service.cli.inputs import validated
 
 
 def callers_of(
-    fitted: Path | None,
+    fitted: Json | None,
     handle_time: float | None,
     scv: float | None,
     patience: float | None,
@@ -36,11 +18,7 @@ def callers_of(
     """A scenario without its profile: a fitted one, or Erlang's, with any flags laid over it."""
     body: Json = {"arrivals": {}, "service": {"type": "exponential"}}
     if fitted:
-        try:
-            given = json.loads(fitted.read_bytes())["scenario"]
-            body = given | {"arrivals": dict(given["arrivals"]), "service": dict(given["service"])}
-        except (ValueError, LookupError, TypeError):
-            raise InputError("scenario", "must be the JSON that busyhour fit prints") from None
+        body = fitted | {"arrivals": dict(fitted["arrivals"]), "service": dict(fitted["service"])}
     if scv is not None:
         body["service"] |= {"type": "lognormal", "scv": scv}
     if handle_time is not None:
@@ -66,8 +44,4 @@ def request_for(body: Json, forecast: Forecast, *, keep_handle_times: bool) -> S
         if handle_times
         else service,
     }
-    try:
-        return StaffingRequest.model_validate_json(json.dumps(whole))
-    except ValidationError as error:
-        fault = explain(StaffingRequest, error.errors())[0]
-        raise InputError(".".join(fault.loc), fault.message) from None
+    return validated(StaffingRequest, whole)

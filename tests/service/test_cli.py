@@ -61,3 +61,18 @@ def test_errors_name_the_flag(tmp_path, text, flags, message):
     done = run("staff", file, *flags)
     assert (done.returncode, done.stdout) == (1, "")
     assert message in done.stderr
+
+
+def test_a_call_log_is_staffed_by_its_mean_day_and_its_reading_is_shown():
+    done = run("staff", SAMPLES / "calls.csv")
+    assert done.stdout.splitlines()[2].startswith("08:00")
+    assert "handle_time       handle_time" in done.stderr
+
+
+def test_a_daily_total_takes_the_shape_of_a_fitted_day(tmp_path):
+    run("fit", SAMPLES / "calls.csv", "-o", tmp_path / "fit.json")
+    (file := tmp_path / "f.csv").write_text("date,calls\n2026-04-14,1549\n")
+    done = run("staff", file, "--scenario", tmp_path / "fit.json", "--format", "json")
+    volumes = json.loads(done.stdout)["plans"][0]["volumes"]
+    assert (len(volumes), sum(volumes)) == (24, pytest.approx(1549))
+    assert max(volumes) > 2 * min(volumes)

@@ -195,3 +195,16 @@ assert compiled() == before, compiled() - before
         [sys.executable, "-c", script], capture_output=True, text=True, cwd=SAMPLES.parent
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_file_shows_its_reading_whether_answered_or_refused(client):
+    text = b"Date,Note,Calls\n2026-04-14,x,90\n2026-04-15,y,%s\n"
+    query = {"opening": "08:00-09:00", "shape": [1, 2]}
+    answer, refusal = (
+        client.post("/forecast", content=text % calls, params=query).json()
+        for calls in (b"30", b"3O")
+    )
+    assert answer["forecasts"][0]["profile"]["volumes"][:2] == [30, 60]
+    assert refusal["status"] == 422
+    assert refusal["reading"] == answer["reading"]
+    assert answer["reading"]["columns"][1] == {"heading": "Note", "role": None, "sample": "x"}

@@ -6,15 +6,25 @@ import numpy as np
 
 from busyhour.files.tables.headings import unit_in
 from busyhour.files.tables.numbers import UNREADABLE, Numbers, bare
-from busyhour.files.tables.options import quoted
 from busyhour.numerics.arrays import Floats
 
 _SECONDS = {"milliseconds": 1e-3, "seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
-_CLOCK = re.compile(r"(?:(\d{0,6}):)?(\d{0,6}):([0-5]\d(?:[.,]\d+)?)")
+_PLAUSIBLE_SECONDS = (20, 20_000)  # beyond these, minutes or milliseconds are likelier
+_CLOCK = re.compile(r"(?:0 days )?(?:(\d{0,6}):)?(\d{0,6}):([0-5]\d(?:[.,]\d+)?)")
 _WHOLE_MINUTES = re.compile(r"\d+:\d\d:00(\.0+)?")
 _PART = r"(?:(\d{1,9}(?:[.,]\d+)?) ?%s\.? ?)?"
 _UNIT_WORDS = ("h(?:ours?|rs?)?", "m(?:in(?:ute)?s?)?", "s(?:ec(?:ond)?s?)?")
 _IN_WORDS = re.compile("(?:pt)?" + "".join(_PART % unit for unit in _UNIT_WORDS))
+
+
+def is_duration(text: str) -> bool:
+    """Whether it is written as one, as 4:18 and 4m 18s are. A bare number is not."""
+    return bool(_CLOCK.fullmatch(bare(text)) or _in_words(bare(text)))
+
+
+def _in_words(text: str) -> re.Match[str] | None:
+    words = None if text[-1:].isdigit() else _IN_WORDS.fullmatch(text)
+    return words if words and any(words.groups()) else None
 
 
 def read_durations(numbers: Numbers, role: str, unit: str = "seconds") -> Floats:
@@ -29,7 +39,7 @@ def read_durations(numbers: Numbers, role: str, unit: str = "seconds") -> Floats
             if clock[1] is not None:
                 return _total(clock) / (60 if is_shifted else 1)
             return _total(clock) * (60 if stated == "hh:mm" or option == "hours" else 1)
-        if not text[-1].isdigit() and (words := _IN_WORDS.fullmatch(text)) and any(words.groups()):
+        if words := _in_words(text):
             return _total(words)
         return value * scale if (value := numbers.parse(text)) >= 0 else UNREADABLE
 
@@ -47,21 +57,17 @@ def _looks_shifted(cells: list[str]) -> bool:
     return bool(clocks) and all(map(_WHOLE_MINUTES.fullmatch, clocks))
 
 
-def require_plausible(numbers: Numbers, role: str, seconds: Floats) -> None:
-    """Refuse handle times whose unit nothing states, if seconds would be implausible."""
-    table, positive = numbers.table, np.flatnonzero(seconds > 0)
-    if table.options.duration_unit or not len(positive):
-        return
-    heading, cells = table.columns[role]
+def doubts_unit(numbers: Numbers, role: str, seconds: Floats, typical: int) -> bool:
+    """Whether nothing states the column's unit, and seconds make no sense of its `typical` row."""
+    heading, cells = numbers.table.columns[role]
     stated = unit_in(heading)
-    middle = int(positive[np.argsort(seconds[positive])[len(positive) // 2]])
-    is_bare = numbers.parse(bare(cells[middle])) >= 0 and stated not in _SECONDS
-    in_doubt = stated == "mm:ss" or (stated != "hh:mm:ss" and seconds[positive].max() >= 3600)
-    if (in_doubt and _looks_shifted(cells)) or (is_bare and not 20 <= seconds[middle] <= 20_000):
-        remedy = "set duration_unit to seconds, minutes, milliseconds or days"
-        raise table.bad_cell(
-            role, middle, f"is an unlikely handle time as it stands: {remedy}", "duration_unit"
-        )
+    is_bare = numbers.parse(bare(cells[typical])) >= 0 and stated not in _SECONDS
+    may_be_shifted = stated == "mm:ss" or (stated != "hh:mm:ss" and np.nanmax(seconds) >= 3600)
+    least, most = _PLAUSIBLE_SECONDS
+    return bool(
+        (may_be_shifted and _looks_shifted(cells))
+        or (is_bare and not least <= seconds[typical] <= most)
+    )
 
 
 def read_beside(numbers: Numbers, role: str, main: str) -> Floats:
@@ -73,23 +79,3 @@ def read_beside(numbers: Numbers, role: str, main: str) -> Floats:
             problem = f"could be in seconds or in {other}: set duration_unit"
             raise table.bad_cell(role, int(place), problem, "duration_unit")
     return read_durations(numbers, role)
-
-
-def read_handle_times(numbers: Numbers) -> Floats | None:
-    """The handle time column, or talk, hold and wrap-up added together."""
-    columns = numbers.table.columns
-    main = next((role for role in ("handle_time", "talk") if role in columns), None)
-    if main is None:
-        return None
-    total = read_durations(numbers, main)
-    require_plausible(numbers, main, total)
-    for role in ("hold", "wrap_up"):
-        if main == "talk" and role in columns:
-            part = read_beside(numbers, role, main)
-            total = np.where((total < 0) | (part < 0), UNREADABLE, total + np.nan_to_num(part))
-    if main == "talk" and "wrap_up" not in columns:
-        message = (
-            f"Handle times come from {quoted(columns[main].heading)}, without after-call work."
-        )
-        numbers.table.note("talk_only", f"{message} If a column has that, name it as wrap_up.")
-    return total

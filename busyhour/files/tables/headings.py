@@ -1,21 +1,26 @@
-"""The headings by which columns are recognised. Earlier names in a list are preferred."""
+"""The words of a heading: the unit that it states, and the concepts that it speaks of."""
 
 import re
 import unicodedata
-
-Vocabulary = dict[str, list[str]]
-"""Each role's headings, as `key` gives them."""
+from collections import defaultdict
+from typing import NamedTuple
 
 _UNITS = {
     "milliseconds": "ms msec millis milliseconds",
-    "seconds": "s sec secs second seconds sek sekunden secondes segundos",
-    "minutes": "min mins minute minutes minuten minutos",
-    "hours": "h hr hrs hour hours",
+    "seconds": "s sec secs second seconds sek sekunden secondes seg segs segundos secondi seconden",
+    "minutes": "min mins minute minutes minuten minutos minuti",
+    "hours": "h hr hrs hour hours horas heures stunden uren ore",
     "mm:ss": "mm:ss m:ss",
-    "hh:mm:ss": "hh:mm:ss h:mm:ss",
+    "hh:mm:ss": "hh:mm:ss h:mm:ss hhmmss",
     "hh:mm": "hh:mm h:mm",
 }
 _UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_WORD = re.compile(r"(?:[^\W\d_]|:(?=[ms]{2}))+|\d+|[%#]")
+_LONGEST_HEADING = 120
+_LONGEST_PHRASE = 4  # words, as in "speed of the answer"
+_LONGEST_ENDING = 4  # letters that a stem may gain, as "aband" does in "abandoned"
+_SHORTEST_PART = 3  # of a compound word; shorter ones turn up inside any word by chance
 
 
 def plain(text: str) -> str:
@@ -24,90 +29,68 @@ def plain(text: str) -> str:
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def _words(heading: str) -> list[str]:
-    return re.findall(r"(?:[^\W_]|:(?=\w))+|%", plain(heading).removeprefix("#fields:"))
+def words_in(text: str) -> list[str]:
+    spaced = _CAMEL_HUMP.sub(" ", text[:_LONGEST_HEADING].removeprefix("#fields:"))
+    return _WORD.findall(plain(spaced))
 
 
 def unit_in(heading: str) -> str | None:
-    """The unit that a heading ends with, as in "AHT (min)" or "talk_secs"."""
-    words = _words(heading)
-    return _UNIT_OF.get(words[-1]) if len(words) > 1 else None
+    """As in "AHT (min)" or "Seconds talking". "Min wait" and "15 min" state none."""
+    words = words_in(heading)
+    for before, word in reversed(list(zip(["", *words], words, strict=False))):
+        is_minimum = word == "min" and not before
+        if word in _UNIT_OF and not (before.isdigit() or is_minimum or before == "per"):
+            return _UNIT_OF[word]
+    return None
 
 
-def key(heading: str) -> str:
-    """A heading without its case, accents, punctuation or unit."""
-    words = _words(heading)
-    if unit_in(heading):
-        words = words[: -2 if words[-2] == "in" else -1]
-    return "".join(word for word in words if word not in ("utc", "local", "of"))
+class Meaning(NamedTuple):
+    concepts: frozenset[str]
+    foreign: tuple[str, ...]
+    """The words that the lexicon does not have, such as the name of a queue."""
 
 
-# Left unrecognised, these would shorten every handle time without a sign.
-PARTS_OF_HANDLE_TIME = {
-    "hold": re.compile("(avg|average|mean|customer|agent)*(on)?hold(time|duration)?"),
-    "wrap_up": re.compile(
-        "(avg|average|mean|agent)*(acw|wrap(up)?|after(call|contact)work)(time|duration)?"
-    ),
-}
+class Lexicon:
+    """Built from {concepts: words}. A word that ends in * is a stem; a phrase has no spaces."""
 
+    def __init__(self, entries: dict[str, str]) -> None:
+        self._concepts = defaultdict[str, set[str]](set)
+        for concepts, words in entries.items():
+            for word in words.split():
+                self._concepts[word].update(concepts.split())
 
-def _vocabulary(**roles: str) -> Vocabulary:
-    return {role: names.split() for role, names in roles.items()}
+    def meaning_of(self, heading: str) -> Meaning:
+        words, concepts, foreign = words_in(heading), set[str](), []
+        while words:
+            count, found = self._leading_phrase(words)
+            if words[0] in _UNIT_OF and count == 1 and unit_in(heading) and (concepts or words[1:]):
+                found = {"unit"}
+            if found is None:
+                foreign.append(words[0])
+            concepts |= found or set()
+            del words[:count]
+        return Meaning(frozenset(concepts), tuple(foreign))
 
+    def _leading_phrase(self, words: list[str]) -> tuple[int, set[str] | None]:
+        for count in range(min(len(words), _LONGEST_PHRASE), 1, -1):
+            found = self._word("".join(words[:count]), longest_ending=len(words[count - 1]) - 1)
+            if found is not None:
+                return count, found
+        if words[0] in self._concepts:
+            return 1, self._concepts[words[0]]
+        return 1, self._compound(words[0]) or self._word(words[0])
 
-_DATE = "date calldate startdate datum fecha data jour day tag"
-_CLOCK = "starttime time timeday uhrzeit zeit heure hora tijd"
-_QUEUE = (
-    "queue queuename skill skillname split splitskill forecastgroup ctname campaign group file "
-    "warteschlange cola"
-)
+    def _word(self, word: str, longest_ending: int = _LONGEST_ENDING) -> set[str] | None:
+        endings = range(min(longest_ending, _LONGEST_ENDING, len(word)) + 1)
+        spellings = [word, *(word[: len(word) - ending] + "*" for ending in endings)]
+        return next((self._concepts[each] for each in spellings if each in self._concepts), None)
 
-FORECAST = _vocabulary(
-    start="intervalstart intervalstartdate intervalstarttime timestamp datetime startdatetime "
-    "periodstart start from beginn debut inicio",
-    date=_DATE,
-    time=f"{_CLOCK} interval period timeslot slot intervall intervalle intervalo halfhour hour",
-    end="intervalend endtime enddatetime end",
-    length="intervalduration intervallength",
-    half_day="ampm",
-    zone="tz timezone",
-    queue=_QUEUE,
-    channel="channeltype mediatype channel",
-    skill_set="skillset",
-    language="language",
-    volume="incomingcontactvolume fcstcontactsreceived offered callsoffered offeredcalls "
-    "contactsoffered forecastvolume forecastcalls forecastedcalls callsforecast volume callvolume "
-    "contactvolume calls numbercalls nocalls totalcalls callcount contacts interactions "
-    "callsreceived volumes forecast anrufe volumen appels llamadas chiamate chamadas",
-    answered="interactionshandled contactshandled acdcalls callshandled callsanswered "
-    "handled answered",
-    abandoned="abancalls abandonedcalls callsabandoned abandoned",
-    handle_time="averagehandletime fcstaht aht forecastaht avghandletime averagehandlingtime "
-    "avghandlingtime meanhandletime handletime handlingtime dmt tmo bearbeitungszeit",
-    total_handle_time="totalhandletime",
-    talk="avgacdtime averagetalktime avgtalktime talktime talk att",
-    hold="avgholdtime",
-    wrap_up="avgacwtime",
-)
-
-CALL_LOG = _vocabulary(
-    start="enqueuetimestamp queueenqueuetimestamp "
-    "arrival arrivaltime arrivedat arrived queuedat timestamp createdat "
-    "datetime callstart callstarttime startdatetime start",
-    date=_DATE,
-    time=f"{_CLOCK} calltime timecall",
-    half_day="ampm",
-    direction="direction calltype initiationmethod",
-    queue=_QUEUE,
-    wait="wait queuewaittime waittime waitingtime queuetime queueduration timeinqueue waited",
-    dequeued="dequeuetimestamp queuedequeuetimestamp",
-    connected="connectedtoagenttimestamp agentconnectedtoagenttimestamp answeredat answertime",
-    handle_time="handletime handlingtime totalhandletime servicetime handle aht",
-    talk="agentinteractionduration agentagentinteractionduration "
-    "talktime talkduration talk duration",
-    hold="customerholdduration",
-    wrap_up="aftercontactworkduration",
-    outcome="outcome completionstatus result status",
-    abandoned="abandoned isabandoned abandon",
-    answered="answered isanswered",
-)
+    def _compound(self, word: str) -> set[str] | None:
+        """Known words run together, as in "waittime" or "Gesprächsdauer"."""
+        for cut in range(min(len(word) - 2, 20), _SHORTEST_PART - 1, -1):
+            head, tail = self._word(word[:cut], longest_ending=1), word[cut:]
+            if head and (len(tail) >= _SHORTEST_PART or tail == "id"):
+                rest = self._word(tail) or (len(tail) < 24 and self._compound(tail))
+                if rest:
+                    return head | rest
+        return None

@@ -12,7 +12,9 @@ from busyhour.files.tables.table import Table
 from busyhour.numerics.arrays import Floats, floats
 
 UNREADABLE = -1.0
-BLANKS = frozenset(("", "-", "--", "–", "—", "n/a", "na", "null", "none", "nan", "#n/a", "#div/0!"))
+BLANKS = frozenset(
+    ("", "-", "--", "–", "—", "n/a", "na", "null", "none", "nan", "#n/a", "#div/0!", "\\n")
+)
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3})")
 _EXPONENT = r"(?:e[-+]?\d{1,2})?"
 _SPELLINGS = {
@@ -24,6 +26,12 @@ _SPELLINGS = {
 def bare(text: str) -> str:
     """Without the marks that spreadsheets add to keep a cell as text, or spaces within a number."""
     return _GROUPING.sub("", text.lower().lstrip("'=").strip('"'))[:60]
+
+
+def is_number(text: str) -> bool:
+    """With either decimal mark, and either sign."""
+    digits = bare(text).removeprefix("-")
+    return any(spelling.fullmatch(digits) for spelling in _SPELLINGS.values())
 
 
 class Numbers:
@@ -41,8 +49,9 @@ class Numbers:
 
     def column(self, role: str, parse: Callable[[str], float] | None = None) -> Floats:
         cells, parse = self.table.columns[role].cells, parse or self.parse
+        blanks = BLANKS | {bare(word) for word in self.table.options.values.get("ignored", ())}
         values = {
-            cell: math.nan if bare(cell) in BLANKS else parse(bare(cell)) for cell in set(cells)
+            cell: math.nan if bare(cell) in blanks else parse(bare(cell)) for cell in set(cells)
         }
         return floats([values[cell] for cell in cells])
 

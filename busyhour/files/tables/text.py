@@ -3,8 +3,10 @@
 import codecs
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from itertools import islice
 
 import charset_normalizer
@@ -21,6 +23,7 @@ _MARKS = (
 )
 _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp932", "gb18030", "cp949"]
 _LONGEST_LINE = 100_000
+_SPACES = re.compile(r" +(?![ap]m\b)", re.IGNORECASE)
 
 
 def read_text(
@@ -81,16 +84,22 @@ def _lines(data: bytes, encoding: str) -> Iterator[str]:
 def _detect_separator(lines: list[str]) -> str:
     """The one that splits most lines alike. A comma may be a decimal mark, so it loses ties."""
 
+    @cache
     def agreement(separator: str) -> float:
         widths = Counter(
             len(row) for line in lines for row in _rows(iter([line]), separator) if len(row) > 1
         )
         return (max(widths.values(), default=0) + widths.total()) * (0.9 if separator == "," else 1)
 
-    return max(",\t;|", key=agreement)
+    best = max(",\t;|", key=agreement)
+    # Spaces part the cells of a table that was printed or pasted as plain text.
+    return " " if agreement(best) < agreement(" ") / 4 else best
 
 
 def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:
+    if separator == " ":
+        lines = (_SPACES.sub("\t", line.strip()) for line in lines)
+        separator = "\t"
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         yield from reader

@@ -14,7 +14,8 @@ from busyhour.errors import InputError, require
 
 MAX_UNPACKED_BYTES = 256 << 20
 _MOST_CELLS = 20_000_000
-_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)["']""")
+# The place of a cell or row, unless it is empty: a cell that is only coloured takes no memory.
+_CELL = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)["'][^<>]*(?<!/)>(?!</|<c r=)""")
 _DAMAGED = "is not a readable Excel workbook, or has a password: save it again as .xlsx or CSV"
 
 

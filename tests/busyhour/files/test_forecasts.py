@@ -2,6 +2,7 @@ import datetime as dt
 import io
 import zipfile
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -25,6 +26,22 @@ SHAPES = {
     "american": 'Date,Time,Calls Offered,AHT (mm:ss)\n"Apr 14, 2026",12:30 PM,75,3:10\n"Apr 14, 2026",1:00 PM,210.5,5:22\n"Apr 14, 2026",1:30 PM,"1,340",:58',
     "pasted": "Date\tInterval\tVolume\tHandle time\n14/04/26\t12:30-13:00\t75\t3m 10s\n14/04/26\t13:00-13:30\t210.5\tPT5M22S\n14/04/26\t13:30-14:00\t1 340\t58s",
     "parts": "Date,Time,Calls,Talk Time,Avg Hold,Avg ACW\n20260414,1230,75,170,5,15\n20260414,1300,210.5,300,,22\n20260414,1330,1340,50,4,4",
+    "spanish": "Fecha;Franja;Llamadas recibidas;TMO (seg)\n14/04/2026;12:30;75;190\n14/04/2026;13:00;210,5;322\n14/04/2026;13:30;1340;58",
+    "french": "Horodatage;Nombre d'appels;Durée moyenne de traitement\n14/04/2026 12h30;75;190\n14/04/2026 13h00;210,5;322\n14/04/2026 13h30;1340;58",
+    "dutch": "Datum;Tijdvak;Aantal oproepen;Gem. afhandeltijd\n14-04-2026;12:30;75;190\n14-04-2026;13:00;210,5;322\n14-04-2026;13:30;1340;58",
+    "a data frame": PLAIN.replace("start,calls,aht", ",ds,pred_call_count,avgHandleSecs").replace(
+        "\n2026", "\n0,2026"
+    ),
+    "headings on two rows": PLAIN.replace(
+        "start,calls,aht", "Interval,Offered,Handle\nstart,,time"
+    ),
+    "a row of units": PLAIN.replace("aht", "aht\n,number,seconds"),
+    "no headings": PLAIN.partition("\n")[2].replace(",", "\t"),
+    "printed": "2026-04-14  12:30 PM    75  3:10\n2026-04-14   1:00 PM 210.5  5:22\n2026-04-14   1:30 PM  1340  0:58",
+    "a date in parts": "Year,Month,Day,Hour,Minute,Calls,AHT\n2026,April,14,12,30,75,190\n2026,April,14,13,0,210.5,322\n2026,April,14,13,30,1340,58",
+    "ends": "Interval end,calls,aht\n2026-04-14 13:00,75,190\n2026-04-14 13:30,210.5,322\n2026-04-14 14:00,1340,58",
+    "total talk": "start,Offered,Answered,Total talk time,Avg wrap\n2026-04-14 12:30,75,70,12600,10\n2026-04-14 13:00,210.5,200,62400,10\n2026-04-14 13:30,1340,1000,48000,10",
+    "scratch cells": "start,calls,aht,,Calls\n2026-04-14 12:30,75,190,,9\n2026-04-14 13:00,210.5,322\n2026-04-14 13:30,1340,58\n,,,,=A1,7\n\nShrinkage,30%",
     "an unlabelled total": PLAIN + "2026-04-14,1625.5,99\n",
 }
 
@@ -133,11 +150,11 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
 
 
 def test_columns_can_be_named_by_heading_or_number():
-    odd = PLAIN.replace("start,calls,aht", "When,Demand,Length")
-    with pytest.raises(bh.InputError, match="found 'When', 'Demand', 'Length'"):
-        read(odd)
+    odd = PLAIN.replace("start,calls,aht", "Kdy,Kolik,Jak dlouho")
+    with pytest.raises(bh.InputError, match=r"'Kolk', given for volume.*mean 'Kolik'"):
+        read(odd, columns={"volume": "Kolk"})
     assert_is_the_forecast(
-        read(odd, columns={"start": "when", "volume": "Demand", "handle_time": "3"})
+        read(odd, columns={"start": "kdy", "volume": "Kolik", "handle_time": "3"})
     )
     assert_is_the_forecast(
         read(odd.partition("\n")[2], columns={"start": "1", "volume": "2", "handle_time": "3"})
@@ -211,3 +228,150 @@ def test_workbooks_that_would_exhaust_memory_are_refused_unopened():
     for data, message in ((far, "20,000,000 cells"), (packed, "unpacks to 257 MB")):
         with pytest.raises(bh.InputError, match=message):
             read(data.getvalue())
+
+
+def volumes(answer):
+    return {each.queue: each.profile.volumes for each in answer.forecasts}
+
+
+def test_coloured_empty_cells_do_not_count_toward_a_sheets_size():
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    for line in PLAIN.splitlines():
+        book.active.append(line.split(","))
+    for far in ("XFD1", "A900000"):
+        book.active[far].fill = openpyxl.styles.PatternFill("solid", "FFFF00")
+    book.save(saved)
+    assert_is_the_forecast(read(saved.getvalue()))
+
+
+@pytest.mark.parametrize("heading", ["y", "", "מספר", "Sales"])
+def test_the_only_other_number_is_the_volume(heading):
+    assert volumes(read(f"x,{heading}\n9:00,5\n9:30,7")) == {None: [5, 7]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time,Sales,Help,Total\n9:00,1,30,31\n9:30,2,4,6",
+        "Time,Sales calls,Help calls\n9:00,1,30\n9:30,2,4",
+        ",Sales,,Help,\nTime,Calls,AHT,Calls,AHT\n9:00,1,60,30,90\n9:30,2,60,4,90",
+        "Queue,9:00,9:30,Total\nSales,1,2,3\nHelp,30,4,34",
+        "Time,Desk,Calls\n9:00,Sales,1\n9:30,Sales,2\n9:00,Help,30\n9:30,Help,4",
+    ],
+)
+def test_queues_side_by_side(text):
+    answer = read(text)
+    assert volumes(answer) == {"Sales": [1, 2], "Help": [30, 4]}
+    if "AHT" in text:
+        assert [each.profile.handle_times for each in answer.forecasts] == [[60, 60], [90, 90]]
+
+
+@pytest.mark.parametrize(
+    ("text", "last"),
+    [
+        ("Time,14/04/2026,15/04/2026,Total\n8:00,1,3,4\n9:00,2,4,6", "2026-04-15T09:00:00"),
+        (",Tue,Wed\n8:00,1,3\n9:00,2,4\nTotal,3,7", "Wed 09:00:00"),
+        ("Hora,Domingo,Segunda-feira\n8,1,3\n9,2,4", "Mon 09:00:00"),
+        ("Date,8:00,9:00\n2026-04-14,1,2\n2026-04-15,3,4", "2026-04-15T09:00:00"),
+        ("Day,Time,Calls\nTuesday,8:00,1\n,9:00,2\nWednesday,8:00,3\n,9:00,4", "Wed 09:00:00"),
+        ("date,time,calls\n140426,800,1\n140426,900,2\n150426,800,3\n150426,900,4", None),
+    ],
+)
+def test_days_side_by_side_or_by_name(text, last):
+    answer = read(text, date_order="dmy")
+    assert volumes(answer) == {None: [1, 2, *[0] * 22, 3, 4]}
+    assert answer.forecasts[0].labels[-1] == (last or "2026-04-15T09:00:00")
+    assert "gaps" not in codes(answer)
+
+
+def test_two_unknown_numbers_that_may_be_calls_and_handle_time_are_asked_about():
+    text = "Kdy,Kolik,Jak\n9:00,20,240\n9:30,90,250\n10:00,45,245"
+    with pytest.raises(bh.InputError, match="recognised as volume; found 'Kdy', 'Kolik', 'Jak'"):
+        read(text)
+    assert list(volumes(read(text, columns={"volume": "*"}))) == ["Kolik", "Jak"]
+
+
+def test_a_right_heading_over_wrong_values_is_shown():
+    with pytest.raises(
+        bh.InputError, match="'calls' has the heading for it, but row 2 holds 'lots'"
+    ):
+        read("time,calls\n9:00,lots\n9:30,few")
+
+
+@pytest.mark.parametrize("text", ["5\n7\n9", "Calls\n5\n7\n9", "Period,Calls\n1,5\n2,7\n3,9"])
+def test_rows_without_times_need_only_their_length(text):
+    with pytest.raises(bh.InputError, match="set interval"):
+        read(text)
+    profile = read(text, 900).forecasts[0].profile
+    assert (profile.length, profile.volumes, profile.start) == (900, [5, 7, 9], "00:00:00")
+
+
+def test_a_column_of_agents_becomes_servers():
+    answer = read(
+        "time;calls;Agents required;Agents staffed\n9:00;5;2;3,5\n10:00;7;3;4\n10:30;7;3;4"
+    )
+    assert answer.forecasts[0].servers == [3.5, 0, 4, 4]
+    assert read(PLAIN).forecasts[0].servers is None
+
+
+def test_dates_that_a_spreadsheet_swapped_are_swapped_back():
+    days = [dt.date(2026, 11, 3), dt.date(2026, 12, 3), "13/03/2026", "14/03/2026"]
+    answer = read(workbook(["Date", "Calls"], *zip(days, [1, 2, 3, 4], strict=True)))
+    profile = answer.forecasts[0].profile
+    assert (profile.start, profile.volumes) == ("2026-03-11T00:00:00", [1, 2, 3, 4])
+    assert "dates_swapped" in codes(answer)
+
+
+@pytest.mark.parametrize("sundays", [["2026-03-15"], ["2026-03-22", "2026-03-29", "2026-04-05"]])
+def test_a_quiet_hour_is_no_clock_change(sundays):
+    rows = [f"{day},{hour},1" for day in sundays for hour in (0, 1, 3, 4)]
+    answer = read("\n".join(["date,hour,calls", *rows]))
+    assert answer.forecasts[0].profile.volumes[:5] == [1, 1, 0, 1, 1]
+    assert "clock_change" not in codes(answer)
+
+
+def three_weeks(changed=None):
+    """Weekdays from 9 to 17 with a break for lunch, and Saturday mornings."""
+    lines = ["start,calls"]
+    for day in np.arange("2026-05-04", "2026-05-25", dtype="datetime64[D]").tolist():
+        for hour in {5: [9, 10], 6: []}.get(day.weekday(), [9, 10, 11, 12, 14, 15, 16]):
+            lines.append(f"{day} {hour:02}:00,8")
+    return "\n".join((changed or str)(line) for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("changed", "expected"),
+    [
+        (None, set()),
+        (lambda line: "" if "05-12 10:" in line else line, {"gaps"}),
+        (lambda line: "" if "05-12" in line else line, {"gaps"}),
+        (lambda line: line[:-1] if "05-12 16:" in line else line, {"no_data"}),
+        (lambda line: line[:-1] if " 16:" in line else line, set()),
+    ],
+    ids=["closing hours", "a missing hour", "a missing day", "an empty cell", "always empty"],
+)
+def test_only_holes_within_opening_hours_are_warned_of(changed, expected):
+    assert codes(read(three_weeks(changed))) - {"no_handle_times"} == expected
+
+
+RELEASED_HEADINGS = {
+    "volume": "IncomingContactVolume FcstContactsReceived Offered CallsOffered ForecastVolume "
+    "forecastedcalls CallVolume Calls NoOfCalls TotalCalls callcount Contacts Interactions "
+    "CallsReceived Volumes Forecast Anrufe Volumen Appels Llamadas Chiamate Chamadas",
+    "answered": "InteractionsHandled ContactsHandled ACDCalls CallsAnswered Handled",
+    "abandoned": "AbanCalls AbandonedCalls callsabandoned",
+    "handle_time": "AverageHandleTime FcstAHT forecastaht avghandlingtime MeanHandleTime DMT TMO "
+    "Bearbeitungszeit",
+    "total_handle_time": "TotalHandleTime",
+    "talk": "AvgACDTime AverageTalkTime talktime Talk ATT",
+}
+
+
+@pytest.mark.parametrize(
+    ("role", "heading"),
+    [(role, heading) for role, names in RELEASED_HEADINGS.items() for heading in names.split()],
+)
+def test_released_headings_keep_their_roles(role, heading):
+    named = {} if role == "volume" else {"volume": "3"}
+    answer = read(f"time,{heading},x,y\n9:00,700,4,9\n9:30,800,5,9", columns=named)
+    assert answer.reading.columns[1].role == role

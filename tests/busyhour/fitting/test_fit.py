@@ -4,48 +4,16 @@ import numpy as np
 import pytest
 
 import busyhour as bh
-from busyhour.files.calls import parse_weekdays
+from busyhour.files.tables.dates import parse_weekdays
 from tests.building import codes, scenario
 from tests.made_up import call_log, two_peaks
 
-LOGS = {
-    "plain": "arrival,wait,handle_time,outcome\n2026-04-14 09:01:00,40,,abandoned\n2026-04-14 09:00:05,12,250,answered",
-    "amazon": "EnqueueTimestamp,DequeueTimestamp,ConnectedToAgentTimestamp,AgentInteractionDuration,CustomerHoldDuration,AfterContactWorkDuration\n"
-    "2026-04-14T09:00:05Z,2026-04-14T09:00:17Z,2026-04-14T09:00:17Z,200,20,30\n2026-04-14T09:01:00Z,2026-04-14T09:01:40Z,null,,,",
-    "five9": "TIMESTAMP,CALL TYPE,QUEUE WAIT TIME,TALK TIME,HOLD TIME,AFTER CALL WORK TIME,ABANDONED\n"
-    '"Tue, 14 Apr 2026 09:00:05",Inbound,00:00:12,00:03:20,00:00:20,00:00:30,0\n"Tue, 14 Apr 2026 09:01:00",Inbound,00:00:40,,,,1\n'
-    '"Tue, 14 Apr 2026 09:02:00",Outbound,00:00:00,00:01:00,,,0',
-    "zendesk": "created_at,wait_time,talk_time,hold_time,wrap_up_time,completion_status\n2026-04-14T09:00:05Z,12,200,20,30,completed\n"
-    "2026-04-14T09:01:00Z,40,0,0,0,abandoned_in_queue\n2026-04-14T09:02:00Z,3,0,0,0,abandoned_in_ivr",
-    "own words": "Date;Time;Wait;Handle Time;Result\n14.04.2026;9:00:05;0:12;4:10;Agent hangup\n14.04.2026;9:01:00;0:40;;Not connected",
-}
 DAY, LEVEL, EIGHTY = bh.Intervals(1800, two_peaks(200)), bh.ServiceLevel(20), bh.Targets(0.8)
 CALL = bh.Lognormal(240, 1.2)
 
 
 def fitted(given, **making):
     return bh.fit(bh.read_calls(call_log(given, **making)))
-
-
-@pytest.mark.parametrize("shape", LOGS)
-def test_every_shape_gives_the_same_calls(shape):
-    log = bh.read_calls(LOGS[shape].encode())
-    assert list(log.arrival % 86400) == [9 * 3600 + 5, 9 * 3600 + 60]
-    assert list(log.wait) == [12, 40]
-    assert log.handle == pytest.approx([250, np.nan], nan_ok=True)
-
-
-def test_rows_that_are_not_calls_are_set_aside_by_reason():
-    odd = [
-        "2026-04-14 09:03:00,0,0,answered",
-        "2026-04-14 09:04:00,0,86000,answered",
-        "2026-04-14 09:61:00,0,60,answered",
-    ]
-    log = bh.read_calls(
-        "\n".join([LOGS["plain"], *odd, "2026-04-14 09:05:00,1,90,answered"]).encode()
-    )
-    assert sorted(row for aside in log.set_aside for row in aside.first_rows) == [4, 5, 6]
-    assert len(log.arrival) == 3
 
 
 def test_a_plain_centre_is_not_given_what_it_lacks():
@@ -151,3 +119,31 @@ def test_held_out_days_do_not_reach_the_fit():
         < 0.8
         < result.outcomes[-1].promised_service_level
     )
+
+
+def log_of(times):
+    return bh.read_calls("\n".join(["start,handle_time", *(f"{t},200" for t in times)]).encode())
+
+
+def test_two_calls_at_night_do_not_make_a_day():
+    evening = np.datetime64("2026-04-14T06:00:10") + 180 * np.arange(360)
+    found = bh.fit(log_of(["2026-04-14T01:40:00", "2026-04-14T01:50:00", *evening]))
+    assert (found.diagnostics.days, sum(found.scenario.arrivals.profile.volumes)) == (1, 362)
+
+
+def test_the_end_of_a_night_cut_off_by_the_export_is_not_an_ordinary_day():
+    nights = np.datetime64("2026-04-14T18:00:10") + np.add.outer([0, 86400], 60 * np.arange(380))
+    found = bh.fit(log_of(["2026-04-14T00:05:00", *nights.ravel()]))
+    assert sum(found.scenario.arrivals.profile.volumes) == 380
+    assert [day.calls for day in found.diagnostics.unusual_days] == [1]
+
+
+@pytest.mark.parametrize(("tick", "length"), [(3600, 3600), (900, 1800), (1200, 3600)])
+def test_rounded_times_give_neither_a_comb_nor_batches(tick, length):
+    exact = bh.read_calls(call_log(scenario(DAY, CALL), days=5)).arrival
+    found = bh.fit(log_of((exact // tick * tick).astype("datetime64[s]")))
+    arrivals = found.scenario.arrivals
+    assert (arrivals.profile.length, arrivals.variability) == (length, 1)
+    assert min(arrivals.profile.volumes) > 0
+    assert sum(arrivals.profile.volumes) == pytest.approx(len(exact) / 5)
+    assert "coarse_times" in codes(found)

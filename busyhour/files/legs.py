@@ -1,0 +1,74 @@
+"""Join the legs of a call that was transferred, or rang several agents, into one call."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from busyhour.files.tables.table import Table
+from busyhour.numerics.arrays import Booleans, Floats
+
+_HANDOVER = 120  # seconds; the same number later than this is another call
+
+
+class Legs(NamedTuple):
+    """A value for each row. Joining changes these in place."""
+
+    arrival: Floats
+    wait: Floats
+    handle: Floats
+    answered: Booleans
+
+
+def join_legs(table: Table, legs: Legs, usable: Booleans, untimed: Booleans) -> Booleans:
+    """Add each later leg to its call's first row, and return those later rows."""
+    later = np.zeros(len(usable), bool)
+    _join_continuations(table, legs, usable, untimed & np.isnan(legs.arrival), later)
+    if "call_id" in table.columns:
+        _join_by_number(table.columns["call_id"].cells, legs, usable & ~later, later)
+    return later
+
+
+def _join_continuations(
+    table: Table, legs: Legs, usable: Booleans, untimed: Booleans, later: Booleans
+) -> None:
+    """A row with no time of its own continues the one above, unless it names another caller."""
+    names = [table.columns[role].cells for role in ("call_id", "caller") if role in table.columns]
+    firsts = np.maximum.accumulate(np.where(untimed, 0, np.arange(len(untimed))))
+    for leg in np.flatnonzero(untimed & usable & usable[firsts] & ~untimed[firsts]).tolist():
+        first = int(firsts[leg])
+        if any(cells[leg] in ("", cells[first]) for cells in names):
+            _add(legs, first, leg, _end(legs, first))
+            later[leg] = True
+
+
+def _join_by_number(numbers: list[str], legs: Legs, usable: Booleans, later: Booleans) -> None:
+    repeated = {number for number, count in Counter(numbers).items() if number and count > 1}
+    rows = np.flatnonzero(usable & [number in repeated for number in numbers] & (legs.arrival > 0))
+    firsts, seen = dict[str, int](), set[tuple[str, ...]]()
+    for leg in rows[np.argsort(legs.arrival[rows], kind="stable")].tolist():
+        first, row = firsts.get(numbers[leg]), (numbers[leg], *(str(each[leg]) for each in legs))
+        if first is None or legs.arrival[leg] > _end(legs, first) + _HANDOVER:
+            firsts[numbers[leg]] = leg
+        else:
+            later[leg] = True
+            if row not in seen:  # or it was merely exported twice
+                _add(legs, first, leg, legs.arrival[leg])
+        seen.add(row)
+
+
+def _end(legs: Legs, row: int) -> float:
+    lengths = legs.wait[row], legs.handle[row] * legs.answered[row]
+    return float(legs.arrival[row] + sum(length for length in lengths if length > 0))
+
+
+def _add(legs: Legs, first: int, leg: int, start: float) -> None:
+    """The caller waited until the first answer, and every answered leg took an agent's time."""
+    if not legs.answered[first]:
+        waited = start - legs.arrival[first] + legs.wait[leg]
+        legs.wait[first] = waited if legs.answered[leg] else np.fmax(waited, legs.wait[first])
+        legs.handle[first] = math.nan
+    if legs.answered[leg]:
+        legs.handle[first] = np.nansum([legs.handle[first], max(legs.handle[leg], 0)])
+        legs.answered[first] = True

@@ -1,0 +1,109 @@
+"""The words of call centres' headings, by the concept that each speaks of.
+
+English, Spanish, Portuguese, French, German, Italian and Dutch, in lower case and without accents.
+"""
+
+from busyhour.files.tables.headings import Lexicon
+
+_FILLERS = (
+    "of the in is was at to a an per and for or with de da do das dos del della di du des d l la "
+    "le les el los las il en em por par pro y e et und der die von van het utc gmt local"
+)
+
+_WHEN = {
+    "date": "date dates dt ds fecha data datum",
+    "day": "day days daily dia jour tag giorno dag",
+    "weekday": "weekday dow dayofweek wochentag weekdag diadasemana diasemana diadelasemana",
+    "week": "week wk weekly semana semaine woche kw settimana",
+    "month": "month monthly mes mois monat mese maand",
+    "year": "year yr ano annee jahr anno jaar",
+    "time": "time times timeofday tiempo tempo temps zeit uhrzeit tijd tijdstip horario orario",
+    "hour": "hour hourly hr hora heure ora uur stunde hourofday",
+    "minute": "minute minuto minuut",
+    "timestamp": "timestamp ts datetime zeitstempel zeitpunkt horodat* datahora fechahora when",
+    "interval": "interval* period* slot timeslot halfhour bucket franja faixa tramo tranche "
+    "creneau fascia zeitraum tijdvak",
+    "half_day": "ampm",
+    "zone": "tz timezone",
+    "start": "start* begin* from init* initiation entry enter entered inicio inicial debut inizio "
+    "anfang aanvang",
+    "arrival": "arriv* llegada chegada ankunft aankomst eingang",
+    "created": "creat* cread* criad* erstellt",
+    "end": "end ends ended ending exit stop stopped finish* until hangup hungup disconnect* "
+    "terminat* release* fin fim final fine termino ende eind* raccroch*",
+    "duration": "duration dur length len duracion duracao duree dauer durata duur elapsed",
+}
+
+_CALLS = {
+    "call": "call calls llamada* chamada* ligac* appel appels anruf* chiamat* oproep* telefonat* "
+    "gesprekken gesprache",
+    "contact": "contact* interaction* conversation* ticket* chat chats email* case cases session* "
+    "contato* contatt* kontakt* atendimentos",
+    "volume": "volum* demand* traffic workload aufkommen aanbod",
+    "offered": "offer* nco receiv* presented arrivals incoming ofrecid* recibid* entrant* recebid* "
+    "oferecid* ofertad* recu recus presente* angebot* eingehend* ricevut* aangeboden inkomend*",
+    "inbound": "inbound entrada",
+    "outbound": "outbound outgoing out dialed dialled placed salient* efetuad* realizad* sortant* "
+    "ausgehend* uscita uitgaand*",
+    "forecast": "forecast* fcst",
+    "expected": "predict* expect* est estimat* plan planned projected yhat previs* pronostic* "
+    "prevu* prognose* voorspel* verwacht*",
+    "actual": "actual* act real reel* ist werkelijk*",
+    "answered": "answer* ans handled acd connect* accepted served pickup pickedup atendid* "
+    "contestad* respondid* repond* reponse decroch* traite* angenommen* beantwort* rispost* "
+    "gestit* beantwoord* aangenomen",
+    "abandoned": "aband* abandonad* abandonne* aban abn abnd abd lost missed dropped unanswered "
+    "notanswered noanswer perdid* noatendid* naoatendid* nocontestad* perdu* manque* nonrepond* "
+    "abgebroch* verlor* verpasst* aufleger abbandon* pers* gemist* opgehangen",
+    "queue": "queue queues q skill skills split splitskill forecastgroup ct campaign group line "
+    "lob cola fila file filedattente coda warteschlange wachtrij campana campanha",
+    "queue start": "enqueue* queued",
+    "queue end": "dequeue*",
+    "channel": "channel media canal kanal canale kanaal",
+    "skill_set": "skillset",
+    "language": "language idioma langue sprache lingua taal",
+    "ivr": "ivr vru ura svi menu",
+    "transfer": "transfer* xfer* consult* conference overflow*",
+    "agent": "agent* operat* operador* employee* rep reps csr server servers user advisor* staff "
+    "headcount fte atendente* asesor* conseiller* mitarbeiter berater medewerker*",
+    "staffed": "staffed staffing scheduled rostered onduty logged login available planifi*",
+    "required": "required needed requirement* req",
+    "caller": "caller customer client* cust ani src phone telefono telefone anrufer appelant",
+    "outcome": "outcome result* status estado situacao statut ergebnis esito stato completion",
+    "reason": "disposition reason cause state event action motivo raison grund reden",
+    "direction": "direction direccion direcao sentido sens richtung direzione richting "
+    "initiationmethod inout",
+    "type": "type tipo typ art kind soort",
+    "id": "id sid uuid guid uniqueid ucid ref",
+    "linked id": "linkedid",
+}
+
+_DURATIONS = {
+    "wait": "wait* delay asa speedofanswer answerspeed timetoanswer espera tme attente dma warte* "
+    "attesa wacht*",
+    "ring": "ring* sonnerie klingel* toque",
+    "handle": "handle handling service ser serv atencion atendimento operacion traitement "
+    "bearbeitung* gestione afhandel*",
+    "average handle": "aht tmo tma dmt",
+    "talk": "talk talking talked att billsec incall spoken conversacion conversacao conversa "
+    "falado hablado dmc gesprach* sprech* conversazione gespreks spreek* communication",
+    "hold": "hold onhold held retencion retencao miseenattente halte*",
+    "wrap": "wrap wrapup acw aftercall aftercallwork aftercontactwork postcall clerical "
+    "posatendimento poschamada postllamada postappel nachbearbeitung* nacharbeit* nbz nawerk* "
+    "postchiamata",
+}
+
+_QUALIFIERS = {
+    "average": "average avg mean medio promedio moyen* durchschnitt* mittlere gemiddeld* gem",
+    "total": "total* tot sum gesamt totaal",
+    "count": "count cnt n no nr nb num number # qty quantity cantidad quantidade qtd qtde numero "
+    "nombre anzahl aantal",
+    "share": "% pct percent* rate ratio share tasa taxa taux quote tasso within sl sla "
+    "servicelevel niveldeservic* niveaudeservice livellodiservizio occupancy",
+    "extreme": "max* min longest shortest median std peak",
+    "name": "name nome nom naam",
+    "flag": "flag ind indicator yn",
+    "code": "code codes",
+}
+
+LEXICON = Lexicon({"": _FILLERS} | _WHEN | _CALLS | _DURATIONS | _QUALIFIERS)

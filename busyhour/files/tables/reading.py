@@ -1,0 +1,39 @@
+"""How a file was read, to be shown with every answer and every refusal."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from busyhour.errors import InputError
+
+
+@dataclass(frozen=True)
+class ColumnReading:
+    heading: str
+    """Its number from 1, if it has none."""
+    role: str | None
+    sample: str | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    columns: tuple[ColumnReading, ...] = ()
+    sheet: str | None = None
+    heading_row: int | None = None
+
+
+class FileError(InputError):
+    """The refusal of a file in which a table was found."""
+
+    def __init__(self, field: str, message: str, reading: Reading) -> None:
+        super().__init__(field, message)
+        self.reading = reading
+
+
+@contextmanager
+def showing(reading: Reading) -> Iterator[None]:
+    """Attach the reading to any refusal raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise FileError(error.field, error.message, reading) from None

@@ -1,0 +1,136 @@
+"""Spread daily, weekly or monthly totals over opening hours."""
+
+import datetime as dt
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from busyhour.errors import InputError, require
+from busyhour.files.lexicon import LEXICON
+from busyhour.files.tables.dates import DAY, WEEK, parse_clock, weekday_at
+from busyhour.files.tables.options import quoted
+from busyhour.files.tables.table import Table
+from busyhour.files.tables.timestamps import Timestamps
+from busyhour.files.timeline import same_interval
+from busyhour.model.profiles import Intervals
+from busyhour.numerics.arrays import Floats, Integers, floats
+
+DEFAULT_INTERVAL = 1800
+TAKEN_AS_FLAT = (
+    "The file gives totals for whole days or longer, which are taken as flat around the clock and "
+    "so need far too few agents: set opening to the hours that you are open, as in 08:00-20:00."
+)
+MONTHS_NEED_HOURS = (
+    "the file gives totals for months, which differ in length: set opening to the hours that you "
+    "are open, as in 08:00-20:00, and set weekdays to the days, as in mon-fri"
+)
+SPREAD_EVENLY = (
+    "The totals are spread evenly over the opening hours. Real days have peaks, which need more "
+    "agents: give the shape of a fitted day if you have a call log."
+)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """From `opens` seconds after midnight, for `length` seconds, on `weekdays` (0 is Monday)."""
+
+    opens: float
+    length: float
+    weekdays: tuple[int, ...] = ()
+    shape: Intervals | None = None
+    """A day whose volumes say when calls come. Without it they come evenly."""
+
+    @staticmethod
+    def of(hours: str | None, weekdays: tuple[int, ...], shape: Intervals | None) -> "Opening":
+        """From a text such as 08:00-20:00, or else over the hours of `shape`."""
+        if hours is not None:
+            return Opening(*parse_hours(hours), weekdays, shape)
+        if shape is None:
+            raise InputError("opening", "is needed with weekdays: give hours such as 08:00-20:00")
+        return Opening(_start_of(shape), min(float(shape.edges[-1]), DAY), weekdays, shape)
+
+    def shares(self, interval: float) -> Floats:
+        """Of a day's calls, in each interval from opening until closing."""
+        require(DAY % interval == 0, "interval", "must divide a day evenly, such as 1800")
+        edges = np.minimum(np.arange(0, self.length + interval, interval), self.length)
+        if self.shape is None:
+            return floats(np.diff(edges) / self.length)
+        starts = _start_of(self.shape, self.opens) + DAY * floats([-1, 0, 1])
+        once = Intervals(self.shape.length, self.shape.volumes)
+        calls = np.diff(sum(once.cumulative(self.opens + edges - start) for start in starts))
+        require(calls.sum() > 0, "opening", "has no calls in the fitted day: widen it")
+        return np.asarray(calls / calls.sum())
+
+
+def parse_hours(text: str) -> tuple[float, float]:
+    """The time of opening, and the time open. Closing may be after midnight."""
+    texts = re.split(r" ?(?:-|–|to) ?", text.lower().strip())
+    ends = [parse_clock(end).since_midnight for end in texts if end]
+    is_valid = len(ends) == 2 and all(0 <= end <= DAY for end in ends)
+    require(is_valid, "opening", f"{quoted(text)} must be like 08:00-20:00, or 00:00-24:00")
+    return ends[0] % DAY, (ends[1] - ends[0]) % DAY or DAY
+
+
+def _start_of(shape: Intervals, otherwise: float = 0.0) -> float:
+    if shape.start is None:
+        return otherwise
+    clock = dt.time.fromisoformat(re.split("[T ]", shape.start)[-1] if ":" in shape.start else "00")
+    return 3600.0 * clock.hour + 60 * clock.minute + clock.second
+
+
+def are_totals(stamps: Timestamps, stated: Floats) -> bool:
+    """Whether the rows are whole days or longer: all at midnight, and not said to be shorter."""
+    at_midnight = stamps.calendar != "none" and not np.any(stamps.wall % DAY)
+    is_a_day = len(stamps.wall) > 1 or not stamps.timed.any()
+    return at_midnight and is_a_day and not np.any((stated > 0) & (stated < DAY - 60))
+
+
+def periods(
+    table: Table, stamps: Timestamps, places: Integers, stated: Floats
+) -> tuple[Floats, Floats]:
+    """When each total's days start and end."""
+    days = stamps.wall[places]
+    order = np.argsort(days, kind="stable")
+    for step in np.flatnonzero(np.diff(days[order]) == 0)[:1]:
+        raise same_interval(table, places[order[step]], places[order[step + 1]])
+    says = LEXICON.meaning_of(table.columns[table.clock_role].heading).concepts
+    is_a_month = "month" in says and "day" not in table.columns and len(days) == 1
+    if months := months_in_a_period(stamps.wall) or is_a_month:
+        return _calendar_months(days, int(months))
+    steps = np.diff(np.unique(stamps.wall))
+    is_weekly = not np.any(steps % WEEK) if len(steps) else "week" in says
+    length = np.nanmax(stated, initial=0) // DAY * DAY or (WEEK if is_weekly else DAY)
+    return days, days + length
+
+
+def months_in_a_period(days: Floats) -> int:
+    """If these dates stand for months, quarters or years, how many months each has; else 0."""
+    dates = np.unique(days).astype("datetime64[s]").astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    one_day_of_the_month = any(len(set(dates - edge)) == 1 for edge in (months, months + 1))
+    steps = np.diff(months).astype(int)
+    return int(np.gcd.reduce(steps)) if one_day_of_the_month and len(steps) else 0
+
+
+def _calendar_months(days: Floats, months: int) -> tuple[Floats, Floats]:
+    """The start and end of the period of `months` that each date is the first or last month of."""
+    month = days.astype("datetime64[s]").astype("datetime64[M]")
+    is_an_end = np.all((days + DAY).astype("datetime64[s]").astype("datetime64[M]") > month)
+    first = month - (months - 1) * is_an_end
+    return floats(first.astype("datetime64[s]")), floats((first + months).astype("datetime64[s]"))
+
+
+def open_days(starts: Floats, ends: Floats, opening: Opening, most: int) -> tuple[Floats, Integers]:
+    """Each open day's midnight, and the period that it is in.
+
+    A period with no open day keeps all its days, so that its calls are not lost.
+    """
+    counts = np.maximum(np.round((ends - starts) / DAY), 1).astype(np.int64)
+    if counts.sum() > most:
+        raise InputError("file", f"spans over the limit of {most:,} days: check the dates")
+    period = np.repeat(np.arange(len(starts)), counts)
+    days = starts[period] + DAY * (np.arange(len(period)) - (np.cumsum(counts) - counts)[period])
+    is_open = np.isin(weekday_at(days), opening.weekdays or range(7))
+    kept = is_open | (np.bincount(period, is_open)[period] == 0)
+    return days[kept], period[kept]

@@ -1,0 +1,124 @@
+"""What the commands read: forecasts, call logs and saved scenarios."""
+
+import datetime as dt
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+import busyhour
+from busyhour.errors import Caveat, InputError, require, within
+from busyhour.files.calls import CallLog
+from busyhour.files.forecasts import Forecast, Forecasts
+from busyhour.files.tables.options import quoted
+from busyhour.files.tables.reading import FileError
+from busyhour.files.tables.sheets import MAX_FILE_BYTES
+from schemas.base import encode
+from schemas.faults import explain
+from schemas.files import fit_json
+from schemas.profiles import IntervalsProfile
+from schemas.question import Json
+from service.cli import options as flag
+from service.cli import printing
+
+_Schema = TypeVar("_Schema", bound=BaseModel)
+
+
+def validated(schema: type[_Schema], body: Json) -> _Schema:
+    try:
+        return schema.model_validate_json(json.dumps(body))
+    except ValidationError as error:
+        fault = explain(schema, error.errors())[0]
+        raise InputError(".".join(fault.loc), fault.message) from None
+
+
+def contents(file: Path) -> bytes:
+    with file.open("rb") as stream:
+        return stream.read(MAX_FILE_BYTES + 1)
+
+
+def saved_scenario(file: Path | None) -> Json | None:
+    if file is None:
+        return None
+    try:
+        given = json.loads(file.read_bytes())["scenario"]
+        return dict(given, arrivals=dict(given["arrivals"]), service=dict(given["service"]))
+    except (ValueError, LookupError, TypeError):
+        raise InputError("scenario", "must be the JSON that busyhour fit prints") from None
+
+
+def calls_in(file: Path, reading: flag.Reading, queues: list[str]) -> CallLog:
+    log = busyhour.read_calls(contents(file), reading.options(), queues)
+    printing.show_reading(log.reading)
+    return log
+
+
+def demand_in(
+    file: Path,
+    reading: flag.Reading,
+    fitted: Json | None,
+    interval: int | None,
+    opening: str | None,
+    weekdays: str | None,
+    queues: list[str],
+) -> tuple[Forecasts, Json | None]:
+    """The file's forecasts and `fitted`; or, if it is a call log, its mean day and its own fit."""
+    try:
+        read = busyhour.read_forecasts(
+            contents(file),
+            reading.options(),
+            interval,
+            opening=opening,
+            weekdays=weekdays,
+            shape=_fitted_day(fitted),
+        )
+    except InputError as as_forecast:
+        try:
+            log = calls_in(file, reading, queues)
+        except InputError as as_log:
+            raise max(as_forecast, as_log, key=_understood) from None
+        read, own = _mean_day(log, interval, flag.Days(weekdays).choice())
+        return read, fitted or own
+    printing.show_reading(read.reading)
+    return replace(read, forecasts=_chosen(read.forecasts, queues)), fitted
+
+
+def _understood(refusal: InputError) -> int:
+    """How many columns a reader made sense of, which tells what kind of file this is."""
+    if not isinstance(refusal, FileError):
+        return 0
+    roles = {column.role for column in refusal.reading.columns} - {None}
+    return len(roles) + 2 * ("volume" in roles)
+
+
+def _fitted_day(fitted: Json | None) -> busyhour.Intervals | None:
+    profile = fitted and fitted["arrivals"].get("profile")
+    if not isinstance(profile, dict) or profile.get("type") != "intervals":
+        return None
+    with within("scenario"):
+        day = validated(IntervalsProfile, profile)
+        return busyhour.Intervals(day.length, day.volumes, start=day.start)
+
+
+def _mean_day(
+    log: CallLog, interval: int | None, days: busyhour.DayChoice
+) -> tuple[Forecasts, Json]:
+    fitted = busyhour.fit(log, interval or 1800, days)
+    day = fitted.scenario.arrivals.intervals
+    opens = dt.datetime.fromisoformat(day.start or "")
+    labels = [(opens + dt.timedelta(seconds=edge)).time().isoformat() for edge in day.edges[:-1]]
+    note = Caveat("mean_day", "The file is a call log, so this is the plan for its mean day.")
+    read = Forecasts([Forecast(None, day, labels)], (note, *fitted.warnings), log.reading)
+    return read, json.loads(encode(fit_json(fitted)["scenario"]))
+
+
+def _chosen(forecasts: list[Forecast], queues: list[str]) -> list[Forecast]:
+    names = [(forecast.queue or "").casefold() for forecast in forecasts]
+    present = ", ".join(quoted(forecast.queue or "") for forecast in forecasts[:20])
+    for queue in queues:
+        message = f"{quoted(queue)} is not in the file, which has {present}"
+        require(queue.casefold() in names, "queue", message)
+    wanted = {queue.casefold() for queue in queues} or set(names)
+    return [each for each, name in zip(forecasts, names, strict=True) if name in wanted]

@@ -1,0 +1,36 @@
+"""The API's messages, in terms of the commands' flags."""
+
+import re
+
+from busyhour.errors import InputError
+from schemas.files import FitQuery, ForecastQuery
+
+_FLAG_OF_FIELD = {
+    "arrivals.forecast_cv": "forecast_cv",
+    "patience.mean": "patience",
+    "service.mean": "handle_time",
+    "service.scv": "service_scv",
+}
+_OPTION_IN_MESSAGE = re.compile(
+    rf"\b([Ss]et) ({'|'.join(FitQuery.model_fields | ForecastQuery.model_fields)})\b"
+)
+
+
+def with_flags(message: str) -> str:
+    return _OPTION_IN_MESSAGE.sub(
+        lambda found: f"{found[1]} --{found[2].replace('_', '-')}", message
+    )
+
+
+def in_flags(error: InputError) -> str:
+    """The error, with the API's field names replaced by this command's flags."""
+    name = _FLAG_OF_FIELD.get(error.field, error.field.removeprefix("targets."))
+    message = with_flags(error.message)
+    if name == "file":
+        return message if message.startswith(("row", "most", "a fit")) else f"the file {message}"
+    is_flag = re.fullmatch("[a-z_]+", name) and name != "targets"
+    return (
+        f"--{name.replace('_', '-')}: {message}"
+        if is_flag
+        else f"{name}: {message}".removeprefix(": ")
+    )

@@ -1,0 +1,176 @@
+import datetime as dt
+
+import numpy as np
+import pytest
+
+import busyhour as bh
+from tests.building import codes
+
+LOGS = {
+    "plain": "arrival,wait,handle_time,outcome\n2026-04-14 09:01:00,40,,abandoned\n2026-04-14 09:00:05,12,250,answered",
+    "amazon": "EnqueueTimestamp,DequeueTimestamp,ConnectedToAgentTimestamp,AgentInteractionDuration,CustomerHoldDuration,AfterContactWorkDuration\n"
+    "2026-04-14T09:00:05Z,2026-04-14T09:00:17Z,2026-04-14T09:00:17Z,200,20,30\n2026-04-14T09:01:00Z,2026-04-14T09:01:40Z,null,,,",
+    "five9": "TIMESTAMP,CALL TYPE,QUEUE WAIT TIME,TALK TIME,HOLD TIME,AFTER CALL WORK TIME,ABANDONED\n"
+    '"Tue, 14 Apr 2026 09:00:05",Inbound,00:00:12,00:03:20,00:00:20,00:00:30,0\n"Tue, 14 Apr 2026 09:01:00",Inbound,00:00:40,,,,1\n'
+    '"Tue, 14 Apr 2026 09:02:00",Outbound,00:00:00,00:01:00,,,0',
+    "zendesk": "created_at,wait_time,talk_time,hold_time,wrap_up_time,completion_status\n2026-04-14T09:00:05Z,12,200,20,30,completed\n"
+    "2026-04-14T09:01:00Z,40,0,0,0,abandoned_in_queue\n2026-04-14T09:02:00Z,3,0,0,0,abandoned_in_ivr",
+    "own words": "Date;Time;Wait;Handle Time;Result\n14.04.2026;9:00:05;0:12;4:10;Agent hangup\n14.04.2026;9:01:00;0:40;;Not connected",
+}
+
+# The same two calls, as other systems and other languages would give them.
+LOGS |= {
+    "spanish": "Fecha;Hora de inicio;Tiempo de espera (seg);Duración de la conversación;Estado\n14/04/2026;09:00:05;12;00:04:10;Atendida\n14/04/2026;09:01:00;40;00:00:00;No contestada",
+    "portuguese": "Data/Hora,Tipo,Espera,Tempo de Atendimento,Situação\n14/04/2026 09:00:05,Recebida,00:00:12,00:04:10,Atendida\n14/04/2026 09:01:00,Recebida,00:00:40,,Perdida\n14/04/2026 09:02:00,Realizada,00:00:00,00:01:00,Atendida",
+    "french": "Date d'appel;Heure d'arrivée;Temps d'attente;Durée de traitement;Résultat\n14/04/2026;09:00:05;12;250;Répondu\n14/04/2026;09:01:00;40;;Abandonné",
+    "german": "Zeitstempel;Wartezeit;Gesprächsdauer;Nachbearbeitungszeit;Ergebnis\n14.04.2026 09:00:05;12;220;30;angenommen\n14.04.2026 09:01:00;40;0;0;nicht angenommen",
+    "italian": "Data e ora;Attesa;Durata conversazione;Esito\n14/04/2026 09:00:05;12;250;Risposta\n14/04/2026 09:01:00;40;0;Abbandonata",
+    "dutch": "Datum;Starttijd;Wachttijd;Gespreksduur;Beantwoord\n14-04-2026;09:00:05;12;250;ja\n14-04-2026;09:01:00;40;0;nee",
+    "prefixes and a line break": 'cdr_call_start_ts,"Queue wait\n(secs)",cdrTalkTimeSecs,isAbandonedFlag\n2026-04-14 09:00:05,12,250,False\n2026-04-14 09:01:00,40,0,True',
+    "unknown headings": "Kdy,Wait,Handle time,Jak\n2026-04-14 09:00:05,12,250,Answered\n2026-04-14 09:01:00,40,,Missed",
+    "clock times": "id,date,call_started,call_answered,call_ended\n1,2026-04-14,9:00:05 AM,9:00:17 AM,9:04:27 AM\n2,2026-04-14,9:01:00 AM,,9:01:40 AM",
+    "a duration that includes the wait": "Start,Wait,Duration,Status\n2026-04-14 09:00:05,12,262,answered\n2026-04-14 09:01:00,40,40,abandoned",
+    "a duration that does not": "Start,Wait,Duration,Abandoned\n2026-04-14 09:00:05,12,250,0\n2026-04-14 09:01:00,40,180,1",
+    "a speed of answer only": "STARTTIME,ENDTIME,ANSWER_SPEED_SECS,TALK_TIME_SECS,WRAP_TIME_SECS,ANSWERED,ABANDONED\n2026-04-14 09:00:05,2026-04-14 09:03:57,12,220,30,1,0\n2026-04-14 09:01:00,2026-04-14 09:01:40,0,0,0,0,1\n2026-04-14 09:02:00,2026-04-14 09:02:09,0,0,0,0,0",
+    "asterisk": '"","555","600","ext-queues","555","SIP/a-1","SIP/b-2","Queue","600","2026-04-14 09:00:05","2026-04-14 09:00:17","2026-04-14 09:04:27",262,250,"ANSWERED","DOCUMENTATION","1.1",""\n'
+    '"","556","600","ext-queues","556","SIP/a-3","","Queue","600","2026-04-14 09:01:00",,"2026-04-14 09:01:40",40,0,"NO ANSWER","DOCUMENTATION","1.2",""\n'
+    '"","557","600","ext-queues","557","SIP/a-4","","Queue","600","2026-04-14 09:02:00",,"2026-04-14 09:02:00",0,0,"BUSY","DOCUMENTATION","1.3",""',
+    "asterisk's database": "calldate,src,dst,duration,billsec,disposition\n2026-04-14 09:00:05,555,600,262,250,ANSWERED\n2026-04-14 09:01:00,556,600,40,0,NO ANSWER",
+    "timestamps without headings": "2026-04-14 09:00:05,2026-04-14 09:00:17,2026-04-14 09:04:27\n2026-04-14 09:01:00,,2026-04-14 09:01:40",
+    "unix times": "created,wait,talk,missed\n1776157205,12,250,n\n1776157260,40,0,y",
+    "a flag for direction": "start,is_outbound,wait,handle_time\n2026-04-14 09:00:05,0,12,250\n2026-04-14 09:01:00,0,40,\n2026-04-14 09:02:00,1,0,70",
+    "continued legs": "Call Time,Caller ID,Status,Ringing,Talking\n2026-04-14 09:00:05,555,unanswered,0:00:08,0:00:00\n,555,answered,0:00:04,0:01:00\n,555,answered,0:00:09,0:03:10\n2026-04-14 09:01:00,556,unanswered,0:00:40,0:00:00",
+    "numbered legs": "Call ID,Start,Wait,Talk,Result\nA,2026-04-14 09:01:20,3,190,answered\nA,2026-04-14 09:00:05,12,60,answered\nB,2026-04-14 09:01:00,20,0,no answer\nB,2026-04-14 09:01:20,20,0,no answer\nA,2026-04-14 09:00:05,12,60,answered",
+}
+
+
+def read(text, **options):
+    return bh.read_calls(text.encode(), bh.FileOptions(**options))
+
+
+def roles(found):
+    return {column.heading: column.role for column in found.reading.columns}
+
+
+def reasons(log):
+    return {aside.reason: aside.count for aside in log.set_aside}
+
+
+@pytest.mark.parametrize("shape", LOGS)
+def test_every_shape_gives_the_same_calls(shape):
+    log = bh.read_calls(LOGS[shape].encode())
+    assert list(log.arrival % 86400) == [9 * 3600 + 5, 9 * 3600 + 60]
+    assert list(log.wait) == [12, 40]
+    assert log.handle == pytest.approx([250, np.nan], nan_ok=True)
+
+
+def test_rows_that_are_not_calls_are_set_aside_by_reason():
+    odd = [
+        "2026-04-14 09:03:00,0,0,answered",
+        "2026-04-14 09:04:00,0,86000,answered",
+        "2026-04-14 09:61:00,0,60,answered",
+    ]
+    log = bh.read_calls(
+        "\n".join([LOGS["plain"], *odd, "2026-04-14 09:05:00,1,90,answered"]).encode()
+    )
+    assert sorted(row for aside in log.set_aside for row in aside.first_rows) == [4, 5, 6]
+    assert len(log.arrival) == 3
+
+
+def test_zeros_for_what_did_not_happen_and_six_digit_dates():
+    log = read(
+        """date vru_entry vru_exit q_start q_exit q_time outcome ser_start ser_exit ser_time server
+        990214 9:00:00 9:00:05 9:00:05 9:00:17 12 AGENT 9:00:17 9:04:27 250 DANA
+        990214 9:05:00 9:05:07 0:00:00 0:00:00 0 AGENT 9:05:07 9:06:07 60 OMER
+        990214 9:07:00 9:07:09 0:00:00 0:00:00 0 HANG 0:00:00 0:00:00 0 NO_SERVER
+        990214 9:08:00 9:08:06 9:08:06 9:08:46 40 HANG 0:00:00 0:00:00 0 NO_SERVER
+        990214 9:09:00 9:09:06 9:09:06 9:09:16 10 PHANTOM 0:00:00 0:00:00 0 NO_SERVER"""
+    )
+    opening = dt.datetime(1999, 2, 14, 9, tzinfo=dt.UTC).timestamp()
+    assert list(log.arrival - opening) == [5, 307, 486]
+    assert reasons(log) == {"hung up before reaching the queue": 1, "phantom call": 1}
+
+
+def test_a_call_across_midnight():
+    log = read("date,start time,answer time,end time\n2026-04-14,23:59:50,00:00:02,00:04:12")
+    assert (log.wait[0], log.handle[0]) == (12, 250)
+
+
+def test_a_number_used_again_later_is_another_call():
+    log = read("call_id,start,talk\n7,2026-04-14 09:00:05,60\n7,2026-04-14 11:00:05,90")
+    assert list(log.handle) == [60, 90]
+
+
+def test_a_row_without_a_time_is_not_joined_to_another_callers():
+    log = read("start,caller,talk\n2026-04-14 09:00:05,555,60\n,556,90")
+    assert (list(log.handle), reasons(log)) == ([60], {"no arrival time": 1})
+
+
+def test_the_reading_gives_every_column_its_role_or_none():
+    log = read("Ref no,Begin,Rep,Topic,Talk\n4-1,2026-04-14 09:00:05,Ann,Bills,250")
+    found = [(column.heading, column.role, column.sample) for column in log.reading.columns]
+    assert found == [
+        ("Ref no", None, "4-1"),
+        ("Begin", "start", "2026-04-14 09:00:05"),
+        ("Rep", "agent", "Ann"),
+        ("Topic", None, "Bills"),
+        ("Talk", "talk", "250"),
+    ]
+
+
+def test_any_word_can_be_explained():
+    text = "start,talk,Tulos,Suunta\n" + "\n".join(
+        f"2026-04-14 09:0{n}:05,60,{words}"
+        for n, words in enumerate(["hyvä,sisään", "huono,sisään", "hyvä,ulos", "testi,sisään"])
+    )
+    values = {"answered": ["Hyvä"], "abandoned": ["huono"], "outbound": ["ulos"]}
+    log = read(text, values=values | {"ignored": ["testi", "muu"], "inbound": ["sisään"]})
+    assert list(log.answered) == [True, False]
+    assert reasons(log) == {"outbound": 1, "has a value that was to be ignored": 1}
+    assert "value_unmatched" in codes(log)
+
+
+TWO = "2026-04-14 09:00:05,60,{}\n2026-04-14 09:01:05,90,{}\n"
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "code", "named"),
+    [
+        ("direction", ("inbound", "sideways"), "unknown_direction", "'sideways'"),
+        ("outcome", ("answered", "evaporated"), "rows_set_aside", "'evaporated'"),
+        ("Call type", ("sisään", "ulos"), "unused_column", "'Call type'"),
+        ("Abandoned at step", ("first", "second"), "unused_column", "'Abandoned at step'"),
+        ("Wrap-up time after transfer", (30, 45), "unused_column", "'Wrap-up time after transfer'"),
+    ],
+)
+def test_what_is_not_understood_is_reported(heading, cells, code, named):
+    log = read(f"start,talk,{heading}\n" + TWO.format(*cells))
+    assert any(each.code == code and named in each.message for each in log.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("start,talk,direction\n" + TWO.format("A", "B"), {}, "'A'.*set value"),
+        ("start,talk,status\n" + TWO.format("open", "open"), {}, "unknown outcome, as in row 2, column 'status': 'open'"),
+        ("start,x,y\n" + TWO.format(1, 2), {}, "recognised as handle_time; found 'start', 'x', 'y'"),
+        ("start,talk,y\n" + TWO.format(1, 2), {"columns": {"wait": "Yy"}}, "'Yy', given for wait, matches no column"),
+        ("start,talk\n2026-04-14 09:00:05,13:02:11", {}, "13.0 hours long"),
+        ("start,calls,aht\n2026-04-14 09:00,75,190", {}, "a row for each interval"),
+        ("date,talk\n2026-04-14,200", {}, "no times of day"),
+        ("start,talk\n" + TWO.format("", ""), {"values": {"lost": ["x"]}}, "not a meaning"),
+        ("Arrived A,Arrived B,talk\n2026-04-14 09:00:05,2026-04-14 11:00:00,60".replace(" A", " here").replace(" B", " there"), {}, "several columns could be start"),
+    ],
+)  # fmt: skip
+def test_a_refusal_says_what_is_wrong(text, options, message):
+    with pytest.raises(bh.InputError, match=message):
+        read(text, **options)
+
+
+def test_a_refusal_leads_with_the_commonest_cause_and_shows_the_reading():
+    rows = ["2026-04-14 09:00:05,odd,60"] + ["2026-04-14 09:01:05,answered,0"] * 3
+    with pytest.raises(
+        bh.InputError, match=r"calls\. Set aside rows 3, 4, 5: answered with no"
+    ) as no:
+        read("\n".join(["start,outcome,talk", *rows]))
+    assert roles(no.value) == {"start": "start", "outcome": "outcome", "talk": "talk"}
