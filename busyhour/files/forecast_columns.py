@@ -28,7 +28,7 @@ from busyhour.files.tables.table import CLOCK_ROLES
 
 MOST_ROWS = 1_000_000
 NAMING_ROLES = ("queue", "channel", "skill_set", "language")
-_OF_INTERVALS = f"{WHEN_WORDS} interval start call forecast"
+_OF_INTERVALS = f"{WHEN_WORDS} interval start from call forecast"
 _COUNT_WORDS = "call contact volume count total average actual inbound interval hour day week month"
 _COMPACT_TIME = re.compile(r"\d{8} \d\d:\d\d")
 _CALABRIO = ["Skill", "Start", "End", "Volume", "Talk time", "Wrap-up time", "Agents"]
@@ -36,14 +36,18 @@ _USUAL_HANDLE_TIMES = (20, 3600)
 
 ROLES = {
     "start": Role(
-        Kind.TIMESTAMP, "interval start, timestamp, date time, start, interval, time, date",
+        Kind.TIMESTAMP,
+        "interval start, timestamp, date time, start, from, interval, time, date",
         _OF_INTERVALS,
     ),
     "date": Role(
-        Kind.DATE, "date, day, start, interval, timestamp, week, month, time",
+        Kind.DATE,
+        "date, day, start, from, interval, timestamp, week, month, time",
         f"{_OF_INTERVALS} week month year",
     ),
-    "time": Role(Kind.CLOCK, "start, time, interval, timestamp, hour", f"{_OF_INTERVALS} minute"),
+    "time": Role(
+        Kind.CLOCK, "start, time, from, interval, timestamp, hour", f"{_OF_INTERVALS} minute"
+    ),
     **PARTS_OF_DATES,
     "end": Role(Kind.TIMESTAMP | Kind.CLOCK, "end", f"{WHEN_WORDS} interval"),
     "length": Role(AMOUNT, "interval duration", "unit"),
@@ -61,16 +65,14 @@ ROLES = {
     ),
     "answered": Role(Kind.NUMBER, "answered", _COUNT_WORDS),
     "abandoned": Role(Kind.NUMBER, "abandoned", _COUNT_WORDS),
-    "total_handle_time": Role(
-        AMOUNT, "total handle", LENGTH_WORDS.replace("average", ""), displaces=("handle_time",)
-    ),
+    "total_handle_time": Role(AMOUNT, "total handle", LENGTH_WORDS, displaces=("handle_time",)),
     **HANDLE_TIMES,
     "agents": Role(
         Kind.NUMBER,
         "agent, staffed, agent required, required",
         "staffed count average total actual forecast expected",
     ),
-}  # fmt: skip
+}
 
 
 def _infer(cast: Cast, options: FileOptions) -> None:
@@ -79,6 +81,7 @@ def _infer(cast: Cast, options: FileOptions) -> None:
         cast.withdraw("end")  # so that it is the clock, which the reader then moves back
     settle_clock(cast)
     _withdraw_doubtful(cast)
+    _settle_total_or_mean(cast)
     if options.columns.get("volume") == EVERY_COLUMN and not cast.panels:
         grids.spread_over_queues(cast, [each for each in _numbers(cast) if _may_count(each)], ROLES)
     elif not cast.panels:
@@ -108,6 +111,17 @@ def _withdraw_doubtful(cast: Cast) -> None:
         cast.withdraw("volume")  # such as "Blocked calls", beside those answered
     elif is_vague and (is_row_number(volume) or _is_sum_of_the_others(volume, cast)):
         cast.withdraw("volume")
+
+
+def _settle_total_or_mean(cast: Cast) -> None:
+    """A sum of mean handle times is a total. Total AHT, by contrast, is the mean of all parts."""
+    for role in ("handle_time", "total_handle_time"):
+        column = cast.roles.get(role)
+        if column and role not in cast.named and column.says("average") and column.says("total"):
+            is_sum = re.search("(?i)s[uo]m", column.heading)
+            meant = "total_handle_time" if is_sum else "handle_time"
+            if cast.lacks(meant):
+                cast.give(meant, cast.roles.pop(role), cast.scores[role])
 
 
 def _find_volumes(cast: Cast) -> None:

@@ -211,6 +211,13 @@ def _note_holes(rows: _Rows, timeline: Timeline, calls: Floats) -> None:
         rows.table.note("gaps", f"{missing}, in the {listed('gap', gaps)}.")
 
 
+def _grow_with(times: Floats, volumes: Floats) -> bool:
+    """Whether these are steadier per call than as they stand, as totals are."""
+    both = volumes > 0
+    times, volumes = np.log(times[both]), np.log(volumes[both])
+    return len(times) >= 4 and bool(2 * np.std(times - volumes) < np.std(times))
+
+
 def _handle_times(rows: _Rows) -> Floats | None:
     """Those of the queue's rows, checked for sense; None if it has none at all."""
     table, places = rows.table, rows.places
@@ -225,7 +232,7 @@ def _handle_times(rows: _Rows) -> Floats | None:
     if odd := rows.numbers(is_far):
         message = f"Check the handle time in {listed('row', odd)}: it is far from the rest."
         table.note("odd_handle_times", message)
-    if usual > _LONG_HANDLE_TIME:
+    if usual > _LONG_HANDLE_TIME or _grow_with(times[known], rows.values.volumes[places][known]):
         remedy = "If they are totals for an interval, name their column as total_handle_time."
         table.note("odd_handle_times", f"Handle times are about {usual:,.0f} seconds. {remedy}")
     return times

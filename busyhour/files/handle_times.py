@@ -21,7 +21,9 @@ def require_plausible(numbers: Numbers, role: str, seconds: Floats) -> None:
     if typical is None or table.options.duration_unit:
         return
     if doubts_unit(numbers, role, seconds, typical):
-        remedy = "set duration_unit to seconds, minutes, milliseconds or days"
+        remedy = "set duration_unit to seconds, minutes, milliseconds or days; or to hours for h:mm"
+        if "volume" in table.columns and seconds[typical] > 3600:
+            remedy += ". If it is a total, name its column as total_handle_time"
         problem = f"is an unlikely handle time as it stands: {remedy}"
         raise table.bad_cell(role, typical, problem, "duration_unit")
 

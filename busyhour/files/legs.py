@@ -9,6 +9,7 @@ import numpy as np
 from busyhour.files.tables.table import Table
 from busyhour.numerics.arrays import Booleans, Floats
 
+_PHONE_DIGITS = 7  # fewer may be a switchboard, or a withheld number
 _HANDOVER = 120  # seconds; the same number later than this is another call
 
 
@@ -27,7 +28,22 @@ def join_legs(table: Table, legs: Legs, usable: Booleans, untimed: Booleans) -> 
     _join_continuations(table, legs, usable, untimed & np.isnan(legs.arrival), later)
     if "call_id" in table.columns:
         _join_by_number(table.columns["call_id"].cells, legs, usable & ~later, later)
+    elif "caller" in table.columns:
+        _join_overlapping(table.columns["caller"].cells, legs, usable & ~later, later)
     return later
+
+
+def _join_overlapping(callers: list[str], legs: Legs, usable: Booleans, later: Booleans) -> None:
+    """Rows in succession with one number and one start are the whole call, and then its parts."""
+    is_repeat = np.append(False, (np.diff(legs.arrival) == 0) & usable[1:] & usable[:-1])
+    for leg in np.flatnonzero(is_repeat).tolist():
+        first = leg - 1
+        while later[first]:
+            first -= 1
+        if callers[leg] == callers[first] and sum(map(str.isdigit, callers[leg])) >= _PHONE_DIGITS:
+            later[leg] = True
+            if legs.answered[leg] and not legs.answered[first]:
+                _add(legs, first, leg, legs.arrival[leg])
 
 
 def _join_continuations(

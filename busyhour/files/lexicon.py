@@ -7,7 +7,7 @@ from busyhour.files.tables.headings import Lexicon
 
 _FILLERS = (
     "of the in is was at to a an per and for or with de da do das dos del della di du des d l la "
-    "le les el los las il en em por par pro y e et und der die von van het utc gmt local"
+    "le les el los las il en em por par pro y e et und der die von van het local offset incl"
 )
 
 _WHEN = {
@@ -16,7 +16,7 @@ _WHEN = {
     "weekday": "weekday dow dayofweek wochentag weekdag diadasemana diasemana diadelasemana",
     "week": "week wk weekly semana semaine woche kw settimana",
     "month": "month monthly mes mois monat mese maand",
-    "year": "year yr ano annee jahr anno jaar",
+    "year": "year yr ano anio annee jahr anno jaar",
     "time": "time times timeofday tiempo tempo temps zeit uhrzeit tijd tijdstip horario orario",
     "hour": "hour hourly hr hora heure ora uur stunde hourofday",
     "minute": "minute minuto minuut",
@@ -25,8 +25,10 @@ _WHEN = {
     "creneau fascia zeitraum tijdvak",
     "half_day": "ampm",
     "zone": "tz timezone",
-    "start": "start* begin* from init* initiation entry enter entered inicio inicial debut inizio "
+    "utc": "utc gmt",
+    "start": "start* begin* init* initiation entry enter entered inicio inicial debut inizio "
     "anfang aanvang",
+    "from": "from",
     "arrival": "arriv* llegada chegada ankunft aankomst eingang",
     "created": "creat* cread* criad* erstellt",
     "end": "end ends ended ending exit stop stopped finish* until hangup hungup disconnect* "
@@ -58,6 +60,7 @@ _CALLS = {
     "queue": "queue queues q skill skills split splitskill forecastgroup ct campaign group line "
     "lob cola fila file filedattente coda warteschlange wachtrij campana campanha",
     "queue start": "enqueue* queued",
+    "offered contact": "contactsqueued callsqueued",
     "queue end": "dequeue*",
     "channel": "channel media canal kanal canale kanaal",
     "skill_set": "skillset",
@@ -79,8 +82,8 @@ _CALLS = {
 }
 
 _DURATIONS = {
-    "wait": "wait* delay asa speedofanswer answerspeed timetoanswer espera tme attente dma warte* "
-    "attesa wacht*",
+    "speed": "asa speedofanswer answerspeed timetoanswer",
+    "wait": "wait* delay espera tme attente dma warte* attesa wacht*",
     "ring": "ring* sonnerie klingel* toque",
     "handle": "handle handling service ser serv atencion atendimento operacion traitement "
     "bearbeitung* gestione afhandel*",
@@ -95,7 +98,7 @@ _DURATIONS = {
 
 _QUALIFIERS = {
     "average": "average avg mean medio promedio moyen* durchschnitt* mittlere gemiddeld* gem",
-    "total": "total* tot sum gesamt totaal",
+    "total": "total* tot sum soma suma somme summe gesamt totaal",
     "count": "count cnt n no nr nb num number # qty quantity cantidad quantidade qtd qtde numero "
     "nombre anzahl aantal",
     "share": "% pct percent* rate ratio share tasa taxa taux quote tasso within sl sla "
@@ -104,6 +107,7 @@ _QUALIFIERS = {
     "name": "name nome nom naam",
     "flag": "flag ind indicator yn",
     "code": "code codes",
+    "less": "less minus excl* without",
 }
 
 LEXICON = Lexicon({"": _FILLERS} | _WHEN | _CALLS | _DURATIONS | _QUALIFIERS)

@@ -1,5 +1,6 @@
 """Which columns make a call log."""
 
+from collections import Counter
 from collections.abc import Callable
 
 from busyhour.errors import Caveat
@@ -26,9 +27,20 @@ MAX_CALLS = 3_000_000
 _MOMENT = Kind.TIMESTAMP | Kind.CLOCK
 _OF_CALLS = f"{WHEN_WORDS} call contact"
 _OF_ARRIVALS = f"{_OF_CALLS} start arrival offered created"
-_ARRIVALS = "queue start, arrival, offered, timestamp, created, date time, start, time"
+_ARRIVALS = (
+    "queue start, arrival, offered time, offered hour, timestamp, created, date time, start, time"
+)
 _FEW_WORDS = 12  # a column with more is free text, or names
-_ASTERISK = (
+_ASTERISK_KINDS = dict.fromkeys(("start", "end", "calldate"), Kind.TIMESTAMP) | {
+    "duration": Kind.NUMBER,
+    "billsec": Kind.NUMBER,
+    "disposition": Kind.TEXT,
+}
+_CDR_TABLE = (
+    "calldate clid src dst dcontext channel dstchannel lastapp lastdata duration billsec "
+    "disposition amaflags accountcode uniqueid userfield"
+)
+_MASTER_CSV = (
     "accountcode src dst dcontext clid channel dstchannel lastapp lastdata start answer end "
     "duration billsec disposition amaflags uniqueid userfield"
 )
@@ -40,13 +52,13 @@ _LENGTHS = {
     **HANDLE_TIMES,
     "wait": Role(
         AMOUNT,
-        "wait, queue time, queue duration, queue unit, queue total, answered time, ring",
+        "wait, queue time, queue duration, queue unit, queue total, speed, answered time, ring",
         f"{LENGTH_WORDS} queue start answered caller",
     ),
-    "duration": Role(AMOUNT, "", LENGTH_WORDS, vague_wordings="unit duration, duration"),
+    "duration": Role(AMOUNT, "", LENGTH_WORDS, vague_wordings="call duration, duration"),
 }
 ROLES = {
-    "start": Role(Kind.TIMESTAMP, f"{_ARRIVALS}, date", _OF_ARRIVALS, "ivr start"),
+    "start": Role(Kind.TIMESTAMP, f"{_ARRIVALS}, offered, date", _OF_ARRIVALS, "ivr start"),
     "date": Role(Kind.DATE, "date, day, start, timestamp, created", _OF_ARRIVALS),
     "time": Role(Kind.CLOCK, f"{_ARRIVALS}, hour", f"{_OF_ARRIVALS} interval", "ivr start"),
     **PARTS_OF_DATES,
@@ -72,7 +84,7 @@ ROLES = {
     "queue": QUEUE,
     "agent": Role(Kind.TEXT | Kind.NUMBER, "agent", "name id count answered"),
     "call_id": Role(Kind.TEXT | Kind.NUMBER, "linked id, call id, contact id, id"),
-    "caller": Role(Kind.TEXT | Kind.NUMBER, "caller", "id count name"),
+    "caller": Role(Kind.TEXT | Kind.NUMBER, "caller, from", "id count name"),
 }
 
 
@@ -81,14 +93,30 @@ def _infer(cast: Cast, options: FileOptions) -> None:
     settle_clock(cast)
     cast.recognise(_LENGTHS)  # "Call time" may be free again
     for role in ("call_id", "queue", "abandoned", "answered", "dequeued"):
-        if role in cast.roles and cast.roles[role].meaning.foreign:
+        if role in cast.roles and set(cast.roles[role].meaning.foreign) - _prefixes(cast):
             cast.withdraw(role)
+    for role in ("abandoned", "answered", "outcome"):
+        if role in cast.roles and not cast.roles[role].values and not cast.lacks("connected"):
+            cast.withdraw(role)
+    if cast.lacks("start", "time") and "connected" in cast.roles:
+        cast.give(
+            "time" if Kind.CLOCK in cast.roles["connected"].kind else "start",
+            cast.roles.pop("connected"),
+        )
+        message = "The log has no times of arrival, so the times of answer stand for them."
+        cast.caveats.append(Caveat("columns_assumed", message))
     _settle_outcome(cast, words)
     _settle_direction(cast, words)
     _find_lengths_by_values(cast)
     _settle_whole_duration(cast)
     settle_handle_time(cast)
     _object_to_intervals(cast)
+
+
+def _prefixes(cast: Cast) -> set[str]:
+    """Words such as a table's name, which start several headings and so say nothing."""
+    firsts = Counter(word for column in cast.columns for word in column.meaning.foreign[:1])
+    return {word for word, count in firsts.items() if count >= 3}
 
 
 def _settle_outcome(cast: Cast, words: CellWords) -> None:
@@ -155,8 +183,11 @@ def _find_lengths_by_values(cast: Cast) -> None:
     """Two more timestamps are the answer and the end; a single other duration is the call's."""
     if not cast.lacks("handle_time", "talk", "ended"):
         return
-    later = [each for each in cast.free(Kind.TIMESTAMP) if is_plain(each)]
+    later = [
+        each for each in cast.free(Kind.TIMESTAMP) if is_plain(each) and not each.kind & AMOUNT
+    ]
     lengths = [each for each in cast.free(AMOUNT) if is_plain(each) and Kind.FLAG not in each.kind]
+    lengths = [each for each in lengths if Kind.DURATION in each.kind] or lengths
     if len(later) == 2 and cast.lacks("connected"):
         cast.give("connected", later[0])
         cast.give("ended", later[1])
@@ -169,9 +200,6 @@ def _find_lengths_by_values(cast: Cast) -> None:
 def _settle_whole_duration(cast: Cast) -> None:
     """A bare Duration stands for the talk time only where nothing better does."""
     if "talk" in cast.roles and cast.scores["talk"] <= VAGUE:
-        spellings = [cast.roles["talk"], *cast.rivals.get("talk", [])]
-        if len({each.kind & AMOUNT for each in spellings}) == len(spellings):  # 4:18 beside 258
-            cast.rivals.pop("talk", None)
         if {"connected", "ended"} <= cast.roles.keys():
             cast.withdraw("talk")
         cast.withdraw("duration")
@@ -181,7 +209,7 @@ def _settle_whole_duration(cast: Cast) -> None:
 
 def _object_to_intervals(cast: Cast) -> None:
     """A column that counts calls makes each row an interval, whatever else the file has."""
-    for column in cast.free(Kind.NUMBER):
+    for column in cast.free(Kind.NUMBER) if cast.lacks("outcome", "caller", "call_id") else ():
         counts = _COUNT_OF_CALLS.heading_score(column.meaning) > 0 and not column.meaning.foreign
         if counts and Kind.FLAG not in column.kind and not is_row_number(column) and not cast.named:
             cast.objection = (
@@ -191,10 +219,16 @@ def _object_to_intervals(cast: Cast) -> None:
 
 
 def _fixed_headings(row: list[str]) -> list[str] | None:
-    """Asterisk's Master.csv: its times and durations come after nine columns of text."""
-    kinds = [kind_of_cell(cell) for cell in row[9:14]]
-    is_asterisk = len(row) >= 16 and kinds[0] == kinds[2] == Kind.TIMESTAMP
-    return _ASTERISK.split() if is_asterisk and Kind.NUMBER in kinds[3] & kinds[4] else None
+    """Asterisk's Master.csv, or a dump of its database, whose columns have another order."""
+    kinds = [kind_of_cell(cell) for cell in row[:16]]
+    for headings in (_MASTER_CSV.split(), _CDR_TABLE.split()):
+        if len(kinds) > headings.index("disposition") and all(
+            kind in kinds[place]
+            for place, heading in enumerate(headings)
+            if (kind := _ASTERISK_KINDS.get(heading))
+        ):
+            return headings
+    return None
 
 
 CALL_LOG = FileKind(

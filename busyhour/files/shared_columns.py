@@ -10,9 +10,10 @@ from busyhour.files.tables.kinds import AMOUNT, ANY, Kind
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.roles import Cast, Role, Sampled, only
 
-WHEN_WORDS = "date time timestamp hour day unit zone"
+WHEN_WORDS = "date time timestamp hour day unit zone utc"
 LENGTH_WORDS = "time duration unit hour minute average total call contact"
 _OF_CALLS = f"{LENGTH_WORDS} agent caller answered forecast expected actual inbound"
+_LOCAL_START = {"timestamp", "start", "arrival", "created", "date", "time", "zone", "call"}
 _DATE_PARTS = ("year", "month", "week", "day")
 
 PARTS_OF_DATES = {
@@ -28,7 +29,7 @@ HANDLE_TIMES = {
     "handle_time": Role(AMOUNT, "handle average, handle", _OF_CALLS),
     "talk": Role(
         AMOUNT,
-        "talk, answered time average, agent contact duration, answered duration",
+        "talk, answered time average, agent duration, answered duration",
         _OF_CALLS,
         vague_wordings="duration, call time, contact time, call unit, average time, unit, time",
         displaces=("handle_time",),
@@ -55,6 +56,7 @@ def settle_clock(cast: Cast) -> None:
     """Keep one way of telling the time: a timestamp, or a date and a time of day."""
     _find_clock_by_values(cast)
     roles = cast.roles
+    _prefer_local_time(cast)
     if "start" in roles and "time" in roles:
         is_better = "start" not in cast.named and cast.scores["time"] > cast.scores["start"]
         if "time" in cast.named or is_better:
@@ -73,6 +75,18 @@ def settle_clock(cast: Cast) -> None:
         cast.withdraw("day")
 
 
+def _prefer_local_time(cast: Cast) -> None:
+    """Days and opening hours are the centre's own."""
+    start = cast.roles.get("start")
+    if start and start.says("utc") and "start" not in cast.named:
+        arrivals = "timestamp start arrival created"
+        local = [each for each in cast.free(Kind.TIMESTAMP) if each.says(arrivals)]
+        local = [each for each in local if each.meaning.concepts <= _LOCAL_START]
+        if local:
+            cast.withdraw("start")
+            cast.give("start", local[0], cast.scores["start"])
+
+
 def _lacks_dates(start: Sampled, date: Sampled | None) -> bool:
     """Times of day alone, or with a stand-in date that never changes while the real one does."""
     dates = {split_timestamp(value)[0] for value in start.values}
@@ -87,7 +101,7 @@ def _find_clock_by_values(cast: Cast) -> None:
         return [
             each
             for each in cast.free(kind)
-            if not each.says("wait talk hold wrap handle duration")
+            if not each.says("wait speed talk hold wrap handle duration")
             and (Kind.NUMBER not in each.kind or len(each.values[0]) >= 8)
         ]
 
@@ -102,22 +116,33 @@ def _find_clock_by_values(cast: Cast) -> None:
             cast.give("date", date)
 
 
-def _first_time(column: Sampled) -> tuple[int, int]:
-    """A start is never blank, and comes before the other times in a row."""
-    return -len(column.values), column.place
+def _first_time(column: Sampled) -> tuple[bool, int, int]:
+    """A start is written as a time, is never blank, and comes before a row's other times."""
+    return Kind.NUMBER in column.kind, -len(column.values), column.place
 
 
 def settle_handle_time(cast: Cast) -> None:
     """A whole handle time needs no parts. Without one, report a part that was not understood."""
+    for role in ("handle_time", "talk"):
+        spellings = [cast.roles[role], *cast.rivals[role]] if role in cast.rivals else []
+        if len({each.kind & AMOUNT for each in spellings}) == len(spellings):  # 4:18 beside 258
+            cast.rivals.pop(role, None)
     if not cast.lacks("handle_time", "total_handle_time"):
         cast.withdraw("talk", "hold", "wrap_up")
         return
     for role in ("hold", "wrap_up"):
         cast.rivals.pop(role, None)
+    understood = {column.place for _, column in cast.played()}
+    if any(each.says("less") and each.says("hold") and each.says("talk") for each in cast.columns):
+        cast.withdraw("hold")  # beside "Talk time less hold", plain talk time includes it
     for column in cast.free(AMOUNT | Kind.TEXT):
         is_length = column.kind & AMOUNT or column.says("time duration unit")
         is_part = column.says("talk hold wrap handle") and is_length
-        if is_part and not column.says("count share extreme id code start end flag"):
+        if (
+            is_part
+            and column.place not in understood
+            and not column.says("count share extreme id code start end flag less")
+        ):
             report_unused(cast, column, "a part of the handle time", "hold or wrap_up")
 
 

@@ -67,6 +67,7 @@ def doubts_unit(numbers: Numbers, role: str, seconds: Floats, typical: int) -> b
     return bool(
         (may_be_shifted and _looks_shifted(cells))
         or (is_bare and not least <= seconds[typical] <= most)
+        or (cells[typical].count(":") == 1 and not stated and seconds[typical] < least)  # h:mm
     )
 
 

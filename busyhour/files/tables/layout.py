@@ -135,7 +135,7 @@ def _may_be_headings(row: list[str]) -> bool:
     if are_hours(numbers):
         return True
     times = [kind & WHEN for kind in kinds if kind & WHEN and Kind.TEXT not in kind]
-    is_grid = len(times) >= 2 and len(set(times)) == 1 and not kind_of_cell(row[0]) & WHEN
+    is_grid = len(times) >= 2 and len(set(times)) == 1 and (len(times) < len(kinds) or not row[0])
     is_words = not times and not any(kind & AMOUNT for kind in kinds)
     return bool(cells) and (is_words or (is_grid and not numbers))
 

@@ -21,6 +21,8 @@ def refuse_unless_certain(layout: Layout, kind: FileKind, options: FileOptions) 
             "column",
             f"{quoted(name)}, given for {role}, matches no column: {hint} The reader {found}",
         )
+    if not any(column.values for column in cast.columns):
+        raise InputError("file", "has headings but no rows of data below them")
     if cast.objection:
         raise InputError("file", cast.objection)
     if layout.missing:

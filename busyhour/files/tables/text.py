@@ -33,6 +33,11 @@ def read_text(
     encoding = encoding or _detect_encoding(data, caveats)
     head = list(islice(_lines(data, encoding), 200))
     first = head[0].strip().strip('"').lower() if head else ""
+    if first.startswith(("<!doctype", "<html", "<?xml", "<table", '{"', "[{", "[[")) or first in (
+        "{",
+        "[",
+    ):
+        raise InputError("file", "is HTML, XML or JSON: save it as CSV or as an Excel workbook")
     separator = first[4] if first in ("sep=,", "sep=;", "sep=|") else _detect_separator(head)
     return _rows(_lines(data, encoding), separator), separator
 

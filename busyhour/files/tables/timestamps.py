@@ -48,7 +48,7 @@ class Timestamps(NamedTuple):
 def read_starts(table: Table, interval: float | None = None) -> Timestamps:
     """When each row starts. `interval` is the length of intervals that are only numbered."""
     dates, clocks, implied = _texts_of_starts(table)
-    days, calendar = _days(table, dates, timed=any(clocks))
+    days, calendar = _days(table, dates, timed=not _are_midnight(clocks))
     times, offset, span = _times_of_day(table, clocks, interval).T
     timed = np.array(list(map(bool, clocks))) | (days % DAY > 0)
     # Where a row does not restate its date, a jump back of over twelve hours is the next day.
@@ -158,7 +158,7 @@ def _texts_of_starts(table: Table) -> tuple[list[str], list[str], Booleans]:
 
 
 def _are_midnight(clocks: list[str]) -> bool:
-    return all(_clock(clock).since_midnight == 0 for clock in set(clocks))
+    return all(_clock(clock).since_midnight == 0 for clock in clocks)
 
 
 def _needs_a_date(table: Table, dates: list[str], clocks: list[str]) -> bool:

@@ -41,6 +41,7 @@ SHAPES = {
     "a date in parts": "Year,Month,Day,Hour,Minute,Calls,AHT\n2026,April,14,12,30,75,190\n2026,April,14,13,0,210.5,322\n2026,April,14,13,30,1340,58",
     "ends": "Interval end,calls,aht\n2026-04-14 13:00,75,190\n2026-04-14 13:30,210.5,322\n2026-04-14 14:00,1340,58",
     "total talk": "start,Offered,Answered,Total talk time,Avg wrap\n2026-04-14 12:30,75,70,12600,10\n2026-04-14 13:00,210.5,200,62400,10\n2026-04-14 13:30,1340,1000,48000,10",
+    "a sum of means": "DIA;HORARIO;OFERECIDAS;ATENDIDAS;SOMA_TMA_S\n14/04/2026;12:30;75;70;13300\n14/04/2026;13:00;210,5;200;64400\n14/04/2026;13:30;1340;1000;58000",
     "scratch cells": "start,calls,aht,,Calls\n2026-04-14 12:30,75,190,,9\n2026-04-14 13:00,210.5,322\n2026-04-14 13:30,1340,58\n,,,,=A1,7\n\nShrinkage,30%",
     "an unlabelled total": PLAIN + "2026-04-14,1625.5,99\n",
 }
@@ -304,6 +305,17 @@ def test_rows_without_times_need_only_their_length(text):
         read(text)
     profile = read(text, 900).forecasts[0].profile
     assert (profile.length, profile.volumes, profile.start) == (900, [5, 7, 9], "00:00:00")
+
+
+def test_handle_times_that_grow_with_the_volume_are_queried():
+    rows = [f"{hour}:00,{calls},{300 * calls}" for hour, calls in enumerate([3, 7, 4, 2], 9)]
+    assert "odd_handle_times" in codes(read("\n".join(["time,calls,handle time", *rows])))
+
+
+def test_months_written_with_midnight_are_not_taken_for_days():
+    rows = [f"0{month}/01/2026 12:00:00 AM,4100" for month in (2, 3, 4, 5)]
+    with pytest.raises(bh.InputError, match="set date_order"):
+        read("\n".join(["Month,Calls", *rows]))
 
 
 def test_a_column_of_agents_becomes_servers():
