@@ -5,17 +5,17 @@ export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: serve test benchmark spec
 
-serve: .venv/installed .venv/kernels  ## Pass flags as ARGS="--port 8080".
+serve: .venv/installed  ## Pass flags as ARGS="--port 8080".
 	$(BIN)/busyhour serve $(ARGS)
 
-test: .venv/installed-test .venv/kernels
+test: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
-benchmark: .venv/installed-peers .venv/kernels  ## Choose parts as ARGS="steady tandem".
+benchmark: .venv/installed-peers  ## Choose parts as ARGS="steady tandem".
 	$(BIN)/python -m benchmarks $(ARGS)
 
 spec: .venv/installed
@@ -38,9 +38,4 @@ $(BIN)/python:
 .venv/installed-peers: .venv/installed-test
 	$(INSTALL) matplotlib simpy joblib networkx ortools pandas
 	$(INSTALL) --no-deps --ignore-requires-python pyworkforce==0.5.4 line-solver==3.0.8.0
-	@touch $@
-
-# numba recompiles a function when its own file changes, but not when one that it calls does.
-.venv/kernels: $(shell find busyhour -name '*.py') | $(BIN)/python
-	@find busyhour -name '*.nb[ic]' -delete
 	@touch $@

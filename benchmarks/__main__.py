@@ -3,19 +3,22 @@
 import json
 import sys
 
-from benchmarks import accuracy, chart, files, load, recovery, speed
+from benchmarks import accuracy, chart, files, load, recovery, released, speed
 
 PARTS = {
     part.__name__: part
     for part in (
         accuracy.steady,
+        accuracy.edges,
         accuracy.day,
+        accuracy.jumps,
         accuracy.tandem,
         accuracy.staffed,
         files.backtests,
         speed.in_process,
         speed.throughput,
         speed.staffing,
+        released.beside_release,
         speed.simulation,
         files.fitting,
         recovery.recovery,

@@ -8,11 +8,11 @@ from benchmarks import scenarios
 from benchmarks.scenarios import IN_20_SECONDS
 from benchmarks.truth import in_parallel, remembered, simulate
 from busyhour.delay.profile import delay_profile
-from busyhour.delay.staffing.plan import staffing
-from busyhour.delay.staffing.targets import Targets
 from busyhour.delay.steady import delay_probability
 from busyhour.model.distributions import Exponential
 from busyhour.model.schedule import Schedule
+from busyhour.planning.staffing import staffing
+from busyhour.planning.targets import Targets
 from busyhour.simulation.series import Series
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
 from busyhour.tandem.line import tandem_wait
@@ -61,6 +61,30 @@ def steady(count=150):
     }
 
 
+EDGES = (scenarios.small_centre, scenarios.overloaded_centre, scenarios.regular_centre)
+
+
+def simulated_edge(seed):
+    experiment = SteadyWaiting(*EDGES[seed % len(EDGES)](seed), IN_20_SECONDS)
+    return simulate(experiment, seed, 0.015, 1.5e7)[0]
+
+
+def edges(seeds=range(1000, 1300)):
+    """The larger error of delay probability and service level, apart for answers with a warning."""
+    errors = {}
+    for seed, truth in zip(seeds, remembered(simulated_edge, seeds), strict=True):
+        family = EDGES[seed % len(EDGES)]
+        answer = delay_probability(*family(seed), IN_20_SECONDS)
+        names = "delay_probability", "service_level"
+        error = max(abs(getattr(answer, name) - truth[name, None]) for name in names)
+        label = f"{family.__name__}, {'warned' if answer.warnings else 'no warning'}"
+        errors.setdefault(label, []).append(error)
+    return {
+        label: {"count": len(found), "errors": summary(found), "most": round(100 * max(found), 1)}
+        for label, found in sorted(errors.items())
+    }
+
+
 def simulated_line(seed):
     return simulate(Series(*scenarios.line(seed)), seed, 0.01, 1.5e8)[0]
 
@@ -101,6 +125,25 @@ def day(count=48):
             predicted = delay_profile(variant, servers, IN_20_SECONDS, method=method).service_level
             errors.setdefault(name, []).append(predicted - truth)
     return {name: summary(found) for name, found in errors.items()}
+
+
+def simulated_jumps(seed):
+    return _service_levels(*scenarios.day_with_jumps(seed), seed, 5e7)
+
+
+def jumps(seeds=range(100, 124)):
+    """The error in all intervals, and its mean in those just after a large rise or fall."""
+    errors, changes = [], []
+    for seed, truth in zip(seeds, remembered(simulated_jumps, seeds), strict=True):
+        scenario, servers = scenarios.day_with_jumps(seed)
+        errors.append((delay_profile(scenario, servers, IN_20_SECONDS).service_level - truth)[1:])
+        changes.append(np.diff(np.log(scenario.handle_times)) / np.log(1.4))
+    errors, changes = np.hstack(errors), np.hstack(changes)
+    return {
+        "all intervals": summary([errors]),
+        "bias after a rise": round(100 * float(errors[changes > 1].mean()), 2),
+        "bias after a fall": round(100 * float(errors[changes < -1].mean()), 2),
+    }
 
 
 def staffed_day(seed):

@@ -153,13 +153,7 @@ def staffing():
             ),
             "auto, 100 Erlangs, ms": auto,
             "auto against pyworkforce Erlang A, times as fast": round(1000 * a_seconds / auto),
-            "auto, 100 Erlangs, four weeks, ms": timed(100, intervals=4 * 672, repeats=1),
             "auto, 2,000 Erlangs, ms": timed(2000),
-            "auto, 100 Erlangs, forecast error 0.15, ms": timed(100, cv=0.15, repeats=1),
-            "auto, 100 Erlangs, forecast error 0.15, no patience, ms": timed(
-                100, patience=None, cv=0.15, repeats=1
-            ),
-            "auto, 2,000 Erlangs, forecast error 0.15, ms": timed(2000, cv=0.15, repeats=1),
         }
 
 

@@ -5,8 +5,6 @@ The names listed here are the library's public interface. Every submodule is int
 
 from busyhour.delay.peak import peak_congestion
 from busyhour.delay.profile import delay_profile
-from busyhour.delay.staffing.plan import staffing
-from busyhour.delay.staffing.targets import Targets
 from busyhour.delay.steady import delay_probability
 from busyhour.errors import InputError
 from busyhour.files.calls import read_calls
@@ -34,6 +32,8 @@ from busyhour.model.earma import Earma
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
 from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.planning.staffing import staffing
+from busyhour.planning.targets import Targets
 from busyhour.tandem.line import tandem_wait
 
 __all__ = [

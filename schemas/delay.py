@@ -8,6 +8,7 @@ import busyhour
 from busyhour.delay.peak import PeakMethod
 from busyhour.delay.profile import ProfileMethod
 from busyhour.delay.steady import DelayMethod
+from busyhour.delay.transient.budget import Progress
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.model.schedule import Schedule
@@ -15,7 +16,7 @@ from busyhour.numerics.arrays import floats
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.peak import AtPeak
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
-from schemas.base import WHOLE, NonNegative, Output, Roster, Times
+from schemas.base import WHOLE, MeanRoster, NonNegative, Output, Servers, Times
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.question import Answer, Json, Question, example
 from schemas.scenario import Scenario
@@ -92,13 +93,13 @@ class DelayProbabilityRequest(MeasuredQuestion):
     )
     kind, answer_schema = "delay-probability", DelayProbabilityAnswer
 
-    servers: Annotated[float, Field(ge=0, le=MAX_SERVERS)]
+    servers: Servers
     """Agents on duty. It may be fractional."""
     method: DelayMethod = "auto"
     """auto uses the whole scenario. erlang_c and erlang_a are the classic formulas; halfin_whitt
     and hayward adjust them by peakedness."""
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.delay_probability(self.scenario(), self.servers, self.level(), self.method)
 
     def experiment(self, answer: Json) -> Experiment:
@@ -126,17 +127,17 @@ class DelayProfileRequest(MeasuredQuestion):
     )
     kind, answer_schema = "delay-profile", DelayProfileAnswer
 
-    servers: Roster
-    """Agents on duty: one entry per interval, or one for all."""
+    servers: MeanRoster
+    """Agents on duty: one entry per interval, or one for all. They may be means, such as 12.4."""
     times: Times | None = None
     """Give the measures for a caller at each of these times, rather than by interval."""
     method: ProfileMethod = "auto"
     """auto uses the whole scenario. exact needs Poisson arrivals and exponential times. mol is the
     steady state at the offered load, and psa the classic interval-by-interval answer."""
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.delay_profile(
-            self.scenario(), self.servers, self.level(), self.times, self.method
+            self.scenario(), self.servers, self.level(), self.times, self.method, progress=progress
         )
 
     def experiment(self, answer: Json) -> Experiment:
@@ -192,7 +193,7 @@ class PeakCongestionRequest(Question, Scenario):
     method: PeakMethod = "exact"
     """expansion is the formula for a slowly changing rate (Massey and Whitt, Theorem 1)."""
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.peak_congestion(self.scenario(), self.servers, self.method)
 
     def experiment(self, answer: Json) -> Experiment:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 import busyhour
+from busyhour.delay.transient.budget import Progress
 from busyhour.load.departures import DepartureMethod
 from busyhour.load.peakedness import PeakednessMethod
 from busyhour.load.variance_profile import VarianceMethod
@@ -67,7 +68,7 @@ class PeakednessRequest(Question, Scenario):
     """auto is exact at the given rate where it can be; heavy_traffic is the limit for large loads;
     correlation uses only the correlations of the dependence."""
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.peakedness(self.scenario(), self.method)
 
     def experiment(self, answer: Json) -> Experiment:
@@ -106,7 +107,7 @@ class VarianceProfileRequest(Question, Scenario):
     """exact convolves the rate with the handle time. The others approximate that: recent by a
     recent average rate, taylor by a lag and a shift, psa by the current rate, ssa by the mean."""
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.variance_profile(self.scenario(), self.times, self.method)
 
     def experiment(self, answer: Json) -> Experiment:
@@ -158,7 +159,7 @@ class DepartureRateRequest(Question, Scenario):
         self.method = self.method or ("fluid" if self.servers else "infinite_server")
         return self
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         downstream = built("downstream", self.downstream) if self.downstream else None
         return busyhour.departure_rate(
             self.scenario(),

@@ -5,11 +5,12 @@ import re
 from abc import abstractmethod
 from typing import Any, ClassVar
 
+from busyhour.delay.transient.budget import Progress
 from busyhour.errors import ignored
 from busyhour.simulation.estimate import Experiment
 from schemas.base import Output, Schema, encode
 
-ENGINE_VERSION = 1
+ENGINE_VERSION = 2
 """Raise this with any change to a result, so that nothing stale is served from a cache."""
 
 Json = dict[str, Any]
@@ -39,7 +40,7 @@ class Question(Schema):
     answer_schema: ClassVar[type[Answer]]
 
     @abstractmethod
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         """The library's answer: a dataclass with the fields of `answer_schema`."""
 
     @abstractmethod
@@ -54,8 +55,8 @@ class Question(Schema):
         """Whether the answer takes so little time that a thread would cost more."""
         return False
 
-    def answer(self) -> bytes:
-        fields = vars(self.solve()) | {"scenario_hash": digest(self)}
+    def answer(self, progress: Progress | None = None) -> bytes:
+        fields = vars(self.solve(progress)) | {"scenario_hash": digest(self)}
         fields["warnings"] += tuple(ignored(fields["method"], self.unused()))
         return encode(fields)
 

@@ -9,9 +9,10 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.staffing.plan import StaffingMethod
+from busyhour.delay.transient.budget import Progress
 from busyhour.model.measures import MEASURES
 from busyhour.model.schedule import Schedule
+from busyhour.planning.staffing import StaffingMethod
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.waiting import DayWaiting
 from schemas.base import Agents, NonNegative, Schema, Share, built
@@ -80,7 +81,7 @@ class StaffingRequest(MeasuredQuestion):
     """auto uses the whole scenario and carries the queue over. erlang_c and erlang_a match the
     classic calculators. square_root staffs the load plus q standard deviations."""
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.staffing(
             self.scenario(),
             built("targets", self.targets),
@@ -89,6 +90,7 @@ class StaffingRequest(MeasuredQuestion):
             min_agents=self.min_agents,
             quality=self.quality,
             method=self.method,
+            progress=progress,
         )
 
     def experiment(self, answer: Json) -> Experiment:

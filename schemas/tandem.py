@@ -3,6 +3,7 @@
 from typing import Annotated, Any
 
 import busyhour
+from busyhour.delay.transient.budget import Progress
 from busyhour.model.distribution import Distribution as Times
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.series import Series
@@ -62,7 +63,7 @@ class TandemWaitRequest(Question):
     def _services(self) -> list[Times]:
         return [built(f"stations.{place}", station) for place, station in enumerate(self.stations)]
 
-    def solve(self) -> Any:
+    def solve(self, progress: Progress | None) -> Any:
         return busyhour.tandem_wait(built("arrivals", self.arrivals), self._services(), self.method)
 
     def experiment(self, answer: Json) -> Experiment:

@@ -9,9 +9,10 @@ import numpy as np
 from benchmarks.fit.scenarios import centre, training_centre
 from benchmarks.fit.training import Trainer
 from benchmarks.truth import remembered
-from busyhour.delay.burstiness import CONTEXT, WEIGHTS, Tuning, burstiness, describe
+from busyhour.delay.burstiness import CONTEXT, WEIGHTS, Tuning, burstiness, describe, room_to_tune
 from busyhour.delay.equilibrium import steady_tally
 from busyhour.delay.patience import tabulate
+from busyhour.model.measures import TALLY_SIZE
 
 CENTRES = 6000
 MEASURES = ("delay_probability", "service_level", "abandon_probability", "mean_wait")
@@ -30,14 +31,17 @@ class Case:
             tabulate(scenario.patience),
             (scenario.offered_load, 1.0, float(servers)),
         )
-        self.rough, self.features = describe(burstiness(scenario.shape), self.patience, *self.size)
+        shape = burstiness(scenario.shape)
+        self.features = np.empty(CONTEXT + len(shape.deviations) + 1)
+        self.rough = describe(shape, self.patience, *self.size, self.features)
         self.truth = scores([estimates[name, None] for name in MEASURES], self.level)
 
     def errors(self, change):
         tuning = Tuning(
             self.rough.free * np.exp(change[0]), self.rough.busy * np.exp(change[1]), change[2]
         )
-        tally = steady_tally(tuning, self.patience, *self.size, self.level.threshold, 0.0)
+        tally = np.zeros(TALLY_SIZE)
+        steady_tally(tally, tuning, self.patience, *self.size, self.level.limits, room_to_tune())
         measures = self.level.measures(tally)
         return scores([getattr(measures, name) for name in MEASURES], self.level) - self.truth
 

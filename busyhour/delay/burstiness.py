@@ -20,9 +20,10 @@ from busyhour.delay.patience import Patience, gone_by
 from busyhour.load.finite_rate import PeakednessCurve, best_curve, peakedness_at
 from busyhour.load.kernels import heavy_traffic_peakedness, minima
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.compiling import kernel
 from busyhour.numerics.curve import value_at
-from busyhour.numerics.network import Network, correction
+from busyhour.numerics.network import WIDEST, Network, add_output
 
 WEIGHTS = Path(__file__).with_name("correction.json")
 CONTEXT = 6
@@ -87,44 +88,63 @@ def burstiness(shape: Scenario) -> Burstiness:
     )
 
 
-@compiled
+def room_to_tune() -> Floats:
+    """Work space for `tune`: the features, the network's two rows, and its output."""
+    return np.empty((4, WIDEST))
+
+
+@kernel
 def describe(
-    shape: Burstiness, patience: Patience, load: float, handle: float, servers: float
-) -> tuple[Tuning, Floats]:
-    """The tuning before correction, and the features from which the network corrects it."""
+    shape: Burstiness,
+    patience: Patience,
+    load: float,
+    handle: float,
+    servers: float,
+    features: Floats,
+) -> Tuning:
+    """The tuning before correction. Fills in the features from which the network corrects it."""
     z = max(peakedness_at(shape.peakedness, load), _LEAST)
     spread = math.sqrt(load * max(z, 0.3))
     spare = (servers - load) / spread
-    features = np.zeros(CONTEXT + len(shape.deviations) + 1)
     features[0] = math.sqrt(z / (load + z))
     features[1] = 1 / math.sqrt(1 + load)
     features[2] = math.tanh((spare if patience.finite else max(spare, 0.0)) / 2)
-    for i in range(2 if patience.finite else 0):
-        wait = handle * spread / load * (0.5, 2.0)[i]
-        impatience = handle * gone_by(patience, wait) / max(value_at(patience.held, wait), 1e-300)
-        features[3 + i] = 1 - 1 / (1 + math.sqrt(impatience))
+    features[3] = _impatience(patience, handle, 0.5 * handle * spread / load)
+    features[4] = _impatience(patience, handle, 2.0 * handle * spread / load)
     features[5] = math.log(shape.arrivals)
     for i in range(len(shape.deviations)):
         features[CONTEXT + i] = shape.deviations[i]
-    features[-1] = math.log(z / shape.limit)
+    features[CONTEXT + len(shape.deviations)] = math.log(z / shape.limit)
     lasting = (1 - features[4]) ** 2 / (1 + 1.5 * max(spare, 0.0))
-    return Tuning(z, z * (shape.long_run / z) ** lasting, 0.0), features
+    return Tuning(z, z * (shape.long_run / z) ** lasting, 0.0)
 
 
-@compiled
+@kernel
+def _impatience(patience: Patience, handle: float, wait: float) -> float:
+    """From 0 to 1, as the rate of hanging up within this wait grows beside that of service."""
+    if not patience.finite:
+        return 0.0
+    hazard = gone_by(patience, wait) / max(value_at(patience.held, wait), 1e-300)
+    return 1 - 1 / (1 + math.sqrt(handle * hazard))
+
+
+@kernel
 def tune(
-    shape: Burstiness, patience: Patience, load: float, handle: float, servers: float
+    shape: Burstiness, patience: Patience, load: float, handle: float, servers: float, room: Floats
 ) -> Tuning:
     if shape.exact:
         return Tuning(shape.arrivals, shape.arrivals, 0.0)
-    rough, features = describe(shape, patience, max(load, 1e-12), handle, servers)
-    exact_features = features.copy()
-    exact_features[CONTEXT:] = 0
-    change = correction(shape.network, features, exact_features)
+    features, layers, change = room[0], room[1:3], room[3]
+    rough = describe(shape, patience, max(load, 1e-12), handle, servers, features)
+    change[0] = change[1] = change[2] = 0.0
+    add_output(shape.network, features, 1.0, layers, change)
+    for i in range(CONTEXT, len(shape.network.low)):
+        features[i] = 0.0  # the nearest exact case
+    add_output(shape.network, features, -1.0, layers, change)
     return Tuning(rough.free * math.exp(change[0]), rough.busy * math.exp(change[1]), change[2])
 
 
-@compiled
+@kernel
 def added_rate(z: float, up: float, down: float) -> float:
     """e. Below z = 1 it is a share of the smaller rate, so that both rates stay positive."""
     return (z - 1) * (down if z >= 1 else min(up, down))

@@ -15,47 +15,49 @@ import numpy as np
 from busyhour.delay.burstiness import Burstiness, Tuning, added_rate, tune
 from busyhour.delay.patience import Patience, gone_by
 from busyhour.model import measures as m
-from busyhour.numerics.arrays import Floats, compiled
-from busyhour.numerics.curve import NODES, ORDER, RUNNING_WEIGHTS, WEIGHTS, cell_of, value_in
+from busyhour.numerics.arrays import Floats
+from busyhour.numerics.compiling import compiled, kernel
+from busyhour.numerics.curve import NODES, ORDER, RUNNING_WEIGHTS, WEIGHTS, cell_among, value_in
+from busyhour.numerics.network import WIDEST
 
 _NEGLIGIBLE = -32.0  # the log of a density, relative to the peak
 
 
 @compiled
 def steady_tallies(
-    shape: Burstiness, patience: Patience, cases: Floats, threshold: float, short: float
+    shape: Burstiness, patience: Patience, cases: Floats, limits: tuple[float, float]
 ) -> Floats:
     """A tally over one time unit for each row of (rate, handle time, servers)."""
-    tallies = np.empty((len(cases), m.TALLY_SIZE))
+    tallies, room = np.zeros((len(cases), m.TALLY_SIZE)), np.empty((4, WIDEST))
     for i in range(len(cases)):
         rate, handle, servers = cases[i, 0], cases[i, 1], cases[i, 2]
-        tuning = tune(shape, patience, rate * handle, handle, servers)
-        tally = steady_tally(tuning, patience, rate, handle, servers, threshold, short)
-        for column in range(m.TALLY_SIZE):
-            tallies[i, column] = tally[column]
+        tuning = tune(shape, patience, rate * handle, handle, servers, room)
+        steady_tally(tallies[i], tuning, patience, rate, handle, servers, limits, room)
     return tallies
 
 
-@compiled
+@kernel
 def steady_tally(
+    tally: Floats,
     tuning: Tuning,
     patience: Patience,
     rate: float,
     handle: float,
     servers: float,
-    threshold: float,
-    short: float,
-) -> Floats:
-    tally, capacity = np.zeros(m.TALLY_SIZE), servers / handle
+    limits: tuple[float, float],
+    room: Floats,
+) -> None:
+    """Fill in an empty tally."""
+    capacity, (threshold, short) = servers / handle, limits
     tally[m.DURATION], tally[m.AGENT_TIME] = 1.0, servers
     if rate == 0:
-        return tally
+        return
     if servers == 0 or (rate >= capacity and not patience.finite):
         _add_hopeless(tally, patience, servers, threshold, short)
         at_once = 0.0
     else:
         if patience.finite:
-            at_zero = _add_impatient(tally, patience, rate, capacity, tuning.busy, threshold, short)
+            at_zero = _add_impatient(tally, patience, rate, capacity, tuning.busy, limits, room)
         else:
             at_zero = _add_patient(tally, rate, capacity, tuning.busy, threshold)
         entering = rate + added_rate(tuning.free, rate, capacity)
@@ -68,10 +70,9 @@ def steady_tally(
         tally[column] = tally[column] / total * rate
     tally[m.QUEUE_TIME] = math.inf if tally[m.STRANDED] else tally[m.WAIT]
     tally[m.BUSY_TIME] = min((rate - tally[m.ABANDONED]) * handle, servers)
-    return tally
 
 
-@compiled
+@kernel
 def _with_agents_free(load: float, servers: float, z: float) -> float:
     """Callers who find an agent free, per caller who takes the last: 1 / Erlang B(n − 1)."""
     total, term, busy = 0.0, 1.0, servers
@@ -86,12 +87,14 @@ def _with_agents_free(load: float, servers: float, z: float) -> float:
         return total + term
     # The fraction of a server that is left: ∫ e^(−t) (1 + t/a)^(x − 1) dt, on a log grid.
     rest = 0.0
-    for u in np.arange(min(math.log(load / z), 0.0) - 30, 4.0, 0.3):
+    lowest = min(math.log(load / z), 0.0) - 30
+    for step in range(math.ceil((4 - lowest) / 0.3)):
+        u = lowest + 0.3 * step
         rest += 0.3 * math.exp(u - math.exp(u) + (busy - 1) * math.log1p(math.exp(u) * z / load))
     return total + term * rest
 
 
-@compiled
+@kernel
 def _add_hopeless(
     tally: Floats, patience: Patience, servers: float, threshold: float, short: float
 ) -> None:
@@ -101,13 +104,13 @@ def _add_hopeless(
         tally[m.ABANDONED] = 1.0
         tally[m.ABANDONED_IN_TIME] = gone_by(patience, threshold)
         tally[m.SHORT_ABANDONED] = gone_by(patience, short) if short else 0.0
-        tally[m.WAIT] = patience.held.coefficients[-1, 0]
+        tally[m.WAIT] = patience.mean
     else:
         tally[m.WAIT] = tally[m.ANSWERED_WAIT] = math.inf
         tally[m.STRANDED] = servers == 0
 
 
-@compiled
+@kernel
 def _add_patient(tally: Floats, rate: float, capacity: float, z: float, threshold: float) -> float:
     """One delayed caller, whose wait is exponential. Returns w times its density at 0."""
     decay = (capacity - rate) / (1 + added_rate(z, rate, capacity) / capacity)
@@ -117,7 +120,7 @@ def _add_patient(tally: Floats, rate: float, capacity: float, z: float, threshol
     return capacity - rate
 
 
-@compiled
+@kernel
 def _slope(
     patience: Patience, cell: int, wait: float, rate: float, capacity: float, z: float
 ) -> tuple[float, float, float]:
@@ -127,11 +130,13 @@ def _slope(
     return staying, w, abs(rate * staying - capacity) / w
 
 
-@compiled
+@kernel
 def _peak(patience: Patience, share_served: float) -> float:
     """The offered wait at which abandonment thins the arrivals down to capacity."""
     if 1 - gone_by(patience, 0.0) <= share_served:
         return 0.0
+    if patience.hazard and share_served > 1e-9:
+        return -math.log(share_served) / patience.hazard
     low, high = 0.0, patience.tail.breaks[-1]
     while high - low > 1e-14 * high and high > 1e-250:
         middle = (low + high) / 2
@@ -141,24 +146,25 @@ def _peak(patience: Patience, share_served: float) -> float:
     return float(high)
 
 
-@compiled
+@kernel
 def _add_impatient(
     tally: Floats,
     patience: Patience,
     rate: float,
     capacity: float,
     z: float,
-    threshold: float,
-    short: float,
+    limits: tuple[float, float],
+    room: Floats,
 ) -> float:
     """Delayed callers, by Gauss panels each side of the peak. Returns w times the density at 0."""
     breaks, peak = patience.tail.breaks, _peak(patience, capacity / rate)
+    threshold, short = limits
     by_threshold = gone_by(patience, threshold)
     by_short = gone_by(patience, short) if short else 0.0
-    staying, weights, slopes = np.empty(ORDER), np.empty(ORDER), np.empty(ORDER)
+    staying, weights, slopes = room[0], room[1], room[2]
     height = 0.0
     for side in (1.0, -1.0):
-        wait, cell, height = peak, cell_of(patience.tail, peak), 0.0
+        wait, cell, height = peak, cell_among(breaks, peak), 0.0
         while height > _NEGLIGIBLE and cell >= 0:
             edge = (
                 breaks[cell]

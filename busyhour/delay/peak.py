@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 from scipy import interpolate
 
-from busyhour.delay.day.course import carry_through
-from busyhour.delay.day.fineness import affordable_fineness
 from busyhour.delay.steady import erlang_tallies
+from busyhour.delay.transient.solution import solve_profile
+from busyhour.delay.transient.tolerance import affordable_tolerance
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.peak import Peak, exact_peak, expanded_peak, lag_behind, maximum
 from busyhour.load.variance_profile import negative_rate_caveats
@@ -70,9 +70,9 @@ def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, l
         times = np.union1d(times, times[:-1] + profile.length / 2)
     elif profile.cycle:
         times = times - first + max(peak.arrival_peak_time - profile.cycle / 4, profile.opening)
-    fineness = affordable_fineness(scenario)
-    _, tallies, caveats = carry_through(
-        scenario, Schedule(profile, [servers]), level, times, fineness
+    tolerance = affordable_tolerance(scenario)
+    _, tallies, caveats = solve_profile(
+        scenario, Schedule(profile, [servers]), level, times, tolerance
     )
     columns = level.columns(tallies)
     if np.isnan(columns.mean_queue_length).any():

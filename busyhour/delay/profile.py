@@ -6,14 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from busyhour.delay.day.course import carry_through, endless_wait_caveats
-from busyhour.delay.day.fineness import (
-    EXACT_FINENESS,
-    affordable_fineness,
-    is_markov,
-)
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.steady import erlang_tallies
+from busyhour.delay.transient.budget import Progress
+from busyhour.delay.transient.solution import endless_wait_caveats, solve_profile
+from busyhour.delay.transient.tolerance import EXACT, affordable_tolerance, is_markov
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.convolution import offered_load, times_or_default
 from busyhour.model import measures as m
@@ -39,16 +36,19 @@ class DelayProfile(MeasureColumns):
 
 def delay_profile(
     scenario: Scenario,
-    servers: Sequence[int],
+    servers: Sequence[float],
     level: ServiceLevel | None = None,
     times: Sequence[float] | None = None,
     method: ProfileMethod = "auto",
+    *,
+    progress: Progress | None = None,
 ) -> DelayProfile:
     """The measures for each interval's callers, or for a caller at each of `times`.
 
     `exact` solves the forward equations of the Markov queue, and `auto` those of the chain that
     stands for any scenario. `mol` is the steady state at the offered load m(t) (Massey and Whitt
-    1997), and `psa` the steady state at each instant's rate.
+    1997), and `psa` the steady state at each instant's rate. `servers` may be fractional.
+    `progress` is called with the share that is done, and may raise an exception to stop.
     """
     require_choice(method, ProfileMethod)
     profile, level = scenario.arrivals.profile, level or ServiceLevel()
@@ -71,9 +71,11 @@ def delay_profile(
             "method",
             "exact needs Poisson arrivals and independent exponential times throughout: use auto",
         )
-        fineness = EXACT_FINENESS if method == "exact" else affordable_fineness(scenario)
-        used = "exact" if fineness == EXACT_FINENESS else "birth_death"
-        spans, points, caveats = carry_through(scenario, schedule, level, instants, fineness)
+        tolerance = EXACT if method == "exact" else affordable_tolerance(scenario)
+        used = "exact" if tolerance == EXACT and schedule.is_whole else "birth_death"
+        spans, points, caveats = solve_profile(
+            scenario, schedule, level, instants, tolerance, progress
+        )
     total = spans.sum(axis=0)
     return DelayProfile(
         **vars(level.columns(spans if by_interval else points)),
@@ -96,9 +98,7 @@ def _pointwise(
         if method == "mol":
             rates = offered_load(profile, service.shape.tail, service.mean, times) / handles
         rates = np.maximum(rates, 1e-30 / handles)
-        tallies = erlang_tallies(
-            scenario.patience, rates, handles, floats(schedule.at(times)), level
-        )
+        tallies = erlang_tallies(scenario.patience, rates, handles, schedule.at(times), level)
         tallies[callers == 0, : m.DURATION] = 0
         tallies[:, : m.DURATION] *= ratio(callers, rates, 0)[:, None]
         return tallies

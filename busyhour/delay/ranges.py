@@ -26,12 +26,15 @@ def classic_ignores(scenario: Scenario, method: str) -> list[str]:
 
 
 def chain_caveats(scenario: Scenario, load: float) -> list[Caveat]:
-    """The limits are those of the scenarios that the correction was fitted to."""
+    """Beyond the scenarios that the correction was fitted to, or where it misses by 2 points."""
     arrivals, z = scenario.arrivals, heavy_traffic_peakedness(scenario.shape)
     limits = {
         "a load below 1 Erlang, or below the peakedness": load < max(z, 1),
         "peakedness above 15 or below 0.2": not 0.2 <= z <= 15,
         "service scv above 6": scenario.service.scv > 6,
+        "a load below 5 Erlangs with service scv above 2": load < 5 and scenario.service.scv > 2,
+        "service scv below 0.2 at over 600 Erlangs, or 200 in batches": scenario.service.scv < 0.2
+        and load > (200 if arrivals.batch_size.mean > 1 else 600),
         "gap variability above 8": arrivals.gap_variability > 8,
         "batches above 5 on average": arrivals.batch_size.mean > 5,
         "correlations that sum to more than 4": scenario.correlation_sum > 4,

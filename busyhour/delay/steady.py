@@ -22,6 +22,7 @@ from busyhour.model.measures import Measures, ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
 from busyhour.numerics.arrays import Floats
+from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
 
 DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward"]
 _MOST_WORK = 4e6  # each steady state costs about the square root of its servers
@@ -52,7 +53,7 @@ def delay_probability(
     z = peakedness_within_days(scenario)
     patience = patience_for(method, scenario)
     width = math.sqrt(max(z, 0.3) / max(servers, 1))
-    days, chances = days_around(cv, servers / load, width)
+    days, chances = days_around(cv, servers / load, width, width * _smoothness(scenario, patience))
     used = _name_of_auto(scenario) if method == "auto" else method
     tally = chances @ _tallies(
         scenario, patience, scenario.arrivals.rate * days, servers, level, used
@@ -72,6 +73,13 @@ def delay_probability(
         method=used,
         warnings=tuple(caveats),
     )
+
+
+def _smoothness(scenario: Scenario, patience: Distribution | None) -> float:
+    """Patient callers sharpen the turn into overload, and without patience it is a corner."""
+    if patience is None or patience.is_discrete or not scenario.arrivals.forecast_cv:
+        return 0.0
+    return min(math.sqrt(min(patience.scv, 1) * scenario.service.mean / patience.mean), 1.0)
 
 
 def patience_for(method: str, scenario: Scenario) -> Distribution | None:
@@ -108,7 +116,7 @@ def _chain_tallies(
 ) -> Floats:
     cases = np.empty((len(rates), 3))
     cases[:, 0], cases[:, 1], cases[:, 2] = rates, handles, servers
-    return steady_tallies(burstiness(shape), tabulate(patience), cases, *level.limits)
+    return steady_tallies(burstiness(shape), tabulate(patience), cases, level.limits)
 
 
 def _name_of_auto(scenario: Scenario) -> str:
@@ -140,11 +148,26 @@ def _tallies(
         return _chain_tallies(_POISSON, patience, rates, handle, servers, level)
     is_m_g_1 = servers == 1 and scenario.arrivals.is_poisson and scenario.has_independent_service
     if is_m_g_1 and patience is None:
-        stretch = (1 + scenario.service.scv) / 2  # Pollaczek and Khinchine
-        return np.array(
-            [_patient(rate, handle, 1, rate * handle, stretch, level) for rate in rates.tolist()]
-        )
+        return _one_server(scenario.service, rates, level)
     return _chain_tallies(scenario.shape, patience, rates, handle, servers, level)
+
+
+def _one_server(service: Distribution, rates: Floats, level: ServiceLevel) -> Floats:
+    """M/G/1, from the mean and the transform of Pollaczek and Khinchine."""
+    loads, stretch = rates * service.mean, (1 + service.scv) / 2
+    tallies = np.array(
+        [
+            _patient(rate, service.mean, 1, rate * service.mean, stretch, level)
+            for rate in rates.tolist()
+        ]
+    )
+    if level.threshold > 1e-9 * service.mean:
+        t = level.threshold / service.mean
+        s, weights = np.asarray(EULER_POINTS / t, complex), EULER_WEIGHTS / t
+        rho = loads[loads < 1, None]
+        in_time = ((1 - rho) / (s * (1 - rho * service.shape.tail.transform(s)))).real @ weights
+        tallies[loads < 1, m.ANSWERED_IN_TIME] = rates[loads < 1] * np.clip(in_time, 0, 1)
+    return tallies
 
 
 def _halfin_whitt(scenario: Scenario, rate: float, servers: float, level: ServiceLevel) -> Floats:

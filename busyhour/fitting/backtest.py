@@ -7,8 +7,6 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.delay.profile import delay_profile
-from busyhour.delay.staffing.plan import Staffing, StaffingMethod, staffing
-from busyhour.delay.staffing.targets import Targets
 from busyhour.errors import Caveat, require
 from busyhour.files.calls import CallLog
 from busyhour.fitting.days import DayChoice, LogDays
@@ -17,6 +15,8 @@ from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
 from busyhour.model.measures import TALLY_SIZE, ServiceLevel
 from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.planning.staffing import Staffing, StaffingMethod, staffing
+from busyhour.planning.targets import Targets
 from busyhour.simulation.centre import Centre
 from busyhour.simulation.stream import Block
 
@@ -115,7 +115,7 @@ def replay(
         limits = _patience_given_waits(log, patience, random) if patience else None
         service = _handle_times(days, random)
         for calls in np.split(np.arange(len(log.arrival)), cuts):
-            centre = Centre(changes, agents, whole_day, level, random)
+            centre = Centre(changes, floats(agents), whole_day, level, random)
             centre.serve(
                 Block(
                     days.time[calls],

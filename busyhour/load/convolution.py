@@ -11,7 +11,8 @@ import numpy as np
 
 from busyhour.errors import require
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Profile, Sinusoid
-from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.compiling import compiled
 from busyhour.numerics.curve import Curve, value_at
 
 _MOST_TERMS = 1e8

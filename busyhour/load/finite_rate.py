@@ -23,7 +23,8 @@ from busyhour.model import gaps
 from busyhour.model.batches import BatchSize
 from busyhour.model.gaps import FREQUENCIES, LOG_STEP
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Complexes, Floats, compiled, floats
+from busyhour.numerics.arrays import Complexes, Floats, floats
+from busyhour.numerics.compiling import kernel
 
 _SHIFTS = 300  # grid steps of load on either side of one batch in service
 _MOST_LAGS = 2500
@@ -37,7 +38,7 @@ class PeakednessCurve(NamedTuple):
     values: Floats
 
 
-@compiled
+@kernel
 def peakedness_at(curve: PeakednessCurve, load: float) -> float:
     last = len(curve.values) - 1
     place = math.log(max(load, 1e-300) / curve.unit) / LOG_STEP + last / 2

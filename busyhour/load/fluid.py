@@ -14,7 +14,8 @@ from busyhour.errors import require
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
-from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.compiling import compiled
 from busyhour.numerics.curve import Curve, value_at
 
 _STEPS_PER_SERVICE = 64

@@ -11,7 +11,8 @@ from busyhour.errors import require
 from busyhour.model.batches import BatchSize
 from busyhour.model.dependence import Dependence, Pairs, Sampler, Spectra
 from busyhour.model.distribution import Distribution
-from busyhour.numerics.arrays import Complexes, Floats, Integers, compiled, floats
+from busyhour.numerics.arrays import Complexes, Floats, Integers, floats
+from busyhour.numerics.compiling import compiled
 
 MAX_RHO = 0.99
 _DECAY_RATES = floats([1, 1.3, 1.6, 2, 3, 5, 9, 20])

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.numerics.arrays import Complexes, Floats, compiled
+from busyhour.numerics.arrays import Complexes, Floats
+from busyhour.numerics.compiling import compiled, kernel
 
 ORDER = 6
 _nodes, _weights = np.polynomial.legendre.leggauss(ORDER)
@@ -75,19 +76,19 @@ class Curve(NamedTuple):
         return _transform(self, points, float(end)).reshape(np.shape(s))
 
 
-@compiled
-def cell_of(curve: Curve, x: float) -> int:
-    low, high = 0, len(curve.breaks) - 1
+@kernel
+def cell_among(breaks: Floats, x: float) -> int:
+    low, high = 0, len(breaks) - 1
     while high - low > 1:
         middle = (low + high) // 2
-        if curve.breaks[middle] <= x:
+        if breaks[middle] <= x:
             low = middle
         else:
             high = middle
     return low
 
 
-@compiled
+@kernel
 def value_in(curve: Curve, cell: int, x: float) -> float:
     u = (x - curve.breaks[cell]) / (curve.breaks[cell + 1] - curve.breaks[cell])
     value = 0.0
@@ -96,9 +97,9 @@ def value_in(curve: Curve, cell: int, x: float) -> float:
     return value
 
 
-@compiled
+@kernel
 def value_at(curve: Curve, x: float) -> float:
-    return value_in(curve, cell_of(curve, x), x) if x >= 0 else 0.0
+    return value_in(curve, cell_among(curve.breaks, x), x) if x >= 0 else 0.0
 
 
 @compiled

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.numerics.arrays import Floats, compiled
+from busyhour.numerics.arrays import Floats
+from busyhour.numerics.compiling import compiled, kernel
 
 
 class Network(NamedTuple):
@@ -28,30 +29,55 @@ class Network(NamedTuple):
         return Network(*(np.array(stored[name], dtype=np.float64) for name in Network._fields))
 
 
+WIDEST = 64
+"""No layer has more units, so two rows of this length are all the room that a network needs."""
+
+
 @compiled
 def correction(network: Network, features: Floats, exact_features: Floats) -> Floats:
     """The output at `features` less the output at the nearest case that needs no correction.
 
     So a case that the uncorrected formula solves exactly is corrected by exactly zero.
     """
-    return _output(network, features) - _output(network, exact_features)
+    room, change = np.empty((2, WIDEST)), np.zeros(network.last.shape[1])
+    add_output(network, features, 1.0, room, change)
+    add_output(network, exact_features, -1.0, room, change)
+    return change
 
 
-@compiled
-def _output(network: Network, features: Floats) -> Floats:
-    scaled = np.empty(len(features))
-    for i in range(len(features)):
+@kernel
+def add_output(
+    network: Network, features: Floats, sign: float, room: Floats, total: Floats
+) -> None:
+    values, following = room[0], room[1]
+    for i in range(len(network.low)):
         share = (features[i] - network.low[i]) / (network.high[i] - network.low[i])
-        scaled[i] = 2 * min(max(share, 0.0), 1.0) - 1
-    hidden = np.tanh(_layer(network.first, scaled))
-    return _layer(network.last, np.tanh(_layer(network.second, hidden)))
+        values[i] = 2 * min(max(share, 0.0), 1.0) - 1
+    for weights in (network.first, network.second):
+        _layer(weights, values, following)
+        for j in range(weights.shape[1]):
+            values[j] = _tanh(following[j])
+    _layer(network.last, values, following)
+    for j in range(network.last.shape[1]):
+        total[j] += sign * following[j]
 
 
-@compiled
-def _layer(weights: Floats, inputs: Floats) -> Floats:
-    outputs = np.zeros(weights.shape[1])
-    for i in range(len(inputs) + 1):
-        value = inputs[i] if i < len(inputs) else 1.0
-        for j in range(len(outputs)):
-            outputs[j] += value * weights[i, j]
-    return outputs
+@kernel
+def _layer(weights: Floats, inputs: Floats, outputs: Floats) -> None:
+    bias = len(weights) - 1
+    for j in range(weights.shape[1]):
+        outputs[j] = weights[bias, j]
+    for i in range(bias):
+        value, row = inputs[i], weights[i]
+        for j in range(len(row)):
+            outputs[j] += value * row[j]
+
+
+@kernel
+def _tanh(x: float) -> float:
+    """To 1e-8, in vector instructions: Lambert's continued fraction at x / 2, then doubled."""
+    half = min(max(x / 2, -5.0), 5.0)
+    square = half * half
+    top = half * (135135 + square * (17325 + square * (378 + square)))
+    bottom = 135135 + square * (62370 + square * (3150 + 28 * square))
+    return 2 * top * bottom / (top * top + bottom * bottom)

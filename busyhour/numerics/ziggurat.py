@@ -9,7 +9,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.compiling import compiled
 
 _LAYERS = 256
 _BASE = 7.69711747013104972  # where the tail starts, such that 256 equal layers reach the top

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Floats, Integers, compiled, floats
+from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.compiling import compiled
 from busyhour.simulation import warm_up
 from busyhour.simulation.estimate import Experiment, Metric, Statistic, rows
 from busyhour.simulation.stream import STRATA, Block, Source, days

@@ -1,11 +1,14 @@
 """Agents who answer in order of arrival, and the tally of what their callers meet."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
-from busyhour.numerics.arrays import Floats, Integers, compiled, floats
+from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.compiling import compiled, kernel
 from busyhour.simulation.stream import Block
 
 
@@ -18,18 +21,19 @@ class Centre:
     def __init__(
         self,
         changes: Floats,
-        servers: Integers,
+        servers: Floats,
         edges: Floats,
         level: ServiceLevel,
         random: Generator,
     ) -> None:
-        leaves = 1 << max(int(servers.max()) - 1, 1).bit_length()
+        leaves = 1 << max(math.ceil(servers.max()) - 1, 1).bit_length()
         self._origin = float(changes[0])  # clocks start at 0, where floats order as integers do
         self._free = np.full(leaves, np.inf)
         self._tree = np.zeros(2 * leaves, np.int64)
         self._changes = np.append(changes - self._origin, np.inf)
-        self._servers = servers
+        self._servers = floats(servers)
         self._progress = np.array([0, 0, random.integers(1 << 62)])
+        self._latest = np.zeros(1)  # the latest start, which no later caller may come before
         self._edges, self._level = edges - self._origin, level
         self._on_duty = floats(servers[np.searchsorted(changes, (edges[1:] + edges[:-1]) / 2) - 1])
         self._tallies = np.zeros((len(edges) - 1, m.TALLY_SIZE))
@@ -40,7 +44,15 @@ class Centre:
         """Take the next callers, and return the wait that each is offered."""
         arrival = block.arrival - self._origin
         agents = self._free, self._tree, self._changes, self._servers, self._progress
-        waits = _serve(arrival, block.service, block.patience, *agents, self._edges, self._tallies)
+        waits = _serve(
+            arrival,
+            block.service,
+            block.patience,
+            *agents,
+            self._latest,
+            self._edges,
+            self._tallies,
+        )
         threshold, short = self._level.limits
         _tally(
             arrival,
@@ -68,8 +80,9 @@ def _serve(
     free: Floats,
     tree: Integers,
     changes: Floats,
-    servers: Integers,
+    servers: Floats,
     progress: Integers,
+    latest: Floats,
     edges: Floats,
     tallies: Floats,
 ) -> Floats:
@@ -77,24 +90,37 @@ def _serve(
 
     A tournament tree finds that agent. Its keys are the bits of the agents' free times with the
     agent's number in the lowest, so each level costs one minimum and no branch.
+
+    With 12.4 agents there are 13, but some callers must wait until two of them are free: as many
+    as make the agents' capacity 12.4.
     """
     waits, leaves = np.empty(len(arrival)), len(free)
     mask = leaves - 1
     winner, next_change = tree[1], changes[progress[0]]
+    absence, slowness = _part_agent(servers[max(progress[0] - 1, 0)])
     for i in range(len(arrival)):
-        agent = np.uint64(winner & mask)
-        start = max(arrival[i], free[agent])
-        while start >= next_change and next_change < np.inf:
-            _change_shift(free, tree, next_change, servers[progress[0]], progress, edges, tallies)
-            winner, next_change = tree[1], changes[progress[0]]
+        while True:
             agent = np.uint64(winner & mask)
             start = max(arrival[i], free[agent])
+            if absence:
+                start = max(start, latest[0])
+                if _uniform(progress) < absence:
+                    start = max(start, free[_runner_up(tree, leaves + (winner & mask)) & mask])
+            if start < next_change or next_change == np.inf:
+                break
+            _change_staffing(free, tree, next_change, servers, progress, edges, tallies)
+            latest[0] = next_change
+            winner, next_change = tree[1], changes[progress[0]]
+            absence, slowness = _part_agent(servers[progress[0] - 1])
         waits[i] = start - arrival[i]
         if len(patience) and waits[i] > patience[i]:
             continue
-        free[agent] = start + service[i]
+        if absence:
+            latest[0] = start
+        done = start + service[i] * slowness
+        free[agent] = done
         node = np.uint64(leaves) + agent
-        winner = np.float64(start + service[i]).view(np.int64) & ~mask | winner & mask
+        winner = np.float64(done).view(np.int64) & ~mask | winner & mask
         while node > 1:
             tree[node] = winner
             winner = min(winner, tree[node ^ np.uint64(1)])
@@ -103,27 +129,56 @@ def _serve(
     return waits
 
 
+@kernel
+def _part_agent(servers: float) -> tuple[float, float]:
+    """The chance that a caller finds the part agent away. One who is alone is slower instead."""
+    whole = math.floor(servers)
+    if whole == servers or not whole:
+        return 0.0, 1 / servers if servers and not whole else 1.0
+    return 1 - (servers - whole) * (whole + 1) / servers, 1.0
+
+
+@kernel
+def _uniform(progress: Integers) -> float:
+    progress[2] = progress[2] * 6364136223846793005 + 1442695040888963407
+    return float((progress[2] >> 24 & 0xFFFFFFFFFF) / (1 << 40))
+
+
+@kernel
+def _runner_up(tree: Integers, node: int) -> int:
+    """The best of those whom the winner, at this leaf, beat on its way up."""
+    best = tree[node ^ 1]
+    while node > 3:
+        node >>= 1
+        best = min(best, tree[node ^ 1])
+    return int(best)
+
+
 @compiled
-def _change_shift(
+def _change_staffing(
     free: Floats,
     tree: Integers,
     now: float,
-    wanted: int,
+    servers: Floats,
     progress: Integers,
     edges: Floats,
     tallies: Floats,
 ) -> None:
     """`progress` holds the next change, the agents on duty, and the state of a random generator."""
-    on_duty, leaves = progress[1], len(free)
-    while on_duty > wanted:
-        progress[2] = progress[2] * 6364136223846793005 + 1442695040888963407
-        leaver = (progress[2] >> 24 & 0xFFFFFFFFFF) % on_duty
-        place = int(np.searchsorted(edges, now, side="right")) - 1
+    change, on_duty, leaves = progress[0], progress[1], len(free)
+    wanted, fall = math.ceil(servers[change]), servers[max(change - 1, 0)] - servers[change]
+    place = int(np.searchsorted(edges, now, side="right")) - 1
+    for _ in range(min(math.floor(fall + _uniform(progress)), on_duty)):
+        leaver = int(_uniform(progress) * on_duty)
         _add_time(tallies, m.BUSY_TIME, edges, place, now, free[leaver], -1.0)
         on_duty -= 1
         free[leaver], free[on_duty] = free[on_duty], np.inf
-    free[on_duty:wanted] = now
-    progress[0], progress[1] = progress[0] + 1, wanted
+    if on_duty > wanted:  # the part agent is gone, and with it the next free turn
+        on_duty, earliest = wanted, np.argmin(free)
+        free[earliest], free[on_duty] = free[on_duty], np.inf
+    for agent in range(wanted):
+        free[agent] = max(free[agent], now) if agent < on_duty else now
+    progress[0], progress[1] = change + 1, wanted
     bits = free.view(np.int64)
     for agent in range(leaves):
         tree[leaves + agent] = bits[agent] & ~(leaves - 1) | agent

@@ -16,7 +16,7 @@ from busyhour.simulation.centre import Centre
 from busyhour.simulation.estimate import Experiment, Metric, rows
 from busyhour.simulation.series import new_station, pass_through
 from busyhour.simulation.stream import STRATA, Block, Source, days
-from busyhour.simulation.waiting import SHORTEST_RUN, Shifts, windows
+from busyhour.simulation.waiting import SHORTEST_RUN, Staffed, windows
 
 
 class Flows(Experiment):
@@ -50,8 +50,10 @@ class Flows(Experiment):
             np.concatenate(([0.0], self.starts, self.ends, [] if self.steady else times))
         )
         first = max(self.grid[0] - settling, min(profile.opening, self.grid[0]))
-        self.shifts = Shifts(scenario, schedule, first, self.grid[-1]) if schedule else None
-        self.source = self.shifts.source if self.shifts else Source(scenario, first, self.grid[-1])
+        self.staffed = Staffed(scenario, schedule, first, self.grid[-1]) if schedule else None
+        self.source = (
+            self.staffed.source if self.staffed else Source(scenario, first, self.grid[-1])
+        )
         per_day = 3 * self.source.expected + warm_up.SETUP_COST + len(self.grid)
         self.size = per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
         rate_floor = max(self.source.expected / (self.source.end - self.source.start), 1e-300) / 2
@@ -77,7 +79,7 @@ class Flows(Experiment):
         station, customers = new_station(), 0
         multipliers = days(self.scenario.arrivals.forecast_cv, random)
         for day in multipliers:
-            centre = self.shifts.open(self.grid, ServiceLevel(), random) if self.shifts else None
+            centre = self.staffed.open(self.grid, ServiceLevel(), random) if self.staffed else None
             leaving, station[0] = floats([]), -math.inf
             for block in self.source.blocks(day, random):
                 ends, hang_ups = _exits(block, centre)

@@ -8,7 +8,8 @@ from numpy.random import Generator
 from busyhour.errors import require
 from busyhour.model.distribution import Distribution
 from busyhour.model.scenario import Arrivals, Scenario
-from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.compiling import compiled
 from busyhour.simulation import warm_up
 from busyhour.simulation.estimate import Experiment, Metric, rows
 from busyhour.simulation.stream import Source

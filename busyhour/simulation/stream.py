@@ -12,7 +12,8 @@ from busyhour.model.distribution import Distribution
 from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Arrivals, Scenario
-from busyhour.numerics.arrays import Floats, Integers, compiled, floats
+from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.compiling import compiled
 
 _BLOCK = 16_384
 _NO_SIZES = np.zeros(0, np.int64)

@@ -51,8 +51,7 @@ class SteadyWaiting(Experiment):
     """The measures at a constant rate."""
 
     def __init__(self, scenario: Scenario, servers: float, level: ServiceLevel) -> None:
-        require(servers == int(servers), "servers", "must be a whole number to be simulated")
-        self.scenario, self.servers, self.level = scenario, int(servers), level
+        self.scenario, self.servers, self.level = scenario, float(servers), level
         self.metrics = [Metric(name, None, floor_of(name, scenario)) for name in MEASURES]
         rate, settling = scenario.arrivals.rate, self._settling(1.0)
         if scenario.arrivals.forecast_cv:
@@ -83,7 +82,7 @@ class SteadyWaiting(Experiment):
             if scenario.arrivals.forecast_cv:
                 settling = min(settling, self.length + _LONGEST_WARM_UP / rate)
             edges = floats([0, self.length])
-            centre = Centre(floats(-settling), np.array([self.servers]), edges, self.level, random)
+            centre = Centre(floats(-settling), floats(self.servers), edges, self.level, random)
             tally, count = _run(
                 centre, Source(scenario, -settling, self.length).blocks(day, random)
             )
@@ -91,7 +90,7 @@ class SteadyWaiting(Experiment):
         return measure_rows(self.level, total), customers
 
 
-class Shifts:
+class Staffed:
     """A schedule laid out from the end of the distant past until well after `end`."""
 
     def __init__(self, scenario: Scenario, schedule: Schedule, first: float, end: float) -> None:
@@ -146,22 +145,22 @@ class DayWaiting(Experiment):
         starts, ends = np.append(starts, first), np.append(ends, last)
         self.scenario, self.level, self.edges = scenario, level, np.union1d(starts, ends)
         self.bounds = np.searchsorted(self.edges, starts), np.searchsorted(self.edges, ends)
-        self.shifts = Shifts(scenario, schedule, self.edges[0], self.edges[-1])
+        self.staffed = Staffed(scenario, schedule, self.edges[0], self.edges[-1])
         self.metrics = [
             Metric(*label, floor_of(name, scenario))
             for name in MEASURES
             for label in (*((name, i) for i in range(len(starts) - 1)), (f"overall.{name}", None))
         ]
-        per_day = self.shifts.source.expected + warm_up.SETUP_COST + 20 * len(self.edges)
+        per_day = self.staffed.source.expected + warm_up.SETUP_COST + 20 * len(self.edges)
         self.size = 2 * per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
         total, customers = np.zeros((len(self.edges), m.TALLY_SIZE)), 0
         unbounded: Floats = np.zeros(m.TALLY_SIZE)
         for day in days(self.scenario.arrivals.forecast_cv, random):
-            centre = self.shifts.open(self.edges, self.level, random)
-            if day < self.shifts.capacity:
-                tallies, count = _run(centre, self.shifts.source.blocks(day, random))
+            centre = self.staffed.open(self.edges, self.level, random)
+            if day < self.staffed.capacity:
+                tallies, count = _run(centre, self.staffed.source.blocks(day, random))
             else:
                 tallies, count = centre.close(), 0
                 offered = day * np.diff(self.scenario.arrivals.profile.cumulative(self.edges))

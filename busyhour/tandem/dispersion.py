@@ -8,25 +8,19 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import interpolate
 
 from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.distribution import Distribution
 from busyhour.model.gaps import renewal_transform
 from busyhour.model.scenario import Arrivals
-from busyhour.numerics.arrays import Floats, compiled, floats
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.compiling import compiled
+from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
 
 LOG_SPANS = np.arange(-23, 23, 0.1)
 SPANS = np.exp(LOG_SPANS)
 
-# Abate and Whitt's Euler algorithm inverts a Laplace transform from these points and weights.
-_DAMPING, _TERMS, _AVERAGED = 14.0, 16, 10
-_EULER_POINTS = _DAMPING / 2 + 1j * math.pi * np.arange(_TERMS + _AVERAGED + 1)
-_EULER_WEIGHTS = (
-    math.exp(_DAMPING / 2)
-    * (-1.0) ** np.arange(len(_EULER_POINTS))
-    * np.concatenate(([0.5], np.ones(_TERMS), special.bdtrc(np.arange(_AVERAGED), _AVERAGED, 0.5)))
-)
 _LOG_KNOTS = np.concatenate(([-23, -17, -12, -9, -7], np.arange(-5.5, 7, 0.4), np.arange(7.5, 13)))
 
 
@@ -41,9 +35,9 @@ def renewal_index(gap: Distribution, runs: BatchSize = SINGLE) -> Floats:
     if gap.scv == 0:
         return floats(SPANS % 1 * (1 - SPANS % 1) / SPANS)
     spans = np.exp(_LOG_KNOTS)
-    s = np.asarray(_EULER_POINTS / spans[:, None], complex).ravel()
+    s = np.asarray(EULER_POINTS / spans[:, None], complex).ravel()
     transform = (1 + 2 * renewal_transform(gap, runs, s) - 2 / s) / s**2
-    index = transform.real.reshape(len(spans), -1) @ _EULER_WEIGHTS / spans**2
+    index = transform.real.reshape(len(spans), -1) @ EULER_WEIGHTS / spans**2
     smooth = interpolate.CubicSpline(_LOG_KNOTS, index)
     limit = gap.scv * (1 + 2 * runs.mates_ahead)
     near = smooth(np.minimum(LOG_SPANS, _LOG_KNOTS[-1]))

@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from busyhour.delay.staffing.plan import StaffingMethod
 from busyhour.files.tables.dates import parse_weekdays
 from busyhour.files.tables.options import (
     DateOrder,
@@ -19,6 +18,7 @@ from busyhour.files.tables.options import (
 )
 from busyhour.fitting.days import DayChoice
 from busyhour.model.measures import Rule
+from busyhour.planning.staffing import StaffingMethod
 
 
 def _flag(panel: str, text: str, *names: str, **settings: Any) -> Any:

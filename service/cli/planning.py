@@ -67,9 +67,8 @@ def staff(
     forecasts = read.forecasts
     for forecast in forecasts:
         request = request_for(body, forecast, keep_handle_times=handle_time is None)
-        if len(forecast.labels) > 5000:
-            printing.progress(f"staffing {len(forecast.labels):,} intervals", 0)
-        answer = json.loads(request.answer())
+        doing = f"staffing {forecast.queue or 'the forecast'}"
+        answer = json.loads(request.answer(printing.Reporter(doing)))
         printing.warn(answer["warnings"], forecast.queue)
         plans.append(
             {

@@ -1,7 +1,9 @@
 """Tables and notes for a terminal."""
 
+import math
 import re
 import sys
+import time
 from collections.abc import Sequence
 
 from busyhour import ServiceLevel, Targets
@@ -9,6 +11,8 @@ from busyhour.files.tables.reading import Reading
 from busyhour.fitting.backtest import Backtest
 from schemas.question import Json
 from service.cli.wording import with_flags
+
+_SECONDS_BETWEEN_REPORTS = 2
 
 
 def printable(text: str) -> str:
@@ -37,6 +41,20 @@ def warn(caveats: Sequence[Json], queue: str | None = None) -> None:
 
 def progress(step: str, share: float) -> None:
     print(f"[{share:4.0%}] {step}", file=sys.stderr, flush=True)
+
+
+class Reporter:
+    """Prints the progress of work that turns out to be long."""
+
+    def __init__(self, doing: str) -> None:
+        self.doing, self.due = printable(doing), math.inf
+
+    def __call__(self, share: float) -> None:
+        now = time.monotonic()
+        if now >= self.due:
+            progress(self.doing, share)
+        if now >= self.due or self.due == math.inf:
+            self.due = now + _SECONDS_BETWEEN_REPORTS
 
 
 def _table(columns: dict[str, list[str]]) -> str:

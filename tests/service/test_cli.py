@@ -1,8 +1,10 @@
 import csv
 import json
+import signal
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.processes import BUSYHOUR
@@ -76,3 +78,16 @@ def test_a_daily_total_takes_the_shape_of_a_fitted_day(tmp_path):
     volumes = json.loads(done.stdout)["plans"][0]["volumes"]
     assert (len(volumes), sum(volumes)) == (24, pytest.approx(1549))
     assert max(volumes) > 2 * min(volumes)
+
+
+def test_ctrl_c_ends_a_long_plan_cleanly(tmp_path):
+    starts = np.datetime64("2026-01-05T00:00") + 15 * np.arange(8000)
+    (file := tmp_path / "f.csv").write_text(
+        "start,calls\n" + "".join(f"{t},3000\n" for t in starts)
+    )
+    command = [BUSYHOUR, "staff", file, "--handle-time", "300", "--forecast-cv", "0.2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if "%]" in line)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+        assert "Traceback" not in process.stderr.read()

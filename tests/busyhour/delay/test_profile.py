@@ -5,9 +5,12 @@ import pytest
 from scipy import linalg
 
 import busyhour as bh
-from busyhour.delay.day.ages import phases_of
+from busyhour.delay.transient.phases import phases_of
+from busyhour.delay.transient.solution import solve_profile
+from busyhour.delay.transient.tolerance import EXACT, ROUGH
 from busyhour.model.measures import MEASURES
 from busyhour.model.schedule import Schedule
+from busyhour.numerics import second_core
 from busyhour.simulation.waiting import DayWaiting
 from tests.building import agrees, codes, scenario, simulated
 
@@ -164,3 +167,73 @@ def test_waits_without_end_are_null_and_explained():
         scenario(bh.Intervals(900, [100, 110], periodic=True), CALL), [34], LEVEL
     )
     assert (never_settling.overall.service_level, codes(never_settling)) == (0, {"unstable"})
+
+
+@pytest.mark.parametrize("patience", [None, bh.Exponential(200)])
+def test_fractional_servers_lie_between_and_agree_with_simulation(patience):
+    given = scenario(bh.Intervals(900, [12, 30, 36, 20, 9]), CALL, patience=patience)
+    servers = np.array([5.5, 12.4, 14.9, 9.1, 4.7])
+    answer, found = against_simulation(given, servers.tolist())
+    fewer, more = (bh.delay_profile(given, whole(servers), LEVEL) for whole in (np.floor, np.ceil))
+    assert np.all((fewer.service_level < answer.service_level)[:4])
+    assert np.all((answer.service_level < more.service_level)[:4])
+    for name in ("service_level", "occupancy"):
+        for i, value in enumerate(getattr(answer, name)):
+            assert agrees(value, found[name, i], 0.012), (name, i)
+
+
+@pytest.mark.parametrize("servers", [12.4, 30.7])
+def test_a_fraction_of_an_agent_means_the_same_in_steady_state(servers):
+    rate = 0.75 * servers / 300
+    cycle = scenario(bh.Intervals(900, [900 * rate], periodic=True), CALL)
+    steady = bh.delay_probability(scenario(rate, CALL), servers, LEVEL)
+    found = bh.delay_profile(cycle, [servers], LEVEL).overall
+    assert found.service_level == pytest.approx(steady.service_level, abs=0.006)
+
+
+LARGE = scenario(bh.Intervals(900, [900, 1500, 1200] * 8), bh.Lognormal(300, 2), forecast_cv=0.2)
+
+
+def test_the_answer_does_not_depend_on_the_number_of_threads(monkeypatch):
+    found = []
+    for cores in (1, 2):
+        monkeypatch.setattr(second_core, "usable_cores", lambda cores=cores: cores)
+        found.append(bh.delay_profile(LARGE, [330, 520, 470] * 8, LEVEL).mean_wait.tolist())
+    assert found[0] == found[1]
+
+
+def test_progress_is_reported_and_can_stop_the_work():
+    shares = []
+    bh.staffing(LARGE, bh.Targets(0.8), LEVEL, progress=shares.append)
+    assert shares == sorted(shares)
+    assert shares[0] < 0.1 < 0.7 < shares[-1] <= 1
+
+    def stop(share):
+        raise TimeoutError(share)
+
+    with pytest.raises(TimeoutError):
+        bh.delay_profile(LARGE, [500], LEVEL, progress=stop)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_numerical_error_is_within_the_tolerance(seed):
+    random = np.random.default_rng(seed)
+    loads = 10 ** random.uniform(0.5, 3) * random.uniform(0.6, 1.4, 12)
+    given = scenario(bh.Intervals(900, (3 * loads).tolist()), CALL, patience=[CALL, None][seed % 2])
+    schedule = Schedule(given.arrivals.profile, loads + random.uniform(-1, 2, 12) * np.sqrt(loads))
+    rough, exact = (
+        LEVEL.columns(solve_profile(given, schedule, LEVEL, np.zeros(0), tolerance).spans)
+        for tolerance in (ROUGH, EXACT)
+    )
+    assert rough.service_level == pytest.approx(exact.service_level, abs=ROUGH)
+    assert rough.mean_wait == pytest.approx(exact.mean_wait, rel=0.05, abs=0.1)
+
+
+def test_those_far_back_wait_through_the_night():
+    given = scenario(bh.Intervals(1800, [2400, 0, 0, 0, 600]), CALL)
+    answer, found = against_simulation(given, [300, 0, 0, 0, 300])
+    rough = solve_profile(
+        given, Schedule(given.arrivals.profile, [300, 0, 0, 0, 300]), LEVEL, np.zeros(0), ROUGH
+    )
+    assert agrees(answer.mean_wait[0], found["mean_wait", 0], 0.02 * answer.mean_wait[0])
+    assert LEVEL.columns(rough.spans).mean_wait[0] == pytest.approx(answer.mean_wait[0], rel=0.06)

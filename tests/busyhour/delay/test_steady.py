@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from mpmath import exp, gammainc, inf, mpf, quad
+from scipy import stats
 
 import busyhour as bh
 from busyhour.model.measures import MEASURES
@@ -160,3 +161,32 @@ def test_methods_say_what_they_ignore_and_where_they_are_unproven():
         "ignored"
     }
     assert codes(bh.delay_probability(scenario(10, bh.Lognormal(1, 30)), 14)) == {"outside_range"}
+
+
+@pytest.mark.parametrize("service", [bh.Lognormal(1, 6), bh.Gamma(1, 5), bh.Deterministic(1)])
+def test_one_server_has_the_service_level_of_simulation(service):
+    given, level = scenario(0.6, service), bh.ServiceLevel(1.5)
+    found = simulated(SteadyWaiting(given, 1, level), 1e7)
+    assert agrees(bh.delay_probability(given, 1, level).service_level, found["service_level"])
+
+
+@pytest.mark.parametrize(("cv", "patience"), [(0.05, 0.6), (0.1, 0.6), (0.2, 1), (0.3, 8)])
+def test_forecast_error_is_the_average_over_callers_days(cv, patience):
+    def level_at(day, cv=0.0):
+        given = scenario(60 * day, patience=bh.Exponential(patience), forecast_cv=cv)
+        return bh.delay_probability(given, 66, bh.ServiceLevel(0.07)).service_level
+
+    callers_day = stats.gamma(cv**-2 + 1, scale=cv**2)
+    average = callers_day.expect(level_at, lb=callers_day.ppf(1e-9), ub=callers_day.isf(1e-9))
+    assert level_at(1, cv) == pytest.approx(average, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("given", "servers"),
+    [
+        (scenario(2.7, bh.Gamma(1, 5)), 4),
+        (scenario(1000, bh.Gamma(1, 0.02), batch_size=bh.GeometricSize(2)), 1040),
+    ],
+)
+def test_where_the_error_can_pass_two_points_there_is_a_warning(given, servers):
+    assert codes(bh.delay_probability(given, servers)) == {"outside_range"}

@@ -1,16 +1,16 @@
 """The forward solution over a whole profile, and what must be said about it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.delay.day import forward
-from busyhour.delay.day.days import Days, stretches
-from busyhour.delay.day.fineness import (
-    EXACT_FINENESS,
-    is_markov,
-)
 from busyhour.delay.ranges import chain_caveats
+from busyhour.delay.transient.budget import Budget, Progress
+from busyhour.delay.transient.callers import EVERYTHING, NOTHING
+from busyhour.delay.transient.cycle import steady_cycle
+from busyhour.delay.transient.solver import Solver, stretches_between
+from busyhour.delay.transient.tolerance import EXACT, is_markov
 from busyhour.errors import Caveat
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
@@ -19,33 +19,52 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
 
+_ROUGH_JUMP = 1.4  # in handle time, from one interval to the next
+_DEEP_OVERLOAD = 0.4  # of callers hanging up
 
-def carry_through(
-    scenario: Scenario, schedule: Schedule, level: ServiceLevel, instants: Floats, fineness: float
-) -> tuple[Floats, Floats, list[Caveat]]:
-    """Tallies for the stretches that make up the profile's span, and for callers at `instants`."""
+
+class Solution(NamedTuple):
+    spans: Floats
+    """A tally for each of the stretches that make up the profile's span."""
+    instants: Floats
+    """A tally for a caller at each of the instants asked for."""
+    caveats: list[Caveat]
+
+
+def solve_profile(
+    scenario: Scenario,
+    schedule: Schedule,
+    level: ServiceLevel,
+    instants: Floats,
+    tolerance: float,
+    progress: Progress | None = None,
+) -> Solution:
     profile = scenario.arrivals.profile
     first, last = profile.span(scenario.service.mean_excess)
     repeats = profile.cycle is not None and profile.opening == -math.inf
     if repeats:
         instants = np.where(instants % last < last * (1 - 1e-12), instants % last, 0.0)
-    path = stretches(scenario, _cuts(scenario, instants, first, last))
-    calls = len(path) * (1 + repeats) + len(instants)
-    days = Days(scenario, level, np.array(schedule.servers, np.int64), fineness, calls)
-    states = days.cycling(path) if repeats else days.empty()
-    marks, spans, points = set(instants.tolist()), [], {}
-    for stretch in (*path, path[-1]._replace(start=path[-1].end)):
-        if stretch.start in marks:
-            instant = stretch._replace(end=stretch.start)
-            points[stretch.start] = days.advance(states, instant, forward.EVERYTHING)[1]
-        if stretch.end > stretch.start:
-            is_in_span = first <= stretch.start < last
-            detail = forward.EVERYTHING if is_in_span else forward.NOTHING
-            states, tally = days.advance(states, stretch, detail)
-            if is_in_span:
-                spans.append(tally)
-    at_instants = np.array([points[time] for time in instants.tolist()]).reshape(-1, m.TALLY_SIZE)
-    return np.array(spans), at_instants, forward_caveats(scenario, days, np.array(spans))
+    path = stretches_between(scenario, _cuts(scenario, instants, first, last))
+    marks, order = np.unique(instants, return_inverse=True)
+    stretches = _with_instants(path, marks)
+    budget = Budget(len(stretches), progress)
+    solver = Solver(scenario, level, floats(schedule.servers), tolerance, budget)
+    states, settled = steady_cycle(solver, path) if repeats else (solver.empty(), True)
+    starts, ends = stretches[:, 0], stretches[:, 1]
+    lead_in = int(np.searchsorted(starts, first))
+    states, early = solver.advance(states, stretches[:lead_in], NOTHING)
+    tallies = np.concatenate((early, solver.advance(states, stretches[lead_in:], EVERYTHING)[1]))
+    spans = tallies[(ends > starts) & (starts >= first) & (starts < last)]
+    caveats = forward_caveats(scenario, tolerance, spans, settled=settled)
+    return Solution(spans, tallies[ends == starts][order], caveats)
+
+
+def _with_instants(path: Floats, marks: Floats) -> Floats:
+    """Put a stretch of no length at each mark, with the rate of the stretch that it opens."""
+    places = np.searchsorted(path[:, 0], marks)
+    instants = path[np.minimum(places, len(path) - 1)]
+    instants[:, 0] = instants[:, 1] = marks
+    return np.insert(path, places, instants, axis=0)
 
 
 def _cuts(scenario: Scenario, instants: Floats, first: float, last: float) -> Floats:
@@ -64,20 +83,22 @@ def _cuts(scenario: Scenario, instants: Floats, first: float, last: float) -> Fl
     return np.union1d(cuts, np.append(instants, [first, last]))
 
 
-def forward_caveats(scenario: Scenario, days: Days, tallies: Floats) -> list[Caveat]:
+def forward_caveats(
+    scenario: Scenario, tolerance: float, tallies: Floats, *, settled: bool
+) -> list[Caveat]:
     caveats = [] if is_markov(scenario) else chain_caveats(scenario, scenario.peak_load)
     handles = scenario.handle_times
     jumps = np.abs(np.diff(np.log(handles))).max(initial=0)
-    if jumps > (0 if days.model.fineness == EXACT_FINENESS else math.log(1.4)):
+    if jumps > (0 if tolerance == EXACT else math.log(_ROUGH_JUMP)):
         message = (
             "Calls with different handle times are pooled, which is rough after a large change."
         )
         caveats.append(Caveat("mixed_handle_times", message))
     memoryless = scenario.patience is None or scenario.patience.is_exponential
-    if not memoryless and np.any(tallies[:, m.ABANDONED] > 0.4 * tallies[:, m.OFFERED]):
+    if not memoryless and np.any(tallies[:, m.ABANDONED] > _DEEP_OVERLOAD * tallies[:, m.OFFERED]):
         message = "Where over 40% hang up and patience is not exponential, waits are rough."
         caveats.append(Caveat("deep_overload", f"{message} Check them by simulation."))
-    if not days.settled:
+    if not settled:
         message = "The cycle is so near capacity that it had not settled: true waits are longer."
         caveats.append(Caveat("not_settled", message))
     return caveats

@@ -6,17 +6,20 @@ from typing import Literal
 
 import numpy as np
 
-from busyhour.delay.day.course import endless_wait_caveats, forward_caveats
 from busyhour.delay.ranges import classic_ignores
-from busyhour.delay.staffing.classic import Calculator
-from busyhour.delay.staffing.search import Planner
-from busyhour.delay.staffing.square_root import TRIALS, square_root_plan
-from busyhour.delay.staffing.targets import Plan, Targets
 from busyhour.delay.steady import patience_for
+from busyhour.delay.transient.budget import Budget, Progress
+from busyhour.delay.transient.solution import endless_wait_caveats, forward_caveats
+from busyhour.delay.transient.tolerance import affordable_tolerance
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, Integers
+from busyhour.planning.classic import Calculator
+from busyhour.planning.evaluator import ForwardEvaluator
+from busyhour.planning.search import SOLVES_PER_INTERVAL, fewest_agents
+from busyhour.planning.square_root import TRIALS, square_root_plan
+from busyhour.planning.targets import Plan, Targets, unreachable
 
 StaffingMethod = Literal["auto", "erlang_c", "erlang_a", "square_root"]
 
@@ -45,10 +48,12 @@ def staffing(
     min_agents: int = 0,
     quality: float | None = None,
     method: StaffingMethod = "auto",
+    progress: Progress | None = None,
 ) -> Staffing:
     """The fewest agents that meet every target in every interval that has calls.
 
     The Erlang methods report their own predictions, as a classic calculator would.
+    `progress` is called with the share that is done, and may raise an exception to stop.
     """
     require_choice(method, StaffingMethod)
     level, patience = level or ServiceLevel(), patience_for(method, scenario)
@@ -69,7 +74,9 @@ def staffing(
         plan = Calculator(scenario, patience, level, targets).plan(min_agents)
         used, caveats = str(method), ignored(method, classic_ignores(scenario, method))
     else:
-        plan, caveats = _carrying_over(scenario, level, targets, min_agents, quality, method)
+        plan, caveats = _carrying_over(
+            scenario, level, targets, min_agents, quality, method, progress
+        )
         used = "birth_death" if plan.quality is None else "square_root"
     by_erlang_c = plan.agents if method == "erlang_c" else np.maximum(erlang_c.fewest(), min_agents)
     if not patience and targets.max_abandon_probability is not None:
@@ -97,16 +104,25 @@ def _carrying_over(
     fewest: int,
     quality: float | None,
     method: str,
+    progress: Progress | None,
 ) -> tuple[Plan, list[Caveat]]:
-    spanned, caveats = math.ceil(level.threshold / scenario.arrivals.intervals.length), []
+    profile, caveats = scenario.arrivals.intervals, []
+    if scenario.peak_load > MAX_SERVERS:
+        raise unreachable(int(np.argmax(profile.rates * scenario.handle_times)))
+    floors = np.maximum(1.0 * (profile.rates > 0), fewest)
+    spanned = math.ceil(level.threshold / profile.length)
     if method == "auto" and (spanned <= 1 or targets.service_level is None):
-        planner = Planner(scenario, level, targets, fewest)
-        plan = planner.search()
+        budget = Budget(SOLVES_PER_INTERVAL * len(floors), progress)
+        plan, verdict = fewest_agents(scenario, level, targets, floors, budget)
     else:
-        planner = Planner(scenario, level, targets, fewest, TRIALS if quality is None else 1)
-        smoothing = min(spanned, len(planner.path)) if method == "auto" else 1
-        plan = square_root_plan(planner, scenario, quality, smoothing)
+        budget = Budget((TRIALS if quality is None else 1) * len(floors), progress)
+        evaluator = ForwardEvaluator(scenario, level, targets, budget)
+        smoothing = min(spanned, len(floors)) if method == "auto" else 1
+        plan, verdict = square_root_plan(evaluator, scenario, floors, quality, smoothing)
         if method == "auto":  # choosing interval by interval would push each backlog onto the next
             message = "Callers may wait into later intervals, so agents follow the smoothed load."
             caveats = [Caveat("long_threshold", f"{message} Other plans could do as well.")]
-    return plan, caveats + forward_caveats(scenario, planner.days, plan.tallies)
+    tolerance = affordable_tolerance(scenario)
+    return plan, caveats + forward_caveats(
+        scenario, tolerance, plan.tallies, settled=verdict.settled
+    )

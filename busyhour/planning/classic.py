@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from busyhour.delay.staffing.targets import Plan, Targets, unreachable
 from busyhour.delay.steady import erlang_tallies
 from busyhour.model import measures as m
 from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.planning.targets import Plan, Targets, unreachable
 
 
 class Calculator:

@@ -3,6 +3,7 @@ import pytest
 
 import busyhour as bh
 from busyhour.model.schedule import Schedule
+from busyhour.planning.sweep import Demand, Sweep
 from busyhour.simulation.waiting import DayWaiting
 from tests.building import scenario, simulated
 from tests.made_up import two_peaks
@@ -141,3 +142,32 @@ def test_the_square_root_rule():
 def test_a_target_that_cannot_be_met_says_why(attempt, reason):
     with pytest.raises(bh.InputError, match=reason):
         attempt()
+
+
+def test_no_interval_of_a_rising_forecast_can_spare_an_agent():
+    given = scenario(
+        bh.Intervals(900, [40, 70, 110, 160, 220]), CALL, patience=CALL, forecast_cv=0.1
+    )
+    agents = bh.staffing(given, EIGHTY, LEVEL).agents
+    for i, fewer in enumerate(agents - np.eye(5, dtype=int)):
+        assert bh.delay_profile(given, fewer, LEVEL).service_level[i] < 0.8
+
+
+class Table:
+    """An evaluator in which an interval needs a fixed number of agents."""
+
+    def __init__(self, needs):
+        self.needs, self.agents = needs, np.zeros(len(needs))
+
+    def opening(self):
+        return None
+
+    def judge_interval(self, interval, _before):
+        return np.tanh((self.agents[interval] - self.needs[interval]) / 7), None
+
+
+def test_the_sweep_works_with_any_evaluator_and_a_poor_first_guess():
+    evaluator, loads = Table([3.5, 250.5, 9000.5, 2.5]), np.full(4, 40.0)
+    need = Sweep(evaluator, Demand(loads, loads, np.ones(4), 0.0)).run()
+    assert list(evaluator.agents) == [4, 251, 9001, 3]
+    assert need == pytest.approx(evaluator.needs)

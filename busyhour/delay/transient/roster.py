@@ -1,0 +1,79 @@
+"""The agents on duty, as the compiled loops see them."""
+
+import math
+from typing import NamedTuple
+
+from busyhour.numerics.arrays import Floats
+from busyhour.numerics.compiling import kernel
+
+_ROUNDING = 1e-9  # of an interval, so that a time on an edge falls in the later one
+_MERGED_SHARE = 1 / 32  # of the time waited; staffing is averaged over so long
+_MOST_AVERAGED = 256  # intervals
+
+
+class Roster(NamedTuple):
+    """`servers[i]` agents work from i · `length`. Unless `periodic`, the first and last hold on."""
+
+    length: float
+    servers: Floats
+    periodic: bool
+
+
+class Period(NamedTuple):
+    """A time in which a waiting caller's queue moves at one pace."""
+
+    end: float
+    servers: float
+    joining: float
+    """The agents who come on duty at its end."""
+    following: int
+    """The interval that starts then."""
+
+
+@kernel
+def interval_at(roster: Roster, time: float) -> int:
+    interval = math.floor(min(max(time / roster.length, -1e15), 1e15) + _ROUNDING)
+    return interval if roster.periodic else min(max(interval, 0), len(roster.servers) - 1)
+
+
+@kernel
+def servers_in(roster: Roster, interval: int) -> float:
+    count = len(roster.servers)
+    return float(roster.servers[interval % count if roster.periodic else min(interval, count - 1)])
+
+
+@kernel
+def end_of(roster: Roster, interval: int) -> float:
+    lasts = interval >= len(roster.servers) - 1 and not roster.periodic
+    return math.inf if lasts else (interval + 1) * roster.length
+
+
+@kernel
+def joining_after(roster: Roster, interval: int) -> float:
+    return max(servers_in(roster, interval + 1) - servers_in(roster, interval), 0.0)
+
+
+@kernel
+def look_ahead(roster: Roster, time: float, until: float) -> tuple[float, float]:
+    """The first change of staffing up to `until`, or ∞, and how many agents join in all."""
+    interval, change, joining = interval_at(roster, time), math.inf, 0.0
+    last = interval + len(roster.servers)
+    while interval < last and end_of(roster, interval) <= until + _ROUNDING * roster.length:
+        if servers_in(roster, interval + 1) != servers_in(roster, interval):
+            change = min(change, end_of(roster, interval))
+            joining += joining_after(roster, interval)
+        interval += 1
+    return change, joining
+
+
+@kernel
+def period_from(roster: Roster, interval: int, waited: float) -> Period:
+    """The rest of this interval; or, for a caller who has waited through very many, several."""
+    merged = 1 + int(min(_MERGED_SHARE * waited / roster.length, 1e9))
+    averaged, servers, joining = min(merged, _MOST_AVERAGED), 0.0, 0.0
+    for each in range(interval, interval + averaged):
+        servers += servers_in(roster, each) / averaged
+        joining += joining_after(roster, each) * merged / averaged
+    if not roster.periodic and interval < len(roster.servers) - 1:
+        merged = min(merged, len(roster.servers) - 1 - interval)
+    return Period(end_of(roster, interval + merged - 1), servers, joining, interval + merged)
