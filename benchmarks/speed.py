@@ -29,6 +29,12 @@ ERLANG_A = {
     "answer_within": 20,
 }
 GENERAL = ERLANG_A | example_of(PeakednessRequest)
+QUICK = {
+    "/peakedness": example_of(PeakednessRequest),
+    "/delay-probability, Erlang A": ERLANG_A,
+    "/delay-probability, batches, lognormal and RRS": GENERAL,
+    "/delay-probability, forecast error": example_of(DelayProbabilityRequest),
+}
 
 
 def milliseconds(work, repeats=21):
@@ -158,7 +164,7 @@ def staffing():
 
 
 def _requests_per_second(url, body, folder):
-    """The best of three runs of wrk. Every request has a new rate, so no answer is reused."""
+    """One run of wrk. Every request has a new rate, so no answer is reused."""
     before, after = json.dumps(body).split("428")
     script = Path(folder, "load.lua")
     script.write_text(
@@ -166,10 +172,8 @@ def _requests_per_second(url, body, folder):
         f'{{["Content-Type"] = "application/json"}}, '
         f"[[{before}]] .. 428 + n / 1e5 .. [[{after}]])\nend\n"
     )
-    command = ["wrk", "-t1", "-c16", "-d3s", "-s", str(script), url]
-    report = "".join(
-        subprocess.run(command, capture_output=True, text=True, check=True).stdout for _ in range(3)
-    )
+    command = ["wrk", "-t1", "-c16", "-d2s", "-s", str(script), url]
+    report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert "Non-2xx" not in report, report
     return round(max(map(float, re.findall(r"Requests/sec:\s*([\d.]+)", report))))
 
@@ -187,26 +191,25 @@ def throughput():
             "--log-level",
             "error",
         ]
-        with subprocess.Popen(command) as bare:
+        with subprocess.Popen(command) as bare, Service(folder, workers=0) as service:
             try:
                 eventually(lambda: httpx.post(f"http://127.0.0.1:{port}/empty", trust_env=False))
-                empty = _requests_per_second(f"http://127.0.0.1:{port}/empty", ERLANG_A, folder)
+                loads = {"an empty FastAPI route": (f"http://127.0.0.1:{port}/empty", ERLANG_A)} | {
+                    name: (service.url + name.partition(",")[0], body)
+                    for name, body in QUICK.items()
+                }
+                # In turns, so that a slow spell of the machine falls on every route alike.
+                rounds = [
+                    [_requests_per_second(*load, folder) for load in loads.values()]
+                    for _ in range(5)
+                ]
             finally:
                 bare.terminate()
-        found = {"an empty FastAPI route, requests/s": empty}
-        with Service(folder, workers=0) as service:
-            for name, route, body in (
-                ("/peakedness", "peakedness", example_of(PeakednessRequest)),
-                ("/delay-probability, Erlang A", "delay-probability", ERLANG_A),
-                ("/delay-probability, batches, lognormal and RRS", "delay-probability", GENERAL),
-                (
-                    "/delay-probability, forecast error",
-                    "delay-probability",
-                    example_of(DelayProbabilityRequest),
-                ),
-            ):
-                rate = _requests_per_second(f"{service.url}/{route}", body, folder)
-                found[f"{name}, requests/s"] = f"{rate:,} ({rate / empty:.0%})"
+        rates = np.median(rounds, axis=0)
+        found = {
+            f"{name}, requests/s": f"{rate:,.0f} ({rate / rates[0]:.0%})"
+            for name, rate in zip(loads, rates, strict=True)
+        }
         started = time.perf_counter()
         service.start(until="/healthz").client.post(
             "/delay-probability", json=GENERAL

@@ -20,9 +20,6 @@ class Rates(NamedTuple):
     arrival: float
     servers: float
     service: float
-    """μ while all agents are busy."""
-    free_service: float
-    """μ while some are free."""
     tuning: Tuning
 
 
@@ -35,11 +32,10 @@ def must_wait(servers: float, state: float) -> float:
 @kernel
 def leaving_rates(rates: Rates, patience: Patience, first: int, leaving: Floats) -> None:
     """Fill in d(k) for k = first, first + 1, ..."""
-    servers, free_service, service = rates.servers, rates.free_service, rates.service
+    servers, service = rates.servers, rates.service
     unqueued = min(max(math.floor(servers) + 1 - first, 0), len(leaving))
     for i in range(unqueued):
-        state = plus(first, i)
-        leaving[i] = state * (free_service + must_wait(servers, state) * (service - free_service))
+        leaving[i] = plus(first, i) * service
     queued = leaving[unqueued:]
     abandonment_rates(patience, servers * service, first + unqueued - servers, queued)
     for i in range(len(queued)):

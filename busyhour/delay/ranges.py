@@ -1,9 +1,14 @@
 """What each method leaves out, and where the chain has not been shown to be accurate."""
 
+import math
+from functools import lru_cache
+
 from busyhour.errors import Caveat
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.load.peakedness import dependence_caveats
 from busyhour.model.scenario import Scenario
+
+_NO_LOAD = (math.inf, 0.0)
 
 
 def erlang_ignores(scenario: Scenario, method: str) -> list[str]:
@@ -27,20 +32,27 @@ def classic_ignores(scenario: Scenario, method: str) -> list[str]:
 
 def chain_caveats(scenario: Scenario, load: float) -> list[Caveat]:
     """Beyond the scenarios that the correction was fitted to, or where it misses by 2 points."""
-    arrivals, z = scenario.arrivals, heavy_traffic_peakedness(scenario.shape)
-    limits = {
-        "a load below 1 Erlang, or below the peakedness": load < max(z, 1),
-        "peakedness above 15 or below 0.2": not 0.2 <= z <= 15,
-        "service scv above 6": scenario.service.scv > 6,
-        "a load below 5 Erlangs with service scv above 2": load < 5 and scenario.service.scv > 2,
-        "service scv below 0.2 at over 600 Erlangs, or 200 in batches": scenario.service.scv < 0.2
-        and load > (200 if arrivals.batch_size.mean > 1 else 600),
-        "gap variability above 8": arrivals.gap_variability > 8,
-        "batches above 5 on average": arrivals.batch_size.mean > 5,
-        "correlations that sum to more than 4": scenario.correlation_sum > 4,
-    }
     caveats = dependence_caveats(scenario)
-    if passed := [name for name, is_passed in limits.items() if is_passed]:
+    limits = _limits(scenario.shape)
+    if passed := [name for name, (least, most) in limits.items() if not least <= load <= most]:
         message = f"Accuracy is not established for {'; '.join(passed)}. Check by simulation."
         caveats.append(Caveat("outside_range", message))
     return caveats
+
+
+@lru_cache(maxsize=256)
+def _limits(shape: Scenario) -> dict[str, tuple[float, float]]:
+    """The limits that bear on this shape, each with the loads that are within it."""
+    arrivals, z, scv = shape.arrivals, heavy_traffic_peakedness(shape), shape.service.scv
+    largest = 200 if arrivals.batch_size.mean > 1 else 600
+    limits = {
+        "a load below 1 Erlang, or below the peakedness": (max(z, 1), math.inf),
+        "peakedness above 15 or below 0.2": not 0.2 <= z <= 15 and _NO_LOAD,
+        "service scv above 6": scv > 6 and _NO_LOAD,
+        "a load below 5 Erlangs with service scv above 2": scv > 2 and (5, math.inf),
+        f"service scv below 0.2 at over {largest} Erlangs": scv < 0.2 and (0, largest),
+        "gap variability above 8": arrivals.gap_variability > 8 and _NO_LOAD,
+        "batches above 5 on average": arrivals.batch_size.mean > 5 and _NO_LOAD,
+        "correlations that sum to more than 4": shape.correlation_sum > 4 and _NO_LOAD,
+    }
+    return {name: loads for name, loads in limits.items() if isinstance(loads, tuple)}

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from busyhour.delay.burstiness import burstiness, chain_is_exact
+from busyhour.delay.burstiness import burstiness
 from busyhour.delay.equilibrium import steady_tallies
 from busyhour.delay.patience import tabulate
 from busyhour.delay.ranges import chain_caveats, erlang_ignores
@@ -120,11 +120,12 @@ def _chain_tallies(
 
 
 def _name_of_auto(scenario: Scenario) -> str:
+    if not burstiness(scenario.shape).exact:
+        return "birth_death"
     if scenario.is_erlang and scenario.patience is None:
         return "erlang_c"
-    if scenario.is_erlang and scenario.patience and scenario.patience.is_exponential:
-        return "erlang_a"
-    return "exact" if chain_is_exact(scenario) else "birth_death"
+    is_memoryless = scenario.patience is not None and scenario.patience.is_exponential
+    return "erlang_a" if scenario.is_erlang and is_memoryless else "exact"
 
 
 def _tallies(

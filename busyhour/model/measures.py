@@ -38,6 +38,7 @@ MEASURES = (
     "occupancy",
 )
 _SHARES = frozenset(("delay_probability", "service_level", "abandon_probability", "occupancy"))
+_CEILINGS = {name: 1.0 if name in _SHARES else math.inf for name in MEASURES}
 _NEGLIGIBLE = 1e-9
 
 Rule = Literal["offered", "exclude_early_abandons", "count_early_abandons", "answered"]
@@ -126,7 +127,7 @@ class ServiceLevel:
         totals: list[float] = tally.tolist()
         return Measures(
             *[
-                min(max(top / bottom, 0.0), _ceiling(name))
+                min(max(top / bottom, 0.0), _CEILINGS[name])
                 if bottom > 0 and top < math.inf
                 else None
                 for name, (top, bottom) in self.fractions(totals).items()
@@ -140,12 +141,8 @@ class ServiceLevel:
         for name, (top, bottom) in self.fractions(totals).items():
             column = np.full(len(top), np.nan)
             np.divide(top, bottom, out=column, where=(bottom > 0) & np.isfinite(top))
-            columns.append(np.clip(column, 0, _ceiling(name)))
+            columns.append(np.clip(column, 0, _CEILINGS[name]))
         return MeasureColumns(*columns)
-
-
-def _ceiling(measure: str) -> float:
-    return 1.0 if measure in _SHARES else math.inf
 
 
 def hopeless_tally(offered: float, duration: float, servers: float) -> Floats:

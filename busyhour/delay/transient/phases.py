@@ -22,7 +22,6 @@ GAMMA = 1 - 0.5**0.5
 """Of the two-stage implicit scheme in forward.py, which steps the phases too."""
 
 _BAND_RATIO, _MOST_BANDS = 1.3, 6  # handle times this alike behave as their mean does
-_BUSY_SPELL = 0.4  # handle times for which all agents typically stay busy
 _SLOWEST = 1e-4  # of the usual rate; calls of regular length that have just begun hardly end
 # The (order, mean) of the Erlang distributions that the fit may mix, for a mean of 1.
 _BRANCHES = (
@@ -71,19 +70,10 @@ def _fitted_phases(shape: Distribution) -> list[Floats]:
     return [floats(column) for column in zip(*table, strict=True)]
 
 
-class Response(NamedTuple):
-    """Averages over a step: for the calls in hand at its start, and per unit of entering rate."""
-
-    old_busy: float
-    old_ending: float
-    new_busy: float
-    new_ending: float
-
-
 # `calls` has a row for the number in each phase, and one for their mean handle time.
 NUMBER, HANDLE = 0, 1
-# The rows of `aged`, in which `respond` leaves what a step would do to each phase.
-_OLD_END, _OLD_HANDLE, _NEW_END, _OLD_AVERAGE, _NEW_AVERAGE = range(5)
+# The rows of `aged`, in which `finishing_rate` leaves what a step would do to each phase.
+_OLD_END, _OLD_HANDLE, _NEW_END = range(3)
 _NONE = 1e-100
 
 
@@ -105,10 +95,13 @@ def _decay(
 
 
 @kernel
-def respond(phases: Phases, calls: Floats, handle: float, elapsed: float, aged: Floats) -> Response:
-    """Step the calls in service, and apart from them a unit stream of new ones with this `handle`.
+def finishing_rate(
+    phases: Phases, calls: Floats, entering: float, handle: float, elapsed: float, aged: Floats
+) -> float:
+    """Per busy agent over a step, if calls with this `handle` start at the rate `entering`.
 
-    The phases are linear, so the step for any rate of entering is a sum of the two.
+    The calls in service and a unit stream of new ones are stepped apart. The phases are linear, so
+    `finish_step` can add the two once the true rate of entering is known.
     """
     old_busy = old_ending = new_busy = new_ending = 0.0
     old_flow, new_flow, flow_handle = (0.0, 0.0), (0.0, 0.0), handle
@@ -126,48 +119,13 @@ def respond(phases: Phases, calls: Floats, handle: float, elapsed: float, aged: 
             (1 - GAMMA) * new[0] + GAMMA * new[1],
         )
         aged[_OLD_END, i], aged[_NEW_END, i], aged[_OLD_HANDLE, i] = old[1], new[1], own_handle
-        aged[_OLD_AVERAGE, i], aged[_NEW_AVERAGE, i] = old_mean, new_mean
         old_busy, old_ending = old_busy + old_mean, old_ending + old_mean * old_rate * (1 - onward)
         new_busy, new_ending = new_busy + new_mean, new_ending + new_mean * new_rate * (1 - onward)
         old_flow = old[0] * old_rate * onward, old[1] * old_rate * onward
         new_flow = new[0] * new_rate * onward, new[1] * new_rate * onward
         flow_handle = own_handle
-    return Response(old_busy, old_ending, new_busy, new_ending)
-
-
-@kernel
-def average_rate(response: Response, entering: float, handle: float) -> float:
-    """Per busy agent over the step, if calls start at the rate `entering`."""
-    busy = response.old_busy + entering * response.new_busy
-    ending = response.old_ending + entering * response.new_ending
+    busy, ending = old_busy + entering * new_busy, old_ending + entering * new_ending
     return max(ending / busy, _SLOWEST / handle) if busy > _NONE else 1 / handle
-
-
-@kernel
-def saturated_rate(phases: Phases, aged: Floats, entering: float, handle: float) -> float:
-    """Per agent, if from the middle of the step calls could start only as fast as others end.
-
-    The phases describe the average day. On the days when every agent is busy, a rising arrival
-    rate does not make the calls in service any younger.
-    """
-    lasting = _BUSY_SPELL * handle
-    busy = old_busy = old_ending = new_busy = new_ending = old_flow = new_flow = 0.0
-    for i in range(len(phases.rates)):
-        earlier, later = max(aged[_OLD_AVERAGE, i], 0.0), entering * aged[_NEW_AVERAGE, i]
-        number, onward = earlier + later + _NONE, phases.onward[i]
-        work = earlier * aged[_OLD_HANDLE, i] + (later + _NONE) * handle
-        old_rate, new_rate = phases.rates[i] * number / work, phases.rates[i] / handle
-        old = (number + old_flow) * (1 / (1 + lasting * old_rate))
-        new = (_starting(phases, i, handle) + new_flow) * (1 / (1 + lasting * new_rate))
-        old_flow, new_flow = (
-            old * (lasting * old_rate * onward),
-            new * (lasting * new_rate * onward),
-        )
-        busy, old_busy, new_busy = busy + number, old_busy + old, new_busy + new
-        old_ending += old * old_rate * (1 - onward)
-        new_ending += new * new_rate * (1 - onward)
-    replacing = (busy - old_busy) / new_busy
-    return average_rate(Response(old_busy, old_ending, new_busy, new_ending), replacing, handle)
 
 
 @kernel

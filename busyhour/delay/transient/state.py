@@ -28,7 +28,6 @@ SUMMARY = np.dtype(
         ("variance", np.float64),
         ("servers", np.float64),
         ("queued_handle", np.float64),  # the mean handle time of those who wait
-        ("misjudged", np.float64),  # the rate at which calls last started, less the guess at it
         ("first_step", np.float64),  # a good length for the first step after a change
         ("endless", np.int64),  # 1 if the day repeats and its queue never clears
     ]
@@ -115,7 +114,7 @@ class Workspace(NamedTuple):
     @staticmethod
     def of(room: int, phases: Phases) -> "Workspace":
         rows = np.zeros((len(Workspace._fields) - 3, room))
-        others = np.zeros(1, COHORT), np.zeros((5, len(phases.rates))), room_to_tune()
+        others = np.zeros(1, COHORT), np.zeros((3, len(phases.rates))), room_to_tune()
         return Workspace._make((*rows, *others))
 
 

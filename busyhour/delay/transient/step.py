@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from busyhour.delay.chain import Rates
+from busyhour.delay.patience import Patience, abandonment_rates
 from busyhour.delay.transient import closure, forward, phases, window
 from busyhour.delay.transient.in_time import reach
 from busyhour.delay.transient.state import Day, Model, Workspace
@@ -82,60 +83,42 @@ def take_step(
     drift, pull = closure.drift_and_pull(summary.mean, rates, patience, space)
     if not summary.count:
         elapsed = min(elapsed, closure.longest_step(day, within_reach, drift, pull))
-    expected = max(_starting_rate(rates, full) + summary.misjudged, 0.0)
+    expected = _starting(rates, busy_before, queue_before, full, patience, space)
     while True:
         arriving = rates.arrival * elapsed
         renewed = arriving / (arriving + queue_before) if arriving > 0 else 0.0
         starting_handle = summary.queued_handle + renewed * (handle - summary.queued_handle)
-        rates = rates_over(day, rates, full, expected, starting_handle, elapsed, model, space)
+        service = phases.finishing_rate(
+            model.phases, day.calls, expected, starting_handle, elapsed, space.aged
+        )
+        rates = Rates(rates.arrival, servers, service, rates.tuning)
         drift, pull = closure.drift_and_pull(summary.mean, rates, patience, space)
         if not summary.count:
             first, count, following = 0, 0, math.inf
             average = closure.advance(day, rates, drift, pull, elapsed)
-            busy, queue, full = _closed_occupation(average, servers)
+            busy, queue, _ = _closed_occupation(average, servers)
             break
         first, count, error = forward.try_step(day, rates, patience, drift, elapsed, space)
         space.cohort[0].work += count
         following = forward.next_length(elapsed, error)
         if not error > 1:
             window.store(day, first, space.end[:count])
-            busy, queue, full = window.occupation(first, space.average[:count], servers)
+            busy, queue, _ = window.occupation(first, space.average[:count], servers)
             break
         elapsed = following
     busy_after = occupation(day, servers)[0]
-    finishing = rates.free_service * busy + full * servers * (rates.service - rates.free_service)
-    entering = max((busy_after - busy_before) / elapsed + finishing, 0.0)
+    entering = max((busy_after - busy_before) / elapsed + rates.service * busy, 0.0)
     phases.finish_step(day.calls, space.aged, entering, starting_handle)
     phases.rescale(day.calls, busy_after)
     summary.queued_handle = starting_handle
-    summary.misjudged = entering - _starting_rate(rates, full)
     return Step(elapsed, rates, first, count, busy, queue, following)
 
 
 @kernel
-def _starting_rate(rates: Rates, full: float) -> float:
-    """Calls start as they arrive while an agent is free, and otherwise as others end."""
-    return rates.arrival + full * (rates.service * rates.servers - rates.arrival)
-
-
-@kernel
-def rates_over(
-    day: Day,
-    rates: Rates,
-    full: float,
-    entering: float,
-    handle: float,
-    elapsed: float,
-    model: Model,
-    space: Workspace,
-) -> Rates:
-    """The service rates over a step, if calls start at the rate `entering`. `full` is P(all busy)."""
-    response = phases.respond(model.phases, day.calls, handle, elapsed, space.aged)
-    service = free = average = phases.average_rate(response, entering, handle)
-    if len(model.phases.rates) > 1 and day.summary.count:
-        # The more often all agents are busy, the more the average day is a saturated one, and the
-        # nearer to saturation are the days with an agent free.
-        saturated = phases.saturated_rate(model.phases, space.aged, entering, handle)
-        service = saturated + full * (average - saturated)
-        free = average + full * (service - average)
-    return Rates(rates.arrival, rates.servers, service, free, rates.tuning)
+def _starting(
+    rates: Rates, busy: float, queue: float, full: float, patience: Patience, space: Workspace
+) -> float:
+    """A guess: calls start as others end, and any growth goes to the agents who are free."""
+    finishing, lost = rates.service * busy, space.pivots[:1]
+    abandonment_rates(patience, rates.servers * rates.service, queue / max(full, 1e-9), lost)
+    return max(finishing + (1 - full) * (rates.arrival - finishing - full * lost[0]), 0.0)

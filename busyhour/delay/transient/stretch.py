@@ -5,13 +5,13 @@ import math
 from busyhour.delay.burstiness import tune
 from busyhour.delay.chain import Rates, leaving_rates
 from busyhour.delay.transient import callers, window
+from busyhour.delay.transient.phases import finishing_rate
 from busyhour.delay.transient.roster import interval_at, look_ahead, servers_in
 from busyhour.delay.transient.state import Accuracy, Day, Model, States, Stretch, Workspace
 from busyhour.delay.transient.step import (
     Step,
     choose_form,
     occupation,
-    rates_over,
     restaff,
     take_step,
 )
@@ -90,8 +90,8 @@ def _begin(
     cohort.pooled, cohort.pooled_service, cohort.waiting = 0, 0.0, 0
     load = max(stretch.load, _LIGHTEST_LOAD * servers)
     tuning = tune(model.burstiness, model.patience, load, handle, servers, space.tuning)
-    rates = Rates(rate, servers, 1 / handle, 1 / handle, tuning)
-    rates = rates_over(day, rates, 1.0, 0.0, day.summary.queued_handle, 0.0, model, space)
+    service = finishing_rate(model.phases, day.calls, 0.0, handle, 0.0, space.aged)
+    rates = Rates(rate, servers, service, tuning)
     change, joining = look_ahead(model.roster, start, end + max(model.limits))
     return rates, change, joining
 
