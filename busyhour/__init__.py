@@ -32,6 +32,7 @@ from busyhour.model.earma import Earma
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
 from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.planning.capacity import capacity
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
 from busyhour.tandem.line import tandem_wait
@@ -66,6 +67,7 @@ __all__ = [
     "Weibull",
     "WithinBatch",
     "backtest",
+    "capacity",
     "delay_probability",
     "delay_profile",
     "departure_rate",

@@ -48,6 +48,7 @@ def items(most: int, fewest: int = 1) -> Any:
 Times = Annotated[list[Real], items(MAX_INTERVALS)]
 Servers = Annotated[float, Field(ge=0, le=MAX_SERVERS)]
 MeanRoster = Annotated[list[Servers], items(MAX_INTERVALS)]
+Open = Annotated[list[bool], items(MAX_INTERVALS)]
 Roster = Annotated[list[Agents], items(MAX_INTERVALS)]
 
 

@@ -1,5 +1,6 @@
 """Every question. Each gets a route and becomes a kind of simulation."""
 
+from schemas.capacity import CapacityRequest
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest, PeakCongestionRequest
 from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.question import Json, Question
@@ -8,6 +9,7 @@ from schemas.tandem import TandemWaitRequest
 
 QUESTIONS: tuple[type[Question], ...] = (
     StaffingRequest,
+    CapacityRequest,
     DelayProfileRequest,
     DelayProbabilityRequest,
     PeakednessRequest,

@@ -6,17 +6,16 @@ from pydantic import Field
 
 import busyhour
 from busyhour.delay.peak import PeakMethod
-from busyhour.delay.profile import ProfileMethod
+from busyhour.delay.profile import ProfileMethod, rostered
 from busyhour.delay.steady import DelayMethod
 from busyhour.delay.transient.budget import Progress
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
-from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import floats
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.peak import AtPeak
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
-from schemas.base import WHOLE, MeanRoster, NonNegative, Output, Servers, Times
+from schemas.base import WHOLE, MeanRoster, NonNegative, Open, Output, Servers, Share, Times, items
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.question import Answer, Json, Question, example
 from schemas.scenario import Scenario
@@ -62,7 +61,8 @@ class MeasuredQuestion(Question, Scenario):
     """The service level's threshold: 20 for "80% in 20 seconds". Without it, that is null."""
     service_level_rule: Rule = "offered"
     """How callers who hang up count. offered: as misses. exclude_early_abandons: not at all, if
-    within the threshold. count_early_abandons: as hits, if within it. answered: never."""
+    within the threshold. count_early_abandons: as hits, if within it. answered: never. virtual: by
+    the wait that they would have had."""
     short_abandon: NonNegative = 0.0
     """Callers who hang up sooner are left out of the service level and the abandon rate."""
 
@@ -77,6 +77,8 @@ class DelayProbabilityAnswer(Answer, Measures):
     """As /peakedness gives it."""
     stable: bool
     """False if the forecast load reaches the servers and nobody hangs up."""
+    wait_quantiles: list[float | None] | None
+    """For each of `quantiles`, the time by which that share have been answered or have hung up."""
 
 
 class DelayProbabilityRequest(MeasuredQuestion):
@@ -98,22 +100,47 @@ class DelayProbabilityRequest(MeasuredQuestion):
     method: DelayMethod = "auto"
     """auto uses the whole scenario. erlang_c and erlang_a are the classic formulas; halfin_whitt
     and hayward adjust them by peakedness."""
+    quantiles: Annotated[list[Share], items(20)] | None = None
+    """Shares of callers whose longest wait is wanted, such as [0.9, 0.95]."""
 
     def solve(self, progress: Progress | None) -> Any:
-        return busyhour.delay_probability(self.scenario(), self.servers, self.level(), self.method)
+        return busyhour.delay_probability(
+            self.scenario(), self.servers, self.level(), self.method, quantiles=self.quantiles
+        )
 
     def experiment(self, answer: Json) -> Experiment:
-        return SteadyWaiting(self.scenario(), self.servers, self.level())
+        return SteadyWaiting(self.scenario(), self.servers, self.level(), self.quantiles or ())
 
     def is_quick(self) -> bool:
-        return self.has_simple_shape() and (self.servers <= 10_000 or not self.arrivals.forecast_cv)
+        return (
+            self.has_simple_shape()
+            and not self.quantiles
+            and (self.servers <= 10_000 or not self.arrivals.forecast_cv)
+        )
 
 
 class DelayProfileAnswer(MeasureColumns):
     pass
 
 
-class DelayProfileRequest(MeasuredQuestion):
+class RosterQuestion(MeasuredQuestion):
+    servers: MeanRoster
+    """Agents on duty: one entry per interval, or one for all. They may be means, such as 12.4."""
+    times: Times | None = None
+    """Give the measures for a caller at each of these times, rather than by interval."""
+    open: Open | None = None
+    """Whether each interval is open. With this, a closed one has no agents or calls, and the last
+    agents finish the queue at closing. Without it, callers wait while there are no agents."""
+
+    def through_the_day(self, scenario: busyhour.Scenario, answer: Json) -> Experiment:
+        profile = self.arrivals.profile
+        by_interval = self.times is None and profile is not None and profile.type == "intervals"
+        scenario, schedule, _ = rostered(scenario, self.servers, self.open)
+        times = None if by_interval else floats(answer["times"])
+        return DayWaiting(scenario, schedule, self.level(), times)
+
+
+class DelayProfileRequest(RosterQuestion):
     """What a schedule will deliver, with the queue carried from one interval to the next."""
 
     model_config = example(
@@ -127,26 +154,23 @@ class DelayProfileRequest(MeasuredQuestion):
     )
     kind, answer_schema = "delay-profile", DelayProfileAnswer
 
-    servers: MeanRoster
-    """Agents on duty: one entry per interval, or one for all. They may be means, such as 12.4."""
-    times: Times | None = None
-    """Give the measures for a caller at each of these times, rather than by interval."""
     method: ProfileMethod = "auto"
     """auto uses the whole scenario. exact needs Poisson arrivals and exponential times. mol is the
     steady state at the offered load, and psa the classic interval-by-interval answer."""
 
     def solve(self, progress: Progress | None) -> Any:
         return busyhour.delay_profile(
-            self.scenario(), self.servers, self.level(), self.times, self.method, progress=progress
+            self.scenario(),
+            self.servers,
+            self.level(),
+            self.times,
+            self.method,
+            open=self.open,
+            progress=progress,
         )
 
     def experiment(self, answer: Json) -> Experiment:
-        scenario, profile = self.scenario(), self.arrivals.profile
-        by_interval = self.times is None and profile is not None and profile.type == "intervals"
-        schedule = Schedule(scenario.arrivals.profile, self.servers)
-        return DayWaiting(
-            scenario, schedule, self.level(), None if by_interval else floats(answer["times"])
-        )
+        return self.through_the_day(self.scenario(), answer)
 
 
 class FinitePeak(Output):

@@ -10,7 +10,7 @@ from typing_extensions import TypeAliasType
 from busyhour.errors import InputError
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.model import profiles as model
-from schemas.base import NonNegative, Positive, Real, Schema, items
+from schemas.base import WHOLE, NonNegative, Positive, Real, Schema, items
 from schemas.distributions import BY_TYPE
 
 
@@ -28,11 +28,21 @@ class IntervalsProfile(Schema):
     """When the first interval starts, for labels: an ISO 8601 date and time, or time of day."""
     periodic: bool = False
     """Whether the forecast repeats for ever, so that its end carries over into its start."""
+    warm_start: bool = False
+    """Open in the steady state of the first interval, not empty: for a file that begins mid-day."""
+    backlog: Annotated[int, Field(ge=0, le=model.MAX_BACKLOG), WHOLE] = 0
+    """How many are waiting at time 0. They go first, and count in no interval's measures."""
 
     def build(self) -> model.Profile:
         self.opening()
         return model.Intervals(
-            self.length, self.volumes, self.handle_times, self.periodic, self.start
+            self.length,
+            self.volumes,
+            self.handle_times,
+            self.periodic,
+            self.start,
+            self.warm_start,
+            self.backlog,
         )
 
     def opening(self) -> dt.datetime | dt.time | None:

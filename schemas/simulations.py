@@ -96,7 +96,7 @@ def _value_in(answer: Json, metric: Metric) -> Any:
     value: Any = answer
     for step in metric.name.split("."):
         value = value and value[step]
-    return value if metric.place is None else value[metric.place]
+    return value if metric.place is None or value is None else value[metric.place]
 
 
 def result_of(run: Run, sums: Sums, answer: Json) -> bytes:

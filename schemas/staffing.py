@@ -10,22 +10,30 @@ from pydantic import Field
 
 import busyhour
 from busyhour.delay.transient.budget import Progress
+from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.model.measures import MEASURES
-from busyhour.model.schedule import Schedule
-from busyhour.planning.staffing import StaffingMethod
+from busyhour.numerics.arrays import floats
+from busyhour.planning.staffing import StaffingMethod, planned_hours
 from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.waiting import DayWaiting
-from schemas.base import Agents, NonNegative, Schema, Share, built
+from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
+from schemas.base import WHOLE, Agents, NonNegative, Open, Schema, Share, built
 from schemas.delay import PATIENCE, MeasureColumns, MeasuredQuestion
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json, example
 
-_PLAN_COLUMNS = ("agents", "fractional_agents", "scheduled_agents", "erlang_c_agents", *MEASURES)
+_PLAN_COLUMNS = (
+    "servers",
+    "agents",
+    "fractional_agents",
+    "scheduled_agents",
+    "erlang_c_agents",
+    *MEASURES,
+)
 
 
 class Targets(Schema):
-    """Give any of them. Every interval that has calls must meet all that are given."""
+    """Give any of them. Every interval, or window, that has calls must meet all that are given."""
 
     service_level: Share | None = None
     """The least share answered within answer_within: 0.8 for 80%."""
@@ -37,6 +45,11 @@ class Targets(Schema):
     """The largest share who wait at all."""
     max_occupancy: Share | None = None
     """The largest share of agents' time spent on calls."""
+    window: Annotated[int, Field(ge=1, le=MAX_INTERVALS), WHOLE] = 1
+    """This many intervals in a row, counted from the first, are judged together: 48 for a target
+    over each day of half hours."""
+    min_interval_service_level: Share | None = None
+    """A floor for each interval's service level within a window."""
 
     def build(self) -> busyhour.Targets:
         return busyhour.Targets(**vars(self))
@@ -50,13 +63,23 @@ class StaffingAnswer(MeasureColumns):
     scheduled_agents: list[int]
     """The agents to schedule, allowing for shrinkage."""
     erlang_c_agents: list[int]
-    """What Erlang C would have staffed for the same targets."""
+    """What Erlang C would have staffed to meet the same targets in every interval."""
     quality: float | None
     """The q of the square-root rule; null for other methods."""
+    agent_time: float | None
+    """The agents times the intervals' length, in all. The three totals are null for a rate."""
+    scheduled_time: float | None
+    """The same for scheduled_agents."""
+    overtime: float | None
+    """The expected agent time after closing, to finish the calls in hand and the queue. It is not
+    in the other totals, and is null for the Erlang methods."""
 
 
 class StaffingRequest(MeasuredQuestion):
-    """The fewest agents per interval that meet the targets. Send `Accept: text/csv` for a sheet."""
+    """The fewest agents, for a rate or a forecast, that meet the targets.
+
+    Send `Accept: text/csv` for a sheet.
+    """
 
     model_config = example(
         {
@@ -74,7 +97,9 @@ class StaffingRequest(MeasuredQuestion):
     shrinkage: Annotated[float, Field(ge=0, le=0.99)] = 0.0
     """The share of scheduled time lost to breaks, training and absence: 0.3 for 30%."""
     min_agents: Agents = 0
-    """The fewest agents in any interval, even one without calls."""
+    """The fewest agents in any open interval, even one without calls."""
+    open: Open | None = None
+    """Whether each interval is open. By default those with calls are; with min_agents, all are."""
     quality: Annotated[float, Field(ge=-10, le=20)] | None = None
     """For square_root: q in m + q√v. By default, the least that meets the targets."""
     method: StaffingMethod = "auto"
@@ -90,28 +115,33 @@ class StaffingRequest(MeasuredQuestion):
             min_agents=self.min_agents,
             quality=self.quality,
             method=self.method,
+            open=self.open,
             progress=progress,
         )
 
     def experiment(self, answer: Json) -> Experiment:
-        scenario = self.scenario()
-        return DayWaiting(
-            scenario, Schedule(scenario.arrivals.profile, answer["agents"]), self.level()
-        )
+        scenario, level, agents = self.scenario(), self.level(), floats(answer["agents"])
+        if self.arrivals.profile is None:
+            return SteadyWaiting(scenario, agents[0], level).as_columns()
+        given = self.targets.build(), level, self.open, self.min_agents, self.method
+        hours = planned_hours(scenario, *given)
+        return DayWaiting(hours.scenario, hours.schedule(agents), level, with_overtime=True)
 
-    def sheet(
-        self, answer: Json, labels: Sequence[str] | None = None
-    ) -> dict[str, Sequence[object]]:
-        """The plan's columns. By default the labels are clock times, taking the unit as seconds."""
+    def sheet(self, answer: Json) -> dict[str, Sequence[object]]:
+        """The plan's columns, labelled with clock times that take the unit as seconds."""
         profile = self.arrivals.profile
-        assert isinstance(profile, IntervalsProfile)
+        if not isinstance(profile, IntervalsProfile):
+            return sheet_of(answer, [0], [self.arrivals.rate])
         opening = profile.opening()
-        starts: Sequence[object] = (
-            labels if labels is not None else [_label(opening, time) for time in answer["times"]]
-        )
-        return {"start": starts, "volume": profile.volumes} | {
-            name: answer[name] for name in _PLAN_COLUMNS
-        }
+        starts = [_label(opening, time) for time in answer["times"]]
+        return sheet_of(answer, starts, profile.volumes)
+
+
+def sheet_of(
+    answer: Json, starts: Sequence[object], volumes: Sequence[object]
+) -> dict[str, Sequence[object]]:
+    columns = {name: answer[name] for name in _PLAN_COLUMNS if name in answer}
+    return {"start": starts, "volume": volumes} | columns
 
 
 def _label(opening: dt.datetime | dt.time | None, seconds: float) -> str | float:

@@ -65,6 +65,7 @@ def steady_tally(
         at_once = min(at_once * math.exp(-tuning.tilt), 1e300) if at_zero > 0 else 0.0
     tally[m.OFFERED] = tally[m.DELAYED] + at_once
     tally[m.ANSWERED_IN_TIME] += at_once
+    tally[m.OFFERED_IN_TIME] += at_once
     total = tally[m.OFFERED]
     for column in range(m.DURATION):
         tally[column] = tally[column] / total * rate
@@ -115,7 +116,7 @@ def _add_patient(tally: Floats, rate: float, capacity: float, z: float, threshol
     """One delayed caller, whose wait is exponential. Returns w times its density at 0."""
     decay = (capacity - rate) / (1 + added_rate(z, rate, capacity) / capacity)
     tally[m.DELAYED] = 1.0
-    tally[m.ANSWERED_IN_TIME] = -math.expm1(-decay * threshold)
+    tally[m.ANSWERED_IN_TIME] = tally[m.OFFERED_IN_TIME] = -math.expm1(-decay * threshold)
     tally[m.WAIT] = tally[m.ANSWERED_WAIT] = 1 / decay
     return capacity - rate
 
@@ -193,6 +194,7 @@ def _add_impatient(
                 tally[m.DELAYED] += callers
                 tally[m.ABANDONED] += callers * gone
                 tally[m.ANSWERED_IN_TIME] += callers * staying[i] * (v <= threshold)
+                tally[m.OFFERED_IN_TIME] += callers * (v <= threshold)
                 tally[m.ABANDONED_IN_TIME] += callers * min(gone, by_threshold)
                 tally[m.SHORT_ABANDONED] += callers * min(gone, by_short)
                 tally[m.WAIT] += callers * value_in(patience.held, cell, v)

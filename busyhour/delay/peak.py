@@ -46,6 +46,7 @@ def peak_congestion(
     require_choice(method, PeakMethod)
     peak, caveats = expanded_peak(scenario) if method == "expansion" else (exact_peak(scenario), [])
     caveats += negative_rate_caveats(scenario, floats(peak.load_peak_time))
+    caveats += ignored(method, ["the backlog in the offered load"] * bool(scenario.backlog))
     finite = None
     if servers is None:
         caveats += ignored(method, ["patience without servers"] * bool(scenario.patience))

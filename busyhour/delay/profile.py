@@ -14,6 +14,7 @@ from busyhour.delay.transient.tolerance import EXACT, affordable_tolerance, is_m
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.convolution import offered_load, times_or_default
 from busyhour.model import measures as m
+from busyhour.model.hours import hours_of
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.scenario import Scenario
@@ -41,6 +42,7 @@ def delay_profile(
     times: Sequence[float] | None = None,
     method: ProfileMethod = "auto",
     *,
+    open: Sequence[bool] | None = None,
     progress: Progress | None = None,
 ) -> DelayProfile:
     """The measures for each interval's callers, or for a caller at each of `times`.
@@ -48,13 +50,48 @@ def delay_profile(
     `exact` solves the forward equations of the Markov queue, and `auto` those of the chain that
     stands for any scenario. `mol` is the steady state at the offered load m(t) (Massey and Whitt
     1997), and `psa` the steady state at each instant's rate. `servers` may be fractional.
+    With `open`, closed intervals have no agents or calls, and nobody waits beyond a closing.
     `progress` is called with the share that is done, and may raise an exception to stop.
     """
+    level = level or ServiceLevel()
+    at, tallies, total, used, caveats = profile_tallies(
+        scenario, servers, level, times, method, open, progress
+    )
+    return DelayProfile(
+        **vars(level.columns(tallies)),
+        times=at,
+        overall=level.measures(total),
+        method=used,
+        warnings=tuple(caveats),
+    )
+
+
+def rostered(
+    scenario: Scenario, servers: Sequence[float], open: Sequence[bool] | None
+) -> tuple[Scenario, Schedule, list[Caveat]]:
+    """The arrivals and agents that are left within opening hours, if those are given."""
+    schedule = Schedule(scenario.arrivals.profile, servers)
+    if open is None:
+        return scenario, schedule, []
+    hours = hours_of(scenario, open)
+    return hours.scenario, hours.schedule(floats(servers)), hours.caveats
+
+
+def profile_tallies(
+    scenario: Scenario,
+    servers: Sequence[float],
+    level: ServiceLevel,
+    times: Sequence[float] | None,
+    method: ProfileMethod,
+    open: Sequence[bool] | None,
+    progress: Progress | None,
+) -> tuple[Floats, Floats, Floats, str, list[Caveat]]:
+    """The times, a tally for each, that of the whole span, the method used, and its caveats."""
     require_choice(method, ProfileMethod)
-    profile, level = scenario.arrivals.profile, level or ServiceLevel()
     message = "must be a profile; for a constant rate, ask for the delay probability"
-    require(not isinstance(profile, Constant), "arrivals.profile", message)
-    schedule = Schedule(profile, servers)
+    require(not isinstance(scenario.arrivals.profile, Constant), "arrivals.profile", message)
+    scenario, schedule, closed = rostered(scenario, servers, open)
+    profile = scenario.arrivals.profile
     by_interval = times is None and isinstance(profile, Intervals)
     instants = (
         floats([])
@@ -77,12 +114,13 @@ def delay_profile(
             scenario, schedule, level, instants, tolerance, progress
         )
     total = spans.sum(axis=0)
-    return DelayProfile(
-        **vars(level.columns(spans if by_interval else points)),
-        times=scenario.arrivals.intervals.edges[:-1] if by_interval else instants,
-        overall=level.measures(total),
-        method=used,
-        warnings=tuple(caveats + endless_wait_caveats(total)),
+    at = scenario.arrivals.intervals.edges[:-1] if by_interval else instants
+    return (
+        at,
+        spans if by_interval else points,
+        total,
+        used,
+        closed + caveats + endless_wait_caveats(total),
     )
 
 

@@ -25,9 +25,8 @@ def erlang_ignores(scenario: Scenario, method: str) -> list[str]:
 
 def classic_ignores(scenario: Scenario, method: str) -> list[str]:
     """Through the day, the classic methods also take the forecast as certain."""
-    return erlang_ignores(scenario, method) + ["forecast error"] * (
-        scenario.arrivals.forecast_cv > 0
-    )
+    parts = {"forecast error": scenario.arrivals.forecast_cv, "the backlog": scenario.backlog}
+    return erlang_ignores(scenario, method) + [name for name, given in parts.items() if given]
 
 
 def chain_caveats(scenario: Scenario, load: float) -> list[Caveat]:

@@ -1,6 +1,7 @@
 """Waiting at a constant arrival rate."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,6 +11,7 @@ from scipy import special
 from busyhour.delay.burstiness import burstiness
 from busyhour.delay.equilibrium import steady_tallies
 from busyhour.delay.patience import tabulate
+from busyhour.delay.quantiles import wait_quantiles
 from busyhour.delay.ranges import chain_caveats, erlang_ignores
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.kernels import heavy_traffic_peakedness
@@ -36,6 +38,8 @@ class Delay(Measures):
     stable: bool
     method: str
     warnings: tuple[Caveat, ...]
+    wait_quantiles: Floats | None = None
+    """NaN where that share of callers is never reached."""
 
 
 def delay_probability(
@@ -43,36 +47,51 @@ def delay_probability(
     servers: float,
     level: ServiceLevel | None = None,
     method: DelayMethod = "auto",
+    *,
+    quantiles: Sequence[float] | None = None,
 ) -> Delay:
     """Every measure of waiting. Under forecast error, each day is its own steady state."""
     require_choice(method, DelayMethod)
-    require(0 <= servers <= MAX_SERVERS, "servers", f"must be from 0 to {MAX_SERVERS:,}")
-    level, servers = level or ServiceLevel(), float(servers)
-    load = scenario.offered_load
-    cv = scenario.arrivals.forecast_cv
-    z = peakedness_within_days(scenario)
-    patience = patience_for(method, scenario)
-    width = math.sqrt(max(z, 0.3) / max(servers, 1))
-    days, chances = days_around(cv, servers / load, width, width * _smoothness(scenario, patience))
-    used = _name_of_auto(scenario) if method == "auto" else method
-    tally = chances @ _tallies(
-        scenario, patience, scenario.arrivals.rate * days, servers, level, used
+    level, load = level or ServiceLevel(), scenario.offered_load
+    tally, used, caveats = steady_state(scenario, servers, level, method)
+
+    def tally_at(threshold: float) -> Floats:
+        return steady_state(scenario, servers, ServiceLevel(threshold), method)[0]
+
+    return Delay(
+        **vars(level.measures(tally)),
+        offered_load=load,
+        peakedness=peakedness_within_days(scenario) + scenario.arrivals.forecast_cv**2 * load,
+        stable=patience_for(method, scenario) is not None or load < servers,
+        method=used,
+        warnings=tuple(caveats),
+        wait_quantiles=None
+        if quantiles is None
+        else wait_quantiles(tally_at, quantiles, scenario.service.mean),
     )
-    stable = patience is not None or load < servers
+
+
+def steady_state(
+    scenario: Scenario, servers: float, level: ServiceLevel, method: DelayMethod
+) -> tuple[Floats, str, list[Caveat]]:
+    """The tally over one time unit, the method used, and its caveats."""
+    require(0 <= servers <= MAX_SERVERS, "servers", f"must be from 0 to {MAX_SERVERS:,}")
+    load, cv, servers = scenario.offered_load, scenario.arrivals.forecast_cv, float(servers)
+    patience, used = (
+        patience_for(method, scenario),
+        _name_of_auto(scenario) if method == "auto" else method,
+    )
+    width = cv and math.sqrt(max(peakedness_within_days(scenario), 0.3) / max(servers, 1))
+    days, chances = days_around(cv, servers / load, width, width * _smoothness(scenario, patience))
+    rates = scenario.arrivals.rate * days
+    tally = chances @ _tallies(scenario, patience, rates, servers, level, used)
     caveats = _caveats(scenario, servers, used)
-    if patience is None and (not stable or math.isinf(tally[m.WAIT])):
+    if patience is None and (load >= servers or math.isinf(tally[m.WAIT])):
         share = float(chances @ (days * (load * days >= servers)))
         where = f"on days that hold {share:.2%} of the calls" if cv else "for ever"
         message = f"The load reaches the servers and nobody hangs up, so the queue grows {where}."
         caveats.append(Caveat("unstable", f"{message} Add servers, or give patience."))
-    return Delay(
-        **vars(level.measures(tally)),
-        offered_load=load,
-        peakedness=z + cv**2 * load,
-        stable=stable,
-        method=used,
-        warnings=tuple(caveats),
-    )
+    return tally, used, caveats
 
 
 def _smoothness(scenario: Scenario, patience: Distribution | None) -> float:
@@ -168,6 +187,7 @@ def _one_server(service: Distribution, rates: Floats, level: ServiceLevel) -> Fl
         rho = loads[loads < 1, None]
         in_time = ((1 - rho) / (s * (1 - rho * service.shape.tail.transform(s)))).real @ weights
         tallies[loads < 1, m.ANSWERED_IN_TIME] = rates[loads < 1] * np.clip(in_time, 0, 1)
+        tallies[:, m.OFFERED_IN_TIME] = tallies[:, m.ANSWERED_IN_TIME]
     return tallies
 
 
@@ -188,7 +208,8 @@ def _patient(
         return m.hopeless_tally(rate, 1.0, servers)
     tally = np.zeros(m.TALLY_SIZE)
     tally[[m.OFFERED, m.DELAYED]] = rate, rate * delayed
-    tally[m.ANSWERED_IN_TIME] = rate * (1 - delayed * math.exp(-decay * level.threshold))
+    in_time = 1 - delayed * math.exp(-decay * level.threshold)
+    tally[[m.ANSWERED_IN_TIME, m.OFFERED_IN_TIME]] = rate * in_time
     tally[[m.WAIT, m.ANSWERED_WAIT, m.QUEUE_TIME]] = rate * delayed / decay
     tally[[m.DURATION, m.BUSY_TIME, m.AGENT_TIME]] = 1, rate * handle, servers
     return tally

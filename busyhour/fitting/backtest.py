@@ -88,9 +88,7 @@ def _promise(fitted: Fit, plan: Staffing, level: ServiceLevel) -> float | None:
     scenario, profile = fitted.scenario, fitted.scenario.arrivals.intervals
     promises, weights = [plan.overall.service_level], [float(fitted.diagnostics.days)]
     for day in fitted.diagnostics.unusual_days:
-        scaled = replace(
-            profile, volumes=(floats(profile.volumes) * day.factor).tolist(), periodic=False
-        )
+        scaled = replace(profile.scaled(day.factor), periodic=False)
         unusual = replace(
             scenario, arrivals=replace(scenario.arrivals, profile=scaled, forecast_cv=0.0)
         )

@@ -135,7 +135,12 @@ def _intervals(
     curve = kernel if slope else kernel.integrated()
     positions = floats(times / profile.length)
     totals = _sum_intervals(counts, loads, profile.periodic, curve, positions, near, far, slope)
-    return totals / profile.length if slope else totals
+    totals = totals / profile.length if slope else totals
+    if profile.warm_start:  # the calls from before time 0
+        handle = handles[0] * profile.length
+        beyond = -curve.at(times / handle) + (0 if slope else kernel.moment(0))
+        totals = totals + profile.rates[0] * beyond * (1 if slope else handle)
+    return totals
 
 
 @compiled

@@ -59,6 +59,7 @@ def departure_rate(
     profile = scenario.arrivals.profile
     at = times_or_default(profile, times, scenario.service.mean_excess)
     caveats = negative_rate_caveats(scenario, at)
+    caveats += ignored(method, ["the backlog"] * bool(scenario.backlog))
     if method == "fluid":
         require(servers is not None, "servers", "the fluid method needs them")
         schedule = Schedule(profile, servers or ())

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from busyhour.errors import Caveat, require, require_choice
+from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.convolution import convolve, offered_load, times_or_default
 from busyhour.load.kernels import heavy_traffic_peakedness, minima, variance_kernel
 from busyhour.load.peakedness import dependence_caveats, low_load_caveats
@@ -50,6 +50,7 @@ def variance_profile(
         mean = _steady_load(scenario, at, method)
         variance = heavy_traffic_peakedness(shape) * mean
     caveats = dependence_caveats(scenario) + negative_rate_caveats(scenario, at)
+    caveats += ignored(method, ["the backlog"] * bool(scenario.backlog))
     if (peak := float(exact_mean.max())) > 0:
         caveats += low_load_caveats(shape, peak)
         if (error := float(np.abs(mean - exact_mean).max()) / peak) > _TOLERATED_ERROR:

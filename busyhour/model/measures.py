@@ -18,15 +18,17 @@ DELAYED = 1
 ABANDONED = 2
 ANSWERED_IN_TIME = 3
 ABANDONED_IN_TIME = 4  # hung up within the threshold
-SHORT_ABANDONED = 5
-STRANDED = 6  # never answered and never hanging up
-WAIT = 7
-ANSWERED_WAIT = 8
-DURATION = 9
-QUEUE_TIME = 10
-BUSY_TIME = 11
-AGENT_TIME = 12
-TALLY_SIZE = 13
+OFFERED_IN_TIME = 5  # answered within it, or would have been had they held on
+SHORT_ABANDONED = 6
+STRANDED = 7  # never answered and never hanging up
+WAIT = 8
+ANSWERED_WAIT = 9
+DURATION = 10
+QUEUE_TIME = 11
+BUSY_TIME = 12
+AGENT_TIME = 13
+OVERTIME = 14  # agent time after closing
+TALLY_SIZE = 15
 
 MEASURES = (
     "delay_probability",
@@ -41,7 +43,7 @@ _SHARES = frozenset(("delay_probability", "service_level", "abandon_probability"
 _CEILINGS = {name: 1.0 if name in _SHARES else math.inf for name in MEASURES}
 _NEGLIGIBLE = 1e-9
 
-Rule = Literal["offered", "exclude_early_abandons", "count_early_abandons", "answered"]
+Rule = Literal["offered", "exclude_early_abandons", "count_early_abandons", "answered", "virtual"]
 _Amount = TypeVar("_Amount", float, Floats)
 
 
@@ -108,6 +110,7 @@ class ServiceLevel:
             "exclude_early_abandons": (in_time, counted - early),
             "count_early_abandons": (in_time + early, counted),
             "answered": (in_time, answered),
+            "virtual": (tally[OFFERED_IN_TIME], tally[OFFERED]),
         }[self.rule]
         everyone_leaves = tally[STRANDED] <= _NEGLIGIBLE * tally[OFFERED]
         return {

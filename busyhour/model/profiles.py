@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from busyhour.errors import require
 from busyhour.model.distribution import require_positive
 from busyhour.numerics.arrays import Floats, Integers, floats
 
+MAX_BACKLOG = 1_000_000
 _GRID = 49
 _SHORTEST = 1e-12
 _SLICES_PER_SPAN = 256
@@ -45,6 +46,10 @@ class Profile(ABC):
     def cycle(self) -> float | None:
         """The period, if the rate repeats."""
         return None
+
+    @abstractmethod
+    def scaled(self, factor: float) -> "Profile":
+        """With so many times the arrivals."""
 
     def smooth_rate(self, t: Floats) -> Floats:
         """The rate without steps, for expansions."""
@@ -88,6 +93,9 @@ class Constant(Profile):
     def __post_init__(self) -> None:
         require_positive(self.value, "rate")
 
+    def scaled(self, factor: float) -> "Constant":
+        return Constant(self.value * factor)
+
     def rate(self, t: Floats) -> Floats:
         return np.full(np.shape(t), float(self.value))
 
@@ -113,15 +121,28 @@ class Constant(Profile):
 
 @dataclass(frozen=True, eq=False)
 class Intervals(Profile):
-    """A forecast: `volumes` customers in successive intervals of `length`, from time 0."""
+    """A forecast: `volumes` customers in successive intervals of `length`, from time 0.
+
+    It opens empty, unless `periodic`, or `warm_start` says that its first interval has been going
+    on for ever. A `backlog` is waiting at time 0, and counts in no interval's measures.
+    """
 
     length: float
     volumes: Sequence[float]
     handle_times: Sequence[float] | None = None
     periodic: bool = False
     start: str | None = None
+    warm_start: bool = False
+    backlog: int = 0
 
     def __post_init__(self) -> None:
+        require(
+            0 <= self.backlog <= MAX_BACKLOG and self.backlog == int(self.backlog),
+            "backlog",
+            f"must be a whole number from 0 to {MAX_BACKLOG:,}",
+        )
+        for name in ("warm_start", "backlog") if self.periodic else ():
+            require(not getattr(self, name), name, "contradicts periodic, which opens as it closed")
         require_positive(self.length, "length")
         valid = len(self.volumes) and np.all((self.rates >= 0) & np.isfinite(self.rates))
         require(valid, "volumes", "must be one or more numbers, each 0 or more")
@@ -134,6 +155,9 @@ class Intervals(Profile):
             missing = np.flatnonzero(~(self._handle_times >= _SHORTEST) & (self.rates > 0))
             for place in missing[:1]:
                 require(False, f"handle_times.{place}", "must be above 0 where there are calls")
+
+    def scaled(self, factor: float) -> "Intervals":
+        return replace(self, volumes=(floats(self.volumes) * factor).tolist())
 
     @cached_property
     def rates(self) -> Floats:
@@ -154,7 +178,7 @@ class Intervals(Profile):
         return (places % count if self.periodic else np.clip(places, 0, count - 1)).astype(np.int64)
 
     def _is_open(self, t: Floats) -> Floats:
-        return np.where(self.periodic | ((t >= 0) & (t < self.edges[-1])), 1.0, 0.0)
+        return np.where(self.periodic | ((t >= self.opening) & (t < self.edges[-1])), 1.0, 0.0)
 
     def rate(self, t: Floats) -> Floats:
         return self.rates[self.place(t)] * self._is_open(t)
@@ -162,7 +186,8 @@ class Intervals(Profile):
     def cumulative(self, t: Floats) -> Floats:
         totals = np.append(0.0, np.cumsum(self.rates * self.length))
         cycles, rest = np.divmod(t, self.edges[-1]) if self.periodic else (0.0, t)
-        return np.asarray(cycles * totals[-1] + np.interp(rest, self.edges, totals))
+        earlier = self.warm_start * self.rates[0] * np.minimum(t, 0)
+        return np.asarray(cycles * totals[-1] + np.interp(rest, self.edges, totals) + earlier)
 
     def smooth_rate(self, t: Floats) -> Floats:
         return self._through_middles(self.rates, t)
@@ -189,7 +214,7 @@ class Intervals(Profile):
 
     @property
     def opening(self) -> float:
-        return -math.inf if self.periodic else 0.0
+        return -math.inf if self.periodic or self.warm_start else 0.0
 
     @property
     def cycle(self) -> float | None:
@@ -223,6 +248,9 @@ class Sinusoid(Profile):
             "amplitude",
             f"makes the rate negative: keep its size at or below the mean, {self.mean:g}",
         )
+
+    def scaled(self, factor: float) -> "Sinusoid":
+        return replace(self, mean=self.mean * factor, amplitude=self.amplitude * factor)
 
     @property
     def frequency(self) -> float:
@@ -266,6 +294,9 @@ class Linear(Profile):
         require(rising, "times", "must be two or more times, each later than the one before")
         require(len(self.rates) == len(self.times), "rates", "must have one entry per time")
         require(all(0 <= rate < math.inf for rate in self.rates), "rates", "must each be 0 or more")
+
+    def scaled(self, factor: float) -> "Linear":
+        return replace(self, rates=(floats(self.rates) * factor).tolist())
 
     @cached_property
     def slopes(self) -> Floats:
@@ -312,6 +343,9 @@ class Polynomial(Profile):
     def __post_init__(self) -> None:
         valid = 1 <= len(self.coefficients) <= 7 and np.all(np.isfinite(self.coefficients))
         require(valid, "coefficients", "must be one to seven numbers")
+
+    def scaled(self, factor: float) -> "Polynomial":
+        return replace(self, coefficients=(floats(self.coefficients) * factor).tolist())
 
     @cached_property
     def series(self) -> Series:

@@ -1,6 +1,6 @@
 """The scenario: who arrives, how long they take, and how long they will wait."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 from busyhour.errors import InputError, require, within
@@ -88,6 +88,17 @@ class Scenario:
         if self.dependence:
             with within("dependence"):
                 self.dependence.check(self.service, self.arrivals.batch_size)
+
+    def with_profile(self, profile: Profile) -> "Scenario":
+        return replace(self, arrivals=replace(self.arrivals, profile=profile))
+
+    def scaled(self, factor: float) -> "Scenario":
+        """With so many times the arrivals."""
+        return self.with_profile(self.arrivals.profile.scaled(factor))
+
+    @property
+    def backlog(self) -> int:
+        return self.arrivals.profile.backlog if isinstance(self.arrivals.profile, Intervals) else 0
 
     @property
     def offered_load(self) -> float:

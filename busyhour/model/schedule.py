@@ -22,6 +22,8 @@ class Schedule:
 
     profile: Profile
     servers: Sequence[float]
+    closes: Sequence[bool] = ()
+    """For each entry, whether its agents finish the queue at its end. See hours.py."""
 
     def __post_init__(self) -> None:
         count = len(self.profile.volumes) if isinstance(self.profile, Intervals) else 1

@@ -8,7 +8,12 @@ from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.planning.evaluator import Verdict
+from busyhour.planning.polish import polish
 from busyhour.planning.targets import Plan, Targets, unreachable
+from busyhour.planning.windows import WindowSearch
+
+_SPACING = 1  # no interval affects another
 
 
 class Calculator:
@@ -27,19 +32,37 @@ class Calculator:
         self.targets = targets
         self.handles = scenario.handle_times
         self.loads = self.profile.rates * self.handles
+        self.agents: Floats = np.zeros(len(self.loads))
 
-    def plan(self, min_agents: int) -> Plan:
+    def plan(self, floors: Floats) -> Plan:
         need = self.fewest()
-        agents, fractional = np.maximum([need, self._fractional(need)], min_agents)
-        unit = erlang_tallies(self.patience, self.profile.rates, self.handles, agents, self.level)
-        return Plan(agents.astype(np.int64), fractional, unit * self.profile.length)
+        self.agents, fractional = np.maximum([need, self._fractional(need)], floors)
+        if self.targets.window > 1:
+            # Without patience, an interval with fewer agents than its load has no steady state.
+            stable = (np.floor(self.loads) + 1) * (self.loads > 0) * (self.patience is None)
+            WindowSearch(self, np.maximum(floors, stable), _SPACING).run()
+            polish(self, np.maximum(floors, stable))
+            fractional = self.agents
+        return Plan(self.agents.astype(np.int64), fractional, self.judge().tallies)
+
+    def judge(self, *, in_full: bool = True) -> Verdict:
+        unit = erlang_tallies(
+            self.patience, self.profile.rates, self.handles, self.agents, self.level
+        )
+        tallies = unit * self.profile.length
+        return Verdict(tallies, self.targets.slack_by_window(self.level, tallies))
 
     def _slack(self, agents: Floats, chosen: Booleans) -> Floats:
         rates, handles = self.profile.rates[chosen], self.handles[chosen]
         tallies = erlang_tallies(self.patience, rates, handles, agents[chosen], self.level)
         slack = np.zeros(len(agents))
         slack[chosen] = np.where(
-            np.isinf(tallies[:, m.WAIT]), -1, self.targets.slack(self.level, tallies)
+            np.isinf(tallies[:, m.WAIT]),
+            -1,
+            np.minimum(
+                self.targets.slack(self.level, tallies),
+                self.targets.floor_slack(self.level, tallies),
+            ),
         )
         return slack
 

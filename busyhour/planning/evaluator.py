@@ -6,12 +6,12 @@ import numpy as np
 
 from busyhour.delay.transient.budget import Budget
 from busyhour.delay.transient.callers import EVERYTHING, SERVICE_LEVEL
-from busyhour.delay.transient.cycle import steady_cycle
+from busyhour.delay.transient.opening import steady_cycle, warm_start, with_backlog
 from busyhour.delay.transient.solver import Solver, stretches_between
 from busyhour.delay.transient.state import States
 from busyhour.delay.transient.tolerance import affordable_tolerance
+from busyhour.model.hours import Hours
 from busyhour.model.measures import ServiceLevel
-from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats
 from busyhour.planning.targets import Targets
 
@@ -21,7 +21,7 @@ State = TypeVar("State")
 class Verdict(NamedTuple):
     tallies: Floats
     slack: Floats
-    """Each interval's margin on its tightest target: negative if that is missed."""
+    """Each interval's margin on its tightest target, or its window's: negative if missed."""
     settled: bool = True
 
     @property
@@ -29,18 +29,24 @@ class Verdict(NamedTuple):
         return bool(self.slack.min() >= 0)
 
 
-class Evaluator(Protocol[State]):
+class Evaluator(Protocol):
     """Judges `agents`, which a search changes in place."""
 
     agents: Floats
+    level: ServiceLevel
+    targets: Targets
 
-    def judge(self) -> Verdict:
-        """The whole plan."""
+    def judge(self, *, in_full: bool = True) -> Verdict:
+        """Unless `in_full`, the tallies need hold only what the targets ask about."""
+
+
+class StepwiseEvaluator(Evaluator, Protocol[State]):
+    """One that can also judge a plan an interval at a time."""
 
     def opening(self) -> State: ...
 
     def judge_interval(self, interval: int, before: State) -> tuple[float, State]:
-        """One interval's slack, given the state at its start, and the state at its end."""
+        """One interval's own slack, given the state at its start, and the state at its end."""
 
 
 class ForwardEvaluator:
@@ -48,33 +54,44 @@ class ForwardEvaluator:
 
     def __init__(
         self,
-        scenario: Scenario,
+        hours: Hours,
         level: ServiceLevel,
         targets: Targets,
         budget: Budget,
         tolerance: float | None = None,
     ) -> None:
-        profile = scenario.arrivals.intervals
-        self.level, self.targets, self.periodic = level, targets, profile.periodic
-        self.agents: Floats = np.zeros(len(profile.volumes))
+        scenario = hours.scenario
+        self.hours, self.profile, self.budget = hours, scenario.arrivals.intervals, budget
+        self.level, self.targets = level, targets
+        self.agents: Floats = np.zeros(len(hours.is_open))
         self.tolerance = tolerance or affordable_tolerance(scenario)
-        self._solver = Solver(scenario, level, self.agents, self.tolerance, budget)
-        self._path, self._has_calls = stretches_between(scenario, profile.edges), profile.rates > 0
+        self._solver = Solver(scenario, level, self.agents, hours.closes, self.tolerance, budget)
+        self._path = stretches_between(scenario, self.profile.edges)
         self._detail = EVERYTHING if targets.need_waits(level) else SERVICE_LEVEL
 
-    def judge(self) -> Verdict:
-        states, settled = (
-            steady_cycle(self._solver, self._path) if self.periodic else (self.opening(), True)
-        )
-        tallies = self._solver.advance(states, self._path, EVERYTHING)[1]
-        slack = np.where(self._has_calls, self.targets.slack(self.level, tallies), 1.0)
-        return Verdict(tallies, slack, settled)
+    def judge(self, *, in_full: bool = True) -> Verdict:
+        (states, settled), budget = self._opening(), self.budget
+        budget.expected = max(budget.expected, budget.solved + len(self._path))
+        tallies = self._solver.advance(states, self._path, EVERYTHING if in_full else self._detail)[
+            1
+        ]
+        return Verdict(tallies, self.targets.slack_by_window(self.level, tallies), settled)
 
     def opening(self) -> States:
-        return self._solver.empty()
+        return self._opening()[0]
+
+    def _opening(self) -> tuple[States, bool]:
+        if self.profile.periodic:
+            return steady_cycle(self._solver, self._path)
+        states, settled = self._solver.empty(), True
+        if self.profile.warm_start:
+            states, settled = warm_start(self._solver, self.profile, self._path[0, 3])
+        return with_backlog(states, self.profile.backlog), settled
 
     def judge_interval(self, interval: int, before: States) -> tuple[float, States]:
+        if interval == 0 and self.profile.warm_start:  # then the opening depends on its agents
+            before = self.opening()
         stretch = self._path[interval : interval + 1]
         after, tallies = self._solver.advance(before, stretch, self._detail)
-        has_calls = self._has_calls[interval]
+        has_calls = self.profile.rates[interval] > 0
         return self.targets.slack_of(self.level, tallies[0]) if has_calls else 1.0, after

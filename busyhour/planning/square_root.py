@@ -1,10 +1,9 @@
 """The square-root rule m(t) + q √v(t) (Pang and Whitt 2012, section 1)."""
 
 import numpy as np
-from scipy import ndimage
 
 from busyhour.load.variance_profile import variance_profile
-from busyhour.model.scenario import MAX_SERVERS, Scenario
+from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Floats
 from busyhour.planning.evaluator import ForwardEvaluator, Verdict
 from busyhour.planning.targets import Plan, unreachable
@@ -15,26 +14,11 @@ _LOWEST, _HIGHEST = -256, 768  # in steps
 
 
 def square_root_plan(
-    evaluator: ForwardEvaluator,
-    scenario: Scenario,
-    floors: Floats,
-    quality: float | None,
-    smoothing: int,
+    evaluator: ForwardEvaluator, floors: Floats, quality: float | None
 ) -> tuple[Plan, Verdict]:
-    """The plan at each interval's middle load, with q = `quality` or the least that is enough.
-
-    m and v are first averaged over the last `smoothing` intervals.
-    """
-    load, ends = variance_profile(scenario), "wrap" if evaluator.periodic else "nearest"
-    mean, variance = (
-        np.maximum(
-            ndimage.uniform_filter1d(column, smoothing, mode=ends, origin=(smoothing - 1) // 2), 0
-        )
-        for column in (load.mean, load.variance)
-    )
-    staffed = ndimage.maximum_filter1d(
-        scenario.arrivals.intervals.rates > 0, smoothing, mode=ends, origin=(smoothing - 1) // 2
-    )
+    """The plan at each interval's middle load, with q = `quality` or the least that is enough."""
+    load, staffed = variance_profile(evaluator.hours.scenario), evaluator.hours.is_open
+    mean, variance = np.maximum(load.mean, 0), np.maximum(load.variance, 0)
 
     def attempt(q: float) -> tuple[Plan, Verdict]:
         need = np.maximum(np.where(staffed, mean + q * np.sqrt(variance), 0), floors)

@@ -14,7 +14,7 @@ import numpy as np
 
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Floats
-from busyhour.planning.evaluator import Evaluator, State
+from busyhour.planning.evaluator import State, StepwiseEvaluator
 from busyhour.planning.targets import unreachable
 
 _WIDEST_DIP = 6  # intervals
@@ -32,6 +32,7 @@ class Demand:
     work: Floats
     """The arrival rate times the handle time."""
     floors: Floats
+    """0 where the centre is closed."""
     spillover: float
     """At most this share of an agent's worth to an interval can come from one in the next."""
 
@@ -52,15 +53,15 @@ class Choice(NamedTuple):
 
 
 class Sweep(Generic[State]):
-    def __init__(self, evaluator: Evaluator[State], demand: Demand) -> None:
+    def __init__(self, evaluator: StepwiseEvaluator[State], demand: Demand) -> None:
         self.evaluator, self.demand, self.agents = evaluator, demand, evaluator.agents
         self.expected, self.floors = demand.expected.tolist(), demand.floors.copy()
-        self.states, self.choices = {0: evaluator.opening()}, dict[int, Choice]()
+        self.states, self.choices = dict[int, State](), dict[int, Choice]()
 
     def run(self) -> Floats:
         """Set the evaluator's agents, and return each interval's fractional need."""
         self.agents[:] = np.maximum(np.minimum(np.ceil(self.expected), MAX_SERVERS), self.floors)
-        interval = 0
+        self.states[0], interval = self.evaluator.opening(), 0
         while interval < len(self.agents):
             self.choices[interval], self.states[interval + 1] = self._fewest(interval)
             self.states.pop(interval - _MEMORY, None)

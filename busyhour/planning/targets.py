@@ -1,17 +1,26 @@
-"""What a plan is, and what it must achieve in every interval that has calls."""
+"""What a plan is, and what it must achieve in every interval, or window, that has calls."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from busyhour.errors import InputError, require
+from busyhour.model import measures as m
+from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Floats, Integers, ratio
 
+_MEASURED = (
+    "service_level",
+    "max_average_speed_of_answer",
+    "max_abandon_probability",
+    "max_delay_probability",
+    "max_occupancy",
+)
 _Amount = TypeVar("_Amount", float, Floats)
 
 
@@ -22,10 +31,24 @@ class Targets:
     max_abandon_probability: float | None = None
     max_delay_probability: float | None = None
     max_occupancy: float | None = None
+    window: int = 1
+    """This many intervals in a row, counted from the first, are judged together."""
+    min_interval_service_level: float | None = None
+    """A floor for each interval within a window."""
 
     def __post_init__(self) -> None:
-        names = ", ".join(field.name for field in fields(self))
-        require(self.given, "", f"give at least one of {names}")
+        require(self.given, "", f"give at least one of {', '.join(_MEASURED)}")
+        require(
+            self.window >= 1 and self.window == int(self.window),
+            "window",
+            "must be 1 or more intervals",
+        )
+        floor = self.min_interval_service_level or 0.0
+        require(
+            0 <= floor <= (1 - 1e-6 if self.service_level is None else self.service_level),
+            "min_interval_service_level",
+            "must be from 0 up to service_level, which the window as a whole must reach",
+        )
         for name, value in self.given.items():
             highest = math.inf if name == "max_average_speed_of_answer" else 1
             require(0 <= value <= highest, name, f"must be from 0 to {highest}: 80% is 0.8")
@@ -38,7 +61,26 @@ class Targets:
 
     @cached_property
     def given(self) -> dict[str, float]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
+        return {name: value for name in _MEASURED if (value := getattr(self, name)) is not None}
+
+    @property
+    def has_service_level(self) -> bool:
+        return self.service_level is not None or self.min_interval_service_level is not None
+
+    def require_measurable(self, level: ServiceLevel, patience: Distribution | None) -> None:
+        has_threshold = not self.has_service_level or level.answer_within is not None
+        require(
+            has_threshold, "answer_within", "a service level target needs it, such as 20 seconds"
+        )
+        require(
+            patience or list(self.given) != ["max_abandon_probability"],
+            "targets.max_abandon_probability",
+            "needs callers who hang up: give patience, and a method other than erlang_c",
+        )
+
+    def require_window_within(self, intervals: int) -> None:
+        message = f"is longer than the profile, which has {intervals:,}: shorten it"
+        require(self.window <= intervals, "targets.window", message)
 
     def need_waits(self, level: ServiceLevel) -> bool:
         """Whether callers must be followed beyond the threshold to judge these."""
@@ -46,13 +88,33 @@ class Targets:
         return bool(is_on_waits or level.rule == "answered")
 
     def slack_of(self, level: ServiceLevel, tally: Floats) -> float:
-        """`slack` for one tally, without the cost of arrays."""
+        """For one interval judged alone, floor included, without the cost of arrays."""
         totals: list[float] = tally.tolist()
         fractions, slack = level.fractions(totals), 1.0
         for name, target in self.given.items():
             top, bottom = fractions[name.removeprefix("max_")]
             slack = min(slack, _margin(name, target, top / bottom if bottom > 0 else _worst(name)))
+        if self.min_interval_service_level:
+            top, bottom = fractions["service_level"]
+            slack = min(
+                slack, (top / bottom if bottom > 0 else 0) - self.min_interval_service_level + 1e-12
+            )
         return slack
+
+    def slack_by_window(self, level: ServiceLevel, tallies: Floats) -> Floats:
+        """For each interval with calls, its window's slack or its own on the floor; else 1."""
+        self.require_window_within(len(tallies))
+        shared = np.repeat(self.slack(level, self.totals_by_window(tallies)), self.window)
+        slack = np.minimum(shared[: len(tallies)], self.floor_slack(level, tallies))
+        return np.where(tallies[:, m.OFFERED] > 0, slack, 1.0)
+
+    def totals_by_window(self, tallies: Floats) -> Floats:
+        return np.add.reduceat(tallies, np.arange(0, len(tallies), self.window))
+
+    def floor_slack(self, level: ServiceLevel, tallies: Floats) -> Floats:
+        if not self.min_interval_service_level:
+            return np.ones(len(tallies))
+        return Targets(self.min_interval_service_level).slack(level, tallies)
 
     def slack(self, level: ServiceLevel, tallies: Floats) -> Floats:
         """For each tally, the margin on its tightest target: negative if that is missed."""

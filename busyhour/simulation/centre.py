@@ -11,10 +11,13 @@ from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.numerics.compiling import compiled, kernel
 from busyhour.simulation.stream import Block
 
+CLOSING = -1.0
+
 
 class Centre:
     """`servers[i]` agents are on duty from `changes[i]`; the first entry holds from the start.
 
+    An entry of CLOSING is none, once the agents before it have finished the queue.
     `tallies` has a row for the callers, and the time, between each two `edges`.
     """
 
@@ -38,7 +41,7 @@ class Centre:
         self._on_duty = floats(servers[np.searchsorted(changes, (edges[1:] + edges[:-1]) / 2) - 1])
         self._tallies = np.zeros((len(edges) - 1, m.TALLY_SIZE))
         self._tallies[:, m.DURATION] = np.diff(edges)
-        self._tallies[:, m.AGENT_TIME] = np.diff(edges) * self._on_duty
+        self._tallies[:, m.AGENT_TIME] = np.diff(edges) * np.maximum(self._on_duty, 0)
 
     def serve(self, block: Block) -> Floats:
         """Take the next callers, and return the wait that each is offered."""
@@ -108,6 +111,8 @@ def _serve(
                     start = max(start, free[_runner_up(tree, leaves + (winner & mask)) & mask])
             if start < next_change or next_change == np.inf:
                 break
+            if arrival[i] < next_change and servers[progress[0]] == CLOSING:
+                break
             _change_staffing(free, tree, next_change, servers, progress, edges, tallies)
             latest[0] = next_change
             winner, next_change = tree[1], changes[progress[0]]
@@ -166,8 +171,11 @@ def _change_staffing(
 ) -> None:
     """`progress` holds the next change, the agents on duty, and the state of a random generator."""
     change, on_duty, leaves = progress[0], progress[1], len(free)
-    wanted, fall = math.ceil(servers[change]), servers[max(change - 1, 0)] - servers[change]
+    wanted, fall = math.ceil(max(servers[change], 0)), servers[max(change - 1, 0)] - servers[change]
     place = int(np.searchsorted(edges, now, side="right")) - 1
+    closed = int(np.searchsorted(edges, now * (1 - 1e-12))) - 1
+    for agent in range(on_duty if servers[change] == CLOSING and 0 <= closed < len(tallies) else 0):
+        tallies[closed, m.OVERTIME] += max(free[agent] - now, 0.0)
     for _ in range(min(math.floor(fall + _uniform(progress)), on_duty)):
         leaver = int(_uniform(progress) * on_duty)
         _add_time(tallies, m.BUSY_TIME, edges, place, now, free[leaver], -1.0)
@@ -216,13 +224,14 @@ def _tally(
         row_end = edges[row + 1]
         last = int(np.searchsorted(arrival, row_end))
         spare = row_end if row >= 0 else -np.inf  # calls that end before this stay in the row
-        delayed = abandoned = in_time = early = brief = stranded = 0
+        delayed = abandoned = in_time = offered_in_time = early = brief = stranded = 0
         waited = answered_wait = queue_time = busy_time = 0.0
         for i in range(first, last):
             limit = patience[i] if len(patience) else np.inf
             stays, wait = waits[i] <= limit, min(waits[i], limit)
             talk = service[i] if stays else 0.0
             delayed += waits[i] > 0
+            offered_in_time += waits[i] <= threshold
             in_time += stays & (wait <= threshold)
             if not stays:
                 abandoned += 1
@@ -246,6 +255,7 @@ def _tally(
             tally[m.DELAYED] += delayed
             tally[m.ABANDONED] += abandoned
             tally[m.ANSWERED_IN_TIME] += in_time
+            tally[m.OFFERED_IN_TIME] += offered_in_time
             tally[m.ABANDONED_IN_TIME] += early
             tally[m.SHORT_ABANDONED] += brief
             tally[m.STRANDED] += stranded

@@ -1,7 +1,7 @@
 """Experiments on what callers meet at finitely many servers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -14,8 +14,9 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation import warm_up
-from busyhour.simulation.centre import Centre
+from busyhour.simulation.centre import CLOSING, Centre
 from busyhour.simulation.estimate import Experiment, Metric, rows
+from busyhour.simulation.histogram import WaitHistogram
 from busyhour.simulation.stream import STRATA, Block, Source, days
 
 SHORTEST_RUN = 100_000
@@ -50,9 +51,17 @@ def _run(centre: Centre, blocks: Iterator[Block]) -> tuple[Floats, int]:
 class SteadyWaiting(Experiment):
     """The measures at a constant rate."""
 
-    def __init__(self, scenario: Scenario, servers: float, level: ServiceLevel) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        servers: float,
+        level: ServiceLevel,
+        quantiles: Sequence[float] = (),
+    ) -> None:
         self.scenario, self.servers, self.level = scenario, float(servers), level
         self.metrics = [Metric(name, None, floor_of(name, scenario)) for name in MEASURES]
+        floor, self.quantiles = floor_of("mean_wait", scenario), floats(quantiles)
+        self.metrics += [Metric("wait_quantiles", place, floor) for place in range(len(quantiles))]
         rate, settling = scenario.arrivals.rate, self._settling(1.0)
         if scenario.arrivals.forecast_cv:
             self.length = 2 * min(settling, self._settling(0.9 * servers / scenario.offered_load))
@@ -74,20 +83,29 @@ class SteadyWaiting(Experiment):
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
         scenario, total, customers = self.scenario, np.zeros((1, m.TALLY_SIZE)), 0
+        waits = WaitHistogram(scenario.service.mean)
         for day in days(scenario.arrivals.forecast_cv, random):
             rate, settling = day * scenario.arrivals.rate, self._settling(day)
             if settling == math.inf:
                 total += hopeless_tally(rate * self.length, self.length, self.servers)
+                waits.add_endless(rate * self.length)
                 continue
             if scenario.arrivals.forecast_cv:
                 settling = min(settling, self.length + _LONGEST_WARM_UP / rate)
             edges = floats([0, self.length])
             centre = Centre(floats(-settling), floats(self.servers), edges, self.level, random)
-            tally, count = _run(
-                centre, Source(scenario, -settling, self.length).blocks(day, random)
-            )
-            total, customers = total + tally, customers + count
-        return measure_rows(self.level, total), customers
+            for block in Source(scenario, -settling, self.length).blocks(day, random):
+                offered, customers = centre.serve(block), customers + len(block.arrival)
+                if len(self.quantiles):
+                    waits.add(block, offered)
+            total += centre.close()
+        quantiles = rows(1.0, waits.quantiles(self.quantiles))
+        return np.concatenate((measure_rows(self.level, total), quantiles)), customers
+
+    def as_columns(self) -> "SteadyWaiting":
+        """For answers that give a constant rate's measures as columns of one entry."""
+        self.metrics = [metric._replace(place=0) for metric in self.metrics]
+        return self
 
 
 class Staffed:
@@ -103,26 +121,70 @@ class Staffed:
         last = max(self.source.end, profile.span(scale)[1]) + 2 * (profile.cycle or 0)
         times = profile.slices(self.source.start, last, scale)
         servers = schedule.at((times[1:] + times[:-1]) / 2)
-        changed = np.flatnonzero(np.diff(servers, prepend=-1))
+        if any(schedule.closes):
+            times, servers = _with_closings(times, servers, scenario.arrivals.intervals, schedule)
+        changed = np.flatnonzero(np.diff(servers, prepend=-2))
         self.changes, self.servers = times[changed], servers[changed]
 
     def _warm_up(self, scenario: Scenario, schedule: Schedule) -> float:
         profile, filling = scenario.arrivals.profile, warm_up.filling_time(scenario)
-        if profile.cycle is None:
+        is_warm = isinstance(profile, Intervals) and profile.warm_start
+        if profile.cycle is None and not is_warm:
             return 2 * filling
-        times = profile.default_times(0)
+        if profile.cycle and any(schedule.closes):
+            return profile.cycle
+        times = profile.default_times(0)[: 1 if is_warm else None]
         load = float(
             np.mean(profile.rate(times) * profile.handle_time(times, scenario.service.mean))
         )
         utilization = max(load, 1e-300) / max(float(schedule.at(times).mean()), 1e-9)
         if not scenario.patience:
             self.capacity = 1 / utilization
-        rate = max(profile.average_rate(0), 1e-300)
+        rate = max(float(profile.rate(times)[0]) if is_warm else profile.average_rate(0), 1e-300)
         settling = warm_up.settling_time(scenario, rate, min(utilization, 0.99)) if load else 0
-        return profile.cycle + settling
+        return (profile.cycle or filling) + settling
 
     def open(self, edges: Floats, level: ServiceLevel, random: Generator) -> Centre:
         return Centre(self.changes, self.servers, edges, level, random)
+
+
+def _with_closings(
+    times: Floats, servers: Floats, profile: Intervals, schedule: Schedule
+) -> tuple[Floats, Floats]:
+    """`servers[i]` holds from `times[i]`, and the last time is the end of the last interval."""
+    ending = times[1:] - profile.length / 2
+    is_an_edge = np.abs(times[1:] / profile.length - np.round(times[1:] / profile.length)) < 1e-9
+    closes = (
+        np.array(schedule.closes)[profile.place(ending)]
+        & is_an_edge
+        & (profile.periodic | (ending > 0))
+    )
+    return times, np.where(np.append(False, closes), CLOSING, np.append(servers, servers[-1]))
+
+
+def _with_backlog(
+    blocks: Iterator[Block], scenario: Scenario, random: Generator
+) -> Iterator[Block]:
+    """The backlog comes just before time 0, so that it belongs to no interval."""
+    count, handle = scenario.backlog, float(scenario.handle_times[0])
+    waiting = Block(
+        np.full(count, -1e-9 * handle),
+        scenario.service.with_mean(handle).sample(random, count),
+        scenario.patience.sample(random, count) if scenario.patience else floats([]),
+    )
+    for block in blocks:
+        earlier = int(np.searchsorted(block.arrival, -1e-9 * handle))
+        if earlier < len(block.arrival):
+            yield Block(
+                *(
+                    np.insert(own, earlier * bool(len(own)), more)
+                    for own, more in zip(block, waiting, strict=True)
+                )
+            )
+            yield from blocks
+            return
+        yield block
+    yield waiting
 
 
 class DayWaiting(Experiment):
@@ -134,6 +196,8 @@ class DayWaiting(Experiment):
         schedule: Schedule,
         level: ServiceLevel,
         times: Floats | None = None,
+        *,
+        with_overtime: bool = False,
     ) -> None:
         profile = scenario.arrivals.profile
         if times is None:
@@ -151,7 +215,13 @@ class DayWaiting(Experiment):
             for name in MEASURES
             for label in (*((name, i) for i in range(len(starts) - 1)), (f"overall.{name}", None))
         ]
-        per_day = self.staffed.source.expected + warm_up.SETUP_COST + 20 * len(self.edges)
+        self.metrics += [Metric("overtime", None, scenario.service.mean)] * with_overtime
+        per_day = (
+            self.staffed.source.expected
+            + scenario.backlog
+            + warm_up.SETUP_COST
+            + 20 * len(self.edges)
+        )
         self.size = 2 * per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
@@ -160,7 +230,10 @@ class DayWaiting(Experiment):
         for day in days(self.scenario.arrivals.forecast_cv, random):
             centre = self.staffed.open(self.edges, self.level, random)
             if day < self.staffed.capacity:
-                tallies, count = _run(centre, self.staffed.source.blocks(day, random))
+                blocks = self.staffed.source.blocks(day, random)
+                if self.scenario.backlog:
+                    blocks = _with_backlog(blocks, self.scenario, random)
+                tallies, count = _run(centre, blocks)
             else:
                 tallies, count = centre.close(), 0
                 offered = day * np.diff(self.scenario.arrivals.profile.cumulative(self.edges))
@@ -171,7 +244,9 @@ class DayWaiting(Experiment):
             customers += count
         running = np.cumsum(total, axis=0)
         chosen = running[self.bounds[1]] - running[self.bounds[0]]
-        return measure_rows(self.level, chosen + unbounded), customers
+        overtime = rows(STRATA if self.scenario.arrivals.forecast_cv else 1, chosen[-1, m.OVERTIME])
+        measured = np.concatenate((measure_rows(self.level, chosen + unbounded), overtime))
+        return measured[: len(self.metrics)], customers
 
 
 def windows(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:

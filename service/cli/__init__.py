@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from busyhour.errors import InputError
 from busyhour.files.tables.reading import FileError
-from service.cli import operating, planning, printing
+from service.cli import fitting, operating, planning, printing
 from service.cli.flag_groups import with_flag_groups
 from service.cli.wording import in_flags
 
@@ -25,8 +25,9 @@ for command in (
     operating.serve,
     operating.worker,
     planning.staff,
-    planning.fit,
-    planning.backtest,
+    planning.predict,
+    fitting.fit,
+    fitting.backtest,
     operating.openapi,
 ):
     app.command()(with_flag_groups(command))

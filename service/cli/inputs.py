@@ -2,7 +2,7 @@
 
 import datetime as dt
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -24,6 +24,16 @@ from service.cli import options as flag
 from service.cli import printing
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Which part of a forecast to take, and how to spread its totals."""
+
+    queue: flag.Queues = None
+    interval: flag.Interval = None
+    opening: flag.Opening = None
+    weekdays: flag.Weekdays = None
 
 
 def validated(schema: type[_Schema], body: Json) -> _Schema:
@@ -55,34 +65,37 @@ def calls_in(file: Path, reading: flag.Reading, queues: list[str]) -> CallLog:
     return log
 
 
+def forecasts_in(
+    file: Path, reading: flag.Reading, fitted: Json | None, source: Source
+) -> Forecasts:
+    read = busyhour.read_forecasts(
+        contents(file),
+        reading.options(),
+        source.interval,
+        opening=source.opening,
+        weekdays=source.weekdays,
+        shape=_fitted_day(fitted),
+    )
+    printing.show_reading(read.reading)
+    return replace(read, forecasts=_chosen(read.forecasts, source.queue or []))
+
+
 def demand_in(
-    file: Path,
-    reading: flag.Reading,
-    fitted: Json | None,
-    interval: int | None,
-    opening: str | None,
-    weekdays: str | None,
-    queues: list[str],
+    file: Path, reading: flag.Reading, fitted: Json | None, source: Source
 ) -> tuple[Forecasts, Json | None]:
     """The file's forecasts and `fitted`; or, if it is a call log, its mean day and its own fit."""
     try:
-        read = busyhour.read_forecasts(
-            contents(file),
-            reading.options(),
-            interval,
-            opening=opening,
-            weekdays=weekdays,
-            shape=_fitted_day(fitted),
-        )
+        return forecasts_in(file, reading, fitted, source), fitted
     except InputError as as_forecast:
         try:
-            log = calls_in(file, reading, queues)
+            log = calls_in(file, reading, source.queue or [])
         except InputError as as_log:
-            raise max(as_forecast, as_log, key=_understood) from None
-        read, own = _mean_day(log, interval, flag.Days(weekdays).choice())
-        return read, fitted or own
-    printing.show_reading(read.reading)
-    return replace(read, forecasts=_chosen(read.forecasts, queues)), fitted
+            is_a_forecast = as_forecast.field == "queue"
+            raise (
+                as_forecast if is_a_forecast else max(as_forecast, as_log, key=_understood)
+            ) from None
+    read, own = _mean_day(log, source.interval, flag.Days(source.weekdays).choice())
+    return read, fitted or own
 
 
 def _understood(refusal: InputError) -> int:

@@ -1,163 +1,155 @@
-"""The planner's commands: staff, fit and backtest. They need no server."""
+"""The commands that plan: staff and predict. They need no server."""
 
 import json
-from dataclasses import asdict
+import math
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Annotated
 
-import busyhour
-from busyhour.errors import InputError
-from schemas.base import encode
-from schemas.files import fit_json
-from schemas.staffing import as_csv
+from typer import Argument
+
+from busyhour.errors import require
+from busyhour.files.forecasts import Forecast, Forecasts
+from busyhour.files.tables.dates import DAY
+from busyhour.model.profiles import Intervals
+from schemas.delay import DelayProfileRequest
+from schemas.question import Json, Question
+from schemas.staffing import StaffingRequest, as_csv, sheet_of
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.staffing_request import callers_of, request_for
+from service.cli.requests import Callers, Counting, Goals
+
+_WORKING_DAYS = 5
+
+
+@dataclass(frozen=True)
+class Printout:
+    style: flag.PlanFormat = None
+    output: flag.Output = None
+
+    def write(self, read: Forecasts, plans: list[Json]) -> None:
+        by_name = "json" if self.output and self.output.suffix.lower() == ".json" else "csv"
+        style = self.style or (by_name if self.output else "table")
+        if style == "table":
+            lengths = [forecast.profile.length for forecast in read.forecasts]
+            text = "\n".join(map(printing.plan_table, plans, lengths))
+        elif style == "csv":
+            queues = [{"queue": [plan["queue"] or ""] * len(plan["labels"])} for plan in plans]
+            sheets = (sheet_of(plan, plan["labels"], plan["volumes"]) for plan in plans)
+            text = as_csv([queue | sheet for queue, sheet in zip(queues, sheets, strict=True)])
+        else:
+            whole = {"plans": plans, "warnings": _caveats(read), "reading": asdict(read.reading)}
+            text = json.dumps(whole) + "\n"
+        printing.write(text, self.output)
 
 
 def staff(
-    file: flag.File,
-    service_level: flag.Target = None,
-    answer_within: flag.AnswerWithin = 20,
-    max_average_speed_of_answer: flag.MaxSpeed = None,
-    max_abandon_probability: flag.MaxAbandon = None,
-    max_delay_probability: flag.MaxDelay = None,
-    max_occupancy: flag.MaxOccupancy = None,
-    service_level_rule: flag.LevelRule = "offered",
-    short_abandon: flag.ShortAbandon = 0,
-    handle_time: flag.HandleTime = None,
-    service_scv: flag.ServiceScv = None,
-    patience: flag.Patience = None,
-    forecast_cv: flag.ForecastCv = None,
-    scenario: flag.Fitted = None,
+    file: Annotated[
+        Path | None,
+        Argument(help="CSV, TSV or Excel.", exists=True, dir_okay=False, metavar="[FILE]"),
+    ] = None,
+    calls: Annotated[
+        float | None,
+        flag.option("Callers", "In place of a file: a steady rate of this many calls.", min=0),
+    ] = None,
+    per: Annotated[
+        float, flag.option("Callers", "The seconds in which those calls come.", min=1)
+    ] = 3600,
     method: flag.Method = "auto",
     shrinkage: flag.Shrinkage = 0,
     min_agents: flag.MinAgents = 0,
-    queue: flag.Queues = None,
-    style: flag.PlanFormat = None,
-    output: flag.Output = None,
-    interval: flag.Interval = None,
-    opening: flag.Opening = None,
-    weekdays: flag.Weekdays = None,
+    hours_per_week: Annotated[
+        float | None,
+        flag.option("Plan", "A full-timer's paid hours, to count people.", min=1, max=168),
+    ] = None,
     *,
+    goals: Goals,
+    counting: Counting,
+    callers: Callers,
+    source: inputs.Source,
     reading: flag.Reading,
+    printout: Printout,
 ) -> None:
-    """Staff a forecast, or a call log's mean day: the fewest agents that meet the targets."""
-    fitted = inputs.saved_scenario(scenario)
-    read, fitted = inputs.demand_in(file, reading, fitted, interval, opening, weekdays, queue or [])
-    limits = {
-        "max_average_speed_of_answer": max_average_speed_of_answer,
-        "max_abandon_probability": max_abandon_probability,
-        "max_delay_probability": max_delay_probability,
-        "max_occupancy": max_occupancy,
-    }
-    if service_level is None and all(limit is None for limit in limits.values()):
-        service_level = 0.8
-    body = callers_of(fitted, handle_time, service_scv, patience, forecast_cv) | {
-        "targets": {"service_level": service_level, **limits},
-        "answer_within": answer_within,
-        "service_level_rule": service_level_rule,
-        "short_abandon": short_abandon,
-        "method": method,
-        "shrinkage": shrinkage,
-        "min_agents": min_agents,
-    }
-    caveats = [vars(caveat) for caveat in read.warnings if caveat.code != "no_handle_times"]
-    printing.warn(caveats)
-    plans, sheets = [], []
-    forecasts = read.forecasts
-    for forecast in forecasts:
-        request = request_for(body, forecast, keep_handle_times=handle_time is None)
-        doing = f"staffing {forecast.queue or 'the forecast'}"
-        answer = json.loads(request.answer(printing.Reporter(doing)))
-        printing.warn(answer["warnings"], forecast.queue)
-        plans.append(
-            {
-                "queue": forecast.queue,
-                "labels": forecast.labels,
-                "volumes": forecast.profile.volumes,
-                **answer,
-            }
-        )
-        sheets.append(
-            {"queue": [forecast.queue or ""] * len(forecast.labels)}
-            | request.sheet(answer, forecast.labels)
-        )
-    style = style or (
-        "table" if output is None else "json" if output.suffix.lower() == ".json" else "csv"
-    )
-    if style == "table":
-        lengths = [forecast.profile.length for forecast in forecasts]
-        _write("\n".join(map(printing.plan_table, plans, lengths)), output)
+    """The fewest agents that meet the targets: for a forecast, a call log's mean day or a rate."""
+    require((file is None) != (calls is None), "calls", "give either this or a file")
+    fitted = inputs.saved_scenario(callers.scenario)
+    if file:
+        read, fitted = inputs.demand_in(file, reading, fitted, source)
     else:
-        _write(
-            as_csv(sheets)
-            if style == "csv"
-            else json.dumps({"plans": plans, "warnings": caveats, "reading": asdict(read.reading)})
-            + "\n",
-            output,
+        require(
+            source == inputs.Source(), "calls", "is a steady rate: the flags for files do not apply"
         )
+        require(
+            fitted or callers.handle_time, "handle_time", "is needed: give the mean, in seconds"
+        )
+        read = Forecasts([Forecast(None, Intervals(per, [calls or 0]), ["steady"])], ())
+    printing.warn(_caveats(read))
+    plans = []
+    for forecast in read.forecasts:
+        is_deferred = file is not None and counting.answer_within > forecast.profile.length
+        body = callers.body(fitted, forecast, as_rate=not is_deferred) | vars(counting)
+        body |= {"method": method, "shrinkage": shrinkage, "min_agents": min_agents}
+        plan = _answer(StaffingRequest, body | {"targets": goals.body(forecast.profile)}, forecast)
+        plans.append(
+            plan | {"fte": hours_per_week and _fte(plan, forecast.profile, hours_per_week)}
+        )
+    printout.write(read, plans)
 
 
-def fit(
+def predict(
     file: flag.File,
-    interval: flag.Interval = 1800,
-    queue: flag.Queues = None,
-    output: flag.Output = None,
     *,
-    days: flag.Days,
+    counting: Counting,
+    callers: Callers,
+    source: inputs.Source,
     reading: flag.Reading,
+    printout: Printout,
 ) -> None:
-    """Fit a scenario to a call log, and print it as JSON with its diagnostics."""
-    log = inputs.calls_in(file, reading, queue or [])
-    fitted = busyhour.fit(log, interval or 1800, days.choice())
-    answer = json.loads(encode(fit_json(fitted)))
-    printing.warn(answer["warnings"])
-    _write(json.dumps(answer, indent=2) + "\n", output)
+    """What a roster will deliver, from a forecast file with a column of agents."""
+    fitted = inputs.saved_scenario(callers.scenario)
+    read = inputs.forecasts_in(file, reading, fitted, source)
+    printing.warn(_caveats(read))
+    plans = []
+    for forecast in read.forecasts:
+        servers, profile = forecast.servers or [], forecast.profile
+        require(
+            servers, "column", "the file has no column of agents: name it, as in agents=HEADING"
+        )
+        body = callers.body(fitted, forecast) | vars(counting) | {"servers": servers}
+        if counting.answer_within <= profile.length:  # callers, who do not wait overnight
+            body["open"] = [
+                bool(n or calls) for n, calls in zip(servers, profile.volumes, strict=True)
+            ]
+        plans.append(_answer(DelayProfileRequest, body, forecast) | {"servers": servers})
+    printout.write(read, plans)
 
 
-def backtest(
-    file: flag.File,
-    service_level: flag.Target = 0.8,
-    answer_within: flag.AnswerWithin = 20,
-    service_level_rule: flag.LevelRule = "offered",
-    short_abandon: flag.ShortAbandon = 0,
-    hold_out: flag.HoldOut = 0,
-    seed: flag.Seed = 1,
-    interval: flag.Interval = 1800,
-    queue: flag.Queues = None,
-    style: flag.ReportFormat = "table",
-    *,
-    days: flag.Days,
-    reading: flag.Reading,
-) -> None:
-    """Fit a call log, staff it three ways, and replay its real calls through each plan."""
-    targets = busyhour.Targets(service_level)
-    level = busyhour.ServiceLevel(answer_within, service_level_rule, short_abandon)
-    printing.progress("reading", 0)
-    log = inputs.calls_in(file, reading, queue or [])
-    result = busyhour.backtest(
-        log,
-        targets,
-        level,
-        interval=interval or 1800,
-        choice=days.choice(),
-        hold_out=hold_out,
-        seed=seed,
-        progress=printing.progress,
-    )
-    printing.warn([vars(caveat) for caveat in result.warnings])
-    print(
-        encode(result).decode()
-        if style == "json"
-        else printing.backtest_table(result, targets, level)
-    )
+def _caveats(read: Forecasts) -> list[Json]:
+    return [vars(caveat) for caveat in read.warnings if caveat.code != "no_handle_times"]
 
 
-def _write(text: str, output: Path | None) -> None:
-    if output is None:
-        print(text, end="")
-        return
-    try:
-        output.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError("output", f"cannot write to {output} ({error.strerror})") from None
+def _answer(question: type[Question], body: Json, forecast: Forecast) -> Json:
+    progress = printing.Reporter(forecast.queue or "solving")
+    answer: Json = json.loads(inputs.validated(question, body).answer(progress))
+    printing.warn(answer["warnings"], forecast.queue)
+    given = {
+        "queue": forecast.queue,
+        "labels": forecast.labels,
+        "volumes": forecast.profile.volumes,
+    }
+    return given | answer
+
+
+def _fte(plan: Json, profile: Intervals, hours_per_week: float) -> Json:
+    """Full-time equivalents, and the week that they assume."""
+    if plan["scheduled_time"] is None:
+        return {
+            "people": plan["scheduled_agents"][0],
+            "basis": f"if open {hours_per_week:g} hours a week",
+        }
+    days = math.ceil(profile.edges[-1] / DAY - 1e-9)
+    # Whole weeks lose their last weekend, which a file need not list.
+    weeks = days / _WORKING_DAYS if days < _WORKING_DAYS else max(days / 7, (days + 2) // 7)
+    basis = f"at {hours_per_week:g} hours a week"
+    basis += f", if {_WORKING_DAYS} days a week are like this" * (days < _WORKING_DAYS)
+    return {"people": plan["scheduled_time"] / 3600 / weeks / hours_per_week, "basis": basis}

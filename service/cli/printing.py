@@ -5,8 +5,10 @@ import re
 import sys
 import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from busyhour import ServiceLevel, Targets
+from busyhour.errors import InputError
 from busyhour.files.tables.reading import Reading
 from busyhour.fitting.backtest import Backtest
 from schemas.question import Json
@@ -69,27 +71,42 @@ def _shown(values: Sequence[float | None], form: str) -> list[str]:
     return ["-" if value is None else format(value, form) for value in values]
 
 
+_PLAN_COLUMNS = {
+    "volumes": ("Calls", ",.1f"),
+    "agents": ("Agents", ","),
+    "servers": ("Agents", ",g"),
+    "scheduled_agents": ("Scheduled", ","),
+    "erlang_c_agents": ("Erlang C", ","),
+    "service_level": ("In time", ".1%"),
+    "average_speed_of_answer": ("ASA (s)", ",.1f"),
+    "abandon_probability": ("Hang up", ".1%"),
+    "occupancy": ("Occupancy", ".0%"),
+}
+
+
 def plan_table(plan: Json, length: float) -> str:
-    table = _table(
-        {
-            "Start": [
-                re.sub(r"(?<=\d)T", " ", label).removesuffix(":00") for label in plan["labels"]
-            ],
-            "Calls": _shown(plan["volumes"], ",.1f"),
-            "Agents": _shown(plan["agents"], ","),
-            "Scheduled": _shown(plan["scheduled_agents"], ","),
-            "Erlang C": _shown(plan["erlang_c_agents"], ","),
-            "In time": _shown(plan["service_level"], ".1%"),
-            "ASA (s)": _shown(plan["average_speed_of_answer"], ",.1f"),
-            "Hang up": _shown(plan["abandon_probability"], ".1%"),
-            "Occupancy": _shown(plan["occupancy"], ".0%"),
-        }
-    )
-    ours, classic = (sum(plan[name]) * length / 3600 for name in ("agents", "erlang_c_agents"))
+    starts = [re.sub(r"(?<=\d)T", " ", label).removesuffix(":00") for label in plan["labels"]]
+    shown = {
+        heading: _shown(plan[name], form)
+        for name, (heading, form) in _PLAN_COLUMNS.items()
+        if name in plan
+    }
     title = f"{printable(plan['queue'])}\n" if plan["queue"] else ""
-    overall = _shown([plan["overall"]["service_level"]], ".1%")[0]
-    hours = f"{ours:,.1f} agent hours (Erlang C: {classic:,.1f})"
-    return f"{title}{table}\n\n{hours}; service level {overall} overall.\n"
+    return f"{title}{_table({'Start': starts} | shown)}\n\n{_totals(plan, length / 3600)}\n"
+
+
+def _totals(plan: Json, hours: float) -> str:
+    paid = hours * sum(plan.get("agents") or plan["servers"])
+    parts = [f"{paid:,.1f} agent hours"]
+    if "erlang_c_agents" in plan:
+        parts[0] += f" (Erlang C: {hours * sum(plan['erlang_c_agents']):,.1f})"
+        if (scheduled := hours * sum(plan["scheduled_agents"])) > paid:
+            parts.append(f"{scheduled:,.1f} scheduled")
+    if plan.get("overtime"):
+        parts.append(f"{plan['overtime'] / 3600:,.1f} of overtime")
+    parts.append(f"service level {_shown([plan['overall']['service_level']], '.1%')[0]} overall.")
+    people = f"\n{fte['people']:,.1f} FTE {fte['basis']}." if (fte := plan.get("fte")) else ""
+    return "; ".join(parts) + people
 
 
 def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> str:
@@ -112,3 +129,13 @@ def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> s
     return "\n".join(
         [heading, "", table, "", "Assumed:", *(f"- {text}" for text in result.assumptions)]
     )
+
+
+def write(text: str, output: Path | None) -> None:
+    if output is None:
+        print(text, end="")
+        return
+    try:
+        output.write_text(text, encoding="utf-8", newline="")
+    except OSError as error:
+        raise InputError("output", f"cannot write to {output} ({error.strerror})") from None

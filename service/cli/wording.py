@@ -7,6 +7,8 @@ from schemas.files import FitQuery, ForecastQuery
 
 _FLAG_OF_FIELD = {
     "arrivals.forecast_cv": "forecast_cv",
+    "arrivals.profile.backlog": "backlog",
+    "arrivals.profile.warm_start": "warm_start",
     "patience.mean": "patience",
     "service.mean": "handle_time",
     "service.scv": "service_scv",
@@ -17,6 +19,7 @@ _OPTION_IN_MESSAGE = re.compile(
 
 
 def with_flags(message: str) -> str:
+    message = message.replace("set warm_start, or give a constant rate", "add --warm-start")
     return _OPTION_IN_MESSAGE.sub(
         lambda found: f"{found[1]} --{found[2].replace('_', '-')}", message
     )

@@ -88,7 +88,8 @@ function staffingRequest(profile) {
   const value = (id) => Number($(id).value);
   const patience = value("patience") && { type: "exponential", ...fitted?.patience, mean: value("patience") };
   return {
-    arrivals: { ...fitted?.arrivals, profile, forecast_cv: value("error") / 100 },
+    // A single row stands for a steady rate.
+    arrivals: { ...fitted?.arrivals, profile: { ...profile, periodic: profile.periodic || profile.volumes.length === 1 }, forecast_cv: value("error") / 100 },
     service: { type: "exponential", ...fitted?.service, mean: profile.handle_times?.[0] ?? value("handle") },
     dependence: fitted?.dependence,
     patience: patience || undefined,

@@ -91,3 +91,24 @@ def test_ctrl_c_ends_a_long_plan_cleanly(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130
         assert "Traceback" not in process.stderr.read()
+
+
+def test_a_rate_and_a_single_row_are_steady(tmp_path):
+    (file := tmp_path / "f.csv").write_text("time,calls,aht\n9:00,100,600\n")
+    for source in ([file, "--interval", 1800], ["--calls", 100, "--per", 1800, "--aht", 600]):
+        assert json.loads(run("staff", *source, "--format", "json").stdout)["plans"][0][
+            "agents"
+        ] == [40]
+
+
+def test_a_plan_counts_people_and_its_sheet_is_a_roster_to_predict(tmp_path):
+    days = (f"2026-04-{day} {hour:02}:00,90" for day in range(13, 18) for hour in range(9, 17))
+    (file := tmp_path / "f.csv").write_text("\n".join(["start,calls", *days]))
+    options = "--aht", 300, "--format", "json"
+    plan = json.loads(
+        run("staff", file, *options, "--shrinkage", 0.3, "--hours-per-week", 40).stdout
+    )["plans"][0]
+    assert plan["fte"]["people"] == pytest.approx(sum(plan["scheduled_agents"]) / 40)
+    run("staff", file, "--aht", 300, "-o", tmp_path / "plan.csv")
+    predicted = json.loads(run("predict", tmp_path / "plan.csv", *options).stdout)["plans"][0]
+    assert predicted["overall"] == pytest.approx(plan["overall"])

@@ -27,6 +27,7 @@ LISTED = [
 PROFILES = [
     {"type": "intervals", "length": 4, "volumes": [40, 0, 60], "handle_times": [1, 0, 1.5]},
     {"type": "intervals", "length": 2, "volumes": [10, 30, 20], "periodic": True},
+    {"type": "intervals", "length": 2, "volumes": [20, 30, 0], "warm_start": True, "backlog": 9},
     {"type": "sinusoid", "mean": 10, "amplitude": -4, "period": 12},
     {"type": "sinusoid", "mean": 10, "amplitude": 10, "period": 12, "start_empty": True},
     {"type": "linear", "times": [-2, 3, 9], "rates": [0, 12, 4]},

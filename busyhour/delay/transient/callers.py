@@ -45,16 +45,24 @@ def add_arrivals(
     places = space.places[:0]
     if step.width:
         places = space.places[: places_taken(step.rates, step.first, step.width, callers, space)]
-        _follow_or_pool(tally, places, day, step, time, change, model, space)
+        service = _up_to_the_threshold(step.rates.service, stretch.handle, model)
+        _follow_or_pool(tally, places, day, step, time, change, service, model, space)
     delayed = callers if step.queue > 0 and not step.width else total_of(places)
     tally[m.DELAYED] += delayed
     tally[m.ANSWERED_IN_TIME] += callers - delayed
+    tally[m.OFFERED_IN_TIME] += callers - delayed
     if delayed > 0 and not step.width:  # under the closure, none of them is answered in time
         threshold, short = model.limits
         tally[m.ABANDONED_IN_TIME] += callers * gone_by(model.patience, threshold)
         tally[m.SHORT_ABANDONED] += callers * gone_by(model.patience, short) if short else 0.0
     if detail == EVERYTHING:
         _add_waits(tally, places, delayed, day, step, stretch, time, model, space)
+
+
+@kernel
+def _up_to_the_threshold(service: float, handle: float, model: Model) -> float:
+    """The calls in hand set an agent's pace for about one handle time, and then the mean does."""
+    return 1 / handle + (service - 1 / handle) * min(handle / max(max(model.limits), 1e-300), 1.0)
 
 
 @kernel
@@ -96,11 +104,12 @@ def _follow_or_pool(
     step: Step,
     time: float,
     change: float,
+    service: float,
     model: Model,
     space: Workspace,
 ) -> None:
     """Follow those whose threshold falls after the change. The rest are alike, and are pooled."""
-    end, cohort, service = time + step.elapsed, space.cohort[0], step.rates.service
+    end, cohort = time + step.elapsed, space.cohort[0]
     start = max(time, change - max(model.limits))
     exposed = 0.0 if start > end else (end - start) / step.elapsed if step.elapsed else 1.0
     if exposed > 0:
@@ -143,7 +152,9 @@ def follow_the_rest(
     pooled, interval = space.pooled[: cohort.pooled], interval_at(roster, stretch.start)
     if total_of(pooled) > 0:
         place = interval % len(roster.servers)
-        unchanging = Roster(roster.length, roster.servers[place : place + 1], False)
+        unchanging = Roster(
+            roster.length, roster.servers[place : place + 1], roster.closes[:1], False
+        )
         usual = cohort.pooled_service / total_of(pooled)
         follow_to_threshold(tally, pooled, 1.0, 0.0, usual, unchanging, model, day.accuracy, space)
     if detail == EVERYTHING:

@@ -10,7 +10,14 @@ import math
 
 from busyhour.delay.patience import Patience, abandonment_rates, gone_by
 from busyhour.delay.transient.arrivals import answer_head
-from busyhour.delay.transient.roster import Roster, end_of, interval_at, look_ahead, servers_in
+from busyhour.delay.transient.roster import (
+    Roster,
+    end_of,
+    interval_at,
+    look_ahead,
+    period_from,
+    servers_in,
+)
 from busyhour.delay.transient.state import Accuracy, Model, Workspace
 from busyhour.delay.transient.window import total_of
 from busyhour.model import measures as m
@@ -47,6 +54,11 @@ def follow_to_threshold(
     )
     if callers <= 0 or horizon == 0:
         return
+    if not patience.finite:
+        answered = share * _answered_if_patient(places, time, threshold, service, roster, accuracy)
+        tally[m.ANSWERED_IN_TIME] += answered
+        tally[m.OFFERED_IN_TIME] += answered
+        return
     near = space.start[: _within_reach(len(places), time, service, roster, model, accuracy, space)]
     for j in range(len(near)):
         near[j] = share * places[j]
@@ -73,10 +85,44 @@ def follow_to_threshold(
             interval += 1
             near = near[: answer_head(near, servers_in(roster, interval) - servers)]
         if until == threshold:
+            tally[m.OFFERED_IN_TIME] += callers - total_of(near) - beyond
             tally[m.ANSWERED_IN_TIME] += callers - (1 - gone) * (total_of(near) + beyond)
         while len(near) and abs(near[-1]) < accuracy.negligible**2 * callers:
             near = near[:-1]
         waited = until
+
+
+@kernel
+def _answered_if_patient(
+    places: Floats,
+    time: float,
+    threshold: float,
+    service: float,
+    roster: Roster,
+    accuracy: Accuracy,
+) -> float:
+    """If nobody hangs up, the queue moves by a Poisson number, and by the agents who join."""
+    interval, now, moves, joining = interval_at(roster, time), time, 0.0, 0.0
+    while now < time + threshold and moves + joining < reach(len(places), 0.0, accuracy):
+        period = period_from(roster, interval, now - time)
+        moves += period.servers * service * (min(period.end, time + threshold) - now)
+        joining += period.joining if period.end <= time + threshold else 0.0
+        interval, now = period.following, period.end
+    tail = reach(moves, 0.0, accuracy) - moves
+    fewest = int(min(max(moves - tail, 0.0), len(places)))
+    whole, part = int(min(joining, len(places))), joining % 1
+    passed = total_of(places[: fewest + whole])  # by as few moves as are at all likely
+    if fewest + whole >= len(places):
+        return passed
+    chance = math.exp(fewest * math.log(max(moves, 1e-300)) - moves - math.lgamma(fewest + 1))
+    answered = so_far = 0.0
+    for count in range(fewest, int(min(moves + tail + 1, len(places) - whole))):
+        answered, so_far = (
+            answered + chance * (passed + part * places[count + whole]),
+            so_far + chance,
+        )
+        passed, chance = passed + places[count + whole], chance * moves / (count + 1)
+    return answered + (1 - so_far) * passed
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Booleans, Floats
 from busyhour.numerics.compiling import kernel
 
 _ROUNDING = 1e-9  # of an interval, so that a time on an edge falls in the later one
@@ -16,6 +16,8 @@ class Roster(NamedTuple):
 
     length: float
     servers: Floats
+    closes: Booleans
+    """Where the centre closes. For those already waiting, that interval's agents hold on too."""
     periodic: bool
 
 
@@ -45,7 +47,12 @@ def servers_in(roster: Roster, interval: int) -> float:
 @kernel
 def end_of(roster: Roster, interval: int) -> float:
     lasts = interval >= len(roster.servers) - 1 and not roster.periodic
-    return math.inf if lasts else (interval + 1) * roster.length
+    return math.inf if lasts or closes_after(roster, interval) else (interval + 1) * roster.length
+
+
+@kernel
+def closes_after(roster: Roster, interval: int) -> bool:
+    return bool(roster.closes[interval % len(roster.closes)])
 
 
 @kernel
@@ -70,10 +77,15 @@ def look_ahead(roster: Roster, time: float, until: float) -> tuple[float, float]
 def period_from(roster: Roster, interval: int, waited: float) -> Period:
     """The rest of this interval; or, for a caller who has waited through very many, several."""
     merged = 1 + int(min(_MERGED_SHARE * waited / roster.length, 1e9))
-    averaged, servers, joining = min(merged, _MOST_AVERAGED), 0.0, 0.0
-    for each in range(interval, interval + averaged):
-        servers += servers_in(roster, each) / averaged
-        joining += joining_after(roster, each) * merged / averaged
+    averaged, servers, joining = 0, 0.0, 0.0
+    while averaged < min(merged, _MOST_AVERAGED):
+        if averaged and end_of(roster, interval + averaged) == math.inf:
+            merged = averaged
+            break
+        servers += servers_in(roster, interval + averaged)
+        joining += joining_after(roster, interval + averaged)
+        averaged += 1
     if not roster.periodic and interval < len(roster.servers) - 1:
         merged = min(merged, len(roster.servers) - 1 - interval)
-    return Period(end_of(roster, interval + merged - 1), servers, joining, interval + merged)
+    end = end_of(roster, interval + merged - 1) if end_of(roster, interval) < math.inf else math.inf
+    return Period(end, servers / averaged, joining * merged / averaged, interval + merged)

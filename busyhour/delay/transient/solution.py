@@ -8,7 +8,7 @@ import numpy as np
 from busyhour.delay.ranges import chain_caveats
 from busyhour.delay.transient.budget import Budget, Progress
 from busyhour.delay.transient.callers import EVERYTHING, NOTHING
-from busyhour.delay.transient.cycle import steady_cycle
+from busyhour.delay.transient.opening import steady_cycle, warm_start, with_backlog
 from busyhour.delay.transient.solver import Solver, stretches_between
 from busyhour.delay.transient.tolerance import EXACT, is_markov
 from busyhour.errors import Caveat
@@ -48,11 +48,15 @@ def solve_profile(
     marks, order = np.unique(instants, return_inverse=True)
     stretches = _with_instants(path, marks)
     budget = Budget(len(stretches), progress)
-    solver = Solver(scenario, level, floats(schedule.servers), tolerance, budget)
+    closes = np.array(schedule.closes or [False] * len(schedule.servers))
+    solver = Solver(scenario, level, floats(schedule.servers), closes, tolerance, budget)
     states, settled = steady_cycle(solver, path) if repeats else (solver.empty(), True)
+    if isinstance(profile, Intervals) and profile.warm_start:
+        states, settled = warm_start(solver, profile, path[0, 3])
     starts, ends = stretches[:, 0], stretches[:, 1]
     lead_in = int(np.searchsorted(starts, first))
     states, early = solver.advance(states, stretches[:lead_in], NOTHING)
+    states = with_backlog(states, scenario.backlog)
     tallies = np.concatenate((early, solver.advance(states, stretches[lead_in:], EVERYTHING)[1]))
     spans = tallies[(ends > starts) & (starts >= first) & (starts < last)]
     caveats = forward_caveats(scenario, tolerance, spans, settled=settled)
@@ -73,7 +77,7 @@ def _cuts(scenario: Scenario, instants: Floats, first: float, last: float) -> Fl
     start = float(instants.min(initial=first))
     if profile.opening > -math.inf:
         start = min(start, profile.opening)
-    elif profile.cycle is None:
+    elif profile.cycle is None and not isinstance(profile, Intervals):
         start -= 2 * service.tail.reach(1e-4)
     cuts = profile.slices(start, float(instants.max(initial=last)), service.mean_excess)
     if not isinstance(profile, Intervals) and np.diff(cuts).max() > service.mean / 2:
@@ -99,7 +103,9 @@ def forward_caveats(
         message = "Where over 40% hang up and patience is not exponential, waits are rough."
         caveats.append(Caveat("deep_overload", f"{message} Check them by simulation."))
     if not settled:
-        message = "The cycle is so near capacity that it had not settled: true waits are longer."
+        message = (
+            "The load is so near capacity that the queue had not settled: true waits are longer."
+        )
         caveats.append(Caveat("not_settled", message))
     return caveats
 

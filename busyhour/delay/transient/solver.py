@@ -17,7 +17,7 @@ from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Booleans, Floats
 from busyhour.numerics.second_core import both
 
 _FIRST_ROOM, _MOST_ROOM = 512, 1 << 21  # states in a work array
@@ -48,18 +48,21 @@ class Solver:
         scenario: Scenario,
         level: ServiceLevel,
         servers: Floats,
+        closes: Booleans,
         tolerance: float,
         budget: Budget,
     ) -> None:
         require_solvable(scenario)
         profile, shape = scenario.arrivals.profile, scenario.shape
         length = profile.length if isinstance(profile, Intervals) else scenario.service.mean
-        roster = Roster(float(length), servers, len(servers) > 1 and profile.cycle is not None)
+        roster = Roster(
+            float(length), servers, closes, len(servers) > 1 and profile.cycle is not None
+        )
         phases = phases_of(shape.service, scenario.handle_times)
         patience = tabulate(scenario.patience)
         self.model = Model(burstiness(shape), patience, phases, roster, level.limits)
         self.tolerance, self.budget = tolerance, budget
-        self.days, self.chances = days_for(scenario, tolerance)
+        self.days, self.chances = days_for(scenario, level.threshold, tolerance)
         self._handle, self._work_per_stretch = float(scenario.handle_times[0]), math.inf
         self._make_room(_FIRST_ROOM)
 

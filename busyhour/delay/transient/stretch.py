@@ -5,8 +5,9 @@ import math
 from busyhour.delay.burstiness import tune
 from busyhour.delay.chain import Rates, leaving_rates
 from busyhour.delay.transient import callers, window
+from busyhour.delay.transient.closing import close
 from busyhour.delay.transient.phases import finishing_rate
-from busyhour.delay.transient.roster import interval_at, look_ahead, servers_in
+from busyhour.delay.transient.roster import closes_after, interval_at, look_ahead, servers_in
 from busyhour.delay.transient.state import Accuracy, Day, Model, States, Stretch, Workspace
 from busyhour.delay.transient.step import (
     Step,
@@ -57,6 +58,10 @@ def solve_stretch(
         rates, length = step.rates, step.following
         space.cohort[0].work += _OVERHEAD
     callers.follow_the_rest(tally, day, stretch, rates.service, detail, model, space)
+    interval = interval_at(model.roster, start)
+    is_last = abs(end / model.roster.length - (interval + 1)) < 1e-9 * (interval + 1)
+    if is_last and closes_after(model.roster, interval):
+        tally[m.OVERTIME] = close(day, model)
 
 
 @kernel

@@ -36,14 +36,16 @@ def affordable_tolerance(scenario: Scenario) -> float:
     return FINE if size <= _MODERATE else ROUGH
 
 
-def days_for(scenario: Scenario, tolerance: float) -> tuple[Floats, Floats]:
+def days_for(scenario: Scenario, threshold: float, tolerance: float) -> tuple[Floats, Floats]:
     """A row of multiplier and `Accuracy` for each day, and the days' probabilities.
 
     A rare day adds little to the average, so it is solved less finely.
     """
-    # Service level falls from good to bad as the rate rises by about this share.
+    # Service level falls from good to bad as the rate rises by about this share. A long threshold
+    # averages out more calls, which makes the fall steeper.
+    calls = max(scenario.peak_load, 1) * max(threshold / scenario.handle_times.mean(), 1)
     z = max(heavy_traffic_peakedness(scenario.shape), 0.3)
-    fall = math.sqrt(z / max(scenario.peak_load, 1)) * (1.2 if scenario.patience else 0.9)
+    fall = math.sqrt(z / calls) * (1.2 if scenario.patience else 0.9)
     spacing = fall * math.sqrt(tolerance / ROUGH)
     multipliers, chances = even_days(scenario.arrivals.forecast_cv, spacing, _MOST_DAYS)
     tolerances = tolerance * np.minimum(np.sqrt(chances.max() / chances), _MOST_SLACKENING)

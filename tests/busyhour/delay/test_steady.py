@@ -190,3 +190,24 @@ def test_forecast_error_is_the_average_over_callers_days(cv, patience):
 )
 def test_where_the_error_can_pass_two_points_there_is_a_warning(given, servers):
     assert codes(bh.delay_probability(given, servers)) == {"outside_range"}
+
+
+def test_wait_quantiles_of_erlang_c():
+    answer = bh.delay_probability(
+        scenario(1 / 6, bh.Exponential(240)), 46, quantiles=[0.5, 0.9, 0.99]
+    )
+    assert answer.wait_quantiles == pytest.approx([0, 39.101555, 131.204959], abs=1e-4)
+    assert np.isnan(bh.delay_probability(scenario(10), 9, quantiles=[0.5]).wait_quantiles[0])
+
+
+def test_quantiles_and_the_virtual_rule_agree_with_simulation():
+    given, level = scenario(19, patience=bh.Lognormal(0.5, 1)), bh.ServiceLevel(0.1, "virtual")
+    answer = bh.delay_probability(given, 20, level, quantiles=[0.9])
+    found = simulated(SteadyWaiting(given, 20, level, [0.9]))
+    assert agrees(answer.service_level, found["service_level"])
+    assert agrees(answer.wait_quantiles[0], found["wait_quantiles", 0])
+    cycle = scenario(bh.Intervals(5, [95], periodic=True), patience=bh.Exponential(0.5))
+    steady = bh.delay_probability(scenario(19, patience=bh.Exponential(0.5)), 20, level)
+    assert bh.delay_profile(cycle, [20], level).service_level == pytest.approx(
+        [steady.service_level], abs=1e-4
+    )

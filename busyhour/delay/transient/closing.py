@@ -1,0 +1,25 @@
+"""At closing, the last agents finish the calls in hand and the queue. The next day opens empty."""
+
+from busyhour.delay.patience import fluid_wait
+from busyhour.delay.transient.phases import HANDLE, NUMBER
+from busyhour.delay.transient.state import Day, Model
+from busyhour.delay.transient.step import occupation
+from busyhour.numerics.compiling import kernel
+
+
+@kernel
+def close(day: Day, model: Model) -> float:
+    """Empty the system, and return the overtime that this takes."""
+    summary, calls, phases = day.summary, day.calls, model.phases
+    _, queue, full = occupation(day, summary.servers)
+    capacity = max(summary.servers, 1e-9) / summary.queued_handle
+    # Of a queue, as many are answered as the agents can start before its last caller's turn.
+    answered = full * capacity * fluid_wait(model.patience, queue / max(full, 1e-9) / capacity)
+    overtime, stages_left = answered * summary.queued_handle, 0.0
+    for i in range(calls.shape[1] - 1, -1, -1):
+        stages_left = 1 / phases.rates[i] + phases.onward[i] * stages_left
+        overtime += calls[NUMBER, i] * calls[HANDLE, i] * stages_left
+        calls[NUMBER, i] = 0.0
+    summary.first, summary.count, summary.mean, summary.variance = 0, 1, 0.0, 0.0
+    day.chances[0] = 1.0
+    return float(overtime)

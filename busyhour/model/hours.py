@@ -1,0 +1,49 @@
+"""Opening hours: when there may be agents, and what happens to the queue at closing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from busyhour.errors import Caveat, require
+from busyhour.model.scenario import Scenario
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import Booleans, Floats, floats
+
+
+@dataclass(frozen=True)
+class Hours:
+    scenario: Scenario
+    """Without any arrivals that can never be served."""
+    is_open: Booleans
+    closes: Booleans
+    """The intervals at whose end the last agents stay on to finish the queue."""
+    caveats: list[Caveat]
+
+    def schedule(self, agents: Floats) -> Schedule:
+        servers = (agents * self.is_open).tolist()
+        return Schedule(self.scenario.arrivals.profile, servers, self.closes.tolist())
+
+
+def hours_of(scenario: Scenario, open: Sequence[bool], *, deferred: bool = False) -> Hours:
+    """Callers never wait overnight. Work that is `deferred` does, if the profile opens again."""
+    profile, is_open = scenario.arrivals.intervals, np.array(open, bool)
+    count = len(profile.volumes)
+    require(len(is_open) == count, "open", f"must have one entry per interval: {count}")
+    has_calls = profile.rates.any() or profile.backlog
+    require(is_open.any() or not has_calls, "open", "closes every interval: open at least one")
+    # From each interval on, whether there is still an open one to come.
+    reopens = np.logical_or.accumulate(is_open[::-1])[::-1] | profile.periodic
+    is_served = reopens if deferred else is_open
+    require(
+        is_served[0] or not profile.backlog,
+        "arrivals.profile.backlog",
+        "is of callers who wait before opening: open the first interval, or leave it out",
+    )
+    closes = is_served & ~np.append(is_served[1:], is_served[0] and profile.periodic)
+    volumes, caveats = floats(profile.volumes), []
+    if lost := volumes[~is_served].sum():
+        when = "after the last open interval" if deferred else "while closed"
+        caveats = [Caveat("calls_while_closed", f"Left out {lost:,.6g} calls that come {when}.")]
+        scenario = scenario.with_profile(replace(profile, volumes=(volumes * is_served).tolist()))
+    return Hours(scenario, is_open, closes, caveats)

@@ -1,0 +1,59 @@
+"""The capacity question."""
+
+from typing import Any
+
+import busyhour
+from busyhour.delay.transient.budget import Progress
+from busyhour.planning.capacity import CapacityMethod
+from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.waiting import SteadyWaiting
+from schemas.base import built
+from schemas.delay import PATIENCE, MeasureColumns, RosterQuestion
+from schemas.load import HANDLE_TIME
+from schemas.question import Json, example
+from schemas.staffing import Targets
+
+
+class CapacityAnswer(MeasureColumns):
+    factor: float
+    """The most by which the arrivals can be multiplied with the targets still met. The measures
+    are those at this factor."""
+
+
+class CapacityRequest(RosterQuestion):
+    """How many calls these agents can take, at a constant rate or under a roster."""
+
+    model_config = example(
+        {
+            "arrivals": {"rate": 100, "per": 1800, "forecast_cv": 0.1},
+            "service": HANDLE_TIME,
+            "patience": PATIENCE,
+            "servers": [20],
+            "answer_within": 20,
+            "targets": {"service_level": 0.8},
+        }
+    )
+    kind, answer_schema = "capacity", CapacityAnswer
+
+    targets: Targets
+    method: CapacityMethod = "auto"
+    """auto uses the whole scenario. erlang_c and erlang_a are for a constant rate; the others are
+    those of /delay-profile."""
+
+    def solve(self, progress: Progress | None) -> Any:
+        return busyhour.capacity(
+            self.scenario(),
+            self.servers,
+            built("targets", self.targets),
+            self.level(),
+            times=self.times,
+            open=self.open,
+            method=self.method,
+            progress=progress,
+        )
+
+    def experiment(self, answer: Json) -> Experiment:
+        scenario = self.scenario().scaled(answer["factor"])
+        if self.arrivals.profile is None:
+            return SteadyWaiting(scenario, self.servers[0], self.level()).as_columns()
+        return self.through_the_day(scenario, answer)

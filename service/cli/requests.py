@@ -1,0 +1,134 @@
+"""The flags that describe callers and targets, and the parts of a request that they make."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from busyhour.errors import require
+from busyhour.files.forecasts import Forecast
+from busyhour.files.tables.dates import DAY, WEEK
+from busyhour.model.profiles import Intervals
+from schemas.files import profile_json
+from schemas.question import Json
+from service.cli import options as flag
+
+
+@dataclass(frozen=True)
+class Callers:
+    handle_time: Annotated[
+        float | None,
+        flag.option(
+            "Callers",
+            "The mean handle time in seconds, in place of the file's.",
+            "--handle-time",
+            "--aht",
+        ),
+    ] = None
+    service_scv: Annotated[
+        float | None,
+        flag.option("Callers", "Take handle times as lognormal with this scv, not exponential."),
+    ] = None
+    patience: Annotated[
+        float | None,
+        flag.option("Callers", "Mean seconds before a caller hangs up; for ever if left out."),
+    ] = None
+    forecast_cv: Annotated[float | None, flag.option("Callers", "Forecast error: 0.1 for 10%.")] = (
+        None
+    )
+    scenario: Annotated[
+        Path | None,
+        flag.option(
+            "Callers",
+            "The JSON that `busyhour fit` printed. It gives all but the volumes.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ] = None
+    warm_start: Annotated[
+        bool,
+        flag.option(
+            "Callers", "Calls are already in progress when the file begins.", "--warm-start"
+        ),
+    ] = False
+    backlog: Annotated[
+        int, flag.option("Callers", "How many are waiting when the file begins.")
+    ] = 0
+
+    def is_steady(self, forecast: Forecast) -> bool:
+        """A single row stands for a rate, unless there is a backlog to work off in it."""
+        return len(forecast.labels) == 1 and not self.backlog
+
+    def body(self, fitted: Json | None, forecast: Forecast, *, as_rate: bool = False) -> Json:
+        """The fitted scenario, or Erlang's, with these flags and the forecast laid over it."""
+        body = dict(fitted or {"arrivals": {}, "service": {"type": "exponential"}})
+        service, profile = dict(body["service"]), profile_json(forecast.profile)
+        arrivals = {
+            name: value
+            for name, value in body["arrivals"].items()
+            if name not in ("profile", "rate", "per")
+        }
+        if self.service_scv is not None:
+            service |= {"type": "lognormal", "scv": self.service_scv}
+        if self.handle_time is not None:
+            service["mean"], profile["handle_times"] = self.handle_time, None
+        elif handle_times := profile.get("handle_times"):
+            service["mean"] = sum(handle_times) / len(handle_times)
+        require(
+            "mean" in service,
+            "handle_time",
+            "the file gives no handle times: give the mean, in seconds",
+        )
+        if self.patience is not None:
+            body["patience"] = {"type": "exponential", "mean": self.patience}
+        if self.forecast_cv is not None:
+            arrivals["forecast_cv"] = self.forecast_cv
+        if as_rate and self.is_steady(forecast) and profile["volumes"][0]:
+            arrivals |= {"rate": profile["volumes"][0], "per": profile["length"]}
+        else:
+            is_warm = self.warm_start or (self.is_steady(forecast) and not profile.get("periodic"))
+            arrivals["profile"] = profile | {"warm_start": is_warm, "backlog": self.backlog}
+        return body | {"arrivals": arrivals, "service": service}
+
+
+@dataclass(frozen=True)
+class Counting:
+    answer_within: flag.AnswerWithin = 20
+    service_level_rule: flag.LevelRule = "offered"
+    short_abandon: flag.ShortAbandon = 0
+
+
+@dataclass(frozen=True)
+class Goals:
+    service_level: flag.Target = None
+    max_average_speed_of_answer: Annotated[
+        float | None,
+        flag.option("Targets", "The longest mean wait of answered callers, in seconds."),
+    ] = None
+    max_abandon_probability: Annotated[
+        float | None, flag.option("Targets", "The largest share who hang up.")
+    ] = None
+    max_delay_probability: Annotated[
+        float | None, flag.option("Targets", "The largest share who wait at all.")
+    ] = None
+    max_occupancy: Annotated[
+        float | None, flag.option("Targets", "The largest share of agents' time on calls.")
+    ] = None
+    window: Annotated[
+        str, flag.option("Targets", "Judge a day, a week or this many intervals together.")
+    ] = "1"
+    min_interval_service_level: Annotated[
+        float | None, flag.option("Targets", "A floor for each interval within a window.")
+    ] = None
+
+    def body(self, profile: Intervals) -> Json:
+        limits = [limit for name, limit in vars(self).items() if name.startswith("max_")]
+        is_default = self.service_level is None and all(limit is None for limit in limits)
+        share = 0.8 if is_default else self.service_level
+        return vars(self) | {"service_level": share, "window": self._intervals(profile)}
+
+    def _intervals(self, profile: Intervals) -> int:
+        if span := {"day": DAY, "week": WEEK}.get(self.window.lower()):
+            return min(math.ceil(span / profile.length), len(profile.volumes))
+        require(self.window.isdecimal(), "window", "must be day, week or a number of intervals")
+        return int(self.window)
