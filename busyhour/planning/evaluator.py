@@ -17,6 +17,9 @@ from busyhour.planning.targets import Targets
 
 State = TypeVar("State")
 
+MOST_REPAID = 0.5
+"""A saving is false if more than this share of it comes back as overtime."""
+
 
 class Verdict(NamedTuple):
     tallies: Floats

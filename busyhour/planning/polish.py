@@ -4,8 +4,9 @@ from itertools import permutations
 
 import numpy as np
 
+from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
-from busyhour.planning.evaluator import Evaluator
+from busyhour.planning.evaluator import MOST_REPAID, Evaluator
 
 _FEW_INTERVALS = 6
 _FEW_AGENTS = 300  # in all; beyond this, one is well under 1% of them
@@ -17,20 +18,24 @@ def polish(evaluator: Evaluator, floors: Floats) -> None:
     best = evaluator.agents.copy()
     if len(places) > _FEW_INTERVALS or best.sum() > _FEW_AGENTS:
         return
+    first, tallies = best.sum(), evaluator.judge(in_full=False).tallies
+    length, overtime = tallies[:, m.DURATION].max(), tallies[:, m.OVERTIME].sum()
 
     def shortfall(plan: Floats) -> float:
         if np.any(plan < floors):
             return np.inf
         if plan.tobytes() not in shortfalls:
             evaluator.agents[:] = plan
-            slack = evaluator.judge(in_full=False).slack
-            shortfalls[plan.tobytes()] = float(-np.minimum(slack, 0).sum())
+            verdict = evaluator.judge(in_full=False)
+            repaid = (verdict.tallies[:, m.OVERTIME].sum() - overtime) / length
+            excess = max(repaid - MOST_REPAID * (first - plan.sum()), 0.0)
+            shortfalls[plan.tobytes()] = float(excess - np.minimum(verdict.slack, 0).sum())
         return shortfalls[plan.tobytes()]
 
     def climb(plan: Floats) -> Floats:
         while shortfall(plan) > 0:
             moves = (plan - units[giver] + units[taker] for giver, taker in permutations(places, 2))
-            if (moved := next((m for m in moves if shortfall(m) < shortfall(plan)), None)) is None:
+            if (moved := next((p for p in moves if shortfall(p) < shortfall(plan)), None)) is None:
                 break
             plan = moved
         return plan

@@ -104,6 +104,7 @@ def staffing(
         plan, erlang_c, used, caveats = _through_the_day(hours, brief, progress)
     if not patience and targets.max_abandon_probability is not None:
         caveats += ignored(used, ["max_abandon_probability, since nobody hangs up"])
+    caveats += _uneven_caveats(plan, level, targets)
     # The allowance keeps 21 / 0.7, which is 30.000000000000004 in floating point, at 30.
     scheduled = np.ceil(plan.agents / (1 - shrinkage) * (1 - 1e-12)).astype(np.int64)
     total = plan.tallies.sum(axis=0)
@@ -215,6 +216,15 @@ def _empty_start_caveats(scenario: Scenario) -> list[Caveat]:
         return []
     remedy = "If calls are already in progress then, set warm_start, or give a constant rate."
     return [Caveat("opens_empty", f"The queue is taken to open empty, and {effect}. {remedy}")]
+
+
+def _uneven_caveats(plan: Plan, level: ServiceLevel, targets: Targets) -> list[Caveat]:
+    if targets.window == 1 or targets.min_interval_service_level or not targets.service_level:
+        return []
+    poor = np.flatnonzero(level.columns(plan.tallies).service_level < targets.service_level / 2)
+    message = f"{len(poor)} of the intervals get under half the window's service level"
+    remedy = "To prevent that, set min_interval_service_level."
+    return [Caveat("uneven_service", f"{message}. {remedy}")] if len(poor) else []
 
 
 def _overtime_caveats(plan: Plan) -> list[Caveat]:

@@ -13,10 +13,11 @@ import numpy as np
 
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Booleans, Floats, ratio
-from busyhour.planning.evaluator import Evaluator, Verdict
+from busyhour.planning.evaluator import MOST_REPAID, Evaluator, Verdict
 
 _FIRST_STRIDE = 0.25  # standard deviations of the load; the slack is nearly linear over that
 _MOST_ROUNDS = 12  # at one stride
+_SETTLED = 1e-3  # of the cost; a round that saves less is the last, unless that is under one agent
 _WORTH_MOVING = 1.03  # gain over loss; less is within the error of measuring them
 
 
@@ -43,7 +44,8 @@ class WindowSearch:
         while True:
             strides = np.maximum(np.floor(share * np.sqrt(self.first)), 1) * self.has_calls
             for _ in range(_MOST_ROUNDS):
-                if not self._improve(strides):
+                cost = self.agents.sum()
+                if not self._improve(strides) or cost - self.agents.sum() < int(_SETTLED * cost):
                     break
             if strides.max(initial=1) <= 1:
                 break
@@ -79,6 +81,7 @@ class WindowSearch:
                 is_own = self.window[cause] == self.window
                 np.add.at(effects, cause[is_own], (_finite(tallies) - base)[is_own])
             changes.append(self._slack_of(totals + effects) - slack)
+        can_spare &= effects[:, m.OVERTIME] <= MOST_REPAID * strides * base[:, m.DURATION]
         return Worth(changes[0] * self.has_calls, np.where(can_spare, -changes[1], np.inf))
 
     def _improve(self, strides: Floats) -> bool:
@@ -130,14 +133,14 @@ class WindowSearch:
         return moves
 
     def _is_smooth(self, trial: Floats, place: int, step: float) -> bool:
-        """Whether a move leaves no dip that is over one agent deeper than in the first plan.
+        """Whether a move leaves no dip or spike that has grown by over one agent.
 
         Agents who leave finish their calls unpaid, so a zigzag would look cheaper than it is.
         """
         low, high = max(place - 2, 0), place + 3
         moved = trial[low:high].copy()
         moved[place - low] += step
-        now, before, first = map(_dips, (moved, trial[low:high], self.first[low:high]))
+        now, before, first = map(_zigzags, (moved, trial[low:high], self.first[low:high]))
         return bool(np.all(now <= np.maximum(first + 1, before)))
 
     def _accept(self, trial: Floats) -> Booleans:
@@ -170,5 +173,7 @@ def _finite(tallies: Floats) -> Floats:
     return np.minimum(tallies, 1e100)
 
 
-def _dips(agents: Floats) -> Floats:
-    return np.maximum(np.minimum(agents[:-2], agents[2:]) - agents[1:-1], 0)
+def _zigzags(agents: Floats) -> Floats:
+    """How far each lies outside the range of its two neighbours."""
+    low, high = np.minimum(agents[:-2], agents[2:]), np.maximum(agents[:-2], agents[2:])
+    return np.abs(agents[1:-1] - np.clip(agents[1:-1], low, high))
