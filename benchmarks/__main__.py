@@ -3,7 +3,7 @@
 import json
 import sys
 
-from benchmarks import accuracy, chart, files, load, recovery, released, speed
+from benchmarks import accuracy, calibration, chart, files, load, recovery, released, speed
 
 PARTS = {
     part.__name__: part
@@ -14,6 +14,7 @@ PARTS = {
         accuracy.jumps,
         accuracy.tandem,
         accuracy.staffed,
+        calibration.calibration,
         files.backtests,
         speed.in_process,
         speed.throughput,

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import busyhour as bh
+from benchmarks.processes import BUSYHOUR
 from benchmarks.truth import in_parallel
-from tests.made_up import call_log, two_peaks
-from tests.processes import BUSYHOUR
+from samples.made_up import call_log, two_peaks
 
 
 def _fit_large(days):

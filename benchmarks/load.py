@@ -11,8 +11,8 @@ from http.client import HTTPConnection
 
 import numpy as np
 
+from benchmarks.processes import Service
 from benchmarks.speed import GENERAL, staffing_body
-from tests.processes import Service
 
 # Connections of each kind, and the seconds that each rests between requests.
 MIX = {"stationary": (54, 0.1), "health": (2, 0.1), "staffing": (4, 0), "job": (4, 1)}

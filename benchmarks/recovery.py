@@ -3,7 +3,7 @@
 import tempfile
 import time
 
-from tests.processes import Service
+from benchmarks.processes import Service
 
 REQUEST = {"arrivals": {"rate": 95}, "service": {"type": "exponential", "mean": 1}, "servers": 100}
 JOB = {"kind": "delay-probability", "request": REQUEST, "precision": 1e-5, "max_customers": 1.5e8}

@@ -15,10 +15,10 @@ import numpy as np
 
 import busyhour as bh
 from benchmarks import peers
+from benchmarks.processes import Service, eventually, free_port
 from schemas.catalogue import example_of
 from schemas.delay import DelayProbabilityRequest
 from schemas.load import PeakednessRequest
-from tests.processes import Service, eventually, free_port
 
 NINE = [0.6] * 8 + [0.9]
 ERLANG_A = {

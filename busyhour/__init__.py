@@ -9,8 +9,10 @@ from busyhour.delay.steady import delay_probability
 from busyhour.errors import InputError
 from busyhour.files.calls import read_calls
 from busyhour.files.forecasts import read_forecasts
+from busyhour.files.reports import read_report
 from busyhour.files.tables.options import FileOptions
 from busyhour.fitting.backtest import backtest
+from busyhour.fitting.calibrate import calibrate
 from busyhour.fitting.days import DayChoice
 from busyhour.fitting.fit import fit
 from busyhour.load.departures import departure_rate
@@ -67,6 +69,7 @@ __all__ = [
     "Weibull",
     "WithinBatch",
     "backtest",
+    "calibrate",
     "capacity",
     "delay_probability",
     "delay_profile",
@@ -76,6 +79,7 @@ __all__ = [
     "peakedness",
     "read_calls",
     "read_forecasts",
+    "read_report",
     "staffing",
     "tandem_wait",
     "variance_profile",

@@ -1,6 +1,8 @@
 """The options and answers of the routes that read files."""
 
 import datetime as dt
+import hashlib
+from abc import abstractmethod
 from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -17,12 +19,13 @@ from busyhour.files.tables.options import (
     parse_values,
 )
 from busyhour.files.totals import parse_hours
+from busyhour.fitting.calibrate import Calibration
 from busyhour.fitting.fit import Fit
 from busyhour.model.distribution import Distribution
 from busyhour.model.profiles import Intervals
-from schemas.base import NonNegative, Output
+from schemas.base import NonNegative, Output, encode
 from schemas.profiles import IntervalsProfile
-from schemas.question import Answer, Json
+from schemas.question import ENGINE_VERSION, Answer, Json
 from schemas.scenario import Scenario
 
 
@@ -52,6 +55,15 @@ class FileQuery(BaseModel):
         columns, values = parse_columns(self.column), parse_values(self.value)
         return busyhour.FileOptions(columns, values=values, **shared)
 
+    @abstractmethod
+    def read(self, data: bytes) -> Json:
+        """The fields of the answer, but for its hash."""
+
+    def answer(self, data: bytes) -> bytes:
+        digest = hashlib.sha256(f"{ENGINE_VERSION} {self.model_dump_json()} ".encode())
+        digest.update(data)
+        return encode(self.read(data) | {"scenario_hash": digest.hexdigest()[:32]})
+
 
 class ForecastQuery(FileQuery):
     interval: Annotated[int, Field(ge=1, le=604_800)] | None = None
@@ -65,8 +77,8 @@ class ForecastQuery(FileQuery):
     """How calls spread over equal parts of the opening hours, such as the volumes of a fitted
     day. Repeat it for each part. They spread evenly if it is left out."""
 
-    def read(self, data: bytes) -> Forecasts:
-        return busyhour.read_forecasts(
+    def read(self, data: bytes) -> Json:
+        read = busyhour.read_forecasts(
             data,
             self.options(),
             self.interval,
@@ -74,6 +86,7 @@ class ForecastQuery(FileQuery):
             weekdays=self.weekdays,
             shape=self._shape(),
         )
+        return forecasts_json(read)
 
     def _shape(self) -> Intervals | None:
         if not self.shape:
@@ -98,11 +111,9 @@ class FitQuery(FileQuery):
     def days(self) -> busyhour.DayChoice:
         return busyhour.DayChoice(parse_weekdays(self.weekdays), self.first_date, self.last_date)
 
-    def read(self, data: bytes) -> Fit:
-        days = self.days()
-        return busyhour.fit(
-            busyhour.read_calls(data, self.options(), self.queue), self.interval, days
-        )
+    def read(self, data: bytes) -> Json:
+        days, log = self.days(), busyhour.read_calls(data, self.options(), self.queue)
+        return fit_json(busyhour.fit(log, self.interval, days))
 
 
 class ColumnReading(Output):
@@ -220,11 +231,21 @@ def forecasts_json(read: Forecasts) -> Json:
     }
 
 
-def fit_json(fitted: Fit) -> Json:
-    scenario, arrivals = fitted.scenario, fitted.scenario.arrivals
+def fit_json(fitted: Fit | Calibration, method: str = "mean_day") -> Json:
+    return {
+        "scenario": _scenario_json(fitted.scenario),
+        "diagnostics": fitted.diagnostics,
+        "method": method,
+        "warnings": fitted.warnings,
+        "reading": fitted.reading,
+    }
+
+
+def _scenario_json(scenario: busyhour.Scenario) -> Json:
+    arrivals = scenario.arrivals
     batch, gap, dependence = arrivals.batch_size, arrivals.interarrival, scenario.dependence
     repeats = isinstance(dependence, busyhour.RandomlyRepeated) and 1 - 1 / dependence.runs.mean
-    body = _given(
+    return _given(
         arrivals=_given(
             profile=profile_json(arrivals.intervals),
             interarrival=not gap.is_exponential and {"type": "gamma", "scv": round(gap.scv, 3)},
@@ -234,14 +255,8 @@ def fit_json(fitted: Fit) -> Json:
         service=_distribution_json(scenario.service),
         dependence=repeats and {"type": "rrs", "p": round(repeats, 3)},
         patience=scenario.patience and _distribution_json(scenario.patience),
+        availability=scenario.availability != 1 and scenario.availability,
     )
-    return {
-        "scenario": body,
-        "diagnostics": fitted.diagnostics,
-        "method": "mean_day",
-        "warnings": fitted.warnings,
-        "reading": fitted.reading,
-    }
 
 
 def _distribution_json(times: Distribution) -> Json:

@@ -75,7 +75,8 @@ class PeakednessRequest(Question, Scenario):
         return SteadyBusy(self.scenario())
 
     def unused(self) -> list[str]:
-        return [name for name in ("patience", "servers", "answer_within") if getattr(self, name)]
+        asked = [name for name in ("servers", "answer_within") if getattr(self, name)]
+        return self.given_for_agents() + asked
 
     def is_quick(self) -> bool:
         return self.has_simple_shape()
@@ -114,7 +115,7 @@ class VarianceProfileRequest(Question, Scenario):
         return Busy(self.scenario(), floats(answer["times"]))
 
     def unused(self) -> list[str]:
-        return ["patience"] * bool(self.patience)
+        return self.given_for_agents()
 
 
 class DownstreamWait(Output):

@@ -72,6 +72,11 @@ class Scenario(Schema):
     """Dependence among handle times. Independent if left out."""
     patience: Distribution | None = None
     """How long callers will wait before they hang up. For ever if left out."""
+    availability: Annotated[
+        float, Field(ge=model.LEAST_AVAILABILITY, le=model.MOST_AVAILABILITY)
+    ] = 1.0
+    """The share of staffed time that is really there for calls, as /calibrate finds it. It covers
+    what is lost while agents count as staffed; shrinkage covers the time when they do not."""
 
     def scenario(self) -> model.Scenario:
         return model.Scenario(
@@ -79,7 +84,12 @@ class Scenario(Schema):
             built("service", self.service),
             built("dependence", self.dependence) if self.dependence else None,
             built("patience", self.patience) if self.patience else None,
+            self.availability,
         )
+
+    def given_for_agents(self) -> list[str]:
+        """The fields that were given and that mean nothing where there are no agents."""
+        return ["patience"] * bool(self.patience) + ["availability"] * (self.availability != 1)
 
     def has_simple_shape(self) -> bool:
         """Whether its tables take a few milliseconds at most to build."""

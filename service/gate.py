@@ -16,7 +16,7 @@ from service import logs, metrics
 from service.problems import ProblemError, as_problem
 from service.settings import Settings
 
-FILE_ROUTES = ("/forecast", "/fit")
+FILE_ROUTES = ("/forecast", "/fit", "/calibrate")
 _OPEN = re.compile(r"/(|healthz|readyz|metrics|openapi\.json|docs|(page|static-offline-docs)/.*)")
 _REQUEST_ID = re.compile(rb"[\w.:-]{1,64}")
 _SILENCE_SECONDS = 30

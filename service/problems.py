@@ -13,11 +13,13 @@ from starlette.exceptions import HTTPException
 from busyhour.errors import InputError
 from busyhour.files.tables.reading import FileError
 from schemas.base import Output
+from schemas.calibration import CalibrateQuery
 from schemas.faults import Fault, explain, fault_of
 from schemas.files import FitQuery, ForecastQuery, Reading
 from workers.records import NewerFormatError
 
 MEDIA_TYPE = "application/problem+json"
+_QUERIES = {"/forecast": ForecastQuery, "/calibrate": CalibrateQuery}
 _MEANINGS = {
     401: "An API key is needed, or the one sent is wrong.",
     404: "There is no such job, or it has expired.",
@@ -96,9 +98,7 @@ def as_problem(error: Exception, path: str = "") -> ProblemError:
             return invalid([fault_of(error)])
         case RequestValidationError():
             errors = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
-            return invalid(
-                explain(ForecastQuery if path.endswith("/forecast") else FitQuery, errors)
-            )
+            return invalid(explain(_QUERIES.get(path, FitQuery), errors))
         case HTTPException():
             return ProblemError(
                 error.status_code,

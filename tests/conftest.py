@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.processes import Service
+from benchmarks.processes import Service
 
 settings.register_profile(
     "seeded",

@@ -49,7 +49,8 @@ def peak_congestion(
     caveats += ignored(method, ["the backlog in the offered load"] * bool(scenario.backlog))
     finite = None
     if servers is None:
-        caveats += ignored(method, ["patience without servers"] * bool(scenario.patience))
+        unused = ["patience"] * bool(scenario.patience) + scenario.of_agents
+        caveats += ignored(method, [f"{name} without servers" for name in unused])
     else:
         require(1 <= servers <= MAX_SERVERS, "servers", f"must be from 1 to {MAX_SERVERS:,}")
         finite, notes = _finite(scenario, peak, servers)
@@ -59,11 +60,10 @@ def peak_congestion(
 
 def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, list[Caveat]]:
     """Section 5: Tables 2 and 3."""
+    scenario, load = scenario.as_worked(), peak.peak_load / scenario.availability
     profile, service, level = scenario.arrivals.profile, scenario.service, ServiceLevel()
     handle = profile.handle_time(floats(peak.arrival_peak_time), service.mean)
-    steady = erlang_tallies(
-        scenario.patience, peak.peak_load / handle, handle, floats(servers), level
-    )
+    steady = erlang_tallies(scenario.patience, load / handle, handle, floats(servers), level)
     mol = level.measures(steady[0])
     first, last = profile.span(service.mean_excess)
     times = profile.slices(first, last, service.mean_excess)

@@ -55,7 +55,7 @@ def delay_profile(
     """
     level = level or ServiceLevel()
     at, tallies, total, used, caveats = profile_tallies(
-        scenario, servers, level, times, method, open, progress
+        scenario.as_worked(), servers, level, times, method, open, progress
     )
     return DelayProfile(
         **vars(level.columns(tallies)),

@@ -53,16 +53,17 @@ def delay_probability(
     """Every measure of waiting. Under forecast error, each day is its own steady state."""
     require_choice(method, DelayMethod)
     level, load = level or ServiceLevel(), scenario.offered_load
-    tally, used, caveats = steady_state(scenario, servers, level, method)
+    worked = scenario.as_worked()
+    tally, used, caveats = steady_state(worked, servers, level, method)
 
     def tally_at(threshold: float) -> Floats:
-        return steady_state(scenario, servers, ServiceLevel(threshold), method)[0]
+        return steady_state(worked, servers, ServiceLevel(threshold), method)[0]
 
     return Delay(
         **vars(level.measures(tally)),
         offered_load=load,
         peakedness=peakedness_within_days(scenario) + scenario.arrivals.forecast_cv**2 * load,
-        stable=patience_for(method, scenario) is not None or load < servers,
+        stable=patience_for(method, scenario) is not None or worked.offered_load < servers,
         method=used,
         warnings=tuple(caveats),
         wait_quantiles=None

@@ -20,7 +20,7 @@ from busyhour.files.tables.options import FileOptions, listed, quoted
 from busyhour.files.tables.reading import Reading, showing
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import Table
-from busyhour.numerics.arrays import Booleans, Floats
+from busyhour.numerics.arrays import Booleans, Floats, Integers
 
 _HOUR = 3600
 _LONGEST = 4 * _HOUR  # a longer call or wait is a line that was never cleared
@@ -36,6 +36,14 @@ class SetAside:
     first_rows: list[int]
 
 
+class Turns(NamedTuple):
+    """Who was on a call, by a number of their own, and from when to when."""
+
+    agent: Integers
+    start: Floats
+    end: Floats
+
+
 @dataclass(frozen=True)
 class CallLog:
     """In order of arrival. `wait` is NaN if unknown, and `handle` is NaN for abandoned calls."""
@@ -47,6 +55,7 @@ class CallLog:
     set_aside: tuple[SetAside, ...]
     warnings: tuple[Caveat, ...]
     reading: Reading = field(default_factory=Reading)
+    turns: Turns | None = None
 
     @property
     def answered(self) -> Booleans:
@@ -82,6 +91,7 @@ def read_calls(
         calls = Legs(times.arrivals(wait), wait, times.handle_times(answered, wait), answered)
         ordinary = kept & fates.are(Fate.ANSWERED, Fate.ABANDONED)
         _require_usual_lengths(table, np.where(ordinary & answered, calls.handle, np.nan))
+        turns = _turns(table, calls, ordinary & answered) if "agent" in table.columns else None
         later = join_legs(table, calls, ordinary, times.untimed)
         others = [Flaw(fate.value, fates.are(fate)) for fate in NOT_FOR_AGENTS]
         set_aside = _set_aside(table, kept, [*others, Flaw(_LATER_LEG, later)])
@@ -100,7 +110,17 @@ def read_calls(
         tuple(aside for aside, _ in flawed + set_aside),
         tuple(table.caveats),
         table.reading,
+        turns,
     )
+
+
+def _turns(table: Table, legs: Legs, answered: Booleans) -> Turns | None:
+    cells = table.columns["agent"].cells
+    numbers = {name: -1 if is_blank(name) else i for i, name in enumerate(dict.fromkeys(cells))}
+    agent = np.fromiter(map(numbers.__getitem__, cells), np.int32, len(cells))
+    start = legs.arrival + np.fmax(legs.wait, 0)
+    kept = answered & (agent >= 0) & (legs.handle > 0) & (legs.handle < _LONGEST) & ~np.isnan(start)
+    return Turns(agent[kept], start[kept], (start + legs.handle)[kept]) if kept.any() else None
 
 
 def _implied_outcomes(table: Table, times: CallTimes) -> Fates:

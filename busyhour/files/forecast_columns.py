@@ -75,7 +75,7 @@ ROLES = {
 }
 
 
-def _infer(cast: Cast, options: FileOptions) -> None:
+def infer_forecast(cast: Cast, options: FileOptions) -> None:
     grids.find_grid_of_times(cast)
     if cast.lacks("start", "time") and "end" in cast.roles:
         cast.withdraw("end")  # so that it is the clock, which the reader then moves back
@@ -213,7 +213,7 @@ FORECAST = FileKind(
     ROLES,
     needs={"start": CLOCK_ROLES, "volume": ("volume", "answered")},
     decisive=("handle_time", "talk"),
-    infer=_infer,
+    infer=infer_forecast,
     fixed_headings=_fixed_headings,
     most_rows=MOST_ROWS,
     hints={

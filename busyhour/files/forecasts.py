@@ -74,7 +74,7 @@ def read_forecasts(
         values, lengths = read_values(numbers), stated_lengths(numbers, stamps)
         are_totals = totals.are_totals(stamps, lengths)
         forecasts, room = [], MOST_ROWS
-        for queue, places in _queues(table).items():
+        for queue, places in rows_by_queue(table).items():
             rows = _Rows(table, stamps, values, places, min(room, MAX_INTERVALS))
             if are_totals and hours:
                 forecast = _spread(rows, hours, interval or totals.DEFAULT_INTERVAL, lengths)
@@ -108,7 +108,7 @@ class _Rows:
         return sorted({self.table.rows[place] for place in self.places[chosen]})
 
 
-def _queues(table: Table) -> dict[str | None, Integers]:
+def rows_by_queue(table: Table) -> dict[str | None, Integers]:
     """Each queue's rows. Channel, skill set and language join the name only where they vary."""
     parts = [
         table.columns[role].cells

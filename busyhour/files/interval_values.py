@@ -36,27 +36,27 @@ def read_values(numbers: Numbers) -> IntervalValues:
     return IntervalValues(_volumes(numbers), _handle_times(numbers), _agents(numbers))
 
 
-def _checked(table: Table, role: str, values: Floats, wanted: str) -> Floats:
+def checked(table: Table, role: str, values: Floats, wanted: str) -> Floats:
     for place in np.flatnonzero(values < 0)[:1]:
         remedy = "correct it, or set value ignored=WORD to read it as empty"
         raise table.bad_cell(role, int(place), f"is not {wanted}: {remedy}")
     return values
 
 
-def _counts(numbers: Numbers, role: str) -> Floats:
+def read_counts(numbers: Numbers, role: str) -> Floats:
     counts = numbers.column(
         role, lambda text: 0 if _CLOSED.fullmatch(text) else numbers.parse(text)
     )
-    return _checked(numbers.table, role, counts, "a number of calls, 0 or more")
+    return checked(numbers.table, role, counts, "a number of calls, 0 or more")
 
 
 def _volumes(numbers: Numbers) -> Floats:
     table = numbers.table
-    volumes = _counts(numbers, volume_role(table))
+    volumes = read_counts(numbers, volume_role(table))
     if "volume" in table.columns:
         return volumes
     if "abandoned" in table.columns:
-        abandoned = _counts(numbers, "abandoned")
+        abandoned = read_counts(numbers, "abandoned")
         return np.where(np.isnan(volumes), abandoned, volumes + np.nan_to_num(abandoned))
     message = "The volumes are calls handled, which leaves out callers who hung up."
     table.note("handled_only", message)
@@ -71,9 +71,9 @@ def _handle_times(numbers: Numbers) -> Floats | None:
     else:
         parts = handle_times.read_parts(numbers)
     for role, seconds in parts.items():
-        _checked(table, role, seconds, "a duration, such as 258, 4:18 or 0:04:18")
+        checked(table, role, seconds, "a duration, such as 258, 4:18 or 0:04:18")
         if role == "total_handle_time" or _is_called_a_total(table, role):
-            handled = _counts(numbers, "answered" if "answered" in table.columns else "volume")
+            handled = read_counts(numbers, "answered" if "answered" in table.columns else "volume")
             parts[role] = ratio(seconds, handled)
     for role in list(parts)[:1]:
         handle_times.require_plausible(numbers, role, parts[role])
@@ -90,16 +90,9 @@ def _agents(numbers: Numbers) -> Floats | None:
     table = numbers.table
     if "agents" not in table.columns:
         return None
-    agents = numbers.column("agents", lambda text: _either_mark(numbers, text))
+    agents = numbers.column("agents", numbers.either)
     for place in np.flatnonzero(agents < 0)[:1]:
         cell = table.cell_at("agents", int(place))
         table.note("no_servers", f"The agents were not read: {cell} is not a number, 0 or more.")
         return None
     return agents if not all(map(math.isnan, agents)) else None
-
-
-def _either_mark(numbers: Numbers, text: str) -> float:
-    """Agents may be the file's only fractions, so that nothing else has shown its decimal mark."""
-    value = numbers.parse(text)
-    other = text.translate(str.maketrans(",.", ".,"))
-    return value if value >= 0 else numbers.parse(other)

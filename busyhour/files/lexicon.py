@@ -82,7 +82,7 @@ _CALLS = {
 }
 
 _DURATIONS = {
-    "speed": "asa speedofanswer answerspeed timetoanswer",
+    "speed": "asa speed speedofanswer answerspeed timetoanswer",
     "wait": "wait* delay espera tme attente dma warte* attesa wacht*",
     "ring": "ring* sonnerie klingel* toque",
     "handle": "handle handling service ser serv atencion atendimento operacion traitement "
@@ -101,8 +101,11 @@ _QUALIFIERS = {
     "total": "total* tot sum soma suma somme summe gesamt totaal",
     "count": "count cnt n no nr nb num number # qty quantity cantidad quantidade qtd qtde numero "
     "nombre anzahl aantal",
-    "share": "% pct percent* rate ratio share tasa taxa taux quote tasso within sl sla "
-    "servicelevel niveldeservic* niveaudeservice livellodiservizio occupancy",
+    "share": "% pct percent* rate ratio share tasa taxa taux quote tasso",
+    "share level": "within sl sla svl gos tsf servicelevel svclevel svclvl servlevel "
+    "niveldeservic* nivelservic* niveaudeservice livellodiservizio serviceniveau acceptable "
+    "threshold gradeofservice",
+    "share occupancy": "occupancy occ ocupac* auslastung",
     "extreme": "max* min longest shortest median std peak",
     "name": "name nome nom naam",
     "flag": "flag ind indicator yn",

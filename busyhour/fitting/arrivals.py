@@ -1,12 +1,13 @@
 """The arrivals' variability on three time scales: batches, bursts, and forecast error."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from busyhour.fitting.days import LogDays
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Booleans, Floats, floats
 
 _SIGNIFICANT = 3.0
 _CLIP, _KEPT = 2.5, 0.9776  # clipping there keeps this share of a normal variance
@@ -69,31 +70,34 @@ def fit_burstiness(days: LogDays) -> Burstiness:
 
 
 def forecast_cv(counts: Floats, variability: float) -> float:
-    """From Var N = c_a² λ + cv² λ² across days, pooled over the intervals of the day.
+    """Around the mean day. `counts` has a row per day."""
+    if len(counts) < 2:
+        return 0.0
+    means = np.broadcast_to(counts.mean(axis=0), counts.shape)
+    squares = (counts - means) ** 2 * len(counts) / (len(counts) - 1)
+    return math.sqrt(excess_variance(squares, means, variability))
+
+
+def excess_variance(squares: Floats, means: Floats, variability: float) -> float:
+    """cv² in Var N = c_a² λ + cv² λ², from the squared deviations of counts from their means.
 
     Deviations are clipped at 2.5 standard deviations. However busy a day is, it can lose only its
     own calls, so it should not widen the spread of all days without limit.
     """
-    if len(counts) < 2:
-        return 0.0
-    means = counts.mean(axis=0)
-    squares, variance = (counts - means) ** 2 * len(counts) / (len(counts) - 1), math.inf
+    variance = math.inf
     for _ in range(8):
         limit = _CLIP**2 * (variability * means + variance * np.maximum(means, 1e-9) ** 2)
-        excess = np.minimum(squares, limit).mean(axis=0) / _KEPT - variability * means
-        variance = max(float(excess.sum() / np.sum(means**2)), 0.0)
-    return math.sqrt(variance)
+        excess = np.minimum(squares, limit) / _KEPT - variability * means
+        variance = max(float(excess.sum() / max(np.sum(means**2), 1e-300)), 0.0)
+    return variance
 
 
-def forecast_cv_error(counts: Floats, variability: float) -> float:
-    """The standard error, by the jackknife over days, or over twenty groups of them."""
-    groups = min(len(counts), 20)
+def jackknife(estimate: Callable[[Booleans], float], days: int) -> float:
+    """The standard error of an estimate from some days, leaving out each of up to twenty groups."""
+    groups = min(days, 20)
     if groups < 3:
         return math.nan
-    left_out = np.arange(len(counts)) % groups
-    estimates = floats(
-        [forecast_cv(counts[left_out != group], variability) for group in range(groups)]
-    )
+    estimates = floats([estimate(np.arange(days) % groups != group) for group in range(groups)])
     return float(estimates.std() * math.sqrt(groups - 1))
 
 

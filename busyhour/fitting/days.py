@@ -48,7 +48,8 @@ class LogDays:
         )
         require(len(log.arrival), "file", "has no usable calls")
         log, length = _unrounded(log, length)
-        first, count = _opening_hours(log.arrival, length)
+        by_clock = np.bincount((log.arrival % DAY // length).astype(int), None, round(DAY / length))
+        first, count = opening_hours(log.arrival, floats(by_clock), length)
         days = LogDays(log, length, first * length, count)
         chosen = np.array([choice.includes(date) for date in days.dates])
         days = days.only(chosen)
@@ -98,30 +99,39 @@ class LogDays:
         )
 
     def unusual(self) -> Booleans:
-        """Days whose volume is far from the median: by a factor of 1.4, and well beyond the rest.
-
-        Cube roots make gamma volumes nearly normal. Their spread is Rousseeuw and Croux's Qn,
-        which a few such days do not move. A fragment of a day is unusual however short the log.
-        """
         calls = self.totals().sum(axis=1)
-        is_fragment = calls < _FRAGMENT * np.median(calls[self.day])
-        roots, whole = np.cbrt(calls), np.cbrt(calls[~is_fragment])
-        if len(whole) < 5:
-            return np.asarray(is_fragment)
-        sample, middle = whole[:: len(whole) // 1000 + 1], np.median(whole)
-        gaps = np.abs(np.subtract.outer(sample, sample))[np.triu_indices(len(sample), 1)]
-        is_far = np.abs(roots - middle) > 3.3 * 2.22 * np.quantile(gaps, 0.25)
-        return np.asarray(is_fragment | is_far & (3 * np.abs(np.log(roots / middle)) > np.log(1.4)))
+        return far_from_usual(calls, float(np.median(calls[self.day])))
 
 
-def _opening_hours(arrival: Floats, length: float) -> tuple[int, int]:
-    """The first interval of a day, and how many it has.
+def far_from_usual(volumes: Floats, usual: float) -> Booleans:
+    """Days whose volume is far from the median: by a factor of 1.4, and well beyond the rest.
+
+    Cube roots make gamma volumes nearly normal. A fragment of the `usual` day is unusual however
+    few days there are.
+    """
+    is_fragment = volumes < _FRAGMENT * usual
+    roots, whole = np.cbrt(volumes), np.cbrt(volumes[~is_fragment])
+    if len(whole) < 5:
+        return np.asarray(is_fragment)
+    middle = np.median(whole)
+    is_far = np.abs(roots - middle) > 3.3 * robust_spread(whole)
+    return np.asarray(is_fragment | is_far & (3 * np.abs(np.log(roots / middle)) > np.log(1.4)))
+
+
+def robust_spread(values: Floats) -> float:
+    """Rousseeuw and Croux's Qn: a standard deviation that a few wild values do not move."""
+    sample = values[:: len(values) // 1000 + 1]
+    gaps = np.abs(np.subtract.outer(sample, sample))[np.triu_indices(len(sample), 1)]
+    return 2.22 * float(np.quantile(gaps, 0.25))
+
+
+def opening_hours(arrival: Floats, counts: Floats, length: float) -> tuple[int, int]:
+    """The first interval of a day, and how many it has, given the calls at each time of day.
 
     The centre is closed in a quiet stretch of an hour or more. Of several, it is the one that
     cuts the log into the fewest days, so that a few calls at night do not make a day of their own.
     """
-    per_day = round(DAY / length)
-    counts = np.bincount((arrival % DAY // length).astype(int), minlength=per_day)
+    per_day = len(counts)
     busy = np.flatnonzero(counts > 0.002 * counts.max())
     quiet = np.diff(busy, prepend=busy[-1] - per_day) - 1
     closings = np.flatnonzero(quiet * length >= _HOUR)

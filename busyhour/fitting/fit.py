@@ -97,6 +97,9 @@ def fit_days(all_days: LogDays) -> Fit:
     gap = Exponential() if burstiness.gap_scv == 1 else Gamma(1, burstiness.gap_scv)
     stream = Arrivals(profile, gap, batch_size=GeometricSize(burstiness.batch_mean))
     volume_cv = arrivals.forecast_cv(counts, stream.variability)
+    cv_error = arrivals.jackknife(
+        lambda some: arrivals.forecast_cv(counts[some], stream.variability), len(counts)
+    )
     answered = days.totals(1.0 * days.log.answered)
     by_handle_times = arrivals.handle_time_variance(
         counts, answered, service.surplus, service.noise
@@ -122,7 +125,7 @@ def fit_days(all_days: LogDays) -> Fit:
             )
             for day in np.flatnonzero(unusual)
         ),
-        forecast_cv=Estimate(cv, arrivals.forecast_cv_error(counts, stream.variability)),
+        forecast_cv=Estimate(cv, cv_error),
         volume_cv=volume_cv,
         arrival_dispersion=Estimate(*burstiness.dispersion),
         mean_handle_time=Estimate(service.distribution.mean, service.mean_error),

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from busyhour.files.calls import CallLog
+from busyhour.files.reports import Figures
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential, Lognormal, Weibull
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Booleans, Floats
 
 FEWEST_ABANDONED = 10
+_USUAL_PATIENCE = 300.0  # seconds
 
 
 def mean_patience(log: CallLog) -> float | None:
@@ -61,3 +64,22 @@ def fit_patience(log: CallLog) -> Distribution | None:
 
     shaped = min(map(likeliest, (Weibull, Lognormal)), key=cost)
     return shaped if cost(memoryless) - cost(shaped) > 5 else memoryless
+
+
+class RoughPatience(NamedTuple):
+    mean: float
+    error: float
+    is_measured: bool
+
+
+def patience_in_report(figures: Figures, chosen: Booleans) -> RoughPatience | None:
+    """As `mean_patience`. Unless told, those who hung up waited as long as the answered did."""
+    if np.nansum(figures.abandoned[chosen]) < FEWEST_ABANDONED:
+        return None
+    held = np.where(np.isnan(figures.abandon_time), figures.speed_of_answer, figures.abandon_time)
+    waited = figures.answered * figures.speed_of_answer + figures.abandoned * held
+    known = chosen & ~np.isnan(waited)
+    total, abandoned = float(waited[known].sum()), float(figures.abandoned[known].sum())
+    if abandoned < FEWEST_ABANDONED or total < abandoned:
+        return RoughPatience(_USUAL_PATIENCE, math.nan, False)
+    return RoughPatience(total / abandoned, total / abandoned**1.5, True)

@@ -62,14 +62,15 @@ def departure_rate(
     caveats += ignored(method, ["the backlog"] * bool(scenario.backlog))
     if method == "fluid":
         require(servers is not None, "servers", "the fluid method needs them")
-        schedule = Schedule(profile, servers or ())
+        scenario, schedule = scenario.as_worked(), Schedule(profile, servers or ())
         days, chances = even_days(scenario.arrivals.forecast_cv, resolution=0.1, most=15)
         flows = Flows(*np.tensordot(chances, fluid_flows(scenario, schedule, at, days), 1))
         caveats += _fluid_caveats(scenario, schedule, at)
     else:
         flows = _infinite_server(scenario, at)
         unused = {"servers": servers, "patience": scenario.patience}
-        caveats += ignored(method, [name for name, given in unused.items() if given])
+        named = [name for name, given in unused.items() if given]
+        caveats += ignored(method, named + scenario.of_agents)
     waits = None
     if downstream:
         require(isinstance(profile, Constant), "downstream", "needs a constant arrivals.rate")

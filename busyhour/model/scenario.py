@@ -9,10 +9,11 @@ from busyhour.model.dependence import Dependence, RandomlyRepeated
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import Constant, Intervals, Profile
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, floats
 
 MAX_FORECAST_CV = 2.0
 MAX_SERVERS = 1_000_000
+LEAST_AVAILABILITY, MOST_AVAILABILITY = 0.05, 2.0
 
 
 @dataclass(frozen=True)
@@ -77,14 +78,23 @@ class Arrivals:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Without `patience`, callers wait as long as it takes."""
+    """Without `patience`, callers wait as long as it takes.
+
+    `availability` is the share of staffed time that is really there for calls.
+    """
 
     arrivals: Arrivals
     service: Distribution
     dependence: Dependence | None = None
     patience: Distribution | None = None
+    availability: float = 1.0
 
     def __post_init__(self) -> None:
+        require(
+            LEAST_AVAILABILITY <= self.availability <= MOST_AVAILABILITY,
+            "availability",
+            f"must be from {LEAST_AVAILABILITY:g} to {MOST_AVAILABILITY:g}: 90% is 0.9",
+        )
         if self.dependence:
             with within("dependence"):
                 self.dependence.check(self.service, self.arrivals.batch_size)
@@ -95,6 +105,22 @@ class Scenario:
     def scaled(self, factor: float) -> "Scenario":
         """With so many times the arrivals."""
         return self.with_profile(self.arrivals.profile.scaled(factor))
+
+    def as_worked(self) -> "Scenario":
+        """As agents work it: each call bears its share of the time that is not there for calls."""
+        if self.availability == 1:
+            return self
+        profile = self.arrivals.profile
+        if isinstance(profile, Intervals) and profile.handle_times is not None:
+            longer = floats(profile.handle_times) / self.availability
+            profile = replace(profile, handle_times=longer.tolist())
+        service = self.service.with_mean(self.service.mean / self.availability)
+        return replace(self.with_profile(profile), service=service, availability=1.0)
+
+    @property
+    def of_agents(self) -> list[str]:
+        """The fields that were given and that mean nothing where there are no agents."""
+        return ["availability"] * (self.availability != 1)
 
     @property
     def backlog(self) -> int:

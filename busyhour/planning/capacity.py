@@ -59,7 +59,7 @@ def capacity(
 ) -> Capacity:
     """The most by which the arrivals can be multiplied with the targets still met."""
     require_choice(method, CapacityMethod)
-    rule = level or ServiceLevel()
+    scenario, rule = scenario.as_worked(), level or ServiceLevel()
     is_steady = isinstance(scenario.arrivals.profile, Constant)
     targets.require_measurable(rule, patience_for(method, scenario))
     require(scenario.peak_load > 0, "arrivals", "has no calls to multiply: give some")

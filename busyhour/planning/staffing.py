@@ -87,6 +87,7 @@ def staffing(
     `progress` is called with the share that is done, and may raise an exception to stop.
     """
     require_choice(method, StaffingMethod)
+    scenario = scenario.as_worked()
     level, patience = level or ServiceLevel(), patience_for(method, scenario)
     require(0 <= shrinkage <= 0.99, "shrinkage", "must be from 0 to 0.99: 30% is 0.3")
     require(0 <= min_agents <= MAX_SERVERS, "min_agents", f"must be from 0 to {MAX_SERVERS:,}")

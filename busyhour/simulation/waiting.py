@@ -58,6 +58,7 @@ class SteadyWaiting(Experiment):
         level: ServiceLevel,
         quantiles: Sequence[float] = (),
     ) -> None:
+        scenario = scenario.as_worked()
         self.scenario, self.servers, self.level = scenario, float(servers), level
         self.metrics = [Metric(name, None, floor_of(name, scenario)) for name in MEASURES]
         floor, self.quantiles = floor_of("mean_wait", scenario), floats(quantiles)
@@ -199,6 +200,7 @@ class DayWaiting(Experiment):
         *,
         with_overtime: bool = False,
     ) -> None:
+        scenario = scenario.as_worked()
         profile = scenario.arrivals.profile
         if times is None:
             starts = scenario.arrivals.intervals.edges[:-1]

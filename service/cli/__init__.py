@@ -27,6 +27,7 @@ for command in (
     planning.staff,
     planning.predict,
     fitting.fit,
+    fitting.calibrate,
     fitting.backtest,
     operating.openapi,
 ):

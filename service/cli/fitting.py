@@ -1,10 +1,17 @@
 """The commands that learn from a centre's records. They need no server."""
 
 import json
+import sys
+from pathlib import Path
+from typing import Annotated
 
 import busyhour
+from busyhour.errors import within
+from busyhour.model.measures import Rule
 from schemas.base import encode
 from schemas.files import fit_json
+from schemas.question import Json
+from schemas.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
 
@@ -24,6 +31,73 @@ def fit(
     answer = json.loads(encode(fit_json(fitted)))
     printing.warn(answer["warnings"])
     printing.write(json.dumps(answer, indent=2) + "\n", output)
+
+
+def calibrate(
+    file: flag.File,
+    answer_within: Annotated[
+        float | None,
+        flag.option("Report", "Its service level's threshold; by default its heading's, or 20."),
+    ] = None,
+    service_level_rule: Annotated[
+        Rule, flag.option("Report", "How it counts callers who hang up.")
+    ] = "offered",
+    scenario: Annotated[
+        Path | None,
+        flag.option(
+            "Report",
+            "The JSON that `busyhour fit` printed, for what a report cannot show.",
+            exists=True,
+            dir_okay=False,
+        ),
+    ] = None,
+    hold_out: Annotated[
+        int | None,
+        flag.option("Choosing", "The last days to predict unseen; by default a quarter."),
+    ] = None,
+    interval: flag.Interval = 1800,
+    queue: flag.Queues = None,
+    output: flag.Output = None,
+    *,
+    days: flag.Days,
+    reading: flag.Reading,
+) -> None:
+    """Fit a scenario to what an interval report says was achieved, and print it as JSON."""
+    saved = inputs.saved_scenario(scenario)
+    with within("scenario"):
+        known = inputs.validated(Scenario, saved).scenario() if saved else None
+    report = busyhour.read_report(
+        inputs.contents(file), reading.options(), queue or [], answer_within
+    )
+    printing.show_reading(report.reading)
+    found = busyhour.calibrate(
+        report,
+        answer_within,
+        service_level_rule,
+        choice=days.choice(),
+        interval=interval or 1800,
+        known=known,
+        hold_out=hold_out,
+    )
+    answer = json.loads(encode(fit_json(found, "matched_totals")))
+    if saved:
+        answer["scenario"] = _with_shapes_of(saved, answer["scenario"])
+    printing.warn(answer["warnings"])
+    print(printing.calibration_table(found.diagnostics), file=sys.stdout if output else sys.stderr)
+    printing.write(json.dumps(answer, indent=2) + "\n", output)
+
+
+def _with_shapes_of(saved: Json, calibrated: Json) -> Json:
+    """Exactly as they were saved, which a fitted scenario's JSON cannot always say."""
+    shapes = {
+        name: saved["arrivals"].get(name) for name in ("interarrival", "batch_size", "dependence")
+    }
+    mean = {"mean": calibrated["service"]["mean"]} if "mean" in saved["service"] else {}
+    return calibrated | {
+        "arrivals": calibrated["arrivals"] | shapes,
+        "service": saved["service"] | mean,
+        "dependence": saved.get("dependence"),
+    }
 
 
 def backtest(

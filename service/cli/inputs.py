@@ -13,7 +13,7 @@ from busyhour.errors import Caveat, InputError, require, within
 from busyhour.files.calls import CallLog
 from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.tables.options import quoted
-from busyhour.files.tables.reading import FileError
+from busyhour.files.tables.reading import clearer_refusal
 from busyhour.files.tables.sheets import MAX_FILE_BYTES
 from schemas.base import encode
 from schemas.faults import explain
@@ -56,7 +56,9 @@ def saved_scenario(file: Path | None) -> Json | None:
         given = json.loads(file.read_bytes())["scenario"]
         return dict(given, arrivals=dict(given["arrivals"]), service=dict(given["service"]))
     except (ValueError, LookupError, TypeError):
-        raise InputError("scenario", "must be the JSON that busyhour fit prints") from None
+        raise InputError(
+            "scenario", "must be the JSON that busyhour fit or calibrate prints"
+        ) from None
 
 
 def calls_in(file: Path, reading: flag.Reading, queues: list[str]) -> CallLog:
@@ -91,19 +93,9 @@ def demand_in(
             log = calls_in(file, reading, source.queue or [])
         except InputError as as_log:
             is_a_forecast = as_forecast.field == "queue"
-            raise (
-                as_forecast if is_a_forecast else max(as_forecast, as_log, key=_understood)
-            ) from None
+            raise (as_forecast if is_a_forecast else clearer_refusal(as_forecast, as_log)) from None
     read, own = _mean_day(log, source.interval, flag.Days(source.weekdays).choice())
     return read, fitted or own
-
-
-def _understood(refusal: InputError) -> int:
-    """How many columns a reader made sense of, which tells what kind of file this is."""
-    if not isinstance(refusal, FileError):
-        return 0
-    roles = {column.role for column in refusal.reading.columns} - {None}
-    return len(roles) + 2 * ("volume" in roles)
 
 
 def _fitted_day(fitted: Json | None) -> busyhour.Intervals | None:

@@ -11,6 +11,7 @@ from busyhour import ServiceLevel, Targets
 from busyhour.errors import InputError
 from busyhour.files.tables.reading import Reading
 from busyhour.fitting.backtest import Backtest
+from busyhour.fitting.calibrate import CalibrationDiagnostics
 from schemas.question import Json
 from service.cli.wording import with_flags
 
@@ -129,6 +130,30 @@ def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> s
     return "\n".join(
         [heading, "", table, "", "Assumed:", *(f"- {text}" for text in result.assumptions)]
     )
+
+
+def calibration_table(found: CalibrationDiagnostics) -> str:
+    estimates = {
+        "Availability": (found.availability, ".3f"),
+        "Mean patience (s)": (found.mean_patience, ",.0f"),
+        "Forecast error": (found.forecast_cv, ".3f"),
+    }
+    lines = [
+        f"{name}: {each.value:{form}}"
+        + f" ± {each.standard_error:{form}}" * (each.standard_error >= 0)
+        if each
+        else f"{name}: not fitted"
+        for name, (each, form) in estimates.items()
+    ]
+    if proof := found.held_out:
+        form = ".1%" if proof.measure == "service_level" else ",.1f"
+        rows = [*proof.days, proof.overall]
+        columns = {"Held out": [*(str(day.date) for day in proof.days), "together"]} | {
+            heading: _shown([getattr(row, heading.lower().replace(" ", "_")) for row in rows], form)
+            for heading in ("Achieved", "Calibrated", "Uncalibrated", "Erlang C")
+        }
+        lines += ["", _table(columns)]
+    return "\n".join(lines)
 
 
 def write(text: str, output: Path | None) -> None:

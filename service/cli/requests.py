@@ -36,11 +36,14 @@ class Callers:
     forecast_cv: Annotated[float | None, flag.option("Callers", "Forecast error: 0.1 for 10%.")] = (
         None
     )
+    availability: Annotated[
+        float | None, flag.option("Callers", "The share of staffed time that is there for calls.")
+    ] = None
     scenario: Annotated[
         Path | None,
         flag.option(
             "Callers",
-            "The JSON that `busyhour fit` printed. It gives all but the volumes.",
+            "The JSON that `busyhour fit` or `calibrate` printed. It gives all but the volumes.",
             exists=True,
             dir_okay=False,
         ),
@@ -81,6 +84,8 @@ class Callers:
         )
         if self.patience is not None:
             body["patience"] = {"type": "exponential", "mean": self.patience}
+        if self.availability is not None:
+            body["availability"] = self.availability
         if self.forecast_cv is not None:
             arrivals["forecast_cv"] = self.forecast_cv
         if as_rate and self.is_steady(forecast) and profile["volumes"][0]:

@@ -3,7 +3,8 @@
 import re
 
 from busyhour.errors import InputError
-from schemas.files import FitQuery, ForecastQuery
+from schemas.calibration import CalibrateQuery
+from schemas.files import ForecastQuery
 
 _FLAG_OF_FIELD = {
     "arrivals.forecast_cv": "forecast_cv",
@@ -14,12 +15,13 @@ _FLAG_OF_FIELD = {
     "service.scv": "service_scv",
 }
 _OPTION_IN_MESSAGE = re.compile(
-    rf"\b([Ss]et) ({'|'.join(FitQuery.model_fields | ForecastQuery.model_fields)})\b"
+    rf"\b([Ss]et) ({'|'.join(CalibrateQuery.model_fields | ForecastQuery.model_fields)})\b"
 )
 
 
 def with_flags(message: str) -> str:
     message = message.replace("set warm_start, or give a constant rate", "add --warm-start")
+    message = message.replace("and service_level_rule", "and --service-level-rule")
     return _OPTION_IN_MESSAGE.sub(
         lambda found: f"{found[1]} --{found[2].replace('_', '-')}", message
     )

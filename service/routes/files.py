@@ -1,23 +1,12 @@
 """The routes that read a planner's files."""
 
-import hashlib
-from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from busyhour.errors import require
-from schemas.base import encode
-from schemas.files import (
-    FileQuery,
-    FitAnswer,
-    FitQuery,
-    ForecastAnswer,
-    ForecastQuery,
-    fit_json,
-    forecasts_json,
-)
-from schemas.question import ENGINE_VERSION, Json
+from schemas.calibration import CalibrateAnswer, CalibrateQuery
+from schemas.files import FileQuery, FitAnswer, FitQuery, ForecastAnswer, ForecastQuery
 from service.context import Context
 from service.problems import declared
 from service.routes.json_route import json_response
@@ -33,33 +22,33 @@ _FILE_BODY = {
 
 async def read_forecast(request: Request, query: Annotated[ForecastQuery, Query()]) -> Response:
     """Turn a forecast sheet into one profile per queue, in seconds."""
-    return await _read(request, query, lambda data: forecasts_json(query.read(data)))
+    return await _read(request, query)
 
 
 async def fit(request: Request, query: Annotated[FitQuery, Query()]) -> Response:
     """Turn a call log into the scenario of its mean day, in seconds."""
-    return await _read(request, query, lambda data: fit_json(query.read(data)))
+    return await _read(request, query)
 
 
-async def _read(request: Request, query: FileQuery, read: Callable[[bytes], Json]) -> Response:
+async def calibrate(request: Request, query: Annotated[CalibrateQuery, Query()]) -> Response:
+    """Turn an interval report into the scenario that gives what the centre really achieved."""
+    return await _read(request, query)
+
+
+async def _read(request: Request, query: FileQuery) -> Response:
     is_form = request.headers.get("content-type", "").startswith("multipart/")
     require(
         not is_form, "file", "send its bytes as the body, not in a form: curl --data-binary @FILE"
     )
     data = await request.body()
-
-    def answer() -> bytes:
-        digest = hashlib.sha256(f"{ENGINE_VERSION} {query.model_dump_json()} ".encode())
-        digest.update(data)
-        return encode(read(data) | {"scenario_hash": digest.hexdigest()[:32]})
-
-    return json_response(await Context.of(request).reading.run(answer))
+    return json_response(await Context.of(request).reading.run(lambda: query.answer(data)))
 
 
 def add_routes(router: APIRouter) -> None:
     for path, endpoint, answer in (
         ("/forecast", read_forecast, ForecastAnswer),
         ("/fit", fit, FitAnswer),
+        ("/calibrate", calibrate, CalibrateAnswer),
     ):
         router.post(
             path,

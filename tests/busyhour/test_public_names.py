@@ -4,8 +4,9 @@ RELEASED = """
 Arrivals BatchSize Constant Correlations DayChoice Deterministic Earma Empirical Exponential
 ExponentialMixture FileOptions FixedSize Gamma GeometricSize Hyperexponential InputError Intervals
 Linear Lognormal MarshallOlkin Polynomial RandomlyRepeated Scenario ServiceLevel Sinusoid Targets
-Weibull WithinBatch backtest capacity delay_probability delay_profile departure_rate fit
-peak_congestion peakedness read_calls read_forecasts staffing tandem_wait variance_profile
+Weibull WithinBatch backtest calibrate capacity delay_probability delay_profile
+departure_rate fit peak_congestion peakedness read_calls read_forecasts read_report
+staffing tandem_wait variance_profile
 """
 
 

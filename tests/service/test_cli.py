@@ -2,12 +2,13 @@ import csv
 import json
 import signal
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from tests.processes import BUSYHOUR
+from benchmarks.processes import BUSYHOUR
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 
@@ -86,7 +87,8 @@ def test_ctrl_c_ends_a_long_plan_cleanly(tmp_path):
         "start,calls\n" + "".join(f"{t},3000\n" for t in starts)
     )
     command = [BUSYHOUR, "staff", file, "--handle-time", "300", "--forecast-cv", "0.2"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         next(line for line in process.stderr if "%]" in line)
         process.send_signal(signal.SIGINT)
         assert process.wait(30) == 130

@@ -64,7 +64,7 @@ def draw(kind, seed):
     arrivals = (
         {"rate": 0.4 if kind.kind == "tandem-wait" else 10}
         if steady
-        else {"profile": choice(PROFILES[: 2 if kind.kind == "staffing" else None])}
+        else {"profile": choice(PROFILES[: 3 if kind.kind == "staffing" else None])}
     )
     arrivals |= {
         "interarrival": maybe(*SHAPES, *LISTED),
@@ -77,10 +77,11 @@ def draw(kind, seed):
         "service": times(1),
         "dependence": maybe(*DEPENDENCE),
         "patience": maybe(times(2)),
+        "availability": choice([1, 1, 0.9]),
         "servers": maybe([13], [0])
         if kind.kind == "departure-rate"
         else [13]
-        if kind.kind == "delay-profile"
+        if kind.kind in ("delay-profile", "capacity")
         else 13,
         "downstream": {"service": times(0.05)} if steady else None,
         "stations": [{"service": times(1)}, {"service": times(2)}],

@@ -6,9 +6,9 @@ import sys
 
 import pytest
 
+from benchmarks.processes import BUSYHOUR, Service, environment, eventually
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.load import PeakednessRequest
-from tests.processes import BUSYHOUR, Service, environment, eventually
 
 KEY = {"Authorization": "Bearer second-secret"}
 CALL = {"type": "lognormal", "mean": 300, "scv": 2}
@@ -33,7 +33,13 @@ def guarded(tmp_path_factory):
 def test_every_computing_and_job_route_needs_a_key(guarded):
     routes = [
         ("POST", f"/{name}")
-        for name in (*(kind.kind for kind in QUESTIONS), "forecast", "fit", "simulations")
+        for name in (
+            *(kind.kind for kind in QUESTIONS),
+            "forecast",
+            "fit",
+            "calibrate",
+            "simulations",
+        )
     ]
     for method, path in (*routes, ("GET", "/simulations/x"), ("DELETE", "/simulations/x")):
         for headers in (

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.processes import Service
+from benchmarks.processes import Service
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 expect.set_options(timeout=60_000)

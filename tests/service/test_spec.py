@@ -10,10 +10,10 @@ from pathlib import Path
 import pytest
 import yaml
 
+from benchmarks.processes import Service
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.load import PeakednessRequest
 from service.settings import Settings
-from tests.processes import Service
 
 ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
 SPEC = ROOT / "openapi/openapi.json"
@@ -85,6 +85,7 @@ def test_a_generated_python_client_calls_every_route(service, tmp_path, monkeypa
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
     checks = "not_a_server_error,status_code_conformance,"
     checks += "content_type_conformance,response_schema_conformance"
+    (tmp_path / "schemathesis.toml").write_text("[parameters]\nwait = 0\n")
     with Service(tmp_path, workers=0) as service:
         command = [
             BIN / "schemathesis",

@@ -9,9 +9,9 @@ from pathlib import Path
 import psutil
 import pytest
 
+from benchmarks.processes import BUSYHOUR, Service, environment, eventually, free_port
 from schemas.simulations import SUBMISSIONS, result_of
 from service.embedded import Embedded
-from tests.processes import BUSYHOUR, Service, environment, eventually, free_port
 from workers.connection import impatient
 from workers.store import ACTIVE, JobStore
 

@@ -46,6 +46,12 @@ def days_for(scenario: Scenario, threshold: float, tolerance: float) -> tuple[Fl
     calls = max(scenario.peak_load, 1) * max(threshold / scenario.handle_times.mean(), 1)
     z = max(heavy_traffic_peakedness(scenario.shape), 0.3)
     fall = math.sqrt(z / calls) * (1.2 if scenario.patience else 0.9)
+    if (
+        scenario.arrivals.profile.cycle
+        and not scenario.patience
+        and threshold > scenario.service.mean
+    ):
+        fall = min(fall, z / calls)  # a day just over capacity never clears, one just under it does
     spacing = fall * math.sqrt(tolerance / ROUGH)
     multipliers, chances = even_days(scenario.arrivals.forecast_cv, spacing, _MOST_DAYS)
     tolerances = tolerance * np.minimum(np.sqrt(chances.max() / chances), _MOST_SLACKENING)

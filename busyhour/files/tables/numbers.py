@@ -47,6 +47,11 @@ class Numbers:
         value = float(text.replace("," if self.mark == "." else ".", "").replace(",", "."))
         return value if value <= 1e12 else UNREADABLE
 
+    def either(self, text: str) -> float:
+        """For a column that may hold the file's only fractions, so that none has shown the mark."""
+        value = self.parse(text)
+        return value if value >= 0 else self.parse(text.translate(str.maketrans(",.", ".,")))
+
     def column(self, role: str, parse: Callable[[str], float] | None = None) -> Floats:
         cells, parse = self.table.columns[role].cells, parse or self.parse
         blanks = BLANKS | {bare(word) for word in self.table.options.values.get("ignored", ())}

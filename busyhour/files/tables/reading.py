@@ -37,3 +37,15 @@ def showing(reading: Reading) -> Iterator[None]:
         yield
     except InputError as error:
         raise FileError(error.field, error.message, reading) from None
+
+
+def clearer_refusal(*refusals: InputError) -> InputError:
+    """That of the reader who made sense of most columns, which tells what kind of file this is."""
+
+    def understood(refusal: InputError) -> int:
+        if not isinstance(refusal, FileError):
+            return 0
+        roles = {column.role for column in refusal.reading.columns} - {None}
+        return len(roles) + 2 * ("volume" in roles)
+
+    return max(refusals, key=understood)

@@ -5,8 +5,8 @@ import pytest
 
 import busyhour as bh
 from busyhour.files.tables.dates import parse_weekdays
+from samples.made_up import call_log, two_peaks
 from tests.building import codes, scenario
-from tests.made_up import call_log, two_peaks
 
 DAY, LEVEL, EIGHTY = bh.Intervals(1800, two_peaks(200)), bh.ServiceLevel(20), bh.Targets(0.8)
 CALL = bh.Lognormal(240, 1.2)

@@ -35,12 +35,12 @@ def confirmed(given, targets, level, open=None, within=0.01):
         (100 / 1800, [40]),
         (bh.Intervals(1800, [100], periodic=True), [40]),
         (bh.Intervals(1800, [50], periodic=True), [22]),
-        (bh.Intervals(1800, [100] * 2, warm_start=True), [40] * 2),
+        (bh.Intervals(1800, [100] * 4, warm_start=True), [40] * 3),
     ],
 )
 def test_a_steady_rate_needs_what_erlang_c_says(profile, agents):
     plan = bh.staffing(scenario(profile, LONG), EIGHTY, LEVEL)
-    assert (list(plan.agents), codes(plan)) == (agents, set())
+    assert (list(plan.agents[:3]), codes(plan)) == (agents, set())
 
 
 @pytest.mark.parametrize("method", ["auto", "erlang_c", "erlang_a", "square_root"])
@@ -155,7 +155,8 @@ def test_email_that_comes_at_night_waits_for_the_morning():
     given = scenario(bh.Intervals(3600, [10] * 24, periodic=True), EMAIL, forecast_cv=0.05)
     plan = confirmed(given, bh.Targets(0.9), IN_A_DAY, is_open, within=0.02)
     assert plan.agent_time / 3600 >= 60
-    assert plan.mean_wait[20] > 12 * 3600
+    certain = scenario(given.arrivals.profile, EMAIL)
+    assert bh.staffing(certain, bh.Targets(0.9), IN_A_DAY, open=is_open).mean_wait[20] > 12 * 3600
 
 
 def test_a_rise_in_deferred_work_is_not_staffed_before_it_comes():

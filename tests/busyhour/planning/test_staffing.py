@@ -5,8 +5,8 @@ import busyhour as bh
 from busyhour.model.schedule import Schedule
 from busyhour.planning.sweep import Demand, Sweep
 from busyhour.simulation.waiting import DayWaiting
+from samples.made_up import two_peaks
 from tests.building import scenario, simulated
-from tests.made_up import two_peaks
 
 LEVEL, EIGHTY, CALL = bh.ServiceLevel(20), bh.Targets(0.8), bh.Exponential(300)
 REAL = scenario(

@@ -6,8 +6,8 @@ import pytest
 import busyhour as bh
 from busyhour.model.schedule import Schedule
 from busyhour.simulation.waiting import DayWaiting
+from samples.made_up import two_peaks
 from tests.building import agrees, scenario, simulated
-from tests.made_up import two_peaks
 
 LEVEL, CALL = bh.ServiceLevel(20), bh.Exponential(240)
 DAY = scenario(

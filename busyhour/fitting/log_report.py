@@ -1,0 +1,68 @@
+"""The interval report that a call log implies."""
+
+import numpy as np
+
+from busyhour.errors import Caveat, require
+from busyhour.files.calls import CallLog, Turns
+from busyhour.files.forecasts import MAX_INTERVALS
+from busyhour.files.reports import Figures, Report
+from busyhour.model import measures as m
+from busyhour.model.measures import ServiceLevel
+from busyhour.numerics.arrays import Floats, floats, ratio
+
+_LONGEST_IDLE = 600  # seconds between an agent's calls; after longer they are taken to have left
+_INFERRED = Caveat(
+    "agents_inferred",
+    "Agents count as staffed during their calls, and in gaps of up to ten minutes between them. "
+    "The availability is a share of that time, and would be lower against a roster.",
+)
+
+
+def report_of(log: CallLog, length: float, level: ServiceLevel) -> Report:
+    first = log.arrival[0] // length * length
+    slots = ((log.arrival - first) // length).astype(np.int64)
+    count, answered = int(slots[-1]) + 1, log.answered
+    message = f"makes {count:,} intervals, over the limit of {MAX_INTERVALS:,}: lengthen it"
+    require(count <= MAX_INTERVALS, "interval", message)
+
+    def total(values: np.ndarray) -> Floats:
+        return floats(np.bincount(slots, np.nan_to_num(values), count))
+
+    tallies, is_timed = np.zeros((count, m.TALLY_SIZE)), ~np.isnan(log.wait)
+    in_time = log.wait <= level.threshold
+    tallies[:, m.OFFERED], tallies[:, m.ABANDONED] = total(is_timed), total(is_timed & ~answered)
+    tallies[:, m.ANSWERED_IN_TIME] = total(in_time & answered)
+    tallies[:, m.ABANDONED_IN_TIME] = total(in_time & ~answered)
+    tallies[:, m.ANSWERED_WAIT] = total(log.wait * answered)
+    achieved, edges = level.columns(tallies), first + length * np.arange(count + 1)
+    unknown = np.full(count, np.nan)
+    figures = Figures(
+        total(np.ones(len(slots))),
+        unknown,
+        total(answered),
+        total(~answered),
+        achieved.service_level,
+        achieved.average_speed_of_answer,
+        ratio(total(log.wait * ~answered), tallies[:, m.ABANDONED]),
+        ratio(total(log.handle), total(answered)),
+        np.diff(_time_on_duty(log.turns, edges)) / length if log.turns else unknown,
+    )
+    notes = (*log.warnings, *[_INFERRED] * bool(log.turns))
+    return Report(length, edges[:-1], figures, log.rows, notes, log.reading)
+
+
+def _time_on_duty(turns: Turns, times: Floats) -> Floats:
+    """All the agents' time up to each of `times`."""
+    order = np.lexsort((turns.start, turns.agent))
+    starts, ends = turns.start[order] - times[0], turns.end[order] - times[0]
+    # Set each agent's turns far after the last one's, so that one pass finds everyone's gaps.
+    apart = turns.agent[order] * (np.ptp(np.append(starts, ends)) + 2 * _LONGEST_IDLE)
+    reached = np.maximum.accumulate(ends + apart)
+    is_first = np.append(True, (starts + apart)[1:] > reached[:-1] + _LONGEST_IDLE)
+
+    def time_since(moments: Floats) -> Floats:
+        passed = np.searchsorted(moments := np.sort(moments), times - times[0])
+        return floats(passed * (times - times[0]) - np.append(0, np.cumsum(moments))[passed])
+
+    stayed = time_since(starts[is_first]) - time_since((reached - apart)[np.roll(is_first, -1)])
+    return stayed.round(3)

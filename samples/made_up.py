@@ -1,0 +1,98 @@
+"""Call logs and interval reports made by the simulator, for tests, benchmarks and the samples."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+
+import busyhour as bh
+from busyhour.model import measures as m
+from busyhour.simulation.centre import Centre
+from busyhour.simulation.stream import Source
+
+FIRST_DAY = dt.date(2026, 2, 2)
+
+
+def two_peaks(busiest, intervals=24):
+    """Half-hour volumes for a day that opens at 08:00."""
+    hours = (np.arange(intervals) + 0.5) * 12 / intervals
+    shape = 0.25 + np.exp(-((hours - 2.7) ** 2) / 3.5) + 0.75 * np.exp(-((hours - 7.3) ** 2) / 5)
+    return (busiest * shape / shape.max()).round(1).tolist()
+
+
+def call_log(scenario, days=20, seed=1, factors=None, handle_cv=0.0):
+    """CSV of `days` weekdays. `factors` sets some days' volumes, by their number from 0."""
+    random, profile = np.random.default_rng(seed), scenario.arrivals.profile
+    cv, length = scenario.arrivals.forecast_cv, profile.length * len(profile.volumes)
+    source = Source(
+        replace(scenario, arrivals=replace(scenario.arrivals, forecast_cv=0)), 0, length
+    )
+    loads = profile.rates * scenario.service.mean
+    servers, lines = (
+        np.ceil(loads + 0.3 * np.sqrt(loads)).astype(np.int64),
+        ["arrival,wait,handle_time,outcome"],
+    )
+    for day in range(days):
+        factor = (factors or {}).get(day) or (random.gamma(cv**-2, cv**2) if cv else 1.0)
+        opening = np.datetime64(FIRST_DAY + dt.timedelta(days=day + day // 5 * 2)) + np.timedelta64(
+            8 * 3600, "s"
+        )
+        centre = Centre(
+            profile.edges[:-1], servers, np.array([0.0, length]), bh.ServiceLevel(), random
+        )
+        pace = random.lognormal(0, handle_cv) if handle_cv else 1.0
+        for block in source.blocks(factor, random):
+            block.service[:] *= pace
+            offered = centre.serve(block)
+            waits = np.minimum(offered, block.patience) if scenario.patience else offered
+            stamps = (opening + block.arrival.astype("timedelta64[s]")).astype(str)
+            lines += [
+                f"{stamp.replace('T', ' ')},{wait:.0f},{max(handle, 1):.0f},answered"
+                if wait == offer
+                else f"{stamp.replace('T', ' ')},{max(wait, 1):.0f},,abandoned"
+                for stamp, wait, offer, handle in zip(
+                    stamps.tolist(),
+                    waits.tolist(),
+                    offered.tolist(),
+                    block.service.tolist(),
+                    strict=True,
+                )
+            ]
+    return "\n".join(lines).encode() + b"\n"
+
+
+def interval_report(scenario, days=20, seed=1, wrap_up=0.0, away=0.0, answer_within=20):
+    """CSV of `days` weekdays, at a centre that loses time which its report does not show.
+
+    Each call has `wrap_up` seconds of unlogged work. In any ten minutes, each agent is on an
+    unlogged break with the chance `away`, which may also be a function of the day and the hour.
+    """
+    random, profile = np.random.default_rng(seed), scenario.arrivals.profile
+    cv, level, edges = scenario.arrivals.forecast_cv, bh.ServiceLevel(answer_within), profile.edges
+    source, spells = Source(scenario, 0, edges[-1]), np.arange(0, edges[-1], 600)
+    absence = away if callable(away) else lambda day, hours: away
+    loads = (
+        profile.rates * (scenario.service.mean + wrap_up) / (1 - np.mean(absence(0, spells / 3600)))
+    )
+    lines = ["start,forecast,offered,answered,abandoned,service level %,asa,aht,agents"]
+    for day in range(days):
+        staffed = np.ceil(loads + random.uniform(0.2, 1.2, len(loads)) * np.sqrt(loads))
+        present = staffed[profile.place(spells)].astype(int)
+        there = random.binomial(present, 1 - absence(day, spells / 3600) + 0 * spells)
+        centre, talk = Centre(spells, 1.0 * there, edges, level, random), np.zeros(len(loads))
+        for block in source.blocks(random.gamma(cv**-2, cv**2) if cv else 1.0, random):
+            waits = centre.serve(block._replace(service=block.service + wrap_up))
+            stays = waits <= (block.patience if scenario.patience else np.inf)
+            talk += np.bincount(profile.place(block.arrival), block.service * stays, len(loads))
+        tallies = centre.close()
+        achieved, (offered, lost) = level.columns(tallies), tallies.T[[m.OFFERED, m.ABANDONED]]
+        opening = np.datetime64(FIRST_DAY + dt.timedelta(days=day + day // 5 * 2), "m") + 8 * 60
+        columns = (
+            *(profile.volumes, offered, offered - lost, lost, 100 * achieved.service_level),
+            *(achieved.average_speed_of_answer, talk / np.maximum(offered - lost, 1), staffed),
+        )
+        lines += [
+            ",".join([str(opening + int(edge // 60)), *(f"{round(x, 1):g}" for x in figures)])
+            for edge, *figures in zip(edges[:-1], *columns, strict=True)
+        ]
+    return "\n".join(lines).replace("T", " ").replace("nan", "").encode() + b"\n"

@@ -1,0 +1,88 @@
+"""The options and the answer of /calibrate."""
+
+import datetime as dt
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+import busyhour
+from busyhour.model.measures import Rule
+from schemas.base import NonNegative, Output
+from schemas.files import Estimate, FileAnswer, FitQuery, UnusualDay, fit_json
+from schemas.question import Json
+from schemas.scenario import Scenario
+
+
+class CalibrateQuery(FitQuery):
+    answer_within: NonNegative | None = None
+    """The threshold of the report's service level, in seconds. By default its heading's, or 20."""
+    service_level_rule: Rule = "offered"
+    """How the report's service level counts callers who hang up."""
+    hold_out: Annotated[int, Field(ge=0)] | None = None
+    """How many last days to predict unseen, as proof. By default a quarter, up to 20."""
+
+    def read(self, data: bytes) -> Json:
+        report = busyhour.read_report(data, self.options(), self.queue, self.answer_within)
+        found = busyhour.calibrate(
+            report,
+            self.answer_within,
+            self.service_level_rule,
+            choice=self.days(),
+            interval=self.interval,
+            hold_out=self.hold_out,
+        )
+        return fit_json(found, "matched_totals")
+
+
+class Predictions(Output):
+    calibrated: float
+    uncalibrated: float
+    """With the same patience, and an availability of 1."""
+    erlang_c: float
+
+
+class Outcome(Predictions):
+    calls: float
+    achieved: float
+
+
+class HeldOutDay(Outcome):
+    date: dt.date
+
+
+class HeldOut(Output):
+    """The last days, predicted from their calls and agents by a fit to the days before."""
+
+    measure: Literal["service_level", "average_speed_of_answer"]
+    availability: float
+    """As fitted without these days."""
+    days: list[HeldOutDay]
+    overall: Outcome
+    day_error: Predictions
+    """The mean size of a day's error."""
+    interval_error: Predictions
+    """The same for an interval, weighted by calls."""
+
+
+class CalibrationDiagnostics(Output):
+    rows: int
+    """The rows of data in the file."""
+    calls: float
+    days: int
+    answer_within: float
+    """The threshold that was used."""
+    availability: Estimate | None
+    """This and the next two are null if the columns did not allow a fit."""
+    mean_patience: Estimate | None
+    forecast_cv: Estimate | None
+    unusual_days: list[UnusualDay]
+    """Holidays and freak days, left out of the profile and of forecast error."""
+    held_out: HeldOut | None
+    assumed: list[str]
+    """What could not be fitted, and what stands in for it."""
+
+
+class CalibrateAnswer(FileAnswer):
+    scenario: Scenario
+    """Ready to post to /staffing, with targets added. Times are in seconds."""
+    diagnostics: CalibrationDiagnostics
