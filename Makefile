@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+LOWEST := import tomllib; print(*(each.split(',')[0].replace('>=', '==') for each in \
+  tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'] if '>=' in each))
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: serve test benchmark spec
+.PHONY: serve test test-lowest benchmark spec
 
 serve: .venv/installed  ## Pass flags as ARGS="--port 8080".
 	$(BIN)/busyhour serve $(ARGS)
@@ -13,7 +15,13 @@ test: .venv/installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 3 --dist loadfile
+
+test-lowest: .venv/installed  ## The same tests, on the oldest versions that pyproject.toml allows.
+	$(PYTHON) -m venv --clear .venv/lowest
+	.venv/lowest/bin/pip install --quiet -e '.[test]' $$($(BIN)/python -c "$(LOWEST)")
+	.venv/lowest/bin/busyhour compile
+	.venv/lowest/bin/pytest -q -n 3 --dist loadfile -k 'not committed_spec'
 
 benchmark: .venv/installed-peers  ## Choose parts as ARGS="steady tandem".
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -3,7 +3,7 @@
 import json
 import sys
 
-from benchmarks import accuracy, calibration, chart, files, load, recovery, released, speed
+from benchmarks import accuracy, calibration, chart, files, load, recovery, released, speed, start
 
 PARTS = {
     part.__name__: part
@@ -22,6 +22,7 @@ PARTS = {
         released.beside_release,
         speed.simulation,
         files.fitting,
+        start.start,
         recovery.recovery,
         load.load,
     )

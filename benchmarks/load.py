@@ -1,4 +1,4 @@
-"""Mixed traffic from 64 connections on loopback, with a worker killed and Redis restarted."""
+"""Mixed traffic from 64 connections on loopback, with a worker, a child and Redis killed."""
 
 import itertools
 import json
@@ -7,15 +7,26 @@ import tempfile
 import time
 from collections import Counter, defaultdict
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from http.client import HTTPConnection
 
 import numpy as np
+import psutil
 
+import busyhour as bh
 from benchmarks.processes import Service
 from benchmarks.speed import GENERAL, staffing_body
+from samples.made_up import call_log, two_peaks
 
 # Connections of each kind, and the seconds that each rests between requests.
-MIX = {"stationary": (54, 0.1), "health": (2, 0.1), "staffing": (4, 0), "job": (4, 1)}
+MIX = {
+    "stationary": (51, 0.1),
+    "health": (2, 0.1),
+    "staffing": (4, 0),
+    "job": (4, 1),
+    "upload": (1, 5),
+    "abandoned": (2, 5),
+}
 
 
 class Traffic:
@@ -25,9 +36,12 @@ class Traffic:
         self.service, self.seconds, self.deadline = service, seconds, time.monotonic() + seconds
         self.latencies, self.statuses, self.jobs = defaultdict(list), [], set()
         self.counter, self.memory = itertools.count(), []
+        busy = bh.Scenario(bh.Arrivals(bh.Intervals(1800, two_peaks(3500))), bh.Exponential(240))
+        self.log = call_log(busy)  # a million calls
 
     def _call(self, connection, path, body=None):
-        connection.request("POST" if body else "GET", path, body and json.dumps(body).encode())
+        content = json.dumps(body).encode() if isinstance(body, dict) else body
+        connection.request("POST" if body else "GET", path, content)
         answer = connection.getresponse()
         self.statuses.append(answer.status)
         return answer.read()
@@ -42,6 +56,13 @@ class Traffic:
             )
         elif kind == "staffing":
             self._call(connection, "/staffing", staffing_body(100 + number / 1e6))
+        elif kind == "upload":
+            self._call(connection, "/fit", self.log)
+        elif kind == "abandoned":
+            body = staffing_body(2000 + number / 1e6, cv=0.15, intervals=2688)
+            connection.request("POST", "/staffing", json.dumps(body).encode())
+            time.sleep(1)
+            connection.close()
         else:
             submission = {"kind": "delay-probability", "request": GENERAL, "seed": number}
             if job_id := json.loads(self._call(connection, "/simulations", submission)).get("id"):
@@ -64,6 +85,9 @@ class Traffic:
                 self.memory.append(self.service.process.memory_info().rss >> 20)
                 if victim := {3: "worker", 6: "valkey"}.get(tenth):
                     self.service.children(victim)[0].kill()
+                for child in self.service.computing()[-1:] if tenth in (2, 8) else ():
+                    with suppress(psutil.NoSuchProcess):
+                        child.kill()
             list(running)
 
 
@@ -77,9 +101,9 @@ def load(seconds=600):
         }
     return {
         **{
-            f"{kind}: count, and median and 99th percentile ms": [
+            f"{kind}: count, and median, 99th percentile and worst ms": [
                 len(times),
-                *np.percentile(times, [50, 99]).round(1).tolist(),
+                *np.percentile(times, [50, 99, 100]).round(1).tolist(),
             ]
             for kind, times in traffic.latencies.items()
         },

@@ -81,6 +81,11 @@ class Service:
             and word in " ".join([*child.cmdline()[-1:], child.name()])
         ]
 
+    def computing(self):
+        """The children that do the API's heavy work, which a fork server starts."""
+        servers = [each for each in self.process.children() if "forkserver" in str(each.cmdline())]
+        return [child for server in servers for child in server.children()]
+
     def stop(self):
         self.process.terminate()
         try:

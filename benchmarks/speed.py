@@ -210,12 +210,6 @@ def throughput():
             f"{name}, requests/s": f"{rate:,.0f} ({rate / rates[0]:.0%})"
             for name, rate in zip(loads, rates, strict=True)
         }
-        started = time.perf_counter()
-        service.start(until="/healthz").client.post(
-            "/delay-probability", json=GENERAL
-        ).raise_for_status()
-        found["from a restart to the first answer, s"] = round(time.perf_counter() - started, 1)
-        service.stop()
     return found
 
 

@@ -14,6 +14,10 @@ class InputError(ValueError):
         self.field = field
         self.message = message
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """So that it can cross from a child process."""
+        return type(self), tuple(vars(self).values())
+
     def under(self, parent: str) -> "InputError":
         return InputError(f"{parent}.{self.field}".rstrip("."), self.message)
 

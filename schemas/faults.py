@@ -2,15 +2,18 @@
 
 import difflib
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+from itertools import islice
 from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic_core import from_json, to_json
 
 from busyhour.errors import InputError
 from busyhour.files.tables.options import quoted
 from schemas.base import Output
 
-_MOST_SHOWN = 20
+_MOST_READ, _MOST_SHOWN = 1000, 20
 
 
 class Fault(Output):
@@ -20,13 +23,48 @@ class Fault(Output):
     """What is wrong, and what to do."""
 
 
+class InvalidError(Exception):
+    """A body that does not fit its schema."""
+
+    def __init__(self, faults: list[Fault]) -> None:
+        super().__init__(faults)
+        self.faults = faults
+
+
+def parse(schema: Any, body: bytes) -> Any:
+    try:
+        return _adapter(schema).validate_json(body)
+    except ValidationError as error:
+        few = error.errors(include_input=False) if error.error_count() <= _MOST_READ else None
+    if few is None:  # describing each of so many would take seconds, and gigabytes
+        try:
+            _adapter(schema).validate_json(
+                to_json(_trimmed(from_json(body)), inf_nan_mode="constants")
+            )
+        except ValidationError as error:
+            few = error.errors(include_input=False)
+    many = Fault(loc=[], message=f"has over {_MOST_READ:,} faults: send a request as in /docs")
+    raise InvalidError(explain(schema, few or []) or [many])
+
+
+@cache
+def _adapter(schema: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(schema)
+
+
+def _trimmed(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _trimmed(part) for name, part in islice(value.items(), 2 * _MOST_SHOWN)}
+    return list(map(_trimmed, value[:_MOST_SHOWN])) if isinstance(value, list) else value
+
+
 def fault_of(error: InputError) -> Fault:
     return Fault(loc=error.field.split(".") if error.field else [], message=error.message)
 
 
 def explain(root: object, errors: Sequence[Mapping[str, Any]]) -> list[Fault]:
     """Pydantic's errors for a value of type `root`, with misspellings first."""
-    shown = sorted(errors[:1000], key=lambda error: error["type"] != "extra_forbidden")[
+    shown = sorted(errors[:_MOST_READ], key=lambda error: error["type"] != "extra_forbidden")[
         :_MOST_SHOWN
     ]
     return [_fault(root, error) for error in shown]

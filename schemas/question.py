@@ -3,6 +3,7 @@
 import hashlib
 import re
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from busyhour.delay.transient.budget import Progress
@@ -14,6 +15,7 @@ ENGINE_VERSION = 2
 """Raise this with any change to a result, so that nothing stale is served from a cache."""
 
 Json = dict[str, Any]
+Sheet = dict[str, Sequence[object]]
 
 
 class Caveat(Output):
@@ -38,6 +40,7 @@ class Question(Schema):
 
     kind: ClassVar[str]
     answer_schema: ClassVar[type[Answer]]
+    has_sheet: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, progress: Progress | None) -> Any:
@@ -47,12 +50,16 @@ class Question(Schema):
     def experiment(self, answer: Json) -> Experiment:
         """The simulation that checks this answer."""
 
+    def sheet(self, answer: Json) -> Sheet:
+        """The answer as a table, if `has_sheet`."""
+        raise NotImplementedError
+
     def unused(self) -> list[str]:
         """Fields that were given and have no bearing on this question."""
         return []
 
     def is_quick(self) -> bool:
-        """Whether the answer takes so little time that a thread would cost more."""
+        """Whether the answer takes so little time that a child process would cost more."""
         return False
 
     def answer(self, progress: Progress | None = None) -> bytes:
@@ -61,12 +68,12 @@ class Question(Schema):
         return encode(fields)
 
 
-def digest(schema: Schema) -> str:
+def digest(schema: Schema, purpose: str = "") -> str:
     """Validation has already settled key order, 1 against 1.0, and defaults."""
     canonical = schema.__pydantic_serializer__.to_json(schema, exclude_defaults=True)
     if b"-0.0" in canonical:
         canonical = re.sub(rb"-(0\.0[,\]}])", rb"\1", canonical)
-    label = f"{ENGINE_VERSION} {getattr(schema, 'kind', '')} ".encode()
+    label = f"{ENGINE_VERSION} {getattr(schema, 'kind', '')} {purpose}".encode()
     return hashlib.sha256(label + canonical).hexdigest()[:32]
 
 

@@ -1,26 +1,20 @@
 """Simulation jobs: what is submitted, and what comes back."""
 
-from functools import reduce
-from operator import or_
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, TypeAdapter, create_model
+from pydantic import Field, TypeAdapter
 from typing_extensions import TypeAliasType
 
 from busyhour.errors import within
 from busyhour.simulation.estimate import Metric, Sums
 from busyhour.simulation.run import MAX_CUSTOMERS, Run
-from schemas.base import WHOLE, Output, Schema, encode
-from schemas.catalogue import QUESTIONS
-from schemas.question import Json, Question
-
-Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+from schemas.base import WHOLE, Output, encode
+from schemas.jobs import Job, Order, of_any_kind
+from schemas.question import Json, digest
 
 
-class Submission(Schema):
-    kind: str
-    request: Question
+class Submission(Order):
     seed: Annotated[
         int, Field(ge=0, le=2**53 - 1, json_schema_extra={"format": "int64"}), WHOLE
     ] = 1
@@ -30,6 +24,9 @@ class Submission(Schema):
     max_customers: Annotated[int, Field(ge=100_000, le=MAX_CUSTOMERS), WHOLE] = MAX_CUSTOMERS
     """The cap on work, at which the job ends even if the precision has not been reached.
     Setting up a simulated day counts as a few thousand customers, and each station counts."""
+
+    def job_id(self) -> str:
+        return digest(self)
 
     def run(self, answer: Json) -> Run:
         """The simulation of those parts of the answer that exist."""
@@ -44,18 +41,7 @@ class Submission(Schema):
             )
 
 
-def _submission_of(question: type[Question]) -> type[Submission]:
-    tag: Any = Literal[question.kind]
-    return create_model(
-        question.__name__.replace("Request", "Simulation"),
-        __base__=Submission,
-        __doc__=f"Check the answer of /{question.kind} by simulation.",
-        kind=(tag, Field(description="The name of the route.")),
-        request=(question, Field(description="The same body that the route takes.")),
-    )
-
-
-_ANY_KIND: Any = Annotated[reduce(or_, map(_submission_of, QUESTIONS)), Field(discriminator="kind")]
+_ANY_KIND: Any = of_any_kind(Submission, "Simulation", "Check the answer of {} by simulation.")
 SimulationRequest: Any = TypeAliasType("SimulationRequest", _ANY_KIND)
 SUBMISSIONS: TypeAdapter[Submission] = TypeAdapter(SimulationRequest)
 
@@ -81,14 +67,7 @@ class SimulationResult(Output):
     comparisons: list[Comparison]
 
 
-class Simulation(Output):
-    id: str
-    """The hash of the submission, so that a repeat is the same job."""
-    status: Status
-    progress: float
-    """From 0 to 1."""
-    error: str | None
-    """Why the job failed."""
+class Simulation(Job):
     result: SimulationResult | None
 
 

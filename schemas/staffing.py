@@ -1,9 +1,5 @@
-"""The staffing question, and its answer as CSV."""
+"""The staffing question."""
 
-import csv
-import datetime as dt
-import io
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -11,7 +7,6 @@ from pydantic import Field
 import busyhour
 from busyhour.delay.transient.budget import Progress
 from busyhour.files.forecasts import MAX_INTERVALS
-from busyhour.model.measures import MEASURES
 from busyhour.numerics.arrays import floats
 from busyhour.planning.staffing import StaffingMethod, planned_hours
 from busyhour.simulation.estimate import Experiment
@@ -20,16 +15,8 @@ from schemas.base import WHOLE, Agents, NonNegative, Open, Schema, Share, built
 from schemas.delay import PATIENCE, MeasureColumns, MeasuredQuestion
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.profiles import IntervalsProfile
-from schemas.question import Json, example
-
-_PLAN_COLUMNS = (
-    "servers",
-    "agents",
-    "fractional_agents",
-    "scheduled_agents",
-    "erlang_c_agents",
-    *MEASURES,
-)
+from schemas.question import Json, Sheet, example
+from schemas.sheets import clock_label, sheet_of
 
 
 class Targets(Schema):
@@ -91,7 +78,7 @@ class StaffingRequest(MeasuredQuestion):
             "shrinkage": 0.3,
         }
     )
-    kind, answer_schema = "staffing", StaffingAnswer
+    kind, answer_schema, has_sheet = "staffing", StaffingAnswer, True
 
     targets: Targets
     shrinkage: Annotated[float, Field(ge=0, le=0.99)] = 0.0
@@ -127,50 +114,11 @@ class StaffingRequest(MeasuredQuestion):
         hours = planned_hours(scenario, *given)
         return DayWaiting(hours.scenario, hours.schedule(agents), level, with_overtime=True)
 
-    def sheet(self, answer: Json) -> dict[str, Sequence[object]]:
+    def sheet(self, answer: Json) -> Sheet:
         """The plan's columns, labelled with clock times that take the unit as seconds."""
         profile = self.arrivals.profile
         if not isinstance(profile, IntervalsProfile):
             return sheet_of(answer, [0], [self.arrivals.rate])
         opening = profile.opening()
-        starts = [_label(opening, time) for time in answer["times"]]
+        starts = [clock_label(opening, time) for time in answer["times"]]
         return sheet_of(answer, starts, profile.volumes)
-
-
-def sheet_of(
-    answer: Json, starts: Sequence[object], volumes: Sequence[object]
-) -> dict[str, Sequence[object]]:
-    columns = {name: answer[name] for name in _PLAN_COLUMNS if name in answer}
-    return {"start": starts, "volume": volumes} | columns
-
-
-def _label(opening: dt.datetime | dt.time | None, seconds: float) -> str | float:
-    day = dt.datetime.combine(dt.date.min, opening) if isinstance(opening, dt.time) else opening
-    try:
-        moment = day and day + dt.timedelta(seconds=seconds)
-    except OverflowError:
-        return seconds
-    return (
-        seconds if moment is None else (moment if day is opening else moment.timetz()).isoformat()
-    )
-
-
-def as_csv(sheets: Sequence[dict[str, Sequence[object]]]) -> str:
-    """Sheets with the same columns, one below another."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(sheets[0])
-    for sheet in sheets:
-        writer.writerows(zip(*(map(_inert, column) for column in sheet.values()), strict=True))
-    return text.getvalue()
-
-
-def _inert(cell: object) -> object:
-    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
-    if isinstance(cell, str):
-        return (
-            f"'{cell}"
-            if cell.lstrip()[:1] in tuple("=+-@＝＋－＠") or cell[:1] in ("\t", "\r")
-            else cell
-        )
-    return round(cell, 6) if isinstance(cell, float) else cell

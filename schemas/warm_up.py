@@ -1,11 +1,18 @@
-"""Run every compiled kernel once, so that no request or chunk waits for the compiler."""
+"""Run every compiled kernel once, so that no request or chunk waits for the compiler.
 
+The kernels come in stages. Processes that start together each compile a different one, and then
+load the others from the cache.
+"""
+
+import fcntl
+import inspect
 import json
+from collections.abc import Callable
 
 from busyhour.simulation.run import Chunk, Run
 from schemas.catalogue import QUESTIONS, example_of
-from schemas.delay import DelayProfileRequest
-from schemas.load import MORNING, DepartureRateRequest, VarianceProfileRequest
+from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
+from schemas.load import MORNING, DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.question import Json, Question
 from schemas.tandem import TandemWaitRequest
 
@@ -19,14 +26,22 @@ def _parse(question: type[Question], body: Json) -> Question:
     return question.model_validate_json(json.dumps(body))
 
 
-def warm_formulas() -> None:
-    for question in QUESTIONS:
+def _steady() -> None:
+    for question in (DelayProbabilityRequest, PeakednessRequest):
         _parse(question, example_of(question)).answer()
+
+
+def _transient() -> None:
+    _parse(DelayProfileRequest, example_of(DelayProfileRequest)).answer()
+
+
+def _other_formulas() -> None:
+    _parse(TandemWaitRequest, example_of(TandemWaitRequest)).answer()
     _parse(DepartureRateRequest, {**_DAY, "servers": [50]}).answer()
     _parse(VarianceProfileRequest, {"arrivals": {"profile": _RAMP}, "service": _SERVICE}).answer()
 
 
-def warm_simulator() -> None:
+def _simulator() -> None:
     for question in (
         _parse(DelayProfileRequest, {**_DAY, "servers": [50], "dependence": _EARMA}),
         _parse(VarianceProfileRequest, _DAY),
@@ -35,3 +50,38 @@ def warm_simulator() -> None:
         ),
     ):
         Run(question.experiment({"times": [900.0]})).simulate(Chunk(0, 1))
+
+
+# Each stage, and a class whose source file serves as its lock within this installation.
+_STAGES: dict[str, tuple[Callable[[], None], type]] = {
+    "transient": (_transient, DelayProfileRequest),
+    "steady": (_steady, PeakednessRequest),
+    "simulator": (_simulator, Run),
+    "others": (_other_formulas, TandemWaitRequest),
+}
+STAGES = tuple(_STAGES)
+
+
+def warm(*stages: str) -> None:
+    """First those that no other process is compiling, and then the rest."""
+    for stage in [stage for stage in stages if not _warmed(stage, fcntl.LOCK_NB)]:
+        _warmed(stage, 0)
+
+
+def _warmed(stage: str, waiting: int) -> bool:
+    run, locked = _STAGES[stage]
+    with open(inspect.getfile(locked), "rb") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | waiting)
+        except BlockingIOError:
+            return False
+        except OSError:  # a file system without locks, where each process compiles for itself
+            pass
+        run()
+    return True
+
+
+def warm_all() -> None:
+    warm(*STAGES)
+    for question in QUESTIONS:
+        _parse(question, example_of(question)).answer()

@@ -9,15 +9,15 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
-from schemas.warm_up import warm_formulas
 from service import logs
 from service.context import Context
 from service.gate import Gate
 from service.problems import handle_errors
-from service.routes import files, operating, questions, simulations
+from service.routes import files, jobs, operating, questions
 from service.routes.json_route import ShortCut
 from service.settings import Settings
 from service.spec import build_spec
+from workers.limits import end_with_starter
 
 _DESCRIPTION = """Queueing approximations for call centres, checked by simulation.
 
@@ -27,7 +27,9 @@ customers. A value that does not exist is null. `warnings` say when not to trust
 
 
 def create_routes(settings: Settings) -> FastAPI:
+    context = Context(settings)
     app = FastAPIOffline(
+        lifespan=context.running,
         title="Busyhour",
         version=version("busyhour"),
         description=_DESCRIPTION,
@@ -36,8 +38,8 @@ def create_routes(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.context = Context(settings)
-    for routes in (questions, simulations, files, operating):
+    app.state.context = context
+    for routes in (questions, jobs, files, operating):
         routes.add_routes(app.router)
     handle_errors(app)
     app.openapi = cache(partial(build_spec, app))  # type: ignore[method-assign]
@@ -65,10 +67,10 @@ def create_app(settings: Settings) -> ASGIApp:
 
 
 def production_app() -> ASGIApp:
-    """What each API process runs: settings from the environment, and every kernel compiled."""
+    """What each API process runs, with settings from the environment."""
     settings = Settings()
     logs.configure(settings.log_level)
-    warm_formulas()
+    end_with_starter()
     app = create_app(settings)
     gc.freeze()  # what is loaded by now stays for good, so collections need not visit it
     return app

@@ -1,67 +1,40 @@
-"""What the routes share: settings, Redis, and the threads that compute."""
+"""What the routes share: settings, Redis, and the children that compute."""
 
 import asyncio
-import os
-import sys
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from typing import TypeVar
+import logging
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager
+from typing import Any, TypeVar
 
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 
-from schemas.question import Question, digest
-from service import metrics
+from schemas.warm_up import warm
+from service.children import Bounds, Lane, in_a_thread
+from service.memory import SMALLER_FILE
 from service.problems import ProblemError
+from service.protocol import STOPPING
 from service.settings import Settings
 from workers.answer_cache import AnswerCache
 from workers.connection import impatient
-from workers.store import JobStore
+from workers.store import JobStore, Limits
 
 _Result = TypeVar("_Result")
-_CACHE_TIMEOUT = 0.1
 _FILES_AT_ONCE = 2
-
-
-def _give_way() -> None:
-    """On busy cores the event loop would otherwise wait out a time slice whenever it wakes."""
-    if sys.platform == "linux":  # where priority belongs to the thread, not the process
-        with suppress(OSError):
-            os.nice(10)
-
-
-class Lane:
-    """Threads for one kind of work. The kernels release the GIL, so other requests go on."""
-
-    def __init__(self, name: str, width: int, most: int) -> None:
-        self._name, self._most, self._admitted = name, most, 0
-        self._threads = ThreadPoolExecutor(width, initializer=_give_way)
-
-    async def run(self, work: Callable[[], _Result]) -> _Result:
-        if self._admitted >= self._most:
-            raise ProblemError(
-                503,
-                f"The limit of {self._most} {self._name} in flight is reached. Try again shortly.",
-            )
-        self._admitted += 1
-        try:
-            return await asyncio.wrap_future(self._threads.submit(work))
-        finally:
-            self._admitted -= 1
+_log = logging.getLogger(__name__)
 
 
 class Context:
     def __init__(self, settings: Settings) -> None:
-        self.settings, url = settings, settings.redis_url and settings.redis_url.get_secret_value()
+        self.settings = settings
+        self.redis_url = url = settings.redis_url.get_secret_value() if settings.redis_url else None
         self.store = JobStore(impatient(url)) if url else None
-        self._cache = (
-            AnswerCache(impatient(url, _CACHE_TIMEOUT), settings.cache_ttl) if url else None
-        )
-        # A few more may wait than run, so that a burst of short requests is not turned away.
-        self.computing = Lane(
-            "long computations", settings.max_computations, 4 * settings.max_computations
-        )
-        self.reading = Lane("files", _FILES_AT_ONCE, 8 * _FILES_AT_ONCE)
+        self.limits = Limits(settings.max_jobs, settings.max_stored_bytes, settings.result_ttl)
+        self.cache = AnswerCache(url, settings.cache_ttl)
+        bounds = Bounds(settings.request_seconds, settings.max_memory_bytes)
+        remedy = "post it to /jobs, or split it"
+        self.computing = Lane("long computations", settings.max_computations, bounds, remedy)
+        self.reading = Lane("files", _FILES_AT_ONCE, bounds, SMALLER_FILE)
+        self.steady_is_warm = asyncio.Event()
 
     @staticmethod
     def of(request: Request) -> "Context":
@@ -75,15 +48,43 @@ class Context:
             )
         return self.store
 
-    async def answer(self, question: Question, *, use_cache: bool = True) -> tuple[bytes, str]:
-        """The answer, and its cache status."""
-        cache = self._cache
-        if question.is_quick():
-            return question.answer(), "fwd=bypass"
-        if cache is None or not use_cache:
-            return await self.computing.run(question.answer), "fwd=bypass"
-        answer, status = await self.computing.run(
-            lambda: cache.through(digest(question), question.answer)
-        )
-        metrics.CACHE.labels(status.removeprefix("fwd=").partition(";")[0]).inc()
-        return answer, status
+    @asynccontextmanager
+    async def running(self, _app: object) -> AsyncIterator[None]:
+        """The service listens at once. Requests wait for the formulas that they need."""
+        warming = asyncio.gather(self._warm_steady(), self._warm_children(), return_exceptions=True)
+        yield
+        warming.cancel()
+        self.computing.close()
+        self.reading.close()
+
+    async def _warm_steady(self) -> None:
+        try:
+            await in_a_thread(lambda: warm("steady"))
+            _log.info("steady-state routes are ready")
+        finally:
+            self.steady_is_warm.set()
+
+    async def _warm_children(self) -> None:
+        await self.computing.run(int)
+        _log.info("all routes are ready")
+
+
+async def while_wanted(request: Request, work: Coroutine[Any, Any, _Result]) -> _Result:
+    """Cancel the work if the caller leaves or the service stops. The body must have been read."""
+
+    async def leaving() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+
+    working = asyncio.create_task(work)
+    left, stopping = asyncio.create_task(leaving()), asyncio.create_task(STOPPING.wait())
+    try:
+        await asyncio.wait((working, left, stopping), return_when=asyncio.FIRST_COMPLETED)
+        if working.done():
+            return working.result()
+        if left.done():
+            raise ClientDisconnect
+        raise ProblemError(503, "The service is stopping. Try again shortly.")
+    finally:
+        for task in (working, left, stopping):
+            task.cancel()

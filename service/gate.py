@@ -3,11 +3,14 @@
 import asyncio
 import hashlib
 import hmac
+import ipaddress
 import logging
 import random
 import re
 import time
+from contextlib import suppress
 from functools import cache
+from urllib.parse import urlsplit
 
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -71,8 +74,11 @@ class Gate:
     async def _admit(
         self, scope: Scope, headers: dict[bytes, bytes], receive: Receive, send: Send
     ) -> None:
-        settings, size = self.settings, 0
-        self._check_key(headers.get(b"authorization", b""))
+        settings, size, is_read = self.settings, 0, False
+        if self._keys:
+            self._check_key(headers.get(b"authorization", b""))
+        elif b"origin" in headers:
+            self._check_origin(headers[b"origin"].decode("latin-1"), headers.get(b"host", b""))
         if self._in_flight >= settings.max_requests:
             raise ProblemError(
                 503,
@@ -82,10 +88,13 @@ class Gate:
         _check_size(int(headers.get(b"content-length", 0)), limit)
 
         async def counted() -> Message:
-            nonlocal size
+            nonlocal size, is_read
+            if is_read:  # all that can come now is the caller's leaving
+                return await receive()
             # A timer is costly, and a few stalled small bodies do no harm.
             may_hog = self._in_flight > _UNTIMED or size
             message = await (_within_time(receive) if may_hog else receive())
+            is_read = not message.get("more_body")
             size += len(message.get("body", b""))
             self._bytes_held += len(message.get("body", b""))
             _check_size(size, limit)
@@ -106,15 +115,25 @@ class Gate:
 
     def _check_key(self, authorization: bytes) -> None:
         """Digests have one length, and all are compared, so timing tells nothing about any key."""
-        if self._keys:
-            scheme, _, key = authorization.partition(b" ")
-            sent = hashlib.sha256(key.strip()).digest()
-            if (
-                not sum(hmac.compare_digest(sent, known) for known in self._keys)
-                or scheme.lower() != b"bearer"
-            ):
-                detail = "Send a valid API key, as the header Authorization: Bearer KEY."
-                raise ProblemError(401, detail, headers={"WWW-Authenticate": "Bearer"})
+        scheme, _, key = authorization.partition(b" ")
+        sent = hashlib.sha256(key.strip()).digest()
+        matches = sum(hmac.compare_digest(sent, known) for known in self._keys)
+        if not matches or scheme.lower() != b"bearer":
+            detail = "Send a valid API key, as the header Authorization: Bearer KEY."
+            raise ProblemError(401, detail, headers={"WWW-Authenticate": "Bearer"})
+
+    def _check_origin(self, origin: str, host: bytes) -> None:
+        """Without keys, any page could drive the service. A name can be made to point at it too."""
+        if not {origin, "*"}.isdisjoint(self.settings.cors_origins):
+            return
+        with suppress(ValueError):
+            page = urlsplit(origin)
+            address = "127.0.0.1" if page.hostname == "localhost" else page.hostname or ""
+            is_own = ipaddress.ip_address(address).is_loopback or self.settings.allow_no_keys
+            if is_own and page.netloc.encode("latin-1") == host:
+                return
+        remedy = "Add it to BUSYHOUR_CORS_ORIGINS, or set BUSYHOUR_API_KEYS."
+        raise ProblemError(403, f"Pages from this origin may not call the service. {remedy}")
 
     def _record(self, scope: Scope, request_id: bytes, status: int, seconds: float) -> None:
         """By the route's pattern, never the path or query as sent, which could hold a key."""

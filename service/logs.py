@@ -1,10 +1,14 @@
-"""Logs as one JSON object per line, so that users' text can never forge an entry."""
+"""Logs as one JSON object per line, so that users' text can never forge an entry.
+
+A person at a terminal gets the same entries as plain lines.
+"""
 
 import asyncio
 import atexit
 import logging
 import sys
 import time
+from functools import cache
 
 from pydantic_core import to_json
 
@@ -13,7 +17,20 @@ _MOST_HELD = 24  # so that one write stays whole in a pipe that other processes 
 _held: list[dict[str, object]] = []
 
 
+@cache
+def _is_for_a_person() -> bool:
+    return sys.stderr.isatty()
+
+
 def _line(entry: dict[str, object]) -> str:
+    if _is_for_a_person():
+        shown = ("message", "method", "route", "status", "exit_code")
+        text = " ".join(str(entry[name]) for name in shown if name in entry).removeprefix(
+            "request "
+        )
+        text = "".join(letter if letter.isprintable() else " " for letter in text)
+        label = "" if entry["level"] == "info" else f"{entry['level']}: "
+        return f"{time.strftime('%H:%M:%S')}  {label}{text}\n{entry.get('exception', '')}"
     return to_json(entry, ensure_ascii=True, fallback=str).decode() + "\n"
 
 
@@ -51,4 +68,6 @@ def configure(level: str) -> None:
     handler.setFormatter(_Formatter())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.getLogger("numba").setLevel(logging.WARNING)
+    if _is_for_a_person():
+        logging.getLogger("uvicorn.error").setLevel(logging.WARNING)
     logging.captureWarnings(True)

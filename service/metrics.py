@@ -47,6 +47,7 @@ class _Jobs(Collector):
         yield GaugeMetricFamily(
             "busyhour_active_jobs", "Jobs queued or running.", len(store.active())
         )
+        yield GaugeMetricFamily("busyhour_stored_bytes", "What jobs store.", store.stored_bytes())
         yield GaugeMetricFamily(
             "busyhour_queue_depth", "Chunks waiting for a worker.", len(store.waiting())
         )

@@ -9,24 +9,29 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from redis import RedisError
 from starlette.exceptions import HTTPException
+from starlette.routing import Match
 
 from busyhour.errors import InputError
 from busyhour.files.tables.reading import FileError
 from schemas.base import Output
 from schemas.calibration import CalibrateQuery
-from schemas.faults import Fault, explain, fault_of
+from schemas.faults import Fault, InvalidError, explain, fault_of
 from schemas.files import FitQuery, ForecastQuery, Reading
+from workers.connection import trouble
 from workers.records import NewerFormatError
+from workers.store import FullError
 
 MEDIA_TYPE = "application/problem+json"
 _QUERIES = {"/forecast": ForecastQuery, "/calibrate": CalibrateQuery}
 _MEANINGS = {
     401: "An API key is needed, or the one sent is wrong.",
+    403: "A browser sent this from an origin that is not allowed.",
     404: "There is no such job, or it has expired.",
     408: "The body arrived too slowly.",
-    413: "The body is over the size limit.",
+    409: "The job has not succeeded.",
+    413: "The body is over the size limit, or needs more memory than a request may take.",
     422: "The request cannot be answered. `errors` names each field and its remedy.",
-    429: "Too many jobs are waiting. Try again after `Retry-After` seconds.",
+    429: "There is no room for another job. Try again after `Retry-After` seconds.",
     503: "The service is at a limit, or cannot reach Redis. Try again after `Retry-After` seconds.",
 }
 
@@ -70,6 +75,8 @@ class ProblemError(Exception):
 EXPECTED = (
     ProblemError,
     InputError,
+    InvalidError,
+    FullError,
     RequestValidationError,
     HTTPException,
     RedisError,
@@ -83,10 +90,10 @@ def invalid(faults: Sequence[Fault], reading: Reading | None = None) -> ProblemE
 
 
 def declared(*statuses: int) -> dict[int | str, dict[str, Any]]:
-    """A route's errors, for the spec. Any route behind the gate can give 401 and 503."""
+    """A route's errors, for the spec. Any route behind the gate can give 401, 403 and 503."""
     return {
         status: {"model": Problem, "description": _MEANINGS[status]}
-        for status in sorted({401, 503, *statuses})
+        for status in sorted({401, 403, 503, *statuses})
     }
 
 
@@ -96,6 +103,10 @@ def as_problem(error: Exception, path: str = "") -> ProblemError:
             return invalid([fault_of(error)], Reading.model_validate(asdict(error.reading)))
         case InputError():
             return invalid([fault_of(error)])
+        case InvalidError():
+            return invalid(error.faults)
+        case FullError():
+            return ProblemError(429, str(error))
         case RequestValidationError():
             errors = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
             return invalid(explain(_QUERIES.get(path, FitQuery), errors))
@@ -107,9 +118,7 @@ def as_problem(error: Exception, path: str = "") -> ProblemError:
                 error.headers,
             )
         case RedisError():
-            return ProblemError(
-                503, "Redis, which holds the jobs, cannot be reached or is full. Try again shortly."
-            )
+            return ProblemError(503, trouble(error))
         case ProblemError():
             return error
         case NewerFormatError():
@@ -121,7 +130,12 @@ def as_problem(error: Exception, path: str = "") -> ProblemError:
 
 def handle_errors(app: FastAPI) -> None:
     async def respond(request: Request, error: Exception) -> Response:
-        return as_problem(error, request.url.path).response()
+        response = as_problem(error, request.url.path).response()
+        if response.status_code == 405:  # Starlette names only the first route's methods
+            routes = [each for each in app.routes if each.matches(request.scope)[0] != Match.NONE]
+            allowed = {method for each in routes for method in getattr(each, "methods", ())}
+            response.headers["Allow"] = ", ".join(sorted(allowed or ("GET", "HEAD")))
+        return response
 
-    for kind in (*EXPECTED, Exception):
+    for kind in EXPECTED:
         app.add_exception_handler(kind, respond)

@@ -12,10 +12,10 @@ from contextlib import ExitStack
 import uvicorn
 
 from busyhour.errors import InputError, require
-from schemas.warm_up import warm_formulas
+from busyhour.numerics.second_core import usable_cores
 from service.embedded import Embedded
 from service.metrics import SHARED_FOLDER
-from service.protocol import DecliningUpgrades
+from service.protocol import PlainHttp
 from service.settings import Settings
 from service.supervisor import supervised
 
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 def serve(settings: Settings) -> None:
-    """Until SIGINT or SIGTERM. Requests in hand finish first, then chunks, and then Redis stops."""
+    """Until SIGINT or SIGTERM. Requests are ended first, then tasks, and then Redis stops."""
     _check_address(settings)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as running:
@@ -32,21 +32,26 @@ def serve(settings: Settings) -> None:
         if settings.redis_url is None:
             embedded = Embedded(settings.data_dir)
             running.enter_context(embedded.claimed())
-            running.enter_context(supervised("valkey", [embedded.command()], signal.SIGTERM))
+            running.enter_context(
+                supervised("valkey", [embedded.command()], signal.SIGTERM, embedded.mend)
+            )
             os.environ["BUSYHOUR_REDIS_URL"] = embedded.url
             if settings.workers is None:
-                workers = min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
+                workers = min(usable_cores(), _MOST_DEFAULT_WORKERS)
         if settings.api_processes > 1:
             os.environ[SHARED_FOLDER] = running.enter_context(tempfile.TemporaryDirectory())
-        _log.info("loading the formulas; the first start compiles them, which takes about a minute")
-        warm_formulas()
-        # -P keeps a service/ or schemas/ in the current folder from shadowing ours.
-        worker = [sys.executable, "-P", "-m", "service", "worker"]
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        _log.info(f"serving on http://{host}:{settings.port}")
+        _log.info("loading the formulas; the first start compiles them, which takes under a minute")
+        # Or a service/ or schemas/ in the current folder would shadow ours in child processes.
+        os.environ["PYTHONSAFEPATH"] = "1"
+        worker = [sys.executable, "-m", "service", "worker"]
         running.enter_context(supervised("worker", [worker] * workers, signal.SIGKILL))
         uvicorn.run(
             "service.app:production_app",
             factory=True,
-            http=DecliningUpgrades,
+            http=PlainHttp,
+            ws="none",
             host=settings.host,
             port=settings.port,
             workers=settings.api_processes,

@@ -4,8 +4,18 @@ import os
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, SecretStr, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    field_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+_PORT = 8000
 
 
 def _split(text: object) -> object:
@@ -26,7 +36,7 @@ class Settings(BaseSettings):
     )
 
     host: str = "127.0.0.1"
-    port: int = Field(8000, ge=0, le=65535)
+    port: int = Field(_PORT, ge=0, le=65535)
     data_dir: Path = Field(default_factory=_default_data_dir)
     workers: NonNegativeInt | None = None
     api_processes: PositiveInt = 1
@@ -39,9 +49,19 @@ class Settings(BaseSettings):
     max_jobs: PositiveInt = 200
     max_requests: PositiveInt = 1000
     max_computations: PositiveInt = 16
+    request_seconds: PositiveFloat = 120
+    job_seconds: PositiveFloat = 3600
+    max_memory_bytes: PositiveInt = 2 << 30
+    max_stored_bytes: PositiveInt = 1 << 30
     max_json_bytes: PositiveInt = 8 << 20
     max_file_bytes: PositiveInt = 256 << 20
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_from_kubernetes(cls, port: object) -> object:
+        """It sets BUSYHOUR_PORT=tcp://... for a Service named busyhour."""
+        return _PORT if isinstance(port, str) and port.startswith("tcp://") else port
 
     @field_validator("redis_url")
     @classmethod

@@ -31,10 +31,11 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
                 _not_nullable(parameter["schema"])
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
                 if "$ref" not in body["schema"]:  # FastAPI leaves a union unnamed
-                    schemas["SimulationRequest"] = body["schema"] | {"title": "SimulationRequest"}
-                    body["schema"] = {"$ref": "#/components/schemas/SimulationRequest"}
+                    name = "JobRequest" if operation["tags"] == ["jobs"] else "SimulationRequest"
+                    schemas[name] = body["schema"] | {"title": name}
+                    body["schema"] = {"$ref": f"#/components/schemas/{name}"}
                 examples = schemas[body["schema"]["$ref"].rpartition("/")[2]].get("examples")
-                body["example"] = examples[0] if examples else _simulation_example()
+                body["example"] = examples[0] if examples else _submission_example()
     for schema in schemas.values():
         for field in schema.get("properties", {}).values():
             field.pop("title", None)
@@ -48,6 +49,6 @@ def _not_nullable(schema: dict[str, Any]) -> None:
         schema.update(schema.pop("anyOf")[0])
 
 
-def _simulation_example() -> dict[str, Any]:
+def _submission_example() -> dict[str, Any]:
     request = example_of(DelayProbabilityRequest)
-    return {"kind": DelayProbabilityRequest.kind, "request": request, "seed": 1, "precision": 0.02}
+    return {"kind": DelayProbabilityRequest.kind, "request": request}

@@ -3,12 +3,12 @@
 import logging
 import signal
 import subprocess
+import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 
-from workers.worker import die_with_parent
+from workers import limits
 
 _GRACE_SECONDS = 15
 _log = logging.getLogger(__name__)
@@ -16,27 +16,38 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def supervised(
-    name: str, commands: Sequence[list[str]], orphaned: signal.Signals
+    name: str,
+    commands: Sequence[list[str]],
+    orphaned: signal.Signals,
+    mend: Callable[[], None] = lambda: None,
 ) -> Iterator[None]:
-    """Keep each command running. A child gets the signal `orphaned` if this process is killed."""
-    stopping = threading.Event()
+    """Keep each command running. A child gets the signal `orphaned` if this process is killed.
 
-    def start(command: list[str]) -> subprocess.Popen[bytes]:
-        # Its own group, so that Ctrl-C reaches only the service, which stops children in order.
-        tether = partial(die_with_parent, orphaned)
-        return subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, process_group=0, preexec_fn=tether
-        )
+    `mend` is called when a child has given up of its own accord.
+    """
+    stopping, tether = (
+        threading.Event(),
+        [sys.executable, "-I", "-S", limits.__file__, orphaned.name],
+    )
+
+    def start(command: list[str]) -> "subprocess.Popen[bytes] | None":
+        try:  # in its own group, so that Ctrl-C reaches only the service, which stops them in order
+            return subprocess.Popen(tether + command, stdin=subprocess.DEVNULL, process_group=0)
+        except OSError as error:
+            _log.warning(f"{name} cannot start ({error.strerror}); trying again")
+            return None
 
     def keep(command: list[str]) -> None:
         child = start(command)
         while not stopping.wait(0.5):
-            if child.poll() is not None:
-                _log.warning(
-                    f"{name} ended; restarting it",
-                    extra={"fields": {"exit_code": child.returncode}},
-                )
-                child = start(command)
+            if child and (code := child.poll()) is not None:
+                _log.warning(f"{name} ended; restarting it", extra={"fields": {"exit_code": code}})
+                child = None
+                if code > 0:
+                    mend()
+            child = child or start(command)
+        if child is None:
+            return
         child.terminate()
         try:
             child.wait(_GRACE_SECONDS)

@@ -1,1 +1,1 @@
-"""Simulation jobs in Redis, and the processes that run them. Internal."""
+"""Jobs in Redis, and the processes that do heavy work. Internal."""

@@ -1,45 +1,56 @@
 """Answers that took longer to compute than to fetch, shared through Redis."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
-from redis import Redis, RedisError
+from redis import RedisError
 
-from workers.connection import PREFIX
+from workers.connection import PREFIX, impatient, is_nearly_full
 
-_WORTH_KEEPING = 0.005  # seconds of computing
+WORTH_KEEPING = 0.005  # seconds of computing
+_TIMEOUT = 0.1
 _LARGEST = 1 << 20
 _MOST_ENTRIES = 256
 _REST_AFTER_FAULT = 5.0
+_INDEX = f"{PREFIX}:answers:by-age"
 
 
 class AnswerCache:
     """Never an obstacle: after a fault it leaves Redis alone for a while."""
 
-    def __init__(self, redis: Redis, ttl: int) -> None:
-        self._redis: Any = redis
+    def __init__(self, url: str | None, ttl: int) -> None:
+        self._redis: Any = url and impatient(url, _TIMEOUT)
         self._ttl, self._resting_until = ttl, 0.0
 
-    def through(self, digest: str, compute: Callable[[], bytes]) -> tuple[bytes, str]:
-        """The answer, and how it was come by, in the words of RFC 9211."""
-        key, index = f"{PREFIX}:answer:1:{digest}", f"{PREFIX}:answers"
-        if not self._ttl or time.monotonic() < self._resting_until:
-            return compute(), "fwd=bypass"
-        answer = None
+    @property
+    def is_on(self) -> bool:
+        return bool(self._redis and self._ttl and time.monotonic() >= self._resting_until)
+
+    @contextmanager
+    def _resting_after_faults(self) -> Iterator[None]:
         try:
-            if kept := self._redis.get(key):
-                return kept, "hit"
-            started = time.perf_counter()
-            answer = compute()
-            if time.perf_counter() - started < _WORTH_KEEPING or len(answer) > _LARGEST:
-                return answer, "fwd=miss"
-            if (
-                self._redis.pipeline().set(key, answer, ex=self._ttl).lpush(index, key).execute()[1]
-                > _MOST_ENTRIES
-            ):
-                self._redis.delete(self._redis.rpop(index) or key)
+            yield
         except RedisError:
             self._resting_until = time.monotonic() + _REST_AFTER_FAULT
-            return answer or compute(), "fwd=bypass"
-        return answer, "fwd=miss; stored"
+
+    def get(self, digest: str) -> bytes | None:
+        with self._resting_after_faults():
+            return self._redis.get(_key(digest)) if self.is_on else None
+        return None
+
+    def keep(self, digest: str, answer: bytes) -> bool:
+        with self._resting_after_faults():
+            if not self.is_on or len(answer) > _LARGEST or is_nearly_full(self._redis, len(answer)):
+                return False
+            storing = self._redis.pipeline().set(_key(digest), answer, ex=self._ttl)
+            count = storing.zadd(_INDEX, {_key(digest): time.time()}).zcard(_INDEX).execute()[2]
+            for oldest, _ in self._redis.zpopmin(_INDEX) if count > _MOST_ENTRIES else ():
+                self._redis.delete(oldest)
+            return True
+        return False
+
+
+def _key(digest: str) -> str:
+    return f"{PREFIX}:answer:1:{digest}"

@@ -10,6 +10,9 @@ Format 1 has these fields, and any later format must still read them:
     planned, ttl        the replications expected in all, and the seconds to keep the outcome
     sums                the rounds so far
     chunk:N, tries:N    the sums of the chunk that starts at replication N, and its attempts
+
+Format 2 adds `purpose`, which is "answer" for a job of /jobs. Such a job is one chunk, and has its
+`answer` only once it has succeeded. Without the field, a job is a simulation.
 """
 
 import base64
@@ -19,10 +22,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from busyhour.simulation.estimate import Sums
-from schemas.simulations import Status
+from schemas.jobs import Status
 
-FORMAT = 1
-JOB_FIELDS = ("format", "status", "progress", "error", "result")
+FORMAT = 2
+ANSWER = "answer"
+JOB_FIELDS = ("format", "status", "progress", "error", "result", "purpose")
 
 
 class NewerFormatError(Exception):
@@ -38,11 +42,12 @@ class Job:
     progress: float
     error: str | None
     result: bytes | None
+    is_simulation: bool
 
     @staticmethod
     def read(job_id: str, values: list[bytes | None]) -> "Job | None":
         """From the values of `JOB_FIELDS`."""
-        version, status, progress, error, result = values
+        version, status, progress, error, result, purpose = values
         if version is None or status is None:
             return None
         if int(version) > FORMAT:
@@ -50,11 +55,17 @@ class Job:
                 f"Job {job_id} was stored by a newer release: upgrade this service."
             )
         known: Status = status.decode()  # type: ignore[assignment]
-        return Job(job_id, known, float(progress or 0), error.decode() if error else None, result)
+        reason = error.decode() if error else None
+        return Job(job_id, known, float(progress or 0), reason, result, is_simulation=not purpose)
 
     @property
     def is_active(self) -> bool:
         return self.status in ("queued", "running")
+
+    @property
+    def stands(self) -> bool:
+        """Whether a repeat of its submission is this job, and not a fresh try."""
+        return self.status not in ("failed", "cancelled")
 
     def as_json(self) -> bytes:
         head = {
@@ -63,6 +74,8 @@ class Job:
             "progress": self.progress,
             "error": self.error,
         }
+        if not self.is_simulation:
+            return json.dumps(head).encode()
         return json.dumps(head).encode()[:-1] + b', "result": ' + (self.result or b"null") + b"}"
 
 

@@ -27,7 +27,6 @@ from busyhour.numerics.arrays import Floats
 from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
 
 DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward"]
-_MOST_WORK = 4e6  # each steady state costs about the square root of its servers
 _POISSON = Scenario(Arrivals(Constant(1.0)), Exponential())
 
 
@@ -118,11 +117,6 @@ def erlang_tallies(
     level: ServiceLevel,
 ) -> Floats:
     """M/M/n+G over one time unit, for each rate, handle time and number of servers."""
-    require(
-        np.sqrt(servers).sum() <= _MOST_WORK,
-        "arrivals.profile",
-        "so many intervals at such loads pass the work limit for one request: send fewer at a time",
-    )
     return _chain_tallies(_POISSON, patience, rates, handles, servers, level)
 
 

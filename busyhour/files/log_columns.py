@@ -199,6 +199,8 @@ def _find_lengths_by_values(cast: Cast) -> None:
 
 def _settle_whole_duration(cast: Cast) -> None:
     """A bare Duration stands for the talk time only where nothing better does."""
+    if cast.lacks("handle_time", "talk") and "duration" in cast.roles.keys() - cast.named:
+        cast.give("talk", cast.roles.pop("duration"), cast.scores["duration"])
     if "talk" in cast.roles and cast.scores["talk"] <= VAGUE:
         if {"connected", "ended"} <= cast.roles.keys():
             cast.withdraw("talk")

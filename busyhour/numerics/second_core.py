@@ -1,19 +1,33 @@
 """Share a piece of compiled work with a second core, when one is idle."""
 
+import math
 import os
+import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _container_cores())
+
+
+@cache
+def _container_cores(root: Path = Path("/sys/fs/cgroup")) -> int:
+    """A control group's quota of time over its period, under either version."""
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((root / name).read_text() for name in files).split())
+            if quota > 0:
+                return math.ceil(quota / period)
+    return sys.maxsize
 
 
 @cache

@@ -1,49 +1,52 @@
-"""The `busyhour` command."""
+"""The `busyhour` command. Only the module of the command that is run is imported."""
 
 import os
 import sys
-
-# Every matrix here is small, and a BLAS thread pool would only fight the workers for cores.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+from importlib import import_module
 
 import typer
-from pydantic import ValidationError
 
-from busyhour.errors import InputError
-from busyhour.files.tables.reading import FileError
-from service.cli import fitting, operating, planning, printing
 from service.cli.flag_groups import with_flag_groups
-from service.cli.wording import in_flags
 
-app = typer.Typer(
-    help="Queueing approximations for call centres, checked by simulation.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
-for command in (
-    operating.serve,
-    operating.worker,
-    planning.staff,
-    planning.predict,
-    fitting.fit,
-    fitting.calibrate,
-    fitting.backtest,
-    operating.openapi,
-):
-    app.command()(with_flag_groups(command))
-app.command("compile")(operating.compile_kernels)
+# Each command's function, and its line in the list of commands.
+COMMANDS = {
+    "serve": ("operating.serve", "Run the API and the planner's page."),
+    "worker": ("operating.worker", "Run one worker for jobs."),
+    "staff": ("planning.staff", "The fewest agents that meet the targets."),
+    "predict": ("planning.predict", "What a roster will deliver."),
+    "fit": ("fitting.fit", "Fit a scenario to a call log."),
+    "calibrate": ("fitting.calibrate", "Fit a scenario to what the centre achieved."),
+    "backtest": ("fitting.backtest", "Replay a call log through three methods' plans."),
+    "openapi": ("operating.openapi", "Print the OpenAPI spec."),
+    "compile": ("operating.compile_kernels", "Compile the formulas ahead of the first start."),
+}
+
+
+def application(*loaded: str) -> typer.Typer:
+    """With these commands in full, and the others only listed."""
+    app = typer.Typer(
+        help="Queueing approximations for call centres, checked by simulation.",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+    )
+    for name, (place, summary) in COMMANDS.items():
+        module, function = place.split(".")
+        if name in loaded:
+            command = getattr(import_module(f"service.cli.{module}"), function)
+            app.command(name, short_help=summary)(with_flag_groups(command))
+        else:
+            app.command(name, help=summary)(lambda: None)
+    return app
 
 
 def main() -> None:
-    try:
-        app()
-    except InputError as error:
-        if isinstance(error, FileError):
-            printing.show_reading(error.reading)
-        sys.exit(printing.printable(f"error: {in_flags(error)}"))
-    except ValidationError as error:
-        faults = (
-            f"BUSYHOUR_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()
-        )
-        sys.exit(f"error: {'; '.join(faults)}")
+    # Every matrix here is small, and a BLAS thread pool would only fight the workers for cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if not (named := [word for word in sys.argv[1:3] if word in COMMANDS][:1]):
+        application()()
+        return
+    from service.cli.refusals import explained
+
+    with explained():
+        application(*named)()

@@ -14,6 +14,7 @@ from schemas.question import Json
 from schemas.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
+from service.cli.contained import read_contained
 
 
 def fit(
@@ -66,8 +67,8 @@ def calibrate(
     saved = inputs.saved_scenario(scenario)
     with within("scenario"):
         known = inputs.validated(Scenario, saved).scenario() if saved else None
-    report = busyhour.read_report(
-        inputs.contents(file), reading.options(), queue or [], answer_within
+    report = read_contained(
+        file, lambda data: busyhour.read_report(data, reading.options(), queue or [], answer_within)
     )
     printing.show_reading(report.reading)
     found = busyhour.calibrate(

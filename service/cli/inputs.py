@@ -3,10 +3,11 @@
 import datetime as dt
 import json
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 import busyhour
 from busyhour.errors import Caveat, InputError, require, within
@@ -14,14 +15,14 @@ from busyhour.files.calls import CallLog
 from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.reading import clearer_refusal
-from busyhour.files.tables.sheets import MAX_FILE_BYTES
 from schemas.base import encode
-from schemas.faults import explain
+from schemas.faults import InvalidError, parse
 from schemas.files import fit_json
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json
 from service.cli import options as flag
 from service.cli import printing
+from service.cli.contained import read_contained
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
@@ -38,15 +39,10 @@ class Source:
 
 def validated(schema: type[_Schema], body: Json) -> _Schema:
     try:
-        return schema.model_validate_json(json.dumps(body))
-    except ValidationError as error:
-        fault = explain(schema, error.errors())[0]
-        raise InputError(".".join(fault.loc), fault.message) from None
-
-
-def contents(file: Path) -> bytes:
-    with file.open("rb") as stream:
-        return stream.read(MAX_FILE_BYTES + 1)
+        parsed: _Schema = parse(schema, json.dumps(body).encode())
+    except InvalidError as error:
+        raise InputError(".".join(error.faults[0].loc), error.faults[0].message) from None
+    return parsed
 
 
 def saved_scenario(file: Path | None) -> Json | None:
@@ -62,7 +58,7 @@ def saved_scenario(file: Path | None) -> Json | None:
 
 
 def calls_in(file: Path, reading: flag.Reading, queues: list[str]) -> CallLog:
-    log = busyhour.read_calls(contents(file), reading.options(), queues)
+    log = read_contained(file, lambda data: busyhour.read_calls(data, reading.options(), queues))
     printing.show_reading(log.reading)
     return log
 
@@ -70,14 +66,15 @@ def calls_in(file: Path, reading: flag.Reading, queues: list[str]) -> CallLog:
 def forecasts_in(
     file: Path, reading: flag.Reading, fitted: Json | None, source: Source
 ) -> Forecasts:
-    read = busyhour.read_forecasts(
-        contents(file),
-        reading.options(),
-        source.interval,
+    reader = partial(
+        busyhour.read_forecasts,
+        options=reading.options(),
+        interval=source.interval,
         opening=source.opening,
         weekdays=source.weekdays,
         shape=_fitted_day(fitted),
     )
+    read = read_contained(file, reader)
     printing.show_reading(read.reading)
     return replace(read, forecasts=_chosen(read.forecasts, source.queue or []))
 

@@ -2,12 +2,14 @@
 
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
 from busyhour.errors import InputError
+from busyhour.numerics.second_core import usable_cores
 from service import logs
 from service.settings import Settings
 
@@ -21,7 +23,7 @@ def serve(
         Path | None, Option(help="Where jobs are kept.", show_default="~/.local/share/busyhour")
     ] = None,
     workers: Annotated[
-        int | None, Option(min=0, help="Simulation workers.", show_default="one per core, up to 4")
+        int | None, Option(min=0, help="Workers for jobs.", show_default="one per core, up to 4")
     ] = None,
     api_processes: Annotated[
         int | None, Option(min=1, help="Processes that answer requests.", show_default="1")
@@ -46,7 +48,7 @@ def worker(
         bool, Option("--check", help="Only test whether a worker on this host is alive.")
     ] = False,
 ) -> None:
-    """Run one simulation worker, against BUSYHOUR_REDIS_URL."""
+    """Run one worker, against BUSYHOUR_REDIS_URL."""
     from workers.worker import is_working_here, work
 
     settings = Settings()
@@ -61,15 +63,15 @@ def worker(
             else "no worker on this host is alive"
         )
     logs.configure(settings.log_level)
-    work(settings.redis_url.get_secret_value())
+    work(settings.redis_url.get_secret_value(), settings.job_seconds, settings.max_memory_bytes)
 
 
 def compile_kernels() -> None:
     """Compile the formulas and the simulator now, rather than at the first start."""
-    from schemas.warm_up import warm_formulas, warm_simulator
+    from schemas.warm_up import STAGES, warm
 
-    warm_formulas()
-    warm_simulator()
+    with ProcessPoolExecutor(min(usable_cores(), len(STAGES))) as pool:
+        list(pool.map(warm, STAGES))
 
 
 def openapi() -> None:

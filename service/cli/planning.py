@@ -14,7 +14,8 @@ from busyhour.files.tables.dates import DAY
 from busyhour.model.profiles import Intervals
 from schemas.delay import DelayProfileRequest
 from schemas.question import Json, Question
-from schemas.staffing import StaffingRequest, as_csv, sheet_of
+from schemas.sheets import as_csv, sheet_of
+from schemas.staffing import StaffingRequest
 from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.requests import Callers, Counting, Goals

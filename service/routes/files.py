@@ -1,15 +1,17 @@
 """The routes that read a planner's files."""
 
-from typing import Annotated
+import tempfile
+from typing import IO, Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from busyhour.errors import require
 from schemas.calibration import CalibrateAnswer, CalibrateQuery
 from schemas.files import FileQuery, FitAnswer, FitQuery, ForecastAnswer, ForecastQuery
-from service.context import Context
-from service.problems import declared
-from service.routes.json_route import json_response
+from service import heavy
+from service.context import Context, while_wanted
+from service.problems import ProblemError, declared
+from service.routes.json_route import LARGE_BODY, json_response
 
 _FILE_BODY = {
     "requestBody": {
@@ -40,8 +42,20 @@ async def _read(request: Request, query: FileQuery) -> Response:
     require(
         not is_form, "file", "send its bytes as the body, not in a form: curl --data-binary @FILE"
     )
-    data = await request.body()
-    return json_response(await Context.of(request).reading.run(lambda: query.answer(data)))
+    with tempfile.NamedTemporaryFile(prefix="busyhour-upload-", buffering=0) as upload:
+        await _spool(request, upload)
+        work = Context.of(request).reading.run(
+            heavy.read_file, query, upload.name, once=upload.tell() > LARGE_BODY
+        )
+        return json_response(await while_wanted(request, work))
+
+
+async def _spool(request: Request, upload: IO[bytes]) -> None:
+    try:
+        async for piece in request.stream():
+            upload.write(piece)
+    except OSError as error:
+        raise ProblemError(503, f"The upload cannot be stored: {error.strerror}.") from None
 
 
 def add_routes(router: APIRouter) -> None:

@@ -9,27 +9,23 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
-from pydantic import TypeAdapter, ValidationError
 from starlette.types import Receive, Scope, Send
 
-from schemas.faults import explain
-from service.problems import EXPECTED, as_problem, invalid
+from service.problems import EXPECTED, as_problem
+
+SMALL_BODY = 32 << 10
+"""Up to this size, a body is validated on the event loop. That takes under a few milliseconds."""
+
+LARGE_BODY = 1 << 20
+"""Beyond this size, a child is not used again."""
 
 
 class JsonRoute(APIRoute):
-    """For an endpoint `(body, request) -> Response`."""
+    """For an endpoint `(body, request) -> Response`. It gets the bytes, the spec their schema."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        schema = self.endpoint.__annotations__["body"]
-        validate = TypeAdapter(schema).validate_json
-
         async def handle(request: Request) -> Response:
-            try:
-                body = validate(await request.body())
-            except ValidationError as error:
-                errors = error.errors(include_input=False, include_url=False)
-                raise invalid(explain(schema, errors)) from None
-            response: Response = await self.endpoint(body, request)
+            response: Response = await self.endpoint(await request.body(), request)
             return response
 
         return handle

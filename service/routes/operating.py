@@ -11,6 +11,7 @@ from schemas.base import Output
 from service import metrics as prometheus
 from service.context import Context
 from service.problems import ProblemError, declared
+from workers.connection import require_usable
 
 PAGE = Path(__file__).parent.parent / "page"
 _PAGE_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; frame-ancestors 'none'"
@@ -25,13 +26,15 @@ class Readiness(Health):
 
 
 async def health() -> Health:
-    """The process is alive, and the formulas answer."""
+    """The process is alive."""
     return Health(status="ok")
 
 
 def readiness(request: Request) -> Readiness:
     """Redis answers and a worker is alive, so jobs will run."""
-    workers = len(Context.of(request).jobs().live_workers())
+    store = Context.of(request).jobs()
+    require_usable(store.redis)
+    workers = len(store.live_workers())
     if not workers:
         raise ProblemError(
             503, "No worker is alive, so jobs would wait. Start one with busyhour worker."
@@ -53,4 +56,6 @@ def add_routes(router: APIRouter) -> None:
     router.get("/readyz", tags=["operating"], responses={503: declared()[503]})(readiness)
     router.get("/metrics", tags=["operating"], response_class=PlainTextResponse)(metrics)
     router.get("/", include_in_schema=False)(page)
+    for path, endpoint in (("/", page), ("/healthz", health), ("/readyz", readiness)):
+        router.head(path, include_in_schema=False)(endpoint)
     router.mount("/page", StaticFiles(directory=PAGE))

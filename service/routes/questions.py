@@ -1,17 +1,20 @@
 """A route for each question."""
 
 import inspect
-import json
+from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
 
 from schemas.catalogue import QUESTIONS
-from schemas.question import Question
-from schemas.staffing import StaffingRequest, as_csv
-from service.context import Context
+from schemas.faults import parse
+from schemas.question import Question, digest
+from service import heavy, metrics
+from service.context import Context, while_wanted
+from service.heavy import Caching, Reply
 from service.problems import declared
-from service.routes.json_route import JsonRoute, json_response
+from service.routes.json_route import LARGE_BODY, SMALL_BODY, JsonRoute, json_response
 
 CACHE_STATUS = {
     "Cache-Status": {
@@ -22,44 +25,65 @@ CACHE_STATUS = {
 
 
 def _prefers_csv(accept: str) -> bool:
-    def weight(media_type: str) -> str:
-        offers = [part.replace(" ", "").partition(";q=") for part in accept.lower().split(",")]
-        return max(
-            (quality or "1" for name, _, quality in offers if name.startswith(media_type)),
-            default="0",
+    weights = dict[str, float]()
+    for offer in accept.lower().replace(" ", "").split(","):
+        name, *parameters = offer.split(";")
+        with suppress(ValueError):
+            weights[name] = next((float(each[2:]) for each in parameters if each[:2] == "q="), 1.0)
+    return weights.get("text/csv", 0) > weights.get("application/json", 0)
+
+
+async def _reply(
+    kind: type[Question], body: bytes, question: Question | None, request: Request
+) -> Reply:
+    """From the cache if that is quick to ask, and else from a child."""
+    context, wishes = Context.of(request), request.headers.get("cache-control", "").lower()
+    may_store = "no-store" not in wishes
+    may_read = may_store and "no-cache" not in wishes
+    as_sheet = kind.has_sheet and _prefers_csv(request.headers.get("accept", ""))
+    is_worth_asking = may_read and not as_sheet and context.cache.is_on
+    if (
+        question
+        and is_worth_asking
+        and (kept := await run_in_threadpool(context.cache.get, digest(question)))
+    ):
+        return Reply(kept, "hit")
+    caching = Caching(context.redis_url, context.settings.cache_ttl, may_read, may_store)
+    work = context.computing.run(
+        heavy.reply, kind, body, caching, as_sheet, once=len(body) > LARGE_BODY
+    )
+    return await while_wanted(request, work)
+
+
+def _add(router: APIRouter, kind: type[Question]) -> None:
+    async def ask(body: bytes, request: Request) -> Response:
+        question: Question | None = parse(kind, body) if len(body) <= SMALL_BODY else None
+        if question and question.is_quick():
+            if not (is_warm := Context.of(request).steady_is_warm).is_set():
+                await while_wanted(request, is_warm.wait())
+            return json_response(question.answer(), 200, {"Cache-Status": "busyhour; fwd=bypass"})
+        content, status, warnings = await _reply(kind, body, question, request)
+        metrics.CACHE.labels(status.removeprefix("fwd=").partition(";")[0]).inc()
+        headers = {"Cache-Status": f"busyhour; {status}"} | (
+            {"Vary": "Accept"} if kind.has_sheet else {}
         )
+        if warnings is None:
+            return json_response(content, 200, headers)
+        return Response(content, 200, headers | {"Busyhour-Warnings": warnings}, "text/csv")
 
-    return weight("text/csv") > weight("application/json")
-
-
-def _add(router: APIRouter, question: type[Question]) -> None:
-    async def ask(body: Question, request: Request) -> Response:
-        use_cache = body.is_quick() or "no-cache" not in request.headers.get("cache-control", "")
-        answer, status = await Context.of(request).answer(body, use_cache=use_cache)
-        headers = {"Cache-Status": f"busyhour; {status}"}
-        if isinstance(body, StaffingRequest):
-            headers["Vary"] = "Accept"
-            if _prefers_csv(request.headers.get("accept", "")):
-                plan = json.loads(answer)
-                headers["Busyhour-Warnings"] = ", ".join(
-                    caveat["code"] for caveat in plan["warnings"]
-                )
-                return Response(as_csv([body.sheet(plan)]), 200, headers, "text/csv")
-        return json_response(answer, 200, headers)
-
-    ask.__annotations__["body"] = question
+    ask.__annotations__["body"] = kind
     success: dict[str, Any] = {"description": "The answer.", "headers": CACHE_STATUS}
-    if question is StaffingRequest:
+    if kind.has_sheet:
         success["content"] = {"application/json": {}, "text/csv": {"schema": {"type": "string"}}}
     router.add_api_route(
-        f"/{question.kind}",
+        f"/{kind.kind}",
         ask,
         methods=["POST"],
-        operation_id=question.kind.replace("-", "_"),
-        summary=question.kind.replace("-", " ").capitalize(),
-        description=inspect.getdoc(question),
+        operation_id=kind.kind.replace("-", "_"),
+        summary=kind.kind.replace("-", " ").capitalize(),
+        description=inspect.getdoc(kind),
         tags=["formulas"],
-        response_model=question.answer_schema,
+        response_model=kind.answer_schema,
         responses={200: success, **declared(408, 413, 422)},
         route_class_override=JsonRoute,
     )

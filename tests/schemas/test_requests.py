@@ -6,8 +6,8 @@ from schemas import question
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.delay import DelayProbabilityRequest
 from schemas.question import digest
+from schemas.sheets import as_csv
 from schemas.simulations import SUBMISSIONS
-from schemas.staffing import as_csv
 
 SHORT = '{"arrivals": {"rate": 2}, "service": {"type": "exponential", "mean": 1}, "servers": 3}'
 SPELT_OUT = """{"servers": 3.0, "method": "auto", "patience": null, "short_abandon": -0.0,

@@ -186,7 +186,7 @@ def compiled():
     kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
     return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 
-warm_up.warm_formulas(), warm_up.warm_simulator()
+warm_up.warm(*warm_up.STAGES)
 before = compiled()
 assert pytest.main(["-q", "tests/service/test_every_combination.py"]) == 0
 assert compiled() == before, compiled() - before

@@ -1,19 +1,15 @@
-import importlib
 import json
 import os
 import subprocess
 import sys
-from http import HTTPStatus
-from io import BytesIO
 from pathlib import Path
 
 import pytest
 import yaml
 
 from benchmarks.processes import Service
-from schemas.catalogue import QUESTIONS, example_of
-from schemas.load import PeakednessRequest
 from service.settings import Settings
+from tests.generated_client import Generated
 
 ROOT, BIN = Path(__file__).parents[2], Path(sys.executable).parent
 SPEC = ROOT / "openapi/openapi.json"
@@ -23,63 +19,15 @@ def test_the_committed_spec_is_current(client):
     assert client.get("/openapi.json").json() == json.loads(SPEC.read_text()), "run make spec"
 
 
-def test_a_generated_python_client_calls_every_route(service, tmp_path, monkeypatch):
-    command = [
-        BIN / "openapi-python-client",
-        "generate",
-        "--path",
-        SPEC,
-        "--meta",
-        "none",
-        "--fail-on-warning",
-    ]
-    command += [
-        "--config",
-        ROOT / "openapi/python-client.yml",
-        "--output-path",
-        tmp_path / "generated",
-    ]
-    path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | path)
-    assert done.returncode == 0, done.stdout + done.stderr
-    monkeypatch.syspath_prepend(tmp_path)
-    models, types = (importlib.import_module(f"generated.{name}") for name in ("models", "types"))
-    client = importlib.import_module("generated").Client(
-        service.url, httpx_args={"trust_env": False}, timeout=120
-    )
-
-    def call(operation, **arguments):
-        return importlib.import_module(f"generated.api.{operation}").sync_detailed(
-            client=client, **arguments
-        )
-
-    for kind in QUESTIONS:
-        body = getattr(models, kind.__name__).from_dict(example_of(kind))
-        answer = call(f"formulas.{kind.kind.replace('-', '_')}", body=body).parsed
-        assert (
-            answer.to_dict() == service.client.post(f"/{kind.kind}", json=example_of(kind)).json()
-        )
-    forecast, calls = (
-        types.File(BytesIO((ROOT / "samples" / name).read_bytes()))
-        for name in ("forecast.csv", "calls.csv")
-    )
-    assert call("files.read_forecast", body=forecast).parsed.forecasts[0].profile.length == 1800
-    assert isinstance(
-        call("files.fit", body=calls, interval=3600).parsed.scenario.service, models.Lognormal
-    )
-    request = models.PeakednessRequest.from_dict(example_of(PeakednessRequest))
-    job = call(
-        "simulations.submit_simulation",
-        body=models.PeakednessSimulation(kind="peakedness", request=request),
-    ).parsed
-    assert call("simulations.get_simulation", id=job.id, wait=60).parsed.result.precision_reached
-    assert call("simulations.cancel_simulation", id=job.id).parsed.status == "succeeded"
-    request.arrivals.rate = -1
-    refusal = call("formulas.peakedness", body=request)
-    assert (refusal.status_code, refusal.parsed.errors[0].loc) == (
-        HTTPStatus.UNPROCESSABLE_ENTITY,
-        ["arrivals", "rate"],
-    )
+def test_a_generated_python_client_calls_every_route(service, tmp_path):
+    client = Generated(SPEC, service, tmp_path)
+    client.call_every_route()
+    calibrated = client.call("files.calibrate", body=client.sample("report.csv")).parsed
+    assert 0.9 < calibrated.scenario.availability < 0.95
+    order = client.models.StaffingJob(kind="staffing", request=client.example("/staffing"))
+    job = client.call("jobs.submit_job", body=order).parsed
+    answer = client.call("jobs.get_job_answer", id=job.id, wait=60).parsed.to_dict()
+    assert len(client.models.StaffingAnswer.from_dict(answer).agents) == 6
 
 
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):

@@ -174,3 +174,62 @@ def test_an_outside_redis_with_several_api_processes_and_a_worker_that_joins(tmp
             finally:
                 worker.kill()
                 redis.terminate()
+
+
+def plan(intervals, volume=300):
+    profile = {
+        "type": "intervals",
+        "length": 900,
+        "volumes": [volume, 1.2 * volume] * (intervals // 2),
+    }
+    request = {"arrivals": {"profile": profile, "forecast_cv": 0.15}, "answer_within": 20}
+    request |= {"service": {"type": "exponential", "mean": 300}, "targets": {"service_level": 0.8}}
+    return {"kind": "staffing", "request": request}
+
+
+def test_a_job_gives_the_routes_own_answer(own):
+    submitted = own.client.post("/jobs", json=plan(4))
+    place, job_id = submitted.headers["location"], submitted.json()["id"]
+    done = {"id": job_id, "status": "succeeded", "progress": 1, "error": None}
+    assert (submitted.status_code, own.client.get(place, params={"wait": 60}).json()) == (202, done)
+    direct = own.client.post("/staffing", json=plan(4)["request"])
+    assert own.client.get(f"{place}/answer").content == direct.content
+    assert own.client.post("/jobs", json=plan(4)).status_code == 200
+    assert own.client.get(f"/simulations/{job_id}").status_code == 404
+    assert own.simulate(plan(4) | {"precision": 0.5})["id"] != job_id
+    refused = own.client.post(
+        "/jobs", json=plan(4) | {"request": plan(4)["request"] | {"open": [True]}}
+    )
+    assert refused.json()["errors"][0]["loc"] == ["request", "open"]
+
+
+def test_long_jobs_show_progress_let_short_ones_pass_and_can_be_cancelled(own):
+    years = [plan(100_000, volume) for volume in (20_000, 30_000)]
+    assert "/jobs" in own.client.post("/staffing", json=years[0]["request"]).json()["detail"]
+    places = [own.client.post("/jobs", json=year).headers["location"] for year in years]
+    eventually(lambda: all(own.client.get(place).json()["progress"] > 0 for place in places), 60)
+    assert own.simulate(SMALL | {"seed": 4})["status"] == "succeeded"
+    for place in places:
+        assert own.client.get(f"{place}/answer").status_code == 409
+        assert own.client.delete(place).json()["status"] == "cancelled"
+    eventually(lambda: not any(worker.children() for worker in own.children("worker")), 15)
+
+
+def test_a_round_that_cannot_be_closed_fails_only_its_job(own):
+    redis, key = redis_of(own), JobStore.key(job_id := begin(own, ENDLESS | {"seed": 5}))
+    redis.hset(key, "sums", "[")
+    assert "JSONDecodeError" in own.finished(job_id)["error"]
+    assert not redis.hexists(key, "submission")
+    assert own.simulate(SMALL | {"seed": 5})["status"] == "succeeded"
+
+
+def test_a_damaged_tail_is_set_aside(own):
+    job = own.simulate(SMALL | {"seed": 6})
+    (valkey,), data = own.children("valkey"), own.folder / "data"
+    valkey.suspend()
+    with max(data.glob("appendonlydir/*.incr.aof")).open("ab") as file:
+        file.write(b"*1\r\n$5\r\nMULTI\r\n*2\r\n$3\r\nDE" + bytes(4096))
+    valkey.kill()
+    eventually(lambda: "were set aside" in own.log())
+    eventually(lambda: own.finished(job["id"]) == job)
+    assert next(data.glob("*.damaged-*")).read_bytes().endswith(bytes(4096))

@@ -10,7 +10,8 @@ Progress = Callable[[float], None]
 """Called often with the share that is done. An exception that it raises ends the work."""
 
 MAX_WORK = 6e9
-"""About a minute on one core. See stretch.MOST_WORK for the unit."""
+"""About a minute on one core; see stretch.MOST_WORK for the unit. A caller who follows the
+progress can stop the work, and has no such limit."""
 
 _BEFORE_JUDGING = 2e8  # a start from empty costs more than the rest, and says little of the pace
 
@@ -25,20 +26,30 @@ class Budget:
 
     def spend(self, work: float, stretches: int) -> None:
         """Refuse as soon as the pace so far shows that the budget will not last."""
+        if work == math.inf:
+            raise beyond_the_solver()
         self.spent, self.solved = self.spent + work, self.solved + stretches
         share = min(self.solved / self.expected, 1.0)
-        if self.spent > _BEFORE_JUDGING + share * MAX_WORK:
-            raise too_much_work()
         if self.progress:
             self._reported = max(self._reported, min(share, 0.99))
             self.progress(self._reported)
+        elif self.spent > _BEFORE_JUDGING + share * MAX_WORK:
+            raise too_much_work()
 
 
 def too_much_work() -> InputError:
     return InputError(
         "arrivals.profile",
-        "solving this would pass the work limit for one request: send a shorter profile, "
-        "check its time units, or use a method that treats each interval alone",
+        "solving this would pass the work limit for one request: post it to /jobs, or in Python "
+        "pass progress",
+    )
+
+
+def beyond_the_solver() -> InputError:
+    return InputError(
+        "arrivals.profile",
+        "its queue passes the solver's limit of size: check the volumes and time units, or use a "
+        "method that treats each interval alone",
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from busyhour.delay.burstiness import burstiness
 from busyhour.delay.patience import tabulate
-from busyhour.delay.transient.budget import Budget, require_solvable, too_much_work
+from busyhour.delay.transient.budget import Budget, beyond_the_solver, require_solvable
 from busyhour.delay.transient.phases import HANDLE, phases_of
 from busyhour.delay.transient.roster import Roster
 from busyhour.delay.transient.state import SUMMARY, Model, OutOfRoomError, States, Workspace
@@ -72,7 +72,7 @@ class Solver:
 
     def _make_room(self, room: int) -> None:
         if room > _MOST_ROOM:
-            raise too_much_work()
+            raise beyond_the_solver()
         self._room, self._spaces = room, [Workspace.of(room, self.model.phases) for _ in range(2)]
 
     def empty(self) -> States:

@@ -181,3 +181,9 @@ def test_a_refusal_leads_with_the_commonest_cause_and_shows_the_reading():
     ) as no:
         read("\n".join(["start,outcome,talk", *rows]))
     assert roles(no.value) == {"start": "start", "outcome": "outcome", "talk": "talk"}
+
+
+@pytest.mark.parametrize("heading", ["Duration", "CallDuration", "Call length (s)"])
+def test_a_bare_duration_beside_a_wait_is_the_talk_time(heading):
+    text = f"Start,{heading},Wait\n2026-04-14 09:00:07,200,30\n2026-04-14 09:02:41,100,5\n"
+    assert bh.read_calls(text.encode()).handle.tolist() == [200, 100]

@@ -1,0 +1,52 @@
+"""Jobs, which compute any route's answer on a worker."""
+
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, create_model
+from typing_extensions import TypeAliasType
+
+from schemas.base import Output, Schema
+from schemas.catalogue import QUESTIONS
+from schemas.question import Question, digest
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class Order(Schema):
+    kind: str
+    request: Question
+
+    def job_id(self) -> str:
+        return digest(self, "answer")
+
+
+def of_any_kind(base: type[Order], name: str, description: str) -> Any:
+    """The union of a subclass for each question, told apart by `kind`."""
+
+    def of_kind(question: type[Question]) -> type[Order]:
+        tag: Any = Literal[question.kind]
+        return create_model(
+            question.__name__.replace("Request", name),
+            __base__=base,
+            __doc__=description.format(f"/{question.kind}"),
+            kind=(tag, Field(description="The name of the route.")),
+            request=(question, Field(description="The same body that the route takes.")),
+        )
+
+    return Annotated[reduce(or_, map(of_kind, QUESTIONS)), Field(discriminator="kind")]
+
+
+_ANY_KIND: Any = of_any_kind(Order, "Job", "Compute the answer of {} on a worker.")
+JobRequest: Any = TypeAliasType("JobRequest", _ANY_KIND)
+
+
+class Job(Output):
+    id: str
+    """The hash of the submission, so that a repeat is the same job."""
+    status: Status
+    progress: float
+    """From 0 to 1."""
+    error: str | None
+    """Why the job failed."""

@@ -1,0 +1,48 @@
+"""Read a file in a child process, under the service's limits, so that it cannot crash a command."""
+
+import multiprocessing
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+from pebble import ProcessExpired, concurrent
+
+from busyhour.errors import InputError
+from busyhour.files.tables.sheets import MAX_FILE_BYTES
+from service.memory import SMALLER_FILE, is_out_of_memory, too_large
+from service.settings import Settings
+
+_Result = TypeVar("_Result")
+
+
+def read_contained(file: Path, reader: Callable[[bytes], _Result]) -> _Result:
+    def read() -> _Result:
+        with file.open("rb") as stream:
+            return reader(stream.read(MAX_FILE_BYTES + 1))
+
+    if sys.platform != "linux":  # elsewhere forking is unsafe, and memory cannot be limited
+        return read()
+    from workers.limits import confine, die_with_parent
+
+    settings, forking = Settings(), multiprocessing.get_context("fork")
+
+    @concurrent.process(timeout=settings.request_seconds, mp_context=forking)
+    def child() -> _Result:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        die_with_parent()
+        confine(settings.max_memory_bytes)
+        return read()
+
+    try:
+        result: _Result = child().result()
+    except TimeoutError:
+        limit = f"the limit of {settings.request_seconds:g} seconds"
+        raise InputError("file", f"takes longer to read than {limit}: {SMALLER_FILE}") from None
+    except (MemoryError, ProcessExpired) as error:
+        reason = too_large(settings.max_memory_bytes, SMALLER_FILE)
+        raise InputError(
+            "file", reason if is_out_of_memory(error) else f"stopped its reader: {SMALLER_FILE}"
+        ) from None
+    return result

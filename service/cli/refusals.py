@@ -1,0 +1,27 @@
+"""How a command ends when its input is refused."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pydantic import ValidationError
+
+from busyhour.errors import InputError
+from busyhour.files.tables.reading import FileError
+from service.cli import printing
+from service.cli.wording import in_flags
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if isinstance(error, FileError):
+            printing.show_reading(error.reading)
+        sys.exit(printing.printable(f"error: {in_flags(error)}"))
+    except ValidationError as error:
+        faults = (
+            f"BUSYHOUR_{str(each['loc'][0]).upper()}: {each['msg']}" for each in error.errors()
+        )
+        sys.exit(f"error: {'; '.join(faults)}")

@@ -1,0 +1,153 @@
+"""Submit, read and cancel jobs: simulations, and answers that take too long for a request."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+
+from schemas import jobs
+from schemas.jobs import JobRequest
+from schemas.simulations import Simulation, SimulationRequest
+from service import heavy
+from service.children import TooLongError
+from service.context import Context, while_wanted
+from service.problems import ProblemError, declared
+from service.protocol import STOPPING
+from service.routes.json_route import LARGE_BODY, SMALL_BODY, JsonRoute, json_response
+from workers.records import Job
+from workers.store import answer_fields
+
+_LONGEST_WAIT = 300
+_CHECK_SECONDS = 1  # a job that has not been refused by then is left to the worker
+JobId = Annotated[str, Path(alias="id", description="As given when the job was submitted.")]
+Wait = Annotated[
+    float,
+    Query(
+        ge=0,
+        le=_LONGEST_WAIT,
+        description="Hold the call until the job ends, for at most this many seconds.",
+    ),
+]
+
+
+async def submit_simulation(body: SimulationRequest, request: Request) -> Response:
+    """Check any answer by simulation. A repeat of a submission is the same job."""
+    return await while_wanted(request, _submit(Context.of(request), body, is_simulation=True))
+
+
+async def get_simulation(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
+    """The job's progress, and its result once it has succeeded."""
+    return json_response((await _await(request, job_id, wait)).as_json())
+
+
+async def cancel_simulation(request: Request, job_id: JobId) -> Response:
+    """Stop a job. One that has already ended is left as it is."""
+    return await cancel_job(request, job_id)
+
+
+async def submit_job(body: JobRequest, request: Request) -> Response:
+    """Compute any route's answer on a worker. A repeat of a submission is the same job."""
+    return await while_wanted(request, _submit(Context.of(request), body, is_simulation=False))
+
+
+async def get_job(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
+    """The job's status and progress."""
+    return json_response((await _await(request, job_id, wait)).as_json())
+
+
+async def get_job_answer(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
+    """The route's own answer, once the job has succeeded."""
+    job, store = await _await(request, job_id, wait), Context.of(request).jobs()
+    if not (answer := await run_in_threadpool(store.answer, job_id)):
+        remedy = "Wait for it." if job.is_active else job.error or "Submit it again."
+        raise ProblemError(409, f"The job has no answer: its status is {job.status}. {remedy}")
+    return json_response(answer)
+
+
+async def cancel_job(request: Request, job_id: JobId) -> Response:
+    """Stop a job, which frees its worker. One that has already ended is left as it is."""
+    if (await _find(request, job_id)).is_active:
+        await run_in_threadpool(Context.of(request).jobs().end, job_id, "cancelled")
+    return json_response((await _find(request, job_id)).as_json())
+
+
+async def _submit(context: Context, body: bytes, *, is_simulation: bool) -> Response:
+    store, lane, once = context.jobs(), context.computing, len(body) > LARGE_BODY
+    if len(body) <= SMALL_BODY:
+        job_id, submitted = heavy.identify(is_simulation, body)
+    else:
+        job_id, submitted = await lane.run(heavy.identify, is_simulation, body, once=once)
+    job = await run_in_threadpool(store.get, job_id)
+    if job is None or not job.stands:
+        await run_in_threadpool(store.require_room, len(submitted), context.limits)
+        if is_simulation:
+            fields = await lane.run(heavy.prepare_simulation, submitted, once=once)
+        else:
+            with suppress(TooLongError):
+                await lane.run(heavy.check_job, submitted, seconds=_CHECK_SECONDS, once=once)
+            fields = answer_fields(submitted)
+        job = await run_in_threadpool(store.submit, job_id, fields, context.limits)
+    headers = {
+        "Location": f"/{'simulations' if is_simulation else 'jobs'}/{job_id}",
+        "Cache-Status": f"busyhour; {'hit' if job.status == 'succeeded' else 'fwd=miss'}",
+    }
+    return json_response(job.as_json(), 202 if job.is_active else 200, headers)
+
+
+async def _await(request: Request, job_id: str, seconds: float) -> Job:
+    started = time.monotonic()
+    while (job := await _find(request, job_id)).is_active:
+        waited = time.monotonic() - started
+        if waited >= seconds or STOPPING.is_set() or await request.is_disconnected():
+            break
+        await asyncio.sleep(min(0.005 + waited / 50, 0.25, seconds - waited))
+    return job
+
+
+async def _find(request: Request, job_id: str) -> Job:
+    job = await run_in_threadpool(Context.of(request).jobs().get, job_id)
+    if job is None or job.is_simulation != request.scope["route"].path.startswith("/simulations"):
+        raise ProblemError(404, "There is no such job, or its result has expired. Submit it again.")
+    return job
+
+
+def _add(
+    router: APIRouter, name: str, shown: type[jobs.Job], *endpoints: Callable[..., Any]
+) -> None:
+    submit, get, cancel = endpoints
+    location = {"Location": {"description": "Where to read the job.", "schema": {"type": "string"}}}
+    router.add_api_route(
+        f"/{name}",
+        submit,
+        methods=["POST"],
+        status_code=202,
+        response_model=shown,
+        response_description="The job is queued or running.",
+        responses={
+            200: {"model": shown, "description": "The result is already there."},
+            202: {"headers": location},
+            **declared(408, 413, 422, 429),
+        },
+        tags=[name],
+        route_class_override=JsonRoute,
+    )
+    for add, endpoint in ((router.get, get), (router.delete, cancel)):
+        add(f"/{name}/{{id}}", response_model=shown, responses=declared(404, 422), tags=[name])(
+            endpoint
+        )
+
+
+def add_routes(router: APIRouter) -> None:
+    _add(router, "simulations", Simulation, submit_simulation, get_simulation, cancel_simulation)
+    _add(router, "jobs", jobs.Job, submit_job, get_job, cancel_job)
+    router.get(
+        "/jobs/{id}/answer",
+        response_model=dict[str, Any],
+        response_description="The answer, in the schema of the job's route.",
+        responses=declared(404, 409, 422),
+        tags=["jobs"],
+    )(get_job_answer)

@@ -1,0 +1,109 @@
+"""Programs written against a release keep working, and what it stored still opens.
+
+Each folder here holds a release's spec, its surface.py output, and a data folder that it wrote.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from benchmarks.processes import Service
+from tests.generated_client import Generated
+from tests.released.surface import surface
+
+ROOT = Path(__file__).parents[2]
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/openapi.json"))
+pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+_LOWER = ("minimum", "exclusiveMinimum", "minItems", "minLength")
+_UPPER = ("maximum", "exclusiveMaximum", "maxItems", "maxLength")
+
+
+def breaks(old, new, specs, is_input):
+    """How `new` refuses what `old` took, or for an output, gives what `old` ruled out."""
+
+    def options(schema, spec):
+        if "$ref" in schema:
+            return options(spec["components"]["schemas"][schema["$ref"].split("/")[-1]], spec)
+        union = schema.get("anyOf") or schema.get("oneOf")
+        return [each for part in union for each in options(part, spec)] if union else [schema]
+
+    def between(old, new):
+        narrow, wide = (old, new) if is_input else (new, old)
+        kinds = narrow.get("type"), wide.get("type")
+        if kinds[0] != kinds[1] and kinds != ("integer", "number"):
+            yield f"type {kinds}"
+        values = [each.get("enum", [each.get("const")]) for each in (narrow, wide)]
+        if values[1] != [None] and not set(values[0]) <= set(values[1]):
+            yield f"values {values}"
+        yield from (key for key in _LOWER if key in wide and narrow.get(key, -1e300) < wide[key])
+        yield from (key for key in _UPPER if key in wide and narrow.get(key, 1e300) > wide[key])
+        yield from set(wide.get("required", ())) - set(narrow.get("required", ()))
+        if "items" in old and "items" in new:
+            yield from breaks(old["items"], new["items"], specs, is_input)
+        for name, field in old.get("properties", {}).items():
+            now = new.get("properties", {}).get(name)
+            if now is None or now.get("default") != field.get("default"):
+                yield f"{name} is gone, or has another default"
+            else:
+                yield from (f"{name}: {each}" for each in breaks(field, now, specs, is_input))
+
+    table = [[list(between(a, b)) for b in options(new, specs[1])] for a in options(old, specs[0])]
+    rows = table if is_input else zip(*table, strict=True)
+    return [fault for row in rows for fault in min(row, key=len)]
+
+
+def spec_breaks(old, new):
+    specs, faults = (old, new), []
+    for path, method, was in ((p, m, o) for p, ops in old["paths"].items() for m, o in ops.items()):
+        now = new["paths"][path][method]
+        assert (now["operationId"], now["tags"]) == (was["operationId"], was["tags"])
+        given = {each["name"]: each for each in now.get("parameters", ())}
+        for each in was.get("parameters", ()):
+            faults += breaks(each["schema"], given.pop(each["name"])["schema"], specs, True)
+        faults += [name for name, each in given.items() if each["required"]]
+        bodies = [(was.get("requestBody", {}), now.get("requestBody", {}), True)]
+        bodies += [(each, now["responses"][code], False) for code, each in was["responses"].items()]
+        for before, after, is_input in bodies:
+            for media, each in before.get("content", {}).items():
+                faults += breaks(each["schema"], after["content"][media]["schema"], specs, is_input)
+    return faults
+
+
+def test_nothing_in_the_spec_is_removed_or_narrowed(release):
+    old, new = (json.loads((at / "openapi.json").read_text()) for at in (release, ROOT / "openapi"))
+    assert spec_breaks(old, new) == []
+    new["components"]["schemas"]["Arrivals"]["properties"]["forecast_cv"]["maximum"] = 1
+    del new["components"]["schemas"]["StaffingAnswer"]["properties"]["agents"]
+    assert {fault.split()[-1] for fault in spec_breaks(old, new)} == {"maximum", "default"}
+
+
+def test_no_flag_setting_or_signature_is_removed_or_narrowed(release):
+    old, new = json.loads((release / "surface.json").read_text()), surface()
+    assert old["settings"].items() <= new["settings"].items()
+    for name, flag in old["flags"].items():
+        assert new["flags"][name]["required"] <= flag["required"], name
+        assert set(flag["choices"]) <= set(new["flags"][name]["choices"]), name
+    for name, parameters in old["parameters"].items():
+        now = new["parameters"][name]
+        positional = [each for each in parameters if each[1] != "KEYWORD_ONLY"]
+        assert now[: len(positional)] == positional, name
+        assert all(each in now for each in parameters), name
+        assert all(each[2] is not None for each in now if each not in parameters), name
+        assert set(old["results"][name]) <= set(new["results"][name]), name
+
+
+def test_a_client_generated_from_its_spec_works(release, service, tmp_path):
+    Generated(release / "openapi.json", service, tmp_path).call_every_route()
+
+
+def test_its_data_folder_opens_whole(release, tmp_path):
+    shutil.copytree(release / "data", tmp_path / "data")
+    with Service(tmp_path, workers=1) as service:
+        for job in json.loads((release / "jobs.json").read_text()):
+            now = service.finished(job["id"])
+            if job["status"] in ("queued", "running"):
+                assert now["result"]["comparisons"]
+            else:
+                assert now == job

@@ -1,0 +1,102 @@
+"""The store at its limits, and when Redis itself is in trouble."""
+
+import subprocess
+
+import pytest
+from redis import RedisError
+
+from benchmarks.processes import BUSYHOUR, environment, eventually
+from service.embedded import Embedded
+from workers.answer_cache import AnswerCache
+from workers.connection import impatient, require_usable, trouble
+from workers.store import FullError, JobStore, Limits, answer_fields
+
+ROOMY, LARGE = Limits(100, 1 << 30, 60), answer_fields(b"x" * 400_000)
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts a Valkey with these options, and gives its address."""
+    server, started = Embedded(tmp_path), []
+
+    def run(*options):
+        started.append(subprocess.Popen([*server.command(), *options]))
+        eventually(server._is_listening)
+        return server.url
+
+    yield run
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def test_stored_bytes_are_bounded_and_a_cancelled_job_gives_them_back(start):
+    store, limits = JobStore(impatient(start())), Limits(100, 1_000_000, 60)
+    store.submit("a", LARGE, limits), store.submit("b", LARGE, limits)
+    with pytest.raises(FullError, match="1,000,000 stored bytes"):
+        store.submit("c", LARGE, limits)
+    store.end("a", "succeeded", {"answer": b"y" * 1000})
+    store.end("b", "cancelled")
+    assert 1000 < store.stored_bytes() < 3000
+    assert store.submit("c", LARGE, limits).is_active
+
+
+def test_near_maxmemory_jobs_are_refused_and_beyond_it_they_still_end(start):
+    store = JobStore(impatient(start()))
+    store.submit("a", LARGE, ROOMY), store.submit("b", LARGE, ROOMY)
+    store.redis.config_set("maxmemory", 1000)
+    with pytest.raises(FullError, match="maxmemory"):
+        store.submit("c", LARGE, ROOMY)
+    store.end("a", "cancelled")
+    store.end("b", "succeeded", {"answer": b"{}"})
+    assert (store.get("a").status, store.answer("b")) == ("cancelled", b"{}")
+
+
+def test_a_connection_that_now_leads_to_a_replica_is_dropped(start, tmp_path):
+    redis = impatient(start())
+    before = redis.client_id()
+    redis.replicaof("127.0.0.1", 0)
+    for write in (lambda: redis.set("a", 1), redis.pipeline().set("a", 1).execute):
+        with pytest.raises(RedisError) as refusal:
+            write()
+        assert "replica" in trouble(refusal.value)
+        assert before != (before := redis.client_id())
+
+
+@pytest.mark.parametrize(
+    ("options", "word"),
+    [(("--requirepass", "p"), "password"), (("--cluster-enabled", "yes"), "cluster mode")],
+)
+def test_each_trouble_is_named(start, options, word):
+    with pytest.raises(RedisError) as refusal:
+        require_usable(impatient(start(*options)))
+    assert word in trouble(refusal.value)
+
+
+def test_a_redis_that_cannot_write_says_so(start, tmp_path):
+    redis = impatient(start("--save", "3600", "1", "--dbfilename", "taken"))
+    (tmp_path / "taken").mkdir()
+    redis.bgsave()
+    eventually(lambda: redis.info("persistence")["rdb_last_bgsave_status"] == "err")
+    with pytest.raises(RedisError) as refusal:
+        require_usable(redis)
+    assert "disk" in trouble(refusal.value)
+
+
+def test_an_answer_kept_twice_is_indexed_once(start):
+    cache = AnswerCache(start(), 60)
+    for name in ("first", *["second"] * 300):
+        cache.keep(name, b"{}")
+    assert cache.get("first") == b"{}"
+
+
+def test_an_idle_worker_stops_while_redis_is_down(start):
+    store = JobStore(impatient(url := start()))
+    with subprocess.Popen([BUSYHOUR, "worker"], env=environment(redis_url=url)) as worker:
+        try:
+            eventually(store.live_workers, 120)
+            store.redis.shutdown()
+            worker.terminate()
+            assert worker.wait(15) == 0
+        finally:
+            worker.kill()
