@@ -3,7 +3,18 @@
 import json
 import sys
 
-from benchmarks import accuracy, calibration, chart, files, load, recovery, released, speed, start
+from benchmarks import (
+    accuracy,
+    calibration,
+    chart,
+    files,
+    load,
+    pool,
+    recovery,
+    released,
+    speed,
+    start,
+)
 
 PARTS = {
     part.__name__: part
@@ -14,6 +25,9 @@ PARTS = {
         accuracy.jumps,
         accuracy.tandem,
         accuracy.staffed,
+        pool.pool_steady,
+        pool.pool_day,
+        pool.pool_speed,
         calibration.calibration,
         files.backtests,
         speed.in_process,

@@ -18,6 +18,7 @@ from busyhour.model.distributions import (
 )
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant, Intervals
+from busyhour.model.redial import Redial
 from busyhour.model.scenario import Arrivals, Scenario
 
 IN_20_SECONDS = ServiceLevel(20)
@@ -141,3 +142,50 @@ def day_with_jumps(seed):
     volumes, handles = given.arrivals.profile.volumes / factors, given.service.mean * factors
     profile = Intervals(900, volumes.tolist(), handles.tolist())
     return replace(given, arrivals=replace(given.arrivals, profile=profile)), servers
+
+
+def plain(profile, **arrivals):
+    """Erlang A's callers: five-minute calls, and three minutes of patience."""
+    return Scenario(Arrivals(profile, **arrivals), Exponential(300), None, Exponential(180))
+
+
+def _with_pool(scenario, agents, random):
+    """Each of lines, redials and chat in over half, and always one. `agents` is an array.
+
+    Redials come after 2 to 30 minutes, or without a delay. Lines leave 0 to 3 standard deviations
+    of the load to wait in. Each of up to four chats slows the others by up to 40%.
+    """
+    while not any(has := random.random(3) < 0.5):
+        pass
+    lines, redial, factors = None, None, (1.0,)
+    if has[0]:
+        factors = tuple(1 + random.uniform(0, 0.4) * np.arange(random.integers(2, 5)))
+        agents = np.ceil(agents * factors[-1] / len(factors))
+    if has[1]:
+        slots = agents.max() * len(factors)
+        lines = int(slots + random.uniform(0, 3) * math.sqrt(slots))
+    if has[2]:
+        delay = _times(random, _log_uniform(random, 120, 1800), random.uniform(0.5, 2))
+        redial = Redial(*random.uniform(0.1, 0.8, 2), delay if random.random() < 2 / 3 else None)
+        scenario = replace(scenario, patience=scenario.patience or Exponential(240))
+    scenario = replace(scenario, lines=lines, redial=redial, concurrency=factors)
+    return scenario, agents.astype(int).tolist()
+
+
+def pool(seed):
+    """The centres above, half with Poisson arrivals, and with up to a tenth fewer agents."""
+    (scenario, agents), random = centre(20_000 + seed), np.random.default_rng([10, seed])
+    if random.random() < 0.5:
+        scenario = Scenario(
+            Arrivals(scenario.arrivals.profile), scenario.service, None, scenario.patience
+        )
+        agents = _with_spare(scenario, random, 0.5, 1.5)[1]
+    if scenario.patience:
+        agents = math.ceil(agents * random.uniform(0.9, 1))
+    scenario, [agents] = _with_pool(scenario, np.array([agents]), random)
+    return scenario, agents
+
+
+def pool_day(seed):
+    scenario, agents = day(20_000 + seed)
+    return _with_pool(scenario, np.array(agents), np.random.default_rng([11, seed]))

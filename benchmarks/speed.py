@@ -206,11 +206,10 @@ def throughput():
             finally:
                 bare.terminate()
         rates = np.median(rounds, axis=0)
-        found = {
+        return {
             f"{name}, requests/s": f"{rate:,.0f} ({rate / rates[0]:.0%})"
             for name, rate in zip(loads, rates, strict=True)
         }
-    return found
 
 
 def simulation():

@@ -33,6 +33,7 @@ from busyhour.model.distributions import (
 from busyhour.model.earma import Earma
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
+from busyhour.model.redial import Redial
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.planning.capacity import capacity
 from busyhour.planning.staffing import staffing
@@ -62,6 +63,7 @@ __all__ = [
     "MarshallOlkin",
     "Polynomial",
     "RandomlyRepeated",
+    "Redial",
     "Scenario",
     "ServiceLevel",
     "Sinusoid",

@@ -7,10 +7,11 @@ from pydantic import Field
 
 import busyhour
 from busyhour.model.measures import Rule
-from schemas.base import NonNegative, Output
+from busyhour.model.scenario import MAX_SERVERS, MOST_CHATS
+from schemas.base import NonNegative, Output, Positive, Share
 from schemas.files import Estimate, FileAnswer, FitQuery, UnusualDay, fit_json
 from schemas.question import Json
-from schemas.scenario import Scenario
+from schemas.scenario import ChatFactor, Scenario
 
 
 class CalibrateQuery(FitQuery):
@@ -20,9 +21,21 @@ class CalibrateQuery(FitQuery):
     """How the report's service level counts callers who hang up."""
     hold_out: Annotated[int, Field(ge=0)] | None = None
     """How many last days to predict unseen, as proof. By default a quarter, up to 20."""
+    lines: Annotated[int, Field(ge=1, le=MAX_SERVERS)] | None = None
+    """The centre's lines. The report's calls are then those that got one."""
+    redial_after_abandon: Share = 0.0
+    """The chance of calling again after hanging up. Redials are then taken out of the volumes."""
+    redial_after_blocking: Share = 0.0
+    """The same after a busy signal."""
+    redial_delay: Positive | None = None
+    """The mean seconds until a redial."""
+    concurrency: Annotated[list[ChatFactor], Field(max_length=MOST_CHATS)] = Field(default=[])
+    """For chat: the factor on handle time at 1, 2, 3, ... chats at once. Repeat it for each."""
 
     def read(self, data: bytes) -> Json:
         report = busyhour.read_report(data, self.options(), self.queue, self.answer_within)
+        chances = self.redial_after_abandon, self.redial_after_blocking
+        delay = busyhour.Exponential(self.redial_delay) if self.redial_delay else None
         found = busyhour.calibrate(
             report,
             self.answer_within,
@@ -30,6 +43,9 @@ class CalibrateQuery(FitQuery):
             choice=self.days(),
             interval=self.interval,
             hold_out=self.hold_out,
+            lines=self.lines,
+            redial=busyhour.Redial(*chances, delay) if any(chances) or delay else None,
+            concurrency=self.concurrency or None,
         )
         return fit_json(found, "matched_totals")
 

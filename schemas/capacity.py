@@ -3,6 +3,7 @@
 from typing import Any
 
 import busyhour
+from busyhour.delay.steady import as_worked_by
 from busyhour.delay.transient.budget import Progress
 from busyhour.planning.capacity import CapacityMethod
 from busyhour.simulation.estimate import Experiment
@@ -37,7 +38,7 @@ class CapacityRequest(RosterQuestion):
 
     targets: Targets
     method: CapacityMethod = "auto"
-    """auto uses the whole scenario. erlang_c and erlang_a are for a constant rate; the others are
+    """auto uses the whole scenario. The Erlang methods are for a constant rate; the others are
     those of /delay-profile."""
 
     def solve(self, progress: Progress | None) -> Any:
@@ -53,7 +54,7 @@ class CapacityRequest(RosterQuestion):
         )
 
     def experiment(self, answer: Json) -> Experiment:
-        scenario = self.scenario().scaled(answer["factor"])
+        scenario = as_worked_by(self.method, self.scenario())[0].scaled(answer["factor"])
         if self.arrivals.profile is None:
             return SteadyWaiting(scenario, self.servers[0], self.level()).as_columns()
         return self.through_the_day(scenario, answer)

@@ -7,7 +7,7 @@ from pydantic import Field
 import busyhour
 from busyhour.delay.peak import PeakMethod
 from busyhour.delay.profile import ProfileMethod, rostered
-from busyhour.delay.steady import DelayMethod
+from busyhour.delay.steady import DelayMethod, as_worked_by
 from busyhour.delay.transient.budget import Progress
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
@@ -39,20 +39,26 @@ class Measures(Output):
     mean_queue_length: float | None
     """The callers waiting, averaged over time."""
     occupancy: float | None
-    """The share of agents' time on duty that is spent on calls."""
+    """The share of agents' time on duty that is spent on calls; for chat, of their slots in use."""
+    blocking_probability: float | None
+    """The share of attempts that get a busy signal. The measures above are over the others."""
+    lost_probability: float | None
+    """The share of first attempts that are never served, even by redialling."""
 
 
 class MeasureColumns(Answer):
     times: list[float]
     """The start of each interval, or the times asked for."""
     delay_probability: list[float | None]
-    """This and the next six are the measures of `overall`, by interval or time."""
+    """This and the next eight are the measures of `overall`, by interval or time."""
     service_level: list[float | None]
     mean_wait: list[float | None]
     average_speed_of_answer: list[float | None]
     abandon_probability: list[float | None]
     mean_queue_length: list[float | None]
     occupancy: list[float | None]
+    blocking_probability: list[float | None]
+    lost_probability: list[float | None]
     overall: Measures
 
 
@@ -76,7 +82,7 @@ class DelayProbabilityAnswer(Answer, Measures):
     peakedness: float
     """As /peakedness gives it."""
     stable: bool
-    """False if the forecast load reaches the servers and nobody hangs up."""
+    """False if the forecast load reaches the servers and no caller ever gives up."""
     wait_quantiles: list[float | None] | None
     """For each of `quantiles`, the time by which that share have been answered or have hung up."""
 
@@ -99,7 +105,7 @@ class DelayProbabilityRequest(MeasuredQuestion):
     """Agents on duty. It may be fractional."""
     method: DelayMethod = "auto"
     """auto uses the whole scenario. erlang_c and erlang_a are the classic formulas; halfin_whitt
-    and hayward adjust them by peakedness."""
+    and hayward adjust them by peakedness. In erlang_b, servers are lines and nobody waits."""
     quantiles: Annotated[list[Share], items(20)] | None = None
     """Shares of callers whose longest wait is wanted, such as [0.9, 0.95]."""
 
@@ -109,13 +115,16 @@ class DelayProbabilityRequest(MeasuredQuestion):
         )
 
     def experiment(self, answer: Json) -> Experiment:
-        return SteadyWaiting(self.scenario(), self.servers, self.level(), self.quantiles or ())
+        scenario = as_worked_by(self.method, self.scenario())[0]
+        return SteadyWaiting(scenario, self.servers, self.level(), self.quantiles or ())
 
     def is_quick(self) -> bool:
+        is_iterative = self.lines or self.redial
         return (
             self.has_simple_shape()
             and not self.quantiles
             and (self.servers <= 10_000 or not self.arrivals.forecast_cv)
+            and not (is_iterative and (self.servers > 1000 or self.arrivals.forecast_cv))
         )
 
 

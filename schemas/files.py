@@ -256,7 +256,14 @@ def _scenario_json(scenario: busyhour.Scenario) -> Json:
         dependence=repeats and {"type": "rrs", "p": round(repeats, 3)},
         patience=scenario.patience and _distribution_json(scenario.patience),
         availability=scenario.availability != 1 and scenario.availability,
+        lines=scenario.lines,
+        redial=scenario.redial and _redial_json(scenario.redial),
+        concurrency="concurrency" in scenario.beyond_plain_pool and list(scenario.concurrency),
     )
+
+
+def _redial_json(redial: busyhour.Redial) -> Json:
+    return vars(redial) | {"delay": redial.delay and _distribution_json(redial.delay)}
 
 
 def _distribution_json(times: Distribution) -> Json:

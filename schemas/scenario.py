@@ -9,12 +9,17 @@ from busyhour.model import scenario as model
 from busyhour.model.batches import SINGLE
 from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import Constant
-from schemas.base import Positive, Schema, built
+from busyhour.model.redial import Redial as RedialModel
+from schemas.base import WHOLE, Positive, Schema, Share, built, items
 from schemas.dependence import Dependence, RandomlyRepeated
 from schemas.distributions import BatchSize, Distribution, Interarrival
 from schemas.profiles import Profile
 
 _POISSON = Exponential()
+_OF_AGENTS = ("patience", "lines", "redial", "concurrency")
+Lines = Annotated[int, Field(ge=1, le=model.MAX_SERVERS), WHOLE]
+Availability = Annotated[float, Field(ge=model.LEAST_AVAILABILITY, le=model.MOST_AVAILABILITY)]
+ChatFactor = Annotated[float, Field(ge=model.LEAST_CHAT_FACTOR, le=model.MOST_CHAT_FACTOR)]
 
 
 class Arrivals(Schema):
@@ -62,6 +67,22 @@ class Arrivals(Schema):
         )
 
 
+class Redial(Schema):
+    """Callers who try again. Rates and volumes then count first attempts only."""
+
+    after_abandon: Share = 0.0
+    """The chance of calling again after hanging up."""
+    after_blocking: Share = 0.0
+    """The chance of calling again after a busy signal."""
+    delay: Distribution | None = None
+    """The time until then. If left out, redials join the same interval's Poisson stream, as in
+    Erlang X and extended Erlang B."""
+
+    def build(self) -> RedialModel:
+        delay = built("delay", self.delay) if self.delay else None
+        return RedialModel(self.after_abandon, self.after_blocking, delay)
+
+
 class Scenario(Schema):
     """All times are in one unit of your choice, and answers use the same."""
 
@@ -72,11 +93,15 @@ class Scenario(Schema):
     """Dependence among handle times. Independent if left out."""
     patience: Distribution | None = None
     """How long callers will wait before they hang up. For ever if left out."""
-    availability: Annotated[
-        float, Field(ge=model.LEAST_AVAILABILITY, le=model.MOST_AVAILABILITY)
-    ] = 1.0
+    availability: Availability = 1.0
     """The share of staffed time that is really there for calls, as /calibrate finds it. It covers
     what is lost while agents count as staffed; shrinkage covers the time when they do not."""
+    lines: Lines | None = None
+    """The most callers in service and waiting together. Others get a busy signal."""
+    redial: Redial | None = None
+    concurrency: Annotated[list[ChatFactor], items(model.MOST_CHATS)] | None = None
+    """For chat: the factor on handle time while an agent holds 1, 2, 3, ... chats, such as
+    [1, 1.2, 1.5]. Its length is the most at once. A new chat goes to an agent with the fewest."""
 
     def scenario(self) -> model.Scenario:
         return model.Scenario(
@@ -85,11 +110,15 @@ class Scenario(Schema):
             built("dependence", self.dependence) if self.dependence else None,
             built("patience", self.patience) if self.patience else None,
             self.availability,
+            self.lines,
+            built("redial", self.redial) if self.redial else None,
+            tuple(self.concurrency or [1.0]),
         )
 
     def given_for_agents(self) -> list[str]:
         """The fields that were given and that mean nothing where there are no agents."""
-        return ["patience"] * bool(self.patience) + ["availability"] * (self.availability != 1)
+        given = [name for name in _OF_AGENTS if getattr(self, name)]
+        return given + ["availability"] * (self.availability != 1)
 
     def has_simple_shape(self) -> bool:
         """Whether its tables take a few milliseconds at most to build."""

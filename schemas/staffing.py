@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import busyhour
+from busyhour.delay.steady import as_worked_by
 from busyhour.delay.transient.budget import Progress
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.numerics.arrays import floats
@@ -32,6 +33,8 @@ class Targets(Schema):
     """The largest share who wait at all."""
     max_occupancy: Share | None = None
     """The largest share of agents' time spent on calls."""
+    max_blocking_probability: Share | None = None
+    """The largest share of attempts that get a busy signal. Needs lines, or erlang_b."""
     window: Annotated[int, Field(ge=1, le=MAX_INTERVALS), WHOLE] = 1
     """This many intervals in a row, counted from the first, are judged together: 48 for a target
     over each day of half hours."""
@@ -91,7 +94,8 @@ class StaffingRequest(MeasuredQuestion):
     """For square_root: q in m + q√v. By default, the least that meets the targets."""
     method: StaffingMethod = "auto"
     """auto uses the whole scenario and carries the queue over. erlang_c and erlang_a match the
-    classic calculators. square_root staffs the load plus q standard deviations."""
+    classic calculators. square_root staffs the load plus q standard deviations. erlang_b
+    counts lines in place of agents, for max_blocking_probability."""
 
     def solve(self, progress: Progress | None) -> Any:
         return busyhour.staffing(
@@ -107,7 +111,8 @@ class StaffingRequest(MeasuredQuestion):
         )
 
     def experiment(self, answer: Json) -> Experiment:
-        scenario, level, agents = self.scenario(), self.level(), floats(answer["agents"])
+        scenario = as_worked_by(self.method, self.scenario())[0]
+        level, agents = self.level(), floats(answer["agents"])
         if self.arrivals.profile is None:
             return SteadyWaiting(scenario, agents[0], level).as_columns()
         given = self.targets.build(), level, self.open, self.min_agents, self.method

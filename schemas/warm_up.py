@@ -44,6 +44,7 @@ def _other_formulas() -> None:
 def _simulator() -> None:
     for question in (
         _parse(DelayProfileRequest, {**_DAY, "servers": [50], "dependence": _EARMA}),
+        _parse(DelayProfileRequest, {**_DAY, "servers": [50], "lines": 60}),
         _parse(VarianceProfileRequest, _DAY),
         _parse(
             TandemWaitRequest, {"arrivals": {"rate": 1e-3}, "stations": [{"service": _SERVICE}]}

@@ -10,6 +10,7 @@ from benchmarks.fit.scenarios import centre, training_centre
 from benchmarks.fit.training import Trainer
 from benchmarks.truth import remembered
 from busyhour.delay.burstiness import CONTEXT, WEIGHTS, Tuning, burstiness, describe, room_to_tune
+from busyhour.delay.chain import Rates, pool_of
 from busyhour.delay.equilibrium import steady_tally
 from busyhour.delay.patience import tabulate
 from busyhour.model.measures import TALLY_SIZE
@@ -31,7 +32,7 @@ class Case:
             tabulate(scenario.patience),
             (scenario.offered_load, 1.0, float(servers)),
         )
-        shape = burstiness(scenario.shape)
+        shape, self.pool = burstiness(scenario.shape), pool_of(scenario)
         self.features = np.empty(CONTEXT + len(shape.deviations) + 1)
         self.rough = describe(shape, self.patience, *self.size, self.features)
         self.truth = scores([estimates[name, None] for name in MEASURES], self.level)
@@ -41,7 +42,9 @@ class Case:
             self.rough.free * np.exp(change[0]), self.rough.busy * np.exp(change[1]), change[2]
         )
         tally = np.zeros(TALLY_SIZE)
-        steady_tally(tally, tuning, self.patience, *self.size, self.level.limits, room_to_tune())
+        load, _, servers = self.size
+        rates = Rates(load, servers, 1.0, tuning, self.pool)
+        steady_tally(tally, rates, self.patience, self.level.limits, room_to_tune())
         measures = self.level.measures(tally)
         return scores([getattr(measures, name) for name in MEASURES], self.level) - self.truth
 

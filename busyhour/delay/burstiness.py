@@ -30,6 +30,7 @@ CONTEXT = 6
 """The first features describe the load; the rest are zero where the chain is exact."""
 
 _LEAST = 0.05
+_SHORT_QUEUE = 1.0  # standard deviations of the load; queues shorter than this are soon over
 
 
 class Tuning(NamedTuple):
@@ -130,8 +131,15 @@ def _impatience(patience: Patience, handle: float, wait: float) -> float:
 
 @kernel
 def tune(
-    shape: Burstiness, patience: Patience, load: float, handle: float, servers: float, room: Floats
+    shape: Burstiness,
+    patience: Patience,
+    load: float,
+    handle: float,
+    servers: float,
+    lines: float,
+    room: Floats,
 ) -> Tuning:
+    """The fewer lines there are to wait on, the nearer the tuning is to the peakedness alone."""
     if shape.exact:
         return Tuning(shape.arrivals, shape.arrivals, 0.0)
     features, layers, change = room[0], room[1:3], room[3]
@@ -141,7 +149,10 @@ def tune(
     for i in range(CONTEXT, len(shape.network.low)):
         features[i] = 0.0  # the nearest exact case
     add_output(shape.network, features, -1.0, layers, change)
-    return Tuning(rough.free * math.exp(change[0]), rough.busy * math.exp(change[1]), change[2])
+    spread = math.sqrt(max(servers, 1.0) * rough.free)
+    felt = -math.expm1(-max(lines - servers, 0.0) / (_SHORT_QUEUE * spread))
+    busy = rough.free * math.exp(felt * (math.log(rough.busy / rough.free) + change[1]))
+    return Tuning(rough.free * math.exp(felt * change[0]), busy, felt * change[2])
 
 
 @kernel

@@ -1,205 +1,124 @@
-"""The steady state of the chain in burstiness.py, for any real number of servers.
+"""The steady state of the chain in chain.py, for any real number of servers.
 
-With Erlang's tuning this is the M/M/n+G queue of Baccelli and Hebuterne (1981), which includes
-Erlang C and Erlang A. A delayed caller's offered wait v has a density proportional to
-
-    exp(∫₀ᵛ (λḠ − nμ) / w) / w,   where w = 1 + (z − 1) Ḡ and Ḡ is the tail of patience.
-
-It is summed outward from its peak, so nothing overflows however large the centre.
+Callers who find a slot free are counted by erlang_b.py, and the others by offered_wait.py. The
+flow between the two parts balances, which sets their shares. Redials are a fixed point around that.
 """
 
 import math
 
 import numpy as np
 
-from busyhour.delay.burstiness import Burstiness, Tuning, added_rate, tune
+from busyhour.delay.burstiness import Burstiness, added_rate, tune
+from busyhour.delay.chain import Pool, Rates, lines_for, pace_of, redials_after, slots_of
+from busyhour.delay.erlang_b import poisson_below, served_at_once
+from busyhour.delay.offered_wait import Queue, add_delayed, add_patient
 from busyhour.delay.patience import Patience, gone_by
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import compiled, kernel
-from busyhour.numerics.curve import NODES, ORDER, RUNNING_WEIGHTS, WEIGHTS, cell_among, value_in
 from busyhour.numerics.network import WIDEST
 
-_NEGLIGIBLE = -32.0  # the log of a density, relative to the peak
+MOST_ATTEMPTS = 1000
+"""Per caller. Redials that would pass this are taken to grow without end."""
+
+_MOST_SECANTS, _SETTLED = 60, 1e-10
 
 
 @compiled
 def steady_tallies(
-    shape: Burstiness, patience: Patience, cases: Floats, limits: tuple[float, float]
+    shape: Burstiness, patience: Patience, pool: Pool, cases: Floats, limits: tuple[float, float]
 ) -> Floats:
-    """A tally over one time unit for each row of (rate, handle time, servers)."""
+    """A tally over one time unit for each row of (rate of first attempts, handle time, agents).
+
+    Attempts, less the redials that they cause, must come to the first attempts. That difference is
+    concave and rising in the attempts, so the secant method closes in from below.
+    """
     tallies, room = np.zeros((len(cases), m.TALLY_SIZE)), np.empty((4, WIDEST))
     for i in range(len(cases)):
-        rate, handle, servers = cases[i, 0], cases[i, 1], cases[i, 2]
-        tuning = tune(shape, patience, rate * handle, handle, servers, room)
-        steady_tally(tallies[i], tuning, patience, rate, handle, servers, limits, room)
+        tally, first, handle = tallies[i], cases[i, 0], cases[i, 1]
+        servers = cases[i, 2] * slots_of(pool)
+        lines = lines_for(pool, servers)
+        attempts, earlier, earlier_gap = first, 0.0, first
+        for _ in range(_MOST_SECANTS):
+            tuning = tune(shape, patience, attempts * handle, handle, servers, lines, room)
+            for column in range(m.TALLY_SIZE):
+                tally[column] = 0.0
+            rates = Rates(attempts, servers, 1 / handle, tuning, pool)
+            steady_tally(tally, rates, patience, limits, room)
+            tally[m.REDIALS] = attempts - first
+            gap = first + redials_after(pool, tally[m.ABANDONED], tally[m.BLOCKED]) - attempts
+            if abs(gap) <= _SETTLED * attempts or (gap > 0 and attempts == MOST_ATTEMPTS * first):
+                break
+            slope = max((earlier_gap - gap) / (attempts - earlier), 1e-12) if earlier else 1.0
+            earlier, earlier_gap = attempts, gap
+            attempts = min(max(attempts + gap / slope, first), MOST_ATTEMPTS * first)
     return tallies
 
 
 @kernel
 def steady_tally(
-    tally: Floats,
-    tuning: Tuning,
-    patience: Patience,
-    rate: float,
-    handle: float,
-    servers: float,
-    limits: tuple[float, float],
-    room: Floats,
+    tally: Floats, rates: Rates, patience: Patience, limits: tuple[float, float], room: Floats
 ) -> None:
-    """Fill in an empty tally."""
-    capacity, (threshold, short) = servers / handle, limits
+    """Fill in an empty tally, for attempts that come at the given rate."""
+    rate, servers, service, tuning, pool = rates
+    lines = lines_for(pool, servers)
     tally[m.DURATION], tally[m.AGENT_TIME] = 1.0, servers
     if rate == 0:
         return
-    if servers == 0 or (rate >= capacity and not patience.finite):
-        _add_hopeless(tally, patience, servers, threshold, short)
-        at_once = 0.0
-    else:
-        if patience.finite:
-            at_zero = _add_impatient(tally, patience, rate, capacity, tuning.busy, limits, room)
-        else:
-            at_zero = _add_patient(tally, rate, capacity, tuning.busy, threshold)
-        entering = rate + added_rate(tuning.free, rate, capacity)
-        at_once = at_zero / entering * _with_agents_free(rate * handle, servers, tuning.free)
-        at_once = min(at_once * math.exp(-tuning.tilt), 1e300) if at_zero > 0 else 0.0
+    highest = min(servers, lines)
+    queue = Queue(rate, pace_of(pool, servers, highest) * service, tuning.busy, lines - highest)
+    at_zero, at_once, holding = _add_unserved(tally, queue, patience, limits, room), 0.0, 0.0
+    if at_zero > 0:
+        count, held = served_at_once(rate / service, highest, tuning.free, pool, servers)
+        entering = rate + added_rate(tuning.free, rate, queue.capacity)
+        at_once = min(at_zero / entering * count * math.exp(-tuning.tilt), 1e300)
+        holding = held / count if count < math.inf else 1.0
     tally[m.OFFERED] = tally[m.DELAYED] + at_once
     tally[m.ANSWERED_IN_TIME] += at_once
     tally[m.OFFERED_IN_TIME] += at_once
-    total = tally[m.OFFERED]
+    total = tally[m.OFFERED] + tally[m.BLOCKED]
     for column in range(m.DURATION):
         tally[column] = tally[column] / total * rate
     tally[m.QUEUE_TIME] = math.inf if tally[m.STRANDED] else tally[m.WAIT]
-    tally[m.BUSY_TIME] = min((rate - tally[m.ABANDONED]) * handle, servers)
+    if not servers and not patience.finite:
+        tally[m.QUEUE_TIME] = lines
+    served = tally[m.DELAYED] - tally[m.ABANDONED] + at_once / total * rate * holding
+    tally[m.BUSY_TIME] = min(served / service, servers)
 
 
 @kernel
-def _with_agents_free(load: float, servers: float, z: float) -> float:
-    """Callers who find an agent free, per caller who takes the last: 1 / Erlang B(n − 1)."""
-    total, term, busy = 0.0, 1.0, servers
-    while busy > 1:
-        total += term
-        stretch = 1 + added_rate(z, load, busy) / busy
-        busy -= 1
-        term *= busy * stretch / (load + added_rate(z, load, busy))
-        if term < 1e-17 * total or term > 1e280:
-            return total + term
-    if busy == 1:
-        return total + term
-    # The fraction of a server that is left: ∫ e^(−t) (1 + t/a)^(x − 1) dt, on a log grid.
-    rest = 0.0
-    lowest = min(math.log(load / z), 0.0) - 30
-    for step in range(math.ceil((4 - lowest) / 0.3)):
-        u = lowest + 0.3 * step
-        rest += 0.3 * math.exp(u - math.exp(u) + (busy - 1) * math.log1p(math.exp(u) * z / load))
-    return total + term * rest
+def _add_unserved(
+    tally: Floats, queue: Queue, patience: Patience, limits: tuple[float, float], room: Floats
+) -> float:
+    """Those who find no slot free. Returns the flow into their part, times the capacity."""
+    is_unbounded = not patience.finite and queue.places == math.inf
+    if not queue.capacity or (is_unbounded and queue.rate >= queue.capacity):
+        _add_hopeless(tally, queue, patience, limits)
+        return 0.0
+    if not queue.places:
+        tally[m.BLOCKED] = 1.0
+        return queue.capacity
+    if is_unbounded:
+        return add_patient(tally, queue, limits[0])
+    return add_delayed(tally, patience, queue, limits, room)
 
 
 @kernel
 def _add_hopeless(
-    tally: Floats, patience: Patience, servers: float, threshold: float, short: float
+    tally: Floats, queue: Queue, patience: Patience, limits: tuple[float, float]
 ) -> None:
-    """One caller who is offered an endless wait."""
-    tally[m.DELAYED] = 1.0
+    """One caller, who is offered an endless wait or finds the lines full of others who are."""
+    admitted = 1.0
+    if queue.places < math.inf:
+        load = queue.rate * patience.mean
+        has_turnover = patience.finite and queue.places > 0
+        admitted = 1 - poisson_below(queue.places + 1, load)[1] if has_turnover else 0.0
+    tally[m.DELAYED], tally[m.BLOCKED] = admitted, 1 - admitted
     if patience.finite:
-        tally[m.ABANDONED] = 1.0
-        tally[m.ABANDONED_IN_TIME] = gone_by(patience, threshold)
-        tally[m.SHORT_ABANDONED] = gone_by(patience, short) if short else 0.0
-        tally[m.WAIT] = patience.mean
-    else:
+        tally[m.ABANDONED] = admitted
+        tally[m.ABANDONED_IN_TIME] = admitted * gone_by(patience, limits[0])
+        tally[m.SHORT_ABANDONED] = admitted * gone_by(patience, limits[1]) if limits[1] else 0.0
+        tally[m.WAIT] = admitted * patience.mean
+    elif admitted:
         tally[m.WAIT] = tally[m.ANSWERED_WAIT] = math.inf
-        tally[m.STRANDED] = servers == 0
-
-
-@kernel
-def _add_patient(tally: Floats, rate: float, capacity: float, z: float, threshold: float) -> float:
-    """One delayed caller, whose wait is exponential. Returns w times its density at 0."""
-    decay = (capacity - rate) / (1 + added_rate(z, rate, capacity) / capacity)
-    tally[m.DELAYED] = 1.0
-    tally[m.ANSWERED_IN_TIME] = tally[m.OFFERED_IN_TIME] = -math.expm1(-decay * threshold)
-    tally[m.WAIT] = tally[m.ANSWERED_WAIT] = 1 / decay
-    return capacity - rate
-
-
-@kernel
-def _slope(
-    patience: Patience, cell: int, wait: float, rate: float, capacity: float, z: float
-) -> tuple[float, float, float]:
-    """Ḡ, w and the slope of the log density at this offered wait."""
-    staying = min(max(value_in(patience.tail, cell, wait), 0.0), 1.0)
-    w = 1 + staying * added_rate(z, rate * staying, capacity) / capacity
-    return staying, w, abs(rate * staying - capacity) / w
-
-
-@kernel
-def _peak(patience: Patience, share_served: float) -> float:
-    """The offered wait at which abandonment thins the arrivals down to capacity."""
-    if 1 - gone_by(patience, 0.0) <= share_served:
-        return 0.0
-    if patience.hazard and share_served > 1e-9:
-        return -math.log(share_served) / patience.hazard
-    low, high = 0.0, patience.tail.breaks[-1]
-    while high - low > 1e-14 * high and high > 1e-250:
-        middle = (low + high) / 2
-        low, high = (
-            (middle, high) if 1 - gone_by(patience, middle) > share_served else (low, middle)
-        )
-    return float(high)
-
-
-@kernel
-def _add_impatient(
-    tally: Floats,
-    patience: Patience,
-    rate: float,
-    capacity: float,
-    z: float,
-    limits: tuple[float, float],
-    room: Floats,
-) -> float:
-    """Delayed callers, by Gauss panels each side of the peak. Returns w times the density at 0."""
-    breaks, peak = patience.tail.breaks, _peak(patience, capacity / rate)
-    threshold, short = limits
-    by_threshold = gone_by(patience, threshold)
-    by_short = gone_by(patience, short) if short else 0.0
-    staying, weights, slopes = room[0], room[1], room[2]
-    height = 0.0
-    for side in (1.0, -1.0):
-        wait, cell, height = peak, cell_among(breaks, peak), 0.0
-        while height > _NEGLIGIBLE and cell >= 0:
-            edge = (
-                breaks[cell]
-                if side < 0
-                else breaks[cell + 1]
-                if cell < len(breaks) - 2
-                else math.inf
-            )
-            stop = edge
-            for mark in (threshold, short):
-                if 0 < side * (mark - wait) < side * (stop - wait):
-                    stop = mark
-            width = min(abs(stop - wait), 3 / _slope(patience, cell, wait, rate, capacity, z)[2])
-            while _slope(patience, cell, wait + side * width, rate, capacity, z)[2] * width > 3.5:
-                width *= 0.6
-            for i in range(ORDER):
-                v = wait + side * width * NODES[i]
-                staying[i], weights[i], slopes[i] = _slope(patience, cell, v, rate, capacity, z)
-            fall = 0.0
-            for i in range(ORDER):
-                v, level = wait + side * width * NODES[i], height
-                for j in range(ORDER):
-                    level -= width * RUNNING_WEIGHTS[i, j] * slopes[j]
-                fall += width * WEIGHTS[i] * slopes[i]
-                callers, gone = width * WEIGHTS[i] * math.exp(level) / weights[i], 1 - staying[i]
-                tally[m.DELAYED] += callers
-                tally[m.ABANDONED] += callers * gone
-                tally[m.ANSWERED_IN_TIME] += callers * staying[i] * (v <= threshold)
-                tally[m.OFFERED_IN_TIME] += callers * (v <= threshold)
-                tally[m.ABANDONED_IN_TIME] += callers * min(gone, by_threshold)
-                tally[m.SHORT_ABANDONED] += callers * min(gone, by_short)
-                tally[m.WAIT] += callers * value_in(patience.held, cell, v)
-                tally[m.ANSWERED_WAIT] += callers * staying[i] * v
-            height -= fall
-            wait = stop if width == abs(stop - wait) else wait + side * width
-            cell += int(side) if wait == edge else 0
-    return math.exp(height) if height > _NEGLIGIBLE else 0.0
+        tally[m.STRANDED] = not queue.capacity

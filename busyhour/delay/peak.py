@@ -54,16 +54,16 @@ def peak_congestion(
     else:
         require(1 <= servers <= MAX_SERVERS, "servers", f"must be from 1 to {MAX_SERVERS:,}")
         finite, notes = _finite(scenario, peak, servers)
-        caveats += notes
+        caveats += notes + ignored(method, scenario.beyond_plain_pool)
     return PeakCongestion(**vars(peak), finite=finite, method=method, warnings=tuple(caveats))
 
 
 def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, list[Caveat]]:
     """Section 5: Tables 2 and 3."""
-    scenario, load = scenario.as_worked(), peak.peak_load / scenario.availability
+    scenario, load = scenario.as_plain_pool().as_worked(), peak.peak_load / scenario.availability
     profile, service, level = scenario.arrivals.profile, scenario.service, ServiceLevel()
     handle = profile.handle_time(floats(peak.arrival_peak_time), service.mean)
-    steady = erlang_tallies(scenario.patience, load / handle, handle, floats(servers), level)
+    steady = erlang_tallies(scenario, load / handle, handle, floats(servers), level)
     mol = level.measures(steady[0])
     first, last = profile.span(service.mean_excess)
     times = profile.slices(first, last, service.mean_excess)

@@ -9,7 +9,7 @@ import numpy as np
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.steady import erlang_tallies
 from busyhour.delay.transient.budget import Progress
-from busyhour.delay.transient.solution import endless_wait_caveats, solve_profile
+from busyhour.delay.transient.solution import day_caveats, solve_profile
 from busyhour.delay.transient.tolerance import EXACT, affordable_tolerance, is_markov
 from busyhour.errors import Caveat, ignored, require, require_choice
 from busyhour.load.convolution import offered_load, times_or_default
@@ -109,18 +109,20 @@ def profile_tallies(
             "exact needs Poisson arrivals and independent exponential times throughout: use auto",
         )
         tolerance = EXACT if method == "exact" else affordable_tolerance(scenario)
-        used = "exact" if tolerance == EXACT and schedule.is_whole else "birth_death"
+        is_exact = tolerance == EXACT and schedule.is_whole and scenario.is_plain_pool
+        used = "exact" if is_exact else "birth_death"
         spans, points, caveats = solve_profile(
             scenario, schedule, level, instants, tolerance, progress
         )
     total = spans.sum(axis=0)
+    caveats += day_caveats(scenario, max(schedule.servers), spans)
     at = scenario.arrivals.intervals.edges[:-1] if by_interval else instants
     return (
         at,
         spans if by_interval else points,
         total,
         used,
-        closed + caveats + endless_wait_caveats(total),
+        closed + caveats,
     )
 
 
@@ -136,7 +138,7 @@ def _pointwise(
         if method == "mol":
             rates = offered_load(profile, service.shape.tail, service.mean, times) / handles
         rates = np.maximum(rates, 1e-30 / handles)
-        tallies = erlang_tallies(scenario.patience, rates, handles, schedule.at(times), level)
+        tallies = erlang_tallies(scenario, rates, handles, schedule.at(times), level)
         tallies[callers == 0, : m.DURATION] = 0
         tallies[:, : m.DURATION] *= ratio(callers, rates, 0)[:, None]
         return tallies

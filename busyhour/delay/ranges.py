@@ -15,10 +15,12 @@ def erlang_ignores(scenario: Scenario, method: str) -> list[str]:
     patience = scenario.patience
     parts = {
         "arrivals that are not Poisson": not scenario.arrivals.is_poisson,
-        "the shape of service": not scenario.service.is_exponential,
+        # Erlang B holds for handle times of any shape.
+        "the shape of service": not scenario.service.is_exponential and method != "erlang_b",
         "dependence": not scenario.has_independent_service,
         "patience": patience and method == "erlang_c",
         "the shape of patience": patience and method == "erlang_a" and not patience.is_exponential,
+        "the delay of redials": scenario.redial and scenario.redial.delay,
     }
     return [name for name, present in parts.items() if present]
 

@@ -9,8 +9,10 @@ import numpy as np
 from scipy import special
 
 from busyhour.delay.burstiness import burstiness
-from busyhour.delay.equilibrium import steady_tallies
+from busyhour.delay.chain import pool_of
+from busyhour.delay.equilibrium import MOST_ATTEMPTS, steady_tallies
 from busyhour.delay.patience import tabulate
+from busyhour.delay.pool_caveats import endless_redials, pool_caveats
 from busyhour.delay.quantiles import wait_quantiles
 from busyhour.delay.ranges import chain_caveats, erlang_ignores
 from busyhour.errors import Caveat, ignored, require, require_choice
@@ -23,10 +25,10 @@ from busyhour.model.forecast_error import days_around
 from busyhour.model.measures import Measures, ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Booleans, Floats
 from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
 
-DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward"]
+DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward", "erlang_b"]
 _POISSON = Scenario(Arrivals(Constant(1.0)), Exponential())
 
 
@@ -52,8 +54,10 @@ def delay_probability(
     """Every measure of waiting. Under forecast error, each day is its own steady state."""
     require_choice(method, DelayMethod)
     level, load = level or ServiceLevel(), scenario.offered_load
-    worked = scenario.as_worked()
+    worked, unused = as_worked_by(method, scenario)
     tally, used, caveats = steady_state(worked, servers, level, method)
+    is_bounded = patience_for(method, worked) is not None or worked.blocks
+    is_endless = any(caveat.code == "endless_redials" for caveat in caveats)
 
     def tally_at(threshold: float) -> Floats:
         return steady_state(worked, servers, ServiceLevel(threshold), method)[0]
@@ -62,13 +66,25 @@ def delay_probability(
         **vars(level.measures(tally)),
         offered_load=load,
         peakedness=peakedness_within_days(scenario) + scenario.arrivals.forecast_cv**2 * load,
-        stable=patience_for(method, scenario) is not None or worked.offered_load < servers,
+        stable=worked.offered_load < servers * worked.slots or (is_bounded and not is_endless),
         method=used,
-        warnings=tuple(caveats),
+        warnings=(*unused, *caveats),
         wait_quantiles=None
         if quantiles is None
         else wait_quantiles(tally_at, quantiles, scenario.service.mean),
     )
+
+
+def as_worked_by(method: str, scenario: Scenario) -> tuple[Scenario, list[Caveat]]:
+    """The scenario that a method and its simulation start from, and what that leaves out."""
+    if method in ("halfin_whitt", "hayward"):
+        given = " or ".join(scenario.beyond_plain_pool)
+        require(not given, "method", f"{method} cannot honour {given}: use auto")
+    if method != "erlang_b":
+        return scenario.as_worked(), []
+    unused = ["patience"] * bool(scenario.patience)
+    unused += [name for name in scenario.of_agents if name != "redial"]
+    return scenario.as_loss_system(), ignored(method, unused)
 
 
 def steady_state(
@@ -81,16 +97,25 @@ def steady_state(
         patience_for(method, scenario),
         _name_of_auto(scenario) if method == "auto" else method,
     )
-    width = cv and math.sqrt(max(peakedness_within_days(scenario), 0.3) / max(servers, 1))
-    days, chances = days_around(cv, servers / load, width, width * _smoothness(scenario, patience))
+    slots = min(servers * scenario.slots, scenario.lines or math.inf)
+    width = cv and math.sqrt(max(peakedness_within_days(scenario), 0.3) / max(slots, 1))
+    days, chances = days_around(cv, slots / load, width, width * _smoothness(scenario, patience))
     rates = scenario.arrivals.rate * days
-    tally = chances @ _tallies(scenario, patience, rates, servers, level, used)
-    caveats = _caveats(scenario, servers, used)
-    if patience is None and (load >= servers or math.isinf(tally[m.WAIT])):
-        share = float(chances @ (days * (load * days >= servers)))
-        where = f"on days that hold {share:.2%} of the calls" if cv else "for ever"
-        message = f"The load reaches the servers and nobody hangs up, so the queue grows {where}."
-        caveats.append(Caveat("unstable", f"{message} Add servers, or give patience."))
+    tallies = _tallies(scenario, patience, rates, servers, level, used)
+    tally, caveats = chances @ tallies, _caveats(scenario, servers, used)
+
+    def when(is_affected: Booleans) -> str:
+        share = float(chances @ (days * is_affected))
+        return f"on days that hold {share:.2%} of the calls" if cv else "for ever"
+
+    if patience is None and not scenario.blocks and (load >= slots or math.isinf(tally[m.WAIT])):
+        message = "The load reaches the servers and nobody hangs up, so the queue grows"
+        remedy = "Add servers, or give patience."
+        caveats.append(Caveat("unstable", f"{message} {when(load * days >= slots)}. {remedy}"))
+    if not scenario.is_plain_pool:
+        caveats += pool_caveats(scenario, servers, tally)
+        if (is_endless := tallies[:, m.REDIALS] > (MOST_ATTEMPTS - 2) * rates).any():
+            caveats.append(endless_redials(when(is_endless)))
     return tally, used, caveats
 
 
@@ -106,40 +131,45 @@ def patience_for(method: str, scenario: Scenario) -> Distribution | None:
     if method == "erlang_a":
         require(scenario.patience, "patience", "erlang_a needs it; without it, use erlang_c")
         return scenario.patience and Exponential(scenario.patience.mean)
-    return None if method in ("erlang_c", "halfin_whitt") else scenario.patience
+    return None if method in ("erlang_c", "erlang_b", "halfin_whitt") else scenario.patience
 
 
 def erlang_tallies(
-    patience: Distribution | None,
-    rates: Floats,
-    handles: Floats,
-    servers: Floats,
-    level: ServiceLevel,
+    callers: Scenario, rates: Floats, handles: Floats, agents: Floats, level: ServiceLevel
 ) -> Floats:
-    """M/M/n+G over one time unit, for each rate, handle time and number of servers."""
-    return _chain_tallies(_POISSON, patience, rates, handles, servers, level)
+    """Over one time unit, for each rate, handle time and number of agents.
+
+    Arrivals are Poisson and handle times exponential. Patience, lines, redials and chat are those
+    of `callers`.
+    """
+    return _chain_tallies(_POISSON, callers, callers.patience, rates, handles, agents, level)
 
 
 def _chain_tallies(
     shape: Scenario,
+    pool: Scenario,
     patience: Distribution | None,
     rates: Floats,
     handles: Floats | float,
-    servers: Floats | float,
+    agents: Floats | float,
     level: ServiceLevel,
 ) -> Floats:
     cases = np.empty((len(rates), 3))
-    cases[:, 0], cases[:, 1], cases[:, 2] = rates, handles, servers
-    return steady_tallies(burstiness(shape), tabulate(patience), cases, level.limits)
+    cases[:, 0], cases[:, 1], cases[:, 2] = rates, handles, agents
+    return steady_tallies(burstiness(shape), tabulate(patience), pool_of(pool), cases, level.limits)
 
 
 def _name_of_auto(scenario: Scenario) -> str:
+    is_memoryless = scenario.patience is None or scenario.patience.is_exponential
     if not burstiness(scenario.shape).exact:
         return "birth_death"
-    if scenario.is_erlang and scenario.patience is None:
-        return "erlang_c"
-    is_memoryless = scenario.patience is not None and scenario.patience.is_exponential
-    return "erlang_a" if scenario.is_erlang and is_memoryless else "exact"
+    if not scenario.is_plain_pool:
+        has_delay = scenario.redial and scenario.redial.delay
+        is_exact = scenario.is_erlang and not has_delay and len(set(scenario.concurrency)) == 1
+        return "exact" if is_exact else "birth_death"
+    if not (scenario.is_erlang and is_memoryless):
+        return "exact"
+    return "erlang_a" if scenario.patience else "erlang_c"
 
 
 def _tallies(
@@ -156,15 +186,17 @@ def _tallies(
     if method == "hayward":
         # Hayward's device: Erlang's queue with calls z times as large, so z times fewer.
         z = max(peakedness_within_days(scenario), 1e-3)
-        tallies = _chain_tallies(_POISSON, patience, rates / z, handle, servers / z, level) * z
+        tallies = z * _chain_tallies(
+            _POISSON, scenario, patience, rates / z, handle, servers / z, level
+        )
         tallies[:, m.DURATION] = 1
         return tallies
-    if method in ("erlang_c", "erlang_a"):
-        return _chain_tallies(_POISSON, patience, rates, handle, servers, level)
+    if method.startswith("erlang"):
+        return _chain_tallies(_POISSON, scenario, patience, rates, handle, servers, level)
     is_m_g_1 = servers == 1 and scenario.arrivals.is_poisson and scenario.has_independent_service
-    if is_m_g_1 and patience is None:
+    if is_m_g_1 and patience is None and scenario.is_plain_pool:
         return _one_server(scenario.service, rates, level)
-    return _chain_tallies(scenario.shape, patience, rates, handle, servers, level)
+    return _chain_tallies(scenario.shape, scenario, patience, rates, handle, servers, level)
 
 
 def _one_server(service: Distribution, rates: Floats, level: ServiceLevel) -> Floats:
@@ -214,7 +246,7 @@ def _caveats(scenario: Scenario, servers: float, method: str) -> list[Caveat]:
     load = scenario.offered_load
     if method == "birth_death":
         return chain_caveats(scenario, load)
-    if method in ("erlang_c", "erlang_a"):
+    if method.startswith("erlang"):
         return ignored(method, erlang_ignores(scenario, method))
     caveats = []
     if method == "halfin_whitt":

@@ -1,6 +1,7 @@
 """The scenario that gives what a centre really achieved, from its interval report."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +23,7 @@ from busyhour.fitting.report_days import ReportDays
 from busyhour.model.distributions import Exponential
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.profiles import Constant
+from busyhour.model.redial import Redial
 from busyhour.model.scenario import MAX_FORECAST_CV, Arrivals, Scenario
 from busyhour.numerics.arrays import Floats
 
@@ -60,6 +62,8 @@ class _Found:
     patience: Estimate | None = None
     proof: HeldOut | None = None
     caveats: tuple[Caveat, ...] = ()
+    first_attempts: Floats | float = 1.0
+    """Per call that the report offers."""
 
 
 def calibrate(
@@ -71,12 +75,16 @@ def calibrate(
     interval: float = 1800,
     known: Scenario | None = None,
     hold_out: int | None = None,
+    lines: int | None = None,
+    redial: Redial | None = None,
+    concurrency: Sequence[float] | None = None,
 ) -> Calibration:
     """Availability, patience and forecast error, as far as the columns allow. Times are in seconds.
 
     `answer_within` and `rule` are those of the report's service level. What a report cannot show,
     such as the shape of handle times, is taken from `known`. A call log shows that itself, and is
     first cut into intervals of `interval`. `hold_out` is the number of last days for the proof.
+    With `lines` or `redial`, the scenario's volumes are first attempts, unlike the report's.
     """
     choice, assumed = choice or DayChoice(), list[str]()
     with showing(report.reading):
@@ -89,8 +97,9 @@ def calibrate(
         else:
             level, report = _level_of(report, answer_within, rule, assumed)
         days = ReportDays(report, choice)
-        handles = handle_times_of(days)
-        callers = _callers(days, handles, known, assumed)
+        callers = _callers(known, lines, redial, concurrency, assumed)
+        handles = handle_times_of(days, callers.concurrency)
+        callers = _with_mean_handle_time(callers, days, handles, assumed)
         found = _match(days, handles, callers, level, hold_out, assumed)
     cv, cv_error = days.forecast_cv(callers.arrivals.variability)
     if math.isnan(cv):
@@ -98,7 +107,9 @@ def calibrate(
     if not found.point.patience:
         assumed.append("Too few callers are shown to hang up, so none is assumed to.")
     spread = round(min(cv, MAX_FORECAST_CV), 4) if cv > 0 else 0.0
-    arrivals = replace(callers.arrivals, profile=days.mean_day(handles), forecast_cv=spread)
+    arrivals = replace(
+        callers.arrivals, profile=days.mean_day(handles, found.first_attempts), forecast_cv=spread
+    )
     availability, patience = round(found.point.availability, 4), found.point.patience
     calls = days.by_day(days.offered)
     diagnostics = CalibrationDiagnostics(
@@ -140,11 +151,26 @@ def _level_of(
 
 
 def _callers(
-    days: ReportDays, handles: Floats | None, known: Scenario | None, assumed: list[str]
+    known: Scenario | None,
+    lines: int | None,
+    redial: Redial | None,
+    concurrency: Sequence[float] | None,
+    assumed: list[str],
 ) -> Scenario:
     if known is None:
         assumed.append("A report shows no shapes: arrivals are Poisson, and times exponential.")
     callers = known or Scenario(Arrivals(Constant(1.0)), Exponential(_USUAL_HANDLE_TIME))
+    return replace(
+        callers,
+        lines=callers.lines if lines is None else lines,
+        redial=redial or callers.redial,
+        concurrency=callers.concurrency if concurrency is None else concurrency,
+    )
+
+
+def _with_mean_handle_time(
+    callers: Scenario, days: ReportDays, handles: Floats | None, assumed: list[str]
+) -> Scenario:
     if handles is None:
         assumed.append(
             f"With no handle times, {callers.service.mean:g} seconds stands in for them."
@@ -176,6 +202,8 @@ def _match(
         lacking["a service level or a speed of answer"] = True
     needs = " or ".join(name for name, is_lacking in lacking.items() if is_lacking)
     assumed.append(f"Without {needs}, availability cannot be fitted, and is 1.")
+    if callers.lines or callers.redial:
+        assumed.append("So the volumes are the report's own, and may not be first attempts.")
     if rough and not rough.is_measured and not callers.patience:
         assumed.append(f"With no waits, mean patience is taken as {rough.mean:.0f} seconds.")
     measured = Estimate(rough.mean, rough.error) if rough and rough.is_measured else None
@@ -199,6 +227,7 @@ def _with_proof(evidence: Evidence, guess: Point, hold_out: int | None) -> _Foun
         is_late = np.arange(len(usable)) >= ordinary[-hold_out]
         earlier = Match(evidence, usable & ~odd & ~is_late, match.point)
         proof = held_out(evidence, earlier.point, usable & is_late, odd)
+    loses_callers = evidence.hindsight.callers.lines or evidence.hindsight.callers.redial
     (availability, patience), errors = match.point, match.standard_errors().tolist()
     return _Found(
         match.point,
@@ -206,6 +235,7 @@ def _with_proof(evidence: Evidence, guess: Point, hold_out: int | None) -> _Foun
         Estimate(patience.mean, patience.mean * errors[1]) if patience and match.free[1] else None,
         proof,
         tuple(doubts_about(match, odd, proof)),
+        evidence.hindsight.first_attempts(*match.point) if loses_callers else 1.0,
     )
 
 

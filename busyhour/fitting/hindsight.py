@@ -1,5 +1,6 @@
 """What the formulas would have predicted, given each interval's real calls and agents."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,10 +15,13 @@ from busyhour.model.distribution import Distribution
 from busyhour.model.hours import hours_of
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Intervals
+from busyhour.model.redial import Redial
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, floats, ratio
 
 _FAR_FROM_USUAL = 10  # times the median handle time; more is a call that was never closed
+_ROUNDS_FOR_BLOCKING = 4
+_LEAST_ADMITTED = 0.5  # of attempts; a report of full lines cannot show how many more there were
 
 
 class Prediction(NamedTuple):
@@ -28,14 +32,23 @@ class Prediction(NamedTuple):
     abandoned: Floats
 
 
-def handle_times_of(days: ReportDays) -> Floats | None:
-    """With the average wherever the report has none, or a wild one."""
+def handle_times_of(days: ReportDays, concurrency: Sequence[float]) -> Floats | None:
+    """With the average wherever the report has none, or a wild one.
+
+    A report gives chats' times as they were, slowed by the chats beside them. That is taken out.
+    """
     given = days.report.figures.handle_time
     if not (known := (given > 0) & (days.offered > 0)).any():
         return None
     usual = np.median(given[known])
     known &= np.abs(np.log(np.where(known, given, usual) / usual)) < np.log(_FAR_FROM_USUAL)
-    return np.where(known, given, np.average(given[known], weights=days.offered[known]))
+    handles = np.where(known, given, np.average(given[known], weights=days.offered[known]))
+    if len(concurrency) == 1:
+        return handles / concurrency[0]
+    figures, counts = days.report.figures, np.arange(1.0, len(concurrency) + 1)
+    answered = np.where(figures.answered >= 0, figures.answered, days.offered)
+    held = ratio(answered * handles / days.report.length, figures.agents, 1).clip(1, counts[-1])
+    return floats(handles * np.interp(held, counts, counts / concurrency) / held)
 
 
 class Hindsight:
@@ -52,23 +65,43 @@ class Hindsight:
         self._agents = (agents * self.is_staffed)[self._kept]
         self._calls = (days.offered * self.is_staffed)[self._kept]
         self._handles = handles[self._kept]
+        self._per_slot = callers.concurrency[-1] / callers.slots
 
     @property
     def utilization(self) -> float:
-        return float(self._calls @ self._handles / self._agents.sum() / self.length)
+        return (
+            float(self._calls @ self._handles / self._agents.sum() / self.length) * self._per_slot
+        )
 
     def predict(self, availability: float, patience: Distribution | None) -> Prediction:
-        level, handles = self.level, self._handles / availability
-        profile = Intervals(self.length, self._calls.tolist(), handles.tolist())
-        arrivals = replace(self.callers.arrivals, profile=profile, forecast_cv=0.0)
-        scenario = replace(self.callers, arrivals=arrivals, patience=patience)
-        hours = hours_of(scenario, (self._agents > 0).tolist())
-        solved = solve_profile(scenario, hours.schedule(self._agents), level, floats([]), ROUGH)
-        return self._spread(solved.spans)
+        return self._spread(self._tallies(availability, patience))
+
+    def first_attempts(self, availability: float, patience: Distribution | None) -> Floats:
+        """Per call that the report offers, in each interval: with the blocked, without redials."""
+        tallies, shares = self._tallies(availability, patience), np.ones(len(self._kept))
+        redial, blocked = self.callers.redial or Redial(), tallies[:, m.BLOCKED]
+        again = redial.after_abandon * tallies[:, m.ABANDONED] + redial.after_blocking * blocked
+        shares[self._kept] = 1 + ratio(blocked - again, tallies[:, m.OFFERED], 0)
+        return shares
+
+    def _tallies(self, availability: float, patience: Distribution | None) -> Floats:
+        """The report's calls include redials, and leave out attempts that got a busy signal."""
+        callers = replace(self.callers, patience=patience, availability=availability, redial=None)
+        attempts = self._calls
+        for _ in range(_ROUNDS_FOR_BLOCKING if callers.lines else 1):
+            profile = Intervals(self.length, attempts.tolist(), self._handles.tolist())
+            arrivals = replace(callers.arrivals, profile=profile, forecast_cv=0.0)
+            scenario = replace(callers, arrivals=arrivals).as_worked()
+            schedule = hours_of(scenario, (self._agents > 0).tolist()).schedule(self._agents)
+            tallies = solve_profile(scenario, schedule, self.level, floats([]), ROUGH).spans
+            admitted = 1 - ratio(tallies[:, m.BLOCKED], attempts, 0)
+            attempts = self._calls / np.maximum(admitted, _LEAST_ADMITTED)
+        return tallies
 
     def erlang_c(self, availability: float = 1.0) -> Prediction:
-        rates, handles = self._calls / self.length, self._handles / availability
-        return self._spread(erlang_tallies(None, rates, handles, self._agents, self.level))
+        handles = self._handles * self.callers.concurrency[-1] / availability
+        given = self._calls / self.length, handles, self._agents, self.level
+        return self._spread(erlang_tallies(self.callers.as_erlang_c_sees_it(), *given))
 
     def _spread(self, tallies: Floats) -> Prediction:
         """Back onto the report's own intervals. An endless wait counts as the interval's length."""

@@ -79,7 +79,7 @@ class ReportDays:
         factors = self.factors
         return far_from_usual(factors, float(np.median(factors)))
 
-    def mean_day(self, handle_times: Floats | None) -> Intervals:
+    def mean_day(self, handle_times: Floats | None, scale: Floats | float = 1.0) -> Intervals:
         calls = self.grid(self.offered)[~self.unusual]
         handles = None
         if handle_times is not None:
@@ -88,7 +88,7 @@ class ReportDays:
             handles = ratio(work.sum(axis=0), calls.sum(axis=0), usual).round(3).clip(1e-3).tolist()
         opening = dt.datetime.combine(self.dates[0], dt.time()) + dt.timedelta(seconds=self.opening)
         start = (opening if self.report.has_dates else opening.time()).isoformat()
-        volumes = calls.mean(axis=0).round(3).tolist()
+        volumes = self.grid(self.offered * scale)[~self.unusual].mean(axis=0).round(3).tolist()
         return Intervals(
             self.report.length, volumes, handles, self.intervals == self.per_day, start
         )

@@ -62,7 +62,8 @@ def departure_rate(
     caveats += ignored(method, ["the backlog"] * bool(scenario.backlog))
     if method == "fluid":
         require(servers is not None, "servers", "the fluid method needs them")
-        scenario, schedule = scenario.as_worked(), Schedule(profile, servers or ())
+        caveats += ignored(method, scenario.beyond_plain_pool)
+        scenario, schedule = scenario.as_plain_pool().as_worked(), Schedule(profile, servers or ())
         days, chances = even_days(scenario.arrivals.forecast_cv, resolution=0.1, most=15)
         flows = Flows(*np.tensordot(chances, fluid_flows(scenario, schedule, at, days), 1))
         caveats += _fluid_caveats(scenario, schedule, at)

@@ -13,7 +13,7 @@ from busyhour.errors import require, require_choice
 from busyhour.numerics.arrays import Floats
 
 # The places in a tally. Each is a total over a stretch of time, or an expectation of one.
-OFFERED = 0
+OFFERED = 0  # attempts that got a line
 DELAYED = 1
 ABANDONED = 2
 ANSWERED_IN_TIME = 3
@@ -23,14 +23,16 @@ SHORT_ABANDONED = 6
 STRANDED = 7  # never answered and never hanging up
 WAIT = 8
 ANSWERED_WAIT = 9
-DURATION = 10
-QUEUE_TIME = 11
-BUSY_TIME = 12
-AGENT_TIME = 13
-OVERTIME = 14  # agent time after closing
-TALLY_SIZE = 15
+BLOCKED = 10
+REDIALS = 11  # failed attempts after which the caller gets to try again
+DURATION = 12
+QUEUE_TIME = 13
+BUSY_TIME = 14  # for chat, this and the next count each of an agent's slots
+AGENT_TIME = 15
+OVERTIME = 16  # agent time after closing
+TALLY_SIZE = 17
 
-MEASURES = (
+WAITING_MEASURES = (
     "delay_probability",
     "service_level",
     "mean_wait",
@@ -39,8 +41,9 @@ MEASURES = (
     "mean_queue_length",
     "occupancy",
 )
-_SHARES = frozenset(("delay_probability", "service_level", "abandon_probability", "occupancy"))
-_CEILINGS = {name: 1.0 if name in _SHARES else math.inf for name in MEASURES}
+MEASURES = (*WAITING_MEASURES, "blocking_probability", "lost_probability")
+_UNBOUNDED = ("mean_wait", "average_speed_of_answer", "mean_queue_length")
+_CEILINGS = {name: math.inf if name in _UNBOUNDED else 1.0 for name in MEASURES}
 _NEGLIGIBLE = 1e-9
 
 Rule = Literal["offered", "exclude_early_abandons", "count_early_abandons", "answered", "virtual"]
@@ -58,6 +61,8 @@ class Measures:
     abandon_probability: float | None
     mean_queue_length: float | None
     occupancy: float | None
+    blocking_probability: float | None
+    lost_probability: float | None
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,8 @@ class MeasureColumns:
     abandon_probability: Floats
     mean_queue_length: Floats
     occupancy: Floats
+    blocking_probability: Floats
+    lost_probability: Floats
 
 
 @dataclass(frozen=True)
@@ -113,6 +120,9 @@ class ServiceLevel:
             "virtual": (tally[OFFERED_IN_TIME], tally[OFFERED]),
         }[self.rule]
         everyone_leaves = tally[STRANDED] <= _NEGLIGIBLE * tally[OFFERED]
+        attempts = tally[OFFERED] + tally[BLOCKED]
+        failed = tally[BLOCKED] + tally[ABANDONED] + tally[STRANDED]
+        last_attempts = (attempts - tally[REDIALS]) * (attempts > 0)  # one for each caller
         return {
             "delay_probability": (tally[DELAYED], tally[OFFERED]),
             "service_level": (share, base * (self.answer_within is not None)),
@@ -124,6 +134,8 @@ class ServiceLevel:
             "abandon_probability": (tally[ABANDONED] - tally[SHORT_ABANDONED], counted),
             "mean_queue_length": (tally[QUEUE_TIME], tally[DURATION]),
             "occupancy": (tally[BUSY_TIME], tally[AGENT_TIME]),
+            "blocking_probability": (tally[BLOCKED], attempts),
+            "lost_probability": (failed - tally[REDIALS], last_attempts),
         }
 
     def measures(self, tally: Floats) -> Measures:

@@ -1,7 +1,9 @@
 """The scenario: who arrives, how long they take, and how long they will wait."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import ClassVar
 
 from busyhour.errors import InputError, require, within
 from busyhour.model.batches import SINGLE, BatchSize
@@ -9,11 +11,14 @@ from busyhour.model.dependence import Dependence, RandomlyRepeated
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import Constant, Intervals, Profile
+from busyhour.model.redial import Redial
 from busyhour.numerics.arrays import Floats, floats
 
 MAX_FORECAST_CV = 2.0
 MAX_SERVERS = 1_000_000
 LEAST_AVAILABILITY, MOST_AVAILABILITY = 0.05, 2.0
+MOST_CHATS = 20
+LEAST_CHAT_FACTOR, MOST_CHAT_FACTOR = 0.1, 100
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,9 @@ class Arrivals:
 class Scenario:
     """Without `patience`, callers wait as long as it takes.
 
-    `availability` is the share of staffed time that is really there for calls.
+    `availability` is the share of staffed time that is really there for calls. `lines` is the most
+    callers in service and waiting together. `concurrency` is the factor on handle time while an
+    agent holds 1, 2, ... chats. Arrivals count first attempts, to which `redial` adds.
     """
 
     arrivals: Arrivals
@@ -88,12 +95,29 @@ class Scenario:
     dependence: Dependence | None = None
     patience: Distribution | None = None
     availability: float = 1.0
+    lines: int | None = None
+    redial: Redial | None = None
+    concurrency: Sequence[float] = (1.0,)
+
+    may_wait: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         require(
             LEAST_AVAILABILITY <= self.availability <= MOST_AVAILABILITY,
             "availability",
             f"must be from {LEAST_AVAILABILITY:g} to {MOST_AVAILABILITY:g}: 90% is 0.9",
+        )
+        if self.lines is not None:
+            is_whole = 1 <= self.lines <= MAX_SERVERS and self.lines == int(self.lines)
+            require(is_whole, "lines", f"must be a whole number from 1 to {MAX_SERVERS:,}")
+            require(self.backlog <= self.lines, "lines", "cannot hold the backlog: add lines")
+        require(
+            1 <= self.slots <= MOST_CHATS
+            and min(self.concurrency) >= LEAST_CHAT_FACTOR
+            and max(self.concurrency) <= MOST_CHAT_FACTOR,
+            "concurrency",
+            f"must list 1 to {MOST_CHATS} factors on handle time, each from "
+            f"{LEAST_CHAT_FACTOR:g} to {MOST_CHAT_FACTOR:g}, such as [1, 1.2, 1.5]",
         )
         if self.dependence:
             with within("dependence"):
@@ -107,20 +131,67 @@ class Scenario:
         return self.with_profile(self.arrivals.profile.scaled(factor))
 
     def as_worked(self) -> "Scenario":
-        """As agents work it: each call bears its share of the time that is not there for calls."""
-        if self.availability == 1:
+        """With handle times as fully loaded agents work them, and no other change.
+
+        Each call bears its share of the time that is not there for calls, and each chat is as slow
+        as when its agent holds the most.
+        """
+        slowest = self.concurrency[-1]
+        if self.availability == slowest == 1:
             return self
-        profile = self.arrivals.profile
+        profile, stretch = self.arrivals.profile, slowest / self.availability
         if isinstance(profile, Intervals) and profile.handle_times is not None:
-            longer = floats(profile.handle_times) / self.availability
+            longer = floats(profile.handle_times) * stretch
             profile = replace(profile, handle_times=longer.tolist())
-        service = self.service.with_mean(self.service.mean / self.availability)
-        return replace(self.with_profile(profile), service=service, availability=1.0)
+        return replace(
+            self.with_profile(profile),
+            service=self.service.with_mean(self.service.mean * stretch),
+            availability=1.0,
+            concurrency=tuple(factor / slowest for factor in self.concurrency),
+        )
+
+    def as_plain_pool(self) -> "Scenario":
+        """Without lines, redials or chat."""
+        return replace(self, lines=None, redial=None, concurrency=(1.0,))
+
+    def as_erlang_c_sees_it(self) -> "Scenario":
+        """No caller is lost, and each of an agent's chats is a server, at the same pace."""
+        given = self.arrivals, self.service, self.dependence
+        return Scenario(*given, concurrency=(1.0,) * self.slots)
+
+    def as_loss_system(self) -> "Scenario":
+        """With the servers as lines, so that agents' traits and patience play no part."""
+        return _LossSystem(self.arrivals, self.service, self.dependence, redial=self.redial)
+
+    @property
+    def slots(self) -> int:
+        """The most callers that an agent serves at once."""
+        return len(self.concurrency)
+
+    @property
+    def blocks(self) -> bool:
+        return self.lines is not None or not self.may_wait
+
+    @property
+    def queue_is_bounded(self) -> bool:
+        """Whether callers are lost to hanging up or to busy signals, however few the agents."""
+        return self.patience is not None or self.blocks
+
+    @property
+    def beyond_plain_pool(self) -> list[str]:
+        """Which of lines, redial and concurrency were given."""
+        is_chat = self.slots > 1 or self.concurrency[0] != 1
+        given = {"lines": self.lines, "redial": self.redial, "concurrency": is_chat}
+        return [name for name, value in given.items() if value]
+
+    @property
+    def is_plain_pool(self) -> bool:
+        return self.may_wait and not self.beyond_plain_pool
 
     @property
     def of_agents(self) -> list[str]:
         """The fields that were given and that mean nothing where there are no agents."""
-        return ["availability"] * (self.availability != 1)
+        return ["availability"] * (self.availability != 1) + self.beyond_plain_pool
 
     @property
     def backlog(self) -> int:
@@ -180,6 +251,10 @@ class Scenario:
     @cached_property
     def _hash(self) -> int:
         return hash((self.arrivals, self.service, self.dependence, self.patience))
+
+
+class _LossSystem(Scenario):
+    may_wait = False
 
 
 @lru_cache(maxsize=256)

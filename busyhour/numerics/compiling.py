@@ -30,6 +30,11 @@ def kernel(function: _Function) -> _Function:
     return _compile(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
 
 
+def inlined(function: _Function) -> _Function:
+    """A kernel whose body goes into its callers, since passing it many arrays would cost more."""
+    return _compile(function, _nrt=False, forceinline=True)
+
+
 def _compile(function: _Function, **options: object) -> _Function:
     # numba notices a change to a function's own file, but not to a function that it calls. It names
     # its cache files after the function, so a name that carries the sources' digest settles that.

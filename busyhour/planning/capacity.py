@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from busyhour.delay.profile import ProfileMethod, profile_tallies
-from busyhour.delay.steady import DelayMethod, patience_for, steady_state
+from busyhour.delay.steady import DelayMethod, as_worked_by, patience_for, steady_state
 from busyhour.delay.transient.budget import Progress
 from busyhour.errors import Caveat, InputError, require, require_choice
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
@@ -19,7 +19,7 @@ from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.targets import Targets
 
-CapacityMethod = Literal["auto", "erlang_c", "erlang_a", "exact", "mol", "psa"]
+CapacityMethod = Literal["auto", "erlang_c", "erlang_a", "exact", "mol", "psa", "erlang_b"]
 
 _PRECISION = 1e-5  # of the factor
 _FIRST_STEP = 0.2  # in its logarithm
@@ -59,9 +59,9 @@ def capacity(
 ) -> Capacity:
     """The most by which the arrivals can be multiplied with the targets still met."""
     require_choice(method, CapacityMethod)
-    scenario, rule = scenario.as_worked(), level or ServiceLevel()
+    (scenario, unused), rule = as_worked_by(method, scenario), level or ServiceLevel()
     is_steady = isinstance(scenario.arrivals.profile, Constant)
-    targets.require_measurable(rule, patience_for(method, scenario))
+    targets.require_measurable(rule, patience_for(method, scenario), scenario)
     require(scenario.peak_load > 0, "arrivals", "has no calls to multiply: give some")
     require(any(servers), "servers", "has no agents to take calls: give some")
 
@@ -71,8 +71,8 @@ def capacity(
         if is_steady:
             return _steady(scaled, servers, rule, method, times is None and open is None)
         report = progress and (lambda share: progress(min((done + share) / _USUAL_TRIALS, 0.99)))
-        classic = {"erlang_c", "erlang_a"}
-        require(method not in classic, "method", f"{method} is for a constant rate: use psa")
+        is_classic = method.startswith("erlang")
+        require(not is_classic, "method", f"{method} is for a constant rate: use psa")
         return _Trial(
             *profile_tallies(
                 scaled, servers, rule, times, cast(ProfileMethod, method), open, report
@@ -82,7 +82,8 @@ def capacity(
     def slack(log_factor: float) -> Floats:
         return targets.slack_by_window(rule, trial(log_factor).tallies)
 
-    log_factor = _highest(slack, math.log(max(servers) / scenario.peak_load), scenario.peak_load)
+    full = math.log(max(servers) * scenario.slots / scenario.peak_load)
+    log_factor = _highest(slack, full, scenario.peak_load)
     found = trial(log_factor)
     return Capacity(
         **vars(rule.columns(found.tallies)),
@@ -90,7 +91,7 @@ def capacity(
         times=found.times,
         overall=rule.measures(found.total),
         method=found.method,
-        warnings=tuple(found.caveats),
+        warnings=(*unused, *found.caveats),
     )
 
 

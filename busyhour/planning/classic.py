@@ -4,7 +4,6 @@ import numpy as np
 
 from busyhour.delay.steady import erlang_tallies
 from busyhour.model import measures as m
-from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
@@ -17,21 +16,15 @@ _SPACING = 1  # no interval affects another
 
 
 class Calculator:
-    """Erlang C, or Erlang A if there is `patience`, for all the intervals at once."""
+    """Erlang's formulas with the scenario's patience and lines, for all the intervals at once."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        patience: Distribution | None,
-        level: ServiceLevel,
-        targets: Targets,
-    ) -> None:
+    def __init__(self, scenario: Scenario, level: ServiceLevel, targets: Targets) -> None:
         self.profile = scenario.arrivals.intervals
-        self.patience = patience
+        self.scenario, self.is_unbounded = scenario, not scenario.queue_is_bounded
         self.level = level
         self.targets = targets
         self.handles = scenario.handle_times
-        self.loads = self.profile.rates * self.handles
+        self.loads = self.profile.rates * self.handles / scenario.slots
         self.agents: Floats = np.zeros(len(self.loads))
 
     def plan(self, floors: Floats) -> Plan:
@@ -39,7 +32,7 @@ class Calculator:
         self.agents, fractional = np.maximum([need, self._fractional(need)], floors)
         if self.targets.window > 1:
             # Without patience, an interval with fewer agents than its load has no steady state.
-            stable = (np.floor(self.loads) + 1) * (self.loads > 0) * (self.patience is None)
+            stable = (np.floor(self.loads) + 1) * (self.loads > 0) * self.is_unbounded
             WindowSearch(self, np.maximum(floors, stable), _SPACING).run()
             polish(self, np.maximum(floors, stable))
             fractional = self.agents
@@ -47,14 +40,14 @@ class Calculator:
 
     def judge(self, *, in_full: bool = True) -> Verdict:
         unit = erlang_tallies(
-            self.patience, self.profile.rates, self.handles, self.agents, self.level
+            self.scenario, self.profile.rates, self.handles, self.agents, self.level
         )
         tallies = unit * self.profile.length
         return Verdict(tallies, self.targets.slack_by_window(self.level, tallies))
 
     def _slack(self, agents: Floats, chosen: Booleans) -> Floats:
         rates, handles = self.profile.rates[chosen], self.handles[chosen]
-        tallies = erlang_tallies(self.patience, rates, handles, agents[chosen], self.level)
+        tallies = erlang_tallies(self.scenario, rates, handles, agents[chosen], self.level)
         slack = np.zeros(len(agents))
         slack[chosen] = np.where(
             np.isinf(tallies[:, m.WAIT]),
@@ -68,7 +61,7 @@ class Calculator:
 
     def fewest(self) -> Floats:
         """Gallop away from a guess until the answer is bracketed, then bisect."""
-        too_few = np.floor(self.loads) * (self.patience is None)
+        too_few = np.floor(self.loads) * self.is_unbounded
         enough = np.where(self.loads > 0, MAX_SERVERS + 1.0, 0.0)
         stride = np.ceil(np.sqrt(self.loads) / 8)
         trial = np.ceil(self.loads + np.minimum(np.sqrt(self.loads) / 2, 12))
@@ -89,7 +82,7 @@ class Calculator:
     def _fractional(self, agents: Floats) -> Floats:
         """Where the continuous formula just meets the targets, by false position."""
         chosen = self.loads > 0
-        low = np.maximum(agents - 1, self.loads * (1 + 1e-9) * (self.patience is None))
+        low = np.maximum(agents - 1, self.loads * (1 + 1e-9) * self.is_unbounded)
         low, high = np.minimum(low, agents), agents
         below, above = np.minimum(self._slack(low, chosen), -1e-12), self._slack(high, chosen)
         guess = low + (high - low) * below / (below - above)

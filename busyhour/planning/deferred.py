@@ -72,7 +72,7 @@ def _fluid_rates(evaluator: ForwardEvaluator) -> Floats:
         most = arrived[places + 1]
         least = np.minimum(np.append(due[places[1:]], np.inf), most)
         rates[places] = _taut_string(least, most)
-    return rates[laps // 2 * count :][:count]
+    return rates[laps // 2 * count :][:count] / evaluator.hours.scenario.slots
 
 
 def _taut_string(least: Floats, most: Floats) -> Floats:

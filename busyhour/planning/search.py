@@ -59,7 +59,7 @@ def _demand(evaluator: ForwardEvaluator, floors: Floats) -> Demand:
     work = profile.rates * scenario.handle_times
     load = offered_load(profile, service.shape.tail, service.mean, profile.default_times(0))
     spillover = 1.0 if targets.need_waits(level) else _SPILLOVER * level.threshold / profile.length
-    return Demand(np.maximum(load, 0), work, floors, spillover)
+    return Demand(np.maximum(load, 0) / scenario.slots, work / scenario.slots, floors, spillover)
 
 
 def _sweep_round_the_cycle(evaluator: ForwardEvaluator, floors: Floats) -> Floats:

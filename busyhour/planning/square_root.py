@@ -18,7 +18,8 @@ def square_root_plan(
 ) -> tuple[Plan, Verdict]:
     """The plan at each interval's middle load, with q = `quality` or the least that is enough."""
     load, staffed = variance_profile(evaluator.hours.scenario), evaluator.hours.is_open
-    mean, variance = np.maximum(load.mean, 0), np.maximum(load.variance, 0)
+    slots = evaluator.hours.scenario.slots
+    mean, variance = np.maximum(load.mean, 0) / slots, np.maximum(load.variance, 0) / slots**2
 
     def attempt(q: float) -> tuple[Plan, Verdict]:
         need = np.maximum(np.where(staffed, mean + q * np.sqrt(variance), 0), floors)

@@ -1,17 +1,18 @@
 """A staffing plan, beside what Erlang C would have staffed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from busyhour.delay.ranges import classic_ignores
-from busyhour.delay.steady import DelayMethod, patience_for
+from busyhour.delay.steady import DelayMethod, as_worked_by, patience_for
 from busyhour.delay.transient.budget import Budget, Progress
-from busyhour.delay.transient.solution import endless_wait_caveats, forward_caveats
+from busyhour.delay.transient.solution import day_caveats, forward_caveats
 from busyhour.delay.transient.tolerance import FINE, affordable_tolerance
-from busyhour.errors import Caveat, ignored, require, require_choice
+from busyhour.errors import Caveat, InputError, ignored, require, require_choice
 from busyhour.model import measures as m
 from busyhour.model.hours import Hours, hours_of
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
@@ -24,9 +25,9 @@ from busyhour.planning.evaluator import ForwardEvaluator
 from busyhour.planning.search import fewest_agents, solves_per_interval
 from busyhour.planning.square_root import TRIALS, square_root_plan
 from busyhour.planning.steady import steady_plan
-from busyhour.planning.targets import Plan, Targets, unreachable
+from busyhour.planning.targets import Plan, Targets, UnreachableError, unreachable
 
-StaffingMethod = Literal["auto", "erlang_c", "erlang_a", "square_root"]
+StaffingMethod = Literal["auto", "erlang_c", "erlang_a", "square_root", "erlang_b"]
 
 _FIRST_FEW = 2  # intervals in which any plan that opens empty is low
 _NOTICEABLE = 0.3  # Erlangs; a load that much lower often saves an agent
@@ -87,25 +88,31 @@ def staffing(
     `progress` is called with the share that is done, and may raise an exception to stop.
     """
     require_choice(method, StaffingMethod)
-    scenario = scenario.as_worked()
+    scenario, unused = as_worked_by(method, scenario)
     level, patience = level or ServiceLevel(), patience_for(method, scenario)
     require(0 <= shrinkage <= 0.99, "shrinkage", "must be from 0 to 0.99: 30% is 0.3")
     require(0 <= min_agents <= MAX_SERVERS, "min_agents", f"must be from 0 to {MAX_SERVERS:,}")
     is_allowed = quality is None or method == "square_root"
     require(is_allowed, "quality", "is for the square_root method only")
-    targets.require_measurable(level, patience)
+    targets.require_measurable(level, patience, scenario)
     brief = _Brief(level, targets, min_agents, quality, method)
-    if isinstance(scenario.arrivals.profile, Constant):
-        require(open is None, "open", "is for a profile of intervals: leave it out")
-        times, length = floats(0), None
-        plan, erlang_c, used, caveats = _at_a_constant_rate(scenario, brief)
-    else:
-        times, length = scenario.arrivals.intervals.edges[:-1], scenario.arrivals.intervals.length
-        hours = planned_hours(scenario, targets, level, open, min_agents, method)
-        plan, erlang_c, used, caveats = _through_the_day(hours, brief, progress)
+    with _blaming_the_lines(scenario, targets):
+        if isinstance(scenario.arrivals.profile, Constant):
+            require(open is None, "open", "is for a profile of intervals: leave it out")
+            times, length = floats(0), None
+            plan, erlang_c, used, caveats = _at_a_constant_rate(scenario, brief)
+        else:
+            times, length = (
+                scenario.arrivals.intervals.edges[:-1],
+                scenario.arrivals.intervals.length,
+            )
+            hours = planned_hours(scenario, targets, level, open, min_agents, method)
+            plan, erlang_c, used, caveats = _through_the_day(hours, brief, progress)
     if not patience and targets.max_abandon_probability is not None:
         caveats += ignored(used, ["max_abandon_probability, since nobody hangs up"])
-    caveats += _uneven_caveats(plan, level, targets)
+    if not scenario.blocks and targets.max_blocking_probability is not None:
+        caveats += ignored(used, ["max_blocking_probability, since there is no limit on lines"])
+    caveats += unused + _uneven_caveats(plan, level, targets)
     # The allowance keeps 21 / 0.7, which is 30.000000000000004 in floating point, at 30.
     scheduled = np.ceil(plan.agents / (1 - shrinkage) * (1 - 1e-12)).astype(np.int64)
     total = plan.tallies.sum(axis=0)
@@ -144,6 +151,18 @@ def planned_hours(
     return hours_of(scenario, open, deferred=is_deferred)
 
 
+@contextmanager
+def _blaming_the_lines(scenario: Scenario, targets: Targets) -> Iterator[None]:
+    """With lines, enough agents can meet any target but the one on busy signals."""
+    try:
+        yield
+    except UnreachableError:
+        if scenario.lines and targets.max_blocking_probability is not None:
+            message = "are too few for max_blocking_probability with any number of agents"
+            raise InputError("lines", f"{message}: add some; erlang_b says how many") from None
+        raise
+
+
 def _is_deferred(scenario: Scenario, targets: Targets, level: ServiceLevel) -> bool:
     return targets.has_service_level and level.threshold > scenario.arrivals.intervals.length
 
@@ -155,7 +174,9 @@ def _at_a_constant_rate(scenario: Scenario, brief: _Brief) -> _Outcome:
     plan, caveats = steady_plan(scenario, level, targets, min_agents, steady, quality)
     if steady != "auto":
         caveats += ignored(method, ["forecast error"] * (scenario.arrivals.forecast_cv > 0))
-    erlang_c = steady_plan(scenario, level, targets, min_agents, "erlang_c")[0].agents
+    erlang_c = steady_plan(scenario.as_erlang_c_sees_it(), level, targets, min_agents, "erlang_c")[
+        0
+    ].agents
     return _Outcome(plan, erlang_c, "birth_death" if method == "auto" else method, caveats)
 
 
@@ -165,18 +186,20 @@ def _through_the_day(hours: Hours, brief: _Brief, progress: Progress | None) -> 
     if scenario.peak_load > MAX_SERVERS:
         raise unreachable(int(np.argmax(scenario.arrivals.intervals.rates * scenario.handle_times)))
     floors = hours.is_open * float(max(min_agents, 1))
-    if method in ("erlang_c", "erlang_a"):
-        plan = Calculator(scenario, patience_for(method, scenario), level, targets).plan(floors)
+    if method.startswith("erlang"):
+        callers = replace(scenario, patience=patience_for(method, scenario))
+        plan = Calculator(callers, level, targets).plan(floors)
         used, caveats = str(method), ignored(method, classic_ignores(scenario, method))
     else:
         plan, caveats = _carrying_over(hours, brief, floors, progress)
         used = "birth_death" if method == "auto" else method
     erlang_c: Floats | Integers = plan.agents
-    if method != "erlang_c":
+    if method != "erlang_c" or not scenario.is_plain_pool:
         erlang_c = np.maximum(
-            Calculator(scenario, None, level, targets).fewest(), min_agents * hours.is_open
+            Calculator(scenario.as_erlang_c_sees_it(), level, targets).fewest(),
+            min_agents * hours.is_open,
         )
-    caveats += endless_wait_caveats(plan.tallies.sum(axis=0))
+    caveats += day_caveats(scenario, plan.agents.max(), plan.tallies)
     return _Outcome(plan, erlang_c, used, hours.caveats + caveats)
 
 
@@ -196,7 +219,7 @@ def _carrying_over(
         plan, verdict = (level_plan if is_deferred else fewest_agents)(evaluator, floors)
     caveats = forward_caveats(scenario, tolerance, plan.tallies, settled=verdict.settled)
     return plan, caveats + (
-        _overtime_caveats(plan) if is_deferred else _empty_start_caveats(scenario)
+        _overtime_caveats(plan, scenario.slots) if is_deferred else _empty_start_caveats(scenario)
     )
 
 
@@ -228,10 +251,10 @@ def _uneven_caveats(plan: Plan, level: ServiceLevel, targets: Targets) -> list[C
     return [Caveat("uneven_service", f"{message}. {remedy}")] if len(poor) else []
 
 
-def _overtime_caveats(plan: Plan) -> list[Caveat]:
+def _overtime_caveats(plan: Plan, slots: int) -> list[Caveat]:
     total = plan.tallies.sum(axis=0)
-    if total[m.OVERTIME] <= _MUCH_OVERTIME * total[m.AGENT_TIME]:
+    share = total[m.OVERTIME] * slots / max(total[m.AGENT_TIME], 1e-300)
+    if share <= _MUCH_OVERTIME:
         return []
-    share = total[m.OVERTIME] / total[m.AGENT_TIME]
     message = f"On average, work of {share:.0%} of the planned time is left at the last closing"
     return [Caveat("overtime", f"{message}, and is counted as done in overtime.")]

@@ -27,31 +27,37 @@ def steady_plan(
     """The fewest agents that meet the targets, or m + q√v if q is given as `quality`."""
     if method != "auto":
         scenario = replace(scenario, arrivals=replace(scenario.arrivals, forecast_cv=0.0))
-    spread = math.sqrt(peakedness(scenario).variance)
+    load = scenario.offered_load / scenario.slots
+    spread = math.sqrt(peakedness(scenario).variance) / scenario.slots
     if quality is None:
-        need = _need(scenario, level, targets, method, spread)
+        need = _need(scenario, level, targets, method, load, spread)
     else:
-        need = scenario.offered_load + quality * spread
+        need = load + quality * spread
     agents = max(math.ceil(need - 1e-9), fewest, 1)
     if agents > MAX_SERVERS:
         raise unreachable(0)
     tally, _, caveats = steady_state(scenario, agents, level, method)
     if quality is None:
-        quality = (need - scenario.offered_load) / max(spread, 1e-300)
+        quality = (need - load) / max(spread, 1e-300)
     return Plan(np.array([agents]), floats(max(need, fewest, 0)), tally[None], quality), caveats
 
 
 def _need(
-    scenario: Scenario, level: ServiceLevel, targets: Targets, method: DelayMethod, spread: float
+    scenario: Scenario,
+    level: ServiceLevel,
+    targets: Targets,
+    method: DelayMethod,
+    load: float,
+    spread: float,
 ) -> float:
     """Bisect to the fewest whole agents, then find where below them the slack is zero."""
 
     def slack(servers: float) -> float:
         tally = steady_state(scenario, servers, level, method)[0]
-        is_overloaded = math.isinf(tally[m.WAIT]) and servers <= scenario.offered_load
+        is_overloaded = math.isinf(tally[m.WAIT]) and servers <= load
         return -1.0 if is_overloaded or not servers else targets.slack_of(level, tally)
 
-    too_few, enough = 0, min(math.ceil(scenario.offered_load + spread), MAX_SERVERS)
+    too_few, enough = 0, min(math.ceil(load + spread), MAX_SERVERS)
     while slack(enough) < 0:
         if enough == MAX_SERVERS:
             raise unreachable(0)

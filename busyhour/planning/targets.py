@@ -11,7 +11,7 @@ from busyhour.errors import InputError, require
 from busyhour.model import measures as m
 from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
-from busyhour.model.scenario import MAX_SERVERS
+from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, Integers, ratio
 
 _MEASURED = (
@@ -20,6 +20,7 @@ _MEASURED = (
     "max_abandon_probability",
     "max_delay_probability",
     "max_occupancy",
+    "max_blocking_probability",
 )
 _Amount = TypeVar("_Amount", float, Floats)
 
@@ -35,6 +36,7 @@ class Targets:
     """This many intervals in a row, counted from the first, are judged together."""
     min_interval_service_level: float | None = None
     """A floor for each interval within a window."""
+    max_blocking_probability: float | None = None
 
     def __post_init__(self) -> None:
         require(self.given, "", f"give at least one of {', '.join(_MEASURED)}")
@@ -67,7 +69,20 @@ class Targets:
     def has_service_level(self) -> bool:
         return self.service_level is not None or self.min_interval_service_level is not None
 
-    def require_measurable(self, level: ServiceLevel, patience: Distribution | None) -> None:
+    def require_measurable(
+        self, level: ServiceLevel, patience: Distribution | None, scenario: Scenario
+    ) -> None:
+        is_on_blocking = self.max_blocking_probability is not None
+        require(
+            scenario.may_wait or is_on_blocking,
+            "targets.max_blocking_probability",
+            "is the target of erlang_b, in which nobody waits: give it, such as 0.01",
+        )
+        require(
+            scenario.blocks or not is_on_blocking or len(self.given) > 1,
+            "targets.max_blocking_probability",
+            "needs busy signals: give lines, or the method erlang_b",
+        )
         has_threshold = not self.has_service_level or level.answer_within is not None
         require(
             has_threshold, "answer_within", "a service level target needs it, such as 20 seconds"
@@ -106,7 +121,7 @@ class Targets:
         self.require_window_within(len(tallies))
         shared = np.repeat(self.slack(level, self.totals_by_window(tallies)), self.window)
         slack = np.minimum(shared[: len(tallies)], self.floor_slack(level, tallies))
-        return np.where(tallies[:, m.OFFERED] > 0, slack, 1.0)
+        return np.where(tallies[:, m.OFFERED] + tallies[:, m.BLOCKED] > 0, slack, 1.0)
 
     def totals_by_window(self, tallies: Floats) -> Floats:
         return np.add.reduceat(tallies, np.arange(0, len(tallies), self.window))
@@ -146,6 +161,12 @@ class Plan(NamedTuple):
     quality: float | None = None
 
 
+class UnreachableError(InputError):
+    """No number of agents meets the targets."""
+
+
 def unreachable(interval: int) -> InputError:
     message = f"cannot be met in interval {interval} with the limit of {MAX_SERVERS:,} agents"
-    return InputError("targets", f"{message}: loosen them, or check the volumes and time units")
+    return UnreachableError(
+        "targets", f"{message}: loosen them, or check the volumes and time units"
+    )

@@ -32,7 +32,7 @@ class Flows(Experiment):
         schedule: Schedule | None,
         downstream: Distribution | None,
     ) -> None:
-        scenario = scenario.as_worked() if schedule else scenario
+        scenario = scenario.as_plain_pool().as_worked() if schedule else scenario
         self.scenario, self.times, self.downstream = scenario, times, downstream
         profile, service = scenario.arrivals.profile, scenario.service
         self.steady = isinstance(profile, Constant)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from busyhour.numerics.arrays import Floats
-from busyhour.simulation.stream import Block
 
 _EDGES = np.append(0, np.geomspace(1e-6, 1e6, 4000))  # handle times, 0.7% apart
 
@@ -14,10 +13,8 @@ class WaitHistogram:
     def __init__(self, handle: float) -> None:
         self.edges, self.counts = handle * _EDGES, np.zeros(len(_EDGES) + 1)
 
-    def add(self, block: Block, offered: Floats) -> None:
-        waits = np.minimum(offered, block.patience) if len(block.patience) else offered
-        bins = np.searchsorted(self.edges, waits[block.arrival >= 0])
-        self.counts += np.bincount(bins, minlength=len(self.counts))
+    def add(self, waits: Floats) -> None:
+        self.counts += np.bincount(np.searchsorted(self.edges, waits), minlength=len(self.counts))
 
     def add_endless(self, callers: float) -> None:
         self.counts[-1] += callers

@@ -23,7 +23,7 @@ class AtPeak(Experiment):
         }
         if servers:
             schedule = Schedule(scenario.arrivals.profile, [servers])
-            wanted[DayWaiting(scenario, schedule, ServiceLevel(), queue_times)] = {
+            wanted[DayWaiting(scenario.as_plain_pool(), schedule, ServiceLevel(), queue_times)] = {
                 ("delay_probability", 0): "finite.delay_probability",
                 ("mean_queue_length", 1): "finite.mean_queue_length",
             }

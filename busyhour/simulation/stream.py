@@ -69,6 +69,29 @@ class Source:
             )
 
 
+def with_backlog(blocks: Iterator[Block], scenario: Scenario, random: Generator) -> Iterator[Block]:
+    """The backlog comes just before time 0, so that it belongs to no interval."""
+    count, handle = scenario.backlog, float(scenario.handle_times[0])
+    waiting = Block(
+        np.full(count, -1e-9 * handle),
+        scenario.service.with_mean(handle).sample(random, count),
+        scenario.patience.sample(random, count) if scenario.patience else floats([]),
+    )
+    for block in blocks:
+        earlier = int(np.searchsorted(block.arrival, -1e-9 * handle))
+        if earlier < len(block.arrival):
+            yield Block(
+                *(
+                    np.insert(own, earlier * bool(len(own)), more)
+                    for own, more in zip(block, waiting, strict=True)
+                )
+            )
+            yield from blocks
+            return
+        yield block
+    yield waiting
+
+
 def _independent(times: Distribution, random: Generator) -> Sampler:
     return lambda count, _sizes: times.sample(random, count)
 

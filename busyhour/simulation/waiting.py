@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
 from busyhour.errors import require
 from busyhour.model import measures as m
-from busyhour.model.measures import MEASURES, ServiceLevel, hopeless_tally
+from busyhour.model.measures import MEASURES, WAITING_MEASURES, ServiceLevel, hopeless_tally
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
@@ -17,7 +18,8 @@ from busyhour.simulation import warm_up
 from busyhour.simulation.centre import CLOSING, Centre
 from busyhour.simulation.estimate import Experiment, Metric, rows
 from busyhour.simulation.histogram import WaitHistogram
-from busyhour.simulation.stream import STRATA, Block, Source, days
+from busyhour.simulation.pool import Layout, runs_per_day, simulate_day
+from busyhour.simulation.stream import STRATA, Block, Source, days, with_backlog
 
 SHORTEST_RUN = 100_000
 """Customers in a steady-state replication, at least."""
@@ -31,7 +33,12 @@ def floor_of(measure: str, scenario: Scenario) -> float:
     return 0.5 if measure == "mean_queue_length" else 0.05
 
 
-def measure_rows(level: ServiceLevel, tallies: Floats) -> Floats:
+def measures_of(scenario: Scenario) -> Sequence[str]:
+    """In a plain pool, nobody is blocked and only those who hang up are lost."""
+    return WAITING_MEASURES if scenario.is_plain_pool else MEASURES
+
+
+def measure_rows(level: ServiceLevel, tallies: Floats, names: Sequence[str]) -> Floats:
     """A row per measure and tally, with each measure's rows together."""
     totals: list[Floats] = list(tallies.T)
     fractions = level.fractions(totals)
@@ -40,12 +47,7 @@ def measure_rows(level: ServiceLevel, tallies: Floats) -> Floats:
         np.where(totals[m.STRANDED] > 0, np.inf, totals[m.WAIT]),
         totals[m.OFFERED],
     )
-    return np.concatenate([rows(bottom, top) for top, bottom in fractions.values()])
-
-
-def _run(centre: Centre, blocks: Iterator[Block]) -> tuple[Floats, int]:
-    customers = sum(len(centre.serve(block)) for block in blocks)
-    return centre.close(), customers
+    return np.concatenate([rows(fractions[name][1], fractions[name][0]) for name in names])
 
 
 class SteadyWaiting(Experiment):
@@ -60,12 +62,15 @@ class SteadyWaiting(Experiment):
     ) -> None:
         scenario = scenario.as_worked()
         self.scenario, self.servers, self.level = scenario, float(servers), level
-        self.metrics = [Metric(name, None, floor_of(name, scenario)) for name in MEASURES]
+        self.slots, self.names = self.servers * scenario.slots, measures_of(scenario)
+        self.metrics = [Metric(name, None, floor_of(name, scenario)) for name in self.names]
         floor, self.quantiles = floor_of("mean_wait", scenario), floats(quantiles)
         self.metrics += [Metric("wait_quantiles", place, floor) for place in range(len(quantiles))]
         rate, settling = scenario.arrivals.rate, self._settling(1.0)
         if scenario.arrivals.forecast_cv:
-            self.length = 2 * min(settling, self._settling(0.9 * servers / scenario.offered_load))
+            self.length = 2 * min(
+                settling, self._settling(0.9 * self.slots / scenario.offered_load)
+            )
             self.size = STRATA * (1.5 * self.length * rate + warm_up.SETUP_COST)
         else:
             require(
@@ -73,13 +78,15 @@ class SteadyWaiting(Experiment):
                 "servers",
                 "an overloaded queue has no steady state to simulate: add servers or patience",
             )
-            self.length = max(min(8 * settling, 4e7 / rate), settling, SHORTEST_RUN / rate)
+            shortest = SHORTEST_RUN / rate / runs_per_day(scenario)
+            self.length = max(min(8 * settling, 4e7 / rate), settling, shortest)
             self.size = (settling + self.length) * rate
+        self.size *= runs_per_day(scenario)
         Source(scenario, 0, self.length)  # refuses what cannot be sampled
 
     def _settling(self, day: float) -> float:
         load = day * self.scenario.offered_load
-        rate, utilization = day * self.scenario.arrivals.rate, load / max(self.servers, 1e-9)
+        rate, utilization = day * self.scenario.arrivals.rate, load / max(self.slots, 1e-9)
         return warm_up.settling_time(self.scenario, rate, utilization)
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
@@ -88,20 +95,18 @@ class SteadyWaiting(Experiment):
         for day in days(scenario.arrivals.forecast_cv, random):
             rate, settling = day * scenario.arrivals.rate, self._settling(day)
             if settling == math.inf:
-                total += hopeless_tally(rate * self.length, self.length, self.servers)
+                total += hopeless_tally(rate * self.length, self.length, self.slots)
                 waits.add_endless(rate * self.length)
                 continue
             if scenario.arrivals.forecast_cv:
                 settling = min(settling, self.length + _LONGEST_WARM_UP / rate)
-            edges = floats([0, self.length])
-            centre = Centre(floats(-settling), floats(self.servers), edges, self.level, random)
-            for block in Source(scenario, -settling, self.length).blocks(day, random):
-                offered, customers = centre.serve(block), customers + len(block.arrival)
-                if len(self.quantiles):
-                    waits.add(block, offered)
-            total += centre.close()
+            layout = Layout(floats(-settling), floats(self.servers), floats([0, self.length]))
+            blocks = partial(Source(scenario, -settling, self.length).blocks, day, random)
+            wanted = waits if len(self.quantiles) else None
+            tallies, count = simulate_day(scenario, layout, self.level, blocks, random, wanted)
+            total, customers = total + tallies, customers + count
         quantiles = rows(1.0, waits.quantiles(self.quantiles))
-        return np.concatenate((measure_rows(self.level, total), quantiles)), customers
+        return np.concatenate((measure_rows(self.level, total, self.names), quantiles)), customers
 
     def as_columns(self) -> "SteadyWaiting":
         """For answers that give a constant rate's measures as columns of one entry."""
@@ -138,8 +143,8 @@ class Staffed:
         load = float(
             np.mean(profile.rate(times) * profile.handle_time(times, scenario.service.mean))
         )
-        utilization = max(load, 1e-300) / max(float(schedule.at(times).mean()), 1e-9)
-        if not scenario.patience:
+        utilization = max(load, 1e-300) / max(schedule.at(times).mean() * scenario.slots, 1e-9)
+        if not scenario.queue_is_bounded:
             self.capacity = 1 / utilization
         rate = max(float(profile.rate(times)[0]) if is_warm else profile.average_rate(0), 1e-300)
         settling = warm_up.settling_time(scenario, rate, min(utilization, 0.99)) if load else 0
@@ -161,31 +166,6 @@ def _with_closings(
         & (profile.periodic | (ending > 0))
     )
     return times, np.where(np.append(False, closes), CLOSING, np.append(servers, servers[-1]))
-
-
-def _with_backlog(
-    blocks: Iterator[Block], scenario: Scenario, random: Generator
-) -> Iterator[Block]:
-    """The backlog comes just before time 0, so that it belongs to no interval."""
-    count, handle = scenario.backlog, float(scenario.handle_times[0])
-    waiting = Block(
-        np.full(count, -1e-9 * handle),
-        scenario.service.with_mean(handle).sample(random, count),
-        scenario.patience.sample(random, count) if scenario.patience else floats([]),
-    )
-    for block in blocks:
-        earlier = int(np.searchsorted(block.arrival, -1e-9 * handle))
-        if earlier < len(block.arrival):
-            yield Block(
-                *(
-                    np.insert(own, earlier * bool(len(own)), more)
-                    for own, more in zip(block, waiting, strict=True)
-                )
-            )
-            yield from blocks
-            return
-        yield block
-    yield waiting
 
 
 class DayWaiting(Experiment):
@@ -214,7 +194,7 @@ class DayWaiting(Experiment):
         self.staffed = Staffed(scenario, schedule, self.edges[0], self.edges[-1])
         self.metrics = [
             Metric(*label, floor_of(name, scenario))
-            for name in MEASURES
+            for name in measures_of(scenario)
             for label in (*((name, i) for i in range(len(starts) - 1)), (f"overall.{name}", None))
         ]
         self.metrics += [Metric("overtime", None, scenario.service.mean)] * with_overtime
@@ -224,20 +204,19 @@ class DayWaiting(Experiment):
             + warm_up.SETUP_COST
             + 20 * len(self.edges)
         )
-        self.size = 2 * per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
+        strata = STRATA if scenario.arrivals.forecast_cv else 1
+        self.size = 2 * per_day * strata * runs_per_day(scenario)
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
         total, customers = np.zeros((len(self.edges), m.TALLY_SIZE)), 0
         unbounded: Floats = np.zeros(m.TALLY_SIZE)
         for day in days(self.scenario.arrivals.forecast_cv, random):
-            centre = self.staffed.open(self.edges, self.level, random)
             if day < self.staffed.capacity:
-                blocks = self.staffed.source.blocks(day, random)
-                if self.scenario.backlog:
-                    blocks = _with_backlog(blocks, self.scenario, random)
-                tallies, count = _run(centre, blocks)
+                layout = Layout(self.staffed.changes, self.staffed.servers, self.edges)
+                blocks = partial(self._blocks, day, random)
+                tallies, count = simulate_day(self.scenario, layout, self.level, blocks, random)
             else:
-                tallies, count = centre.close(), 0
+                tallies, count = self.staffed.open(self.edges, self.level, random).close(), 0
                 offered = day * np.diff(self.scenario.arrivals.profile.cumulative(self.edges))
                 tallies[:, m.OFFERED] = tallies[:, m.DELAYED] = offered
                 tallies[:, m.BUSY_TIME] = tallies[:, m.AGENT_TIME]
@@ -247,8 +226,12 @@ class DayWaiting(Experiment):
         running = np.cumsum(total, axis=0)
         chosen = running[self.bounds[1]] - running[self.bounds[0]]
         overtime = rows(STRATA if self.scenario.arrivals.forecast_cv else 1, chosen[-1, m.OVERTIME])
-        measured = np.concatenate((measure_rows(self.level, chosen + unbounded), overtime))
-        return measured[: len(self.metrics)], customers
+        measured = measure_rows(self.level, chosen + unbounded, measures_of(self.scenario))
+        return np.concatenate((measured, overtime))[: len(self.metrics)], customers
+
+    def _blocks(self, day: float, random: Generator) -> Iterator[Block]:
+        blocks = self.staffed.source.blocks(day, random)
+        return with_backlog(blocks, self.scenario, random) if self.scenario.backlog else blocks
 
 
 def windows(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:

@@ -15,6 +15,9 @@ from schemas.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.contained import read_contained
+from service.cli.requests import Pool
+
+_ANY_SCENARIO = {"arrivals": {"rate": 1}, "service": {"type": "exponential", "mean": 1}}
 
 
 def fit(
@@ -60,6 +63,7 @@ def calibrate(
     queue: flag.Queues = None,
     output: flag.Output = None,
     *,
+    pool: Pool,
     days: flag.Days,
     reading: flag.Reading,
 ) -> None:
@@ -67,6 +71,7 @@ def calibrate(
     saved = inputs.saved_scenario(scenario)
     with within("scenario"):
         known = inputs.validated(Scenario, saved).scenario() if saved else None
+    stated = inputs.validated(Scenario, pool.over(saved or _ANY_SCENARIO)).scenario()
     report = read_contained(
         file, lambda data: busyhour.read_report(data, reading.options(), queue or [], answer_within)
     )
@@ -79,10 +84,13 @@ def calibrate(
         interval=interval or 1800,
         known=known,
         hold_out=hold_out,
+        lines=stated.lines,
+        redial=stated.redial,
+        concurrency=stated.concurrency,
     )
     answer = json.loads(encode(fit_json(found, "matched_totals")))
     if saved:
-        answer["scenario"] = _with_shapes_of(saved, answer["scenario"])
+        answer["scenario"] = _with_shapes_of(pool.over(saved), answer["scenario"])
     printing.warn(answer["warnings"])
     print(printing.calibration_table(found.diagnostics), file=sys.stdout if output else sys.stderr)
     printing.write(json.dumps(answer, indent=2) + "\n", output)
@@ -98,6 +106,7 @@ def _with_shapes_of(saved: Json, calibrated: Json) -> Json:
         "arrivals": calibrated["arrivals"] | shapes,
         "service": saved["service"] | mean,
         "dependence": saved.get("dependence"),
+        "redial": saved.get("redial"),
     }
 
 

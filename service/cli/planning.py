@@ -18,7 +18,7 @@ from schemas.sheets import as_csv, sheet_of
 from schemas.staffing import StaffingRequest
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.requests import Callers, Counting, Goals
+from service.cli.requests import Callers, Counting, Goals, Pool
 
 _WORKING_DAYS = 5
 
@@ -67,6 +67,7 @@ def staff(
     goals: Goals,
     counting: Counting,
     callers: Callers,
+    pool: Pool,
     source: inputs.Source,
     reading: flag.Reading,
     printout: Printout,
@@ -88,7 +89,7 @@ def staff(
     plans = []
     for forecast in read.forecasts:
         is_deferred = file is not None and counting.answer_within > forecast.profile.length
-        body = callers.body(fitted, forecast, as_rate=not is_deferred) | vars(counting)
+        body = pool.over(callers.body(fitted, forecast, as_rate=not is_deferred)) | vars(counting)
         body |= {"method": method, "shrinkage": shrinkage, "min_agents": min_agents}
         plan = _answer(StaffingRequest, body | {"targets": goals.body(forecast.profile)}, forecast)
         plans.append(
@@ -102,6 +103,7 @@ def predict(
     *,
     counting: Counting,
     callers: Callers,
+    pool: Pool,
     source: inputs.Source,
     reading: flag.Reading,
     printout: Printout,
@@ -116,7 +118,7 @@ def predict(
         require(
             servers, "column", "the file has no column of agents: name it, as in agents=HEADING"
         )
-        body = callers.body(fitted, forecast) | vars(counting) | {"servers": servers}
+        body = pool.over(callers.body(fitted, forecast)) | vars(counting) | {"servers": servers}
         if counting.answer_within <= profile.length:  # callers, who do not wait overnight
             body["open"] = [
                 bool(n or calls) for n, calls in zip(servers, profile.volumes, strict=True)

@@ -82,6 +82,7 @@ _PLAN_COLUMNS = {
     "average_speed_of_answer": ("ASA (s)", ",.1f"),
     "abandon_probability": ("Hang up", ".1%"),
     "occupancy": ("Occupancy", ".0%"),
+    "blocking_probability": ("Busy signal", ".1%"),
 }
 
 
@@ -90,7 +91,7 @@ def plan_table(plan: Json, length: float) -> str:
     shown = {
         heading: _shown(plan[name], form)
         for name, (heading, form) in _PLAN_COLUMNS.items()
-        if name in plan
+        if name in plan and (name != "blocking_probability" or any(plan[name]))
     }
     title = f"{printable(plan['queue'])}\n" if plan["queue"] else ""
     return f"{title}{_table({'Start': starts} | shown)}\n\n{_totals(plan, length / 3600)}\n"

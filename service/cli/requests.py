@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from busyhour.errors import require
+from busyhour.errors import InputError, require
 from busyhour.files.forecasts import Forecast
 from busyhour.files.tables.dates import DAY, WEEK
 from busyhour.model.profiles import Intervals
 from schemas.files import profile_json
 from schemas.question import Json
 from service.cli import options as flag
+
+_POOL = "Lines, redials and chat"
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,51 @@ class Callers:
 
 
 @dataclass(frozen=True)
+class Pool:
+    lines: Annotated[
+        int | None, flag.option(_POOL, "The most callers in service and waiting together.")
+    ] = None
+    redial_after_abandon: Annotated[
+        float | None, flag.option(_POOL, "The chance of calling again after hanging up.")
+    ] = None
+    redial_after_blocking: Annotated[
+        float | None, flag.option(_POOL, "The chance of calling again after a busy signal.")
+    ] = None
+    redial_delay: Annotated[
+        float | None, flag.option(_POOL, "Mean seconds until a redial; by default, that interval.")
+    ] = None
+    concurrency: Annotated[
+        str | None,
+        flag.option(_POOL, "The factors on handle time at 1, 2, 3, ... chats at once: 1,1.2,1.5."),
+    ] = None
+
+    def over(self, body: Json) -> Json:
+        """A scenario with these flags laid over it."""
+        delay = (
+            None
+            if self.redial_delay is None
+            else {"type": "exponential", "mean": self.redial_delay}
+        )
+        chances = {
+            "after_abandon": self.redial_after_abandon,
+            "after_blocking": self.redial_after_blocking,
+        }
+        redial = (body.get("redial") or {}) | _given(chances | {"delay": delay})
+        fields = {"lines": self.lines, "redial": redial or None, "concurrency": self._factors()}
+        return body | _given(fields)
+
+    def _factors(self) -> list[float] | None:
+        try:
+            return None if self.concurrency is None else [*map(float, self.concurrency.split(","))]
+        except ValueError:
+            raise InputError("concurrency", "must be numbers with commas: 1,1.2,1.5") from None
+
+
+def _given(fields: Json) -> Json:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+@dataclass(frozen=True)
 class Counting:
     answer_within: flag.AnswerWithin = 20
     service_level_rule: flag.LevelRule = "offered"
@@ -118,6 +165,9 @@ class Goals:
     ] = None
     max_occupancy: Annotated[
         float | None, flag.option("Targets", "The largest share of agents' time on calls.")
+    ] = None
+    max_blocking_probability: Annotated[
+        float | None, flag.option("Targets", "The largest share who get a busy signal.")
     ] = None
     window: Annotated[
         str, flag.option("Targets", "Judge a day, a week or this many intervals together.")

@@ -11,6 +11,9 @@ _FLAG_OF_FIELD = {
     "arrivals.profile.backlog": "backlog",
     "arrivals.profile.warm_start": "warm_start",
     "patience.mean": "patience",
+    "redial.after_abandon": "redial_after_abandon",
+    "redial.after_blocking": "redial_after_blocking",
+    "redial.delay.mean": "redial_delay",
     "service.mean": "handle_time",
     "service.scv": "service_scv",
 }
@@ -29,7 +32,8 @@ def with_flags(message: str) -> str:
 
 def in_flags(error: InputError) -> str:
     """The error, with the API's field names replaced by this command's flags."""
-    name = _FLAG_OF_FIELD.get(error.field, error.field.removeprefix("targets."))
+    field = re.sub(r"(?<=^concurrency)\.\d+$", "", error.field)
+    name = _FLAG_OF_FIELD.get(field, field.removeprefix("targets."))
     message = with_flags(error.message)
     if name == "file":
         return message if message.startswith(("row", "most", "a fit")) else f"the file {message}"

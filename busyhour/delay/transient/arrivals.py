@@ -26,11 +26,12 @@ def places_taken(rates: Rates, first: int, count: int, callers: float, space: Wo
         upward = rates.arrival + added_at(rates, state, leaving[i]) + 1e-150
         added_back = added_at(rates, state + 1, above[i])
         seen[i] = space.average[i] * upward * (above[i] + 1e-150) / (above[i] + added_back + 1e-150)
+        seen[i] *= state < rates.pool.lines
         total += seen[i] * (1 + (odds - 1) * must_wait(servers, state))
     seen[count] = 0.0
     for place in range(len(places)):
         places[place] = 0.0
-    low, scale = max(whole - first, 0), callers * odds / total
+    low, scale = max(whole - first, 0), callers * odds / total if total > 0 else 0.0
     found, taken = seen[low:count], places[first + low - whole :]
     for i in range(len(found)):
         taken[i] = scale * found[i]

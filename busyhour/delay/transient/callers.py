@@ -41,6 +41,8 @@ def add_arrivals(
     space: Workspace,
 ) -> None:
     """The callers who arrive during a step from `time`. Staffing next changes at `change`."""
+    tally[m.BLOCKED] += callers * step.blocked
+    callers *= 1 - step.blocked
     tally[m.OFFERED] += callers
     places = space.places[:0]
     if step.width:
@@ -151,9 +153,9 @@ def follow_the_rest(
     cohort, roster, patience = space.cohort[0], model.roster, model.patience
     pooled, interval = space.pooled[: cohort.pooled], interval_at(roster, stretch.start)
     if total_of(pooled) > 0:
-        place = interval % len(roster.servers)
+        place = interval % len(roster.agents)
         unchanging = Roster(
-            roster.length, roster.servers[place : place + 1], roster.closes[:1], False
+            roster.length, roster.agents[place : place + 1], roster.slots, roster.closes[:1], False
         )
         usual = cohort.pooled_service / total_of(pooled)
         follow_to_threshold(tally, pooled, 1.0, 0.0, usual, unchanging, model, day.accuracy, space)

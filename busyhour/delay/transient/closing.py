@@ -1,5 +1,6 @@
 """At closing, the last agents finish the calls in hand and the queue. The next day opens empty."""
 
+from busyhour.delay.chain import Pool, slots_of
 from busyhour.delay.patience import fluid_wait
 from busyhour.delay.transient.phases import HANDLE, NUMBER
 from busyhour.delay.transient.state import Day, Model
@@ -11,15 +12,25 @@ from busyhour.numerics.compiling import kernel
 def close(day: Day, model: Model) -> float:
     """Empty the system, and return the overtime that this takes."""
     summary, calls, phases = day.summary, day.calls, model.phases
-    _, queue, full = occupation(day, summary.servers)
+    busy, queue, full = occupation(day, summary.servers)
     capacity = max(summary.servers, 1e-9) / summary.queued_handle
     # Of a queue, as many are answered as the agents can start before its last caller's turn.
     answered = full * capacity * fluid_wait(model.patience, queue / max(full, 1e-9) / capacity)
-    overtime, stages_left = answered * summary.queued_handle, 0.0
+    in_hand = stages_left = 0.0
     for i in range(calls.shape[1] - 1, -1, -1):
         stages_left = 1 / phases.rates[i] + phases.onward[i] * stages_left
-        overtime += calls[NUMBER, i] * calls[HANDLE, i] * stages_left
+        in_hand += calls[NUMBER, i] * calls[HANDLE, i] * stages_left
         calls[NUMBER, i] = 0.0
     summary.first, summary.count, summary.mean, summary.variance = 0, 1, 0.0, 0.0
-    day.chances[0] = 1.0
-    return float(overtime)
+    day.chances[0], summary.closed = 1.0, 1
+    per_slot = _winding_down(model.pool, busy / max(summary.servers, 1e-9))
+    return float(answered * summary.queued_handle / slots_of(model.pool) + in_hand * per_slot)
+
+
+@kernel
+def _winding_down(pool: Pool, share_in_use: float) -> float:
+    """Agent time per unit of work in hand, as each agent's chats end one by one and speed up."""
+    chats, time = max(share_in_use * slots_of(pool), 1.0), 0.0
+    for held in range(1, slots_of(pool) + 1):
+        time += min(max(chats + 1 - held, 0.0), 1.0) / pool.paces[held]
+    return time / chats

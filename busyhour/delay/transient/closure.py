@@ -32,32 +32,34 @@ def drift_and_pull(
 
 
 @kernel
-def clearance(day: Day, reach: float) -> float:
+def clearance(day: Day, reach: float, lines: float) -> float:
     """How far the mean may move before a tail touches the states in which a caller's fate is open.
 
-    Those run from the number of agents to `reach` places into the queue.
+    Those run from the number of agents to `reach` places into the queue. The last line is another.
     """
     summary, deviations = day.summary, day.accuracy.deviations
     tail, gap = deviations * math.sqrt(summary.variance) + 1, summary.mean - summary.servers
     if gap > 0:
-        return float(gap - reach - tail)
+        return float(min(gap - reach, lines - summary.mean) - tail)
     skew = max(2 * summary.variance / max(summary.mean, 1e-300) - 1, 1.0)
-    return float(-gap - tail - skew * deviations**2 / 6)  # Cornish and Fisher
+    return float(
+        min(-gap, lines - summary.mean) - tail - skew * deviations**2 / 6
+    )  # Cornish and Fisher
 
 
 @kernel
-def choose_form(day: Day, reach: float, space: Workspace) -> None:
-    summary, clear = day.summary, clearance(day, reach)
+def choose_form(day: Day, reach: float, lines: float, space: Workspace) -> None:
+    summary, clear = day.summary, clearance(day, reach, lines)
     if summary.count and clear > _HYSTERESIS * math.sqrt(summary.variance) + 1:
         summary.count = 0
     elif not summary.count and clear < 0:
-        _expand(day, space)
+        _expand(day, lines, space)
 
 
 @kernel
-def _expand(day: Day, space: Workspace) -> None:
+def _expand(day: Day, lines: float, space: Workspace) -> None:
     """Back onto a window, as the binomial, Poisson or negative binomial with these moments."""
-    mean, negligible = max(day.summary.mean, 1e-300), day.accuracy.negligible / 100
+    mean, negligible = min(max(day.summary.mean, 1e-300), lines), day.accuracy.negligible / 100
     variance = max(day.summary.variance, min(_LEAST_VARIANCE, mean))
     first, chance = int(mean), 1.0
     while first > 0 and chance > negligible:
@@ -65,7 +67,7 @@ def _expand(day: Day, space: Workspace) -> None:
         chance /= _katz_ratio(mean, variance, first)
         fitting(space.end, int(mean) - first)
     count = 0
-    while first + count <= mean or chance > negligible:
+    while first + count <= mean or (chance > negligible and first + count <= lines):
         space.end[fitting(space.end, count)] = chance
         chance *= _katz_ratio(mean, variance, first + count)
         count += 1
@@ -79,15 +81,22 @@ def _katz_ratio(mean: float, variance: float, state: int) -> float:
 
 
 @kernel
-def longest_step(day: Day, reach: float, drift: float, pull: float) -> float:
+def longest_step(day: Day, reach: float, lines: float, drift: float, pull: float) -> float:
     """Until the closure must open, or a long queue has changed by a good part."""
     summary = day.summary
     queue, spread = summary.mean - summary.servers, math.sqrt(summary.variance)
     room = _MOST_GROWTH * summary.mean if queue > 0 else math.inf
-    if queue * drift < 0:
+    if queue * drift < 0 or lines < math.inf:
         # While the system fills, its variance grows as well, which at most halves the room.
-        room = min(room, max(clearance(day, reach) / 2, spread / 2, 1.0))
+        room = min(room, max(clearance(day, reach, lines) / 2, spread / 2, 1.0))
     return room / abs(drift) if abs(drift) > room * pull else math.inf
+
+
+@kernel
+def average_over(day: Day, drift: float, pull: float, elapsed: float) -> float:
+    """Of the mean, in a step."""
+    turns = max(pull * elapsed, 1e-6)
+    return float(day.summary.mean + drift * elapsed * (1 + math.expm1(-turns) / turns) / turns)
 
 
 @kernel
@@ -95,7 +104,7 @@ def advance(day: Day, rates: Rates, drift: float, pull: float, elapsed: float) -
     """One step, exact for linear rates. Returns the mean's average over it."""
     summary, turns = day.summary, max(pull * elapsed, 1e-6)
     settled = -math.expm1(-turns) / turns
-    average = summary.mean + drift * elapsed * (1 - settled) / turns
+    average = average_over(day, drift, pull, elapsed)
     leaving = rates.arrival - drift * settled
     noise = rates.arrival + leaving + 2 * added_at(rates, average, leaving)
     forgotten = -math.expm1(-2 * turns)

@@ -36,7 +36,7 @@ def try_step(
 
     Leaves p₊ in `space.end`, the step's average in `space.average`, and d(k) in `space.leaving`.
     """
-    first, count = _widen(day, drift * elapsed, space.start)
+    first, count = _widen(day, drift * elapsed, rates.pool.lines, space.start)
     leaving_rates(rates, patience, first, space.leaving[: count + 1])
     start, stage, end = space.start[:count], space.stage[:count], space.end[:count]
     up, down, pivots = space.up[:count], space.down[:count], space.pivots[:count]
@@ -52,7 +52,7 @@ def try_step(
     _solve(up, down, pivots, end, end)
     for i in range(count):
         space.average[i] = (1 - GAMMA) * stage[i] + GAMMA * end[i]
-    at_edges = abs(end[count - 1]) + abs(end[0]) * (first > 0)
+    at_edges = abs(end[count - 1]) * (first + count <= rates.pool.lines) + abs(end[0]) * (first > 0)
     error = max(_curvature(start, stage, end), _EDGE_WEIGHT * at_edges)
     return first, count, error / day.accuracy.tolerance
 
@@ -64,13 +64,14 @@ def next_length(elapsed: float, error: float) -> float:
 
 
 @kernel
-def _widen(day: Day, movement: float, start: Floats) -> tuple[int, int]:
+def _widen(day: Day, movement: float, lines: float, start: Floats) -> tuple[int, int]:
     """Copy the distribution into `start`, with empty states on both sides for it to move into."""
     summary = day.summary
     spread = math.sqrt(summary.variance)
     margin, most = _MARGIN + _MARGIN_DEVIATIONS * spread, _MOST_DRIFT * spread + _MARGIN
     below = min(int(margin + min(max(-movement, 0.0), most)), summary.first)
     count = below + summary.count + int(margin + min(max(movement, 0.0), most))
+    count = int(min(count, lines + 1 - (summary.first - below)))
     widened = start[: fitting(start, count)]
     for i in range(count):
         widened[i] = 0.0

@@ -4,6 +4,7 @@ import numpy as np
 
 from busyhour.delay.transient.budget import MAX_WORK
 from busyhour.delay.transient.callers import NOTHING
+from busyhour.delay.transient.phases import NUMBER
 from busyhour.delay.transient.solver import Solver
 from busyhour.delay.transient.state import States
 from busyhour.model.profiles import Intervals
@@ -19,8 +20,8 @@ _RUN_IN = 8  # handle times of the first interval, repeated until the queue sett
 def steady_cycle(solver: Solver, cycle: Floats) -> tuple[States, bool]:
     """The opening states of a repeating profile, and whether they had settled."""
     roster = solver.model.roster
-    intervals = np.floor(cycle[:, 0] / roster.length + 1e-9).astype(np.int64) % len(roster.servers)
-    endless = _never_clears(solver, cycle, roster.servers[intervals]) & ~roster.closes.any()
+    intervals = np.floor(cycle[:, 0] / roster.length + 1e-9).astype(np.int64) % len(roster.agents)
+    endless = _never_clears(solver, cycle, roster.agents[intervals]) & ~roster.closes.any()
     return _settle(solver, cycle, endless)
 
 
@@ -28,7 +29,7 @@ def warm_start(solver: Solver, profile: Intervals, handle: float) -> tuple[State
     """The steady state of the first interval, and whether it was reached."""
     rate = float(profile.rates[0])
     before = floats([[-_RUN_IN * handle, 0, rate, handle, rate * handle]])
-    return _settle(solver, before, _never_clears(solver, before, solver.model.roster.servers[:1]))
+    return _settle(solver, before, _never_clears(solver, before, solver.model.roster.agents[:1]))
 
 
 def with_backlog(states: States, backlog: int) -> States:
@@ -58,15 +59,18 @@ def _settle(solver: Solver, cycle: Floats, endless: Booleans) -> tuple[States, b
 
 
 def _never_clears(solver: Solver, cycle: Floats, servers: Floats) -> Booleans:
-    """For each day, whether more work arrives than the agents can do, and nobody hangs up."""
+    """For each day, whether more work arrives than the agents can do, and nobody is lost."""
     starts, ends, rates, handles, _ = cycle.T
     work, capacity = (rates * handles) @ (ends - starts), servers @ (ends - starts)
-    is_patient = not solver.model.patience.finite
-    return np.asarray((solver.multipliers * work >= capacity) & (work > 0) & is_patient)
+    model = solver.model
+    is_unbounded = not model.patience.finite and model.pool.lines == np.inf
+    is_too_much = solver.multipliers * work >= capacity * model.roster.slots
+    return np.asarray(is_too_much & (work > 0) & is_unbounded)
 
 
 def _distances(old: States, new: States) -> Floats:
     """How far each day's distribution has moved, in standard deviations."""
     before, after = np.sqrt(old.summaries["variance"]), np.sqrt(new.summaries["variance"])
     moved = np.abs(new.summaries["mean"] - old.summaries["mean"]) + np.abs(after - before)
-    return np.asarray(moved / (after + 0.1))
+    earlier, later = (each.orbits[:, NUMBER].sum(axis=1) for each in (old, new))
+    return np.asarray(moved / (after + 0.1) + np.abs(later - earlier) / (later + after + 0.1))

@@ -98,7 +98,16 @@ def _decay(
 def finishing_rate(
     phases: Phases, calls: Floats, entering: float, handle: float, elapsed: float, aged: Floats
 ) -> float:
-    """Per busy agent over a step, if calls with this `handle` start at the rate `entering`.
+    """Per busy agent over a step. See `age`."""
+    busy, ending = age(phases, calls, entering, handle, elapsed, aged)
+    return max(ending / busy, _SLOWEST / handle) if busy > _NONE else 1 / handle
+
+
+@kernel
+def age(
+    phases: Phases, calls: Floats, entering: float, handle: float, elapsed: float, aged: Floats
+) -> tuple[float, float]:
+    """The mean number of calls and their rate of ending, if new ones start at `entering`.
 
     The calls in service and a unit stream of new ones are stepped apart. The phases are linear, so
     `finish_step` can add the two once the true rate of entering is known.
@@ -124,8 +133,7 @@ def finishing_rate(
         old_flow = old[0] * old_rate * onward, old[1] * old_rate * onward
         new_flow = new[0] * new_rate * onward, new[1] * new_rate * onward
         flow_handle = own_handle
-    busy, ending = old_busy + entering * new_busy, old_ending + entering * new_ending
-    return max(ending / busy, _SLOWEST / handle) if busy > _NONE else 1 / handle
+    return old_busy + entering * new_busy, old_ending + entering * new_ending
 
 
 @kernel

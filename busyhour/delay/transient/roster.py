@@ -12,10 +12,12 @@ _MOST_AVERAGED = 256  # intervals
 
 
 class Roster(NamedTuple):
-    """`servers[i]` agents work from i · `length`. Unless `periodic`, the first and last hold on."""
+    """`agents[i]` work from i · `length`. Unless `periodic`, the first and the last hold on."""
 
     length: float
-    servers: Floats
+    agents: Floats
+    slots: int
+    """Each agent's. Every slot is a server."""
     closes: Booleans
     """Where the centre closes. For those already waiting, that interval's agents hold on too."""
     periodic: bool
@@ -35,18 +37,19 @@ class Period(NamedTuple):
 @kernel
 def interval_at(roster: Roster, time: float) -> int:
     interval = math.floor(min(max(time / roster.length, -1e15), 1e15) + _ROUNDING)
-    return interval if roster.periodic else min(max(interval, 0), len(roster.servers) - 1)
+    return interval if roster.periodic else min(max(interval, 0), len(roster.agents) - 1)
 
 
 @kernel
 def servers_in(roster: Roster, interval: int) -> float:
-    count = len(roster.servers)
-    return float(roster.servers[interval % count if roster.periodic else min(interval, count - 1)])
+    count = len(roster.agents)
+    place = interval % count if roster.periodic else min(interval, count - 1)
+    return float(roster.agents[place] * roster.slots)
 
 
 @kernel
 def end_of(roster: Roster, interval: int) -> float:
-    lasts = interval >= len(roster.servers) - 1 and not roster.periodic
+    lasts = interval >= len(roster.agents) - 1 and not roster.periodic
     return math.inf if lasts or closes_after(roster, interval) else (interval + 1) * roster.length
 
 
@@ -64,7 +67,7 @@ def joining_after(roster: Roster, interval: int) -> float:
 def look_ahead(roster: Roster, time: float, until: float) -> tuple[float, float]:
     """The first change of staffing up to `until`, or ∞, and how many agents join in all."""
     interval, change, joining = interval_at(roster, time), math.inf, 0.0
-    last = interval + len(roster.servers)
+    last = interval + len(roster.agents)
     while interval < last and end_of(roster, interval) <= until + _ROUNDING * roster.length:
         if servers_in(roster, interval + 1) != servers_in(roster, interval):
             change = min(change, end_of(roster, interval))
@@ -85,7 +88,7 @@ def period_from(roster: Roster, interval: int, waited: float) -> Period:
         servers += servers_in(roster, interval + averaged)
         joining += joining_after(roster, interval + averaged)
         averaged += 1
-    if not roster.periodic and interval < len(roster.servers) - 1:
-        merged = min(merged, len(roster.servers) - 1 - interval)
+    if not roster.periodic and interval < len(roster.agents) - 1:
+        merged = min(merged, len(roster.agents) - 1 - interval)
     end = end_of(roster, interval + merged - 1) if end_of(roster, interval) < math.inf else math.inf
     return Period(end, servers / averaged, joining * merged / averaged, interval + merged)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.delay.pool_caveats import endless_redials, pool_caveats
 from busyhour.delay.ranges import chain_caveats
 from busyhour.delay.transient.budget import Budget, Progress
 from busyhour.delay.transient.callers import EVERYTHING, NOTHING
@@ -21,6 +22,7 @@ from busyhour.numerics.arrays import Floats, floats
 
 _ROUGH_JUMP = 1.4  # in handle time, from one interval to the next
 _DEEP_OVERLOAD = 0.4  # of callers hanging up
+_SATURATED = 0.95  # occupancy
 
 
 class Solution(NamedTuple):
@@ -110,7 +112,18 @@ def forward_caveats(
     return caveats
 
 
-def endless_wait_caveats(total: Floats) -> list[Caveat]:
+def day_caveats(scenario: Scenario, most_agents: float, tallies: Floats) -> list[Caveat]:
+    """What holds for any method through the day."""
+    total = tallies.sum(axis=0)
+    caveats = pool_caveats(scenario, most_agents, total) + _endless_wait_caveats(total)
+    is_saturated = tallies[:, m.BUSY_TIME] >= _SATURATED * tallies[:, m.AGENT_TIME]
+    is_mostly_redials = tallies[:, m.REDIALS] > (tallies[:, m.OFFERED] + tallies[:, m.BLOCKED]) / 2
+    if scenario.redial and scenario.redial.likeliest == 1 and any(is_saturated & is_mostly_redials):
+        caveats.append(endless_redials("for as long as that lasts"))
+    return caveats
+
+
+def _endless_wait_caveats(total: Floats) -> list[Caveat]:
     if math.isinf(total[m.WAIT]):
         message = "The load reaches the servers and nobody hangs up, so some waits have no limit."
         return [Caveat("unstable", f"{message} Add servers, or give patience.")]

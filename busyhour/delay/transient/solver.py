@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from busyhour.delay.burstiness import burstiness
+from busyhour.delay.chain import pool_of
 from busyhour.delay.patience import tabulate
 from busyhour.delay.transient.budget import Budget, beyond_the_solver, require_solvable
+from busyhour.delay.transient.orbit import delay_of
 from busyhour.delay.transient.phases import HANDLE, phases_of
 from busyhour.delay.transient.roster import Roster
 from busyhour.delay.transient.state import SUMMARY, Model, OutOfRoomError, States, Workspace
@@ -55,12 +57,12 @@ class Solver:
         require_solvable(scenario)
         profile, shape = scenario.arrivals.profile, scenario.shape
         length = profile.length if isinstance(profile, Intervals) else scenario.service.mean
-        roster = Roster(
-            float(length), servers, closes, len(servers) > 1 and profile.cycle is not None
-        )
+        repeats = len(servers) > 1 and profile.cycle is not None
+        roster = Roster(float(length), servers, scenario.slots, closes, repeats)
         phases = phases_of(shape.service, scenario.handle_times)
         patience = tabulate(scenario.patience)
-        self.model = Model(burstiness(shape), patience, phases, roster, level.limits)
+        pool, delay = pool_of(scenario), delay_of(scenario)
+        self.model = Model(burstiness(shape), patience, phases, roster, pool, delay, level.limits)
         self.tolerance, self.budget = tolerance, budget
         self.days, self.chances = days_for(scenario, level.threshold, tolerance)
         self._handle, self._work_per_stretch = float(scenario.handle_times[0]), math.inf
@@ -73,7 +75,7 @@ class Solver:
     def _make_room(self, room: int) -> None:
         if room > _MOST_ROOM:
             raise beyond_the_solver()
-        self._room, self._spaces = room, [Workspace.of(room, self.model.phases) for _ in range(2)]
+        self._room, self._spaces = room, [Workspace.of(room, self.model) for _ in range(2)]
 
     def empty(self) -> States:
         count = len(self.days)
@@ -82,7 +84,9 @@ class Solver:
         summaries["queued_handle"] = summaries["first_step"] = self._handle
         calls = np.zeros((count, 2, len(self.model.phases.rates)))
         calls[:, HANDLE] = self._handle
-        return States(summaries, np.ones((count, 1)), calls)
+        orbits = np.zeros((count, 2, len(self.model.delay.phases.rates)))
+        orbits[:, HANDLE] = self.model.delay.mean
+        return States(summaries, np.ones((count, 1)), calls, orbits)
 
     def advance(self, states: States, stretches: Floats, detail: int) -> tuple[States, Floats]:
         """The states after these stretches, and a tally for each, averaged over the days."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from busyhour.delay.burstiness import Burstiness, room_to_tune
+from busyhour.delay.chain import Pool
 from busyhour.delay.patience import Patience
 from busyhour.delay.transient.phases import Phases
 from busyhour.delay.transient.roster import Roster
@@ -29,6 +30,7 @@ SUMMARY = np.dtype(
         ("servers", np.float64),
         ("queued_handle", np.float64),  # the mean handle time of those who wait
         ("first_step", np.float64),  # a good length for the first step after a change
+        ("closed", np.int64),  # 1 from a closing until there are agents again
         ("endless", np.int64),  # 1 if the day repeats and its queue never clears
     ]
 )
@@ -42,11 +44,20 @@ COHORT = np.dtype(
 )
 
 
+class Delay(NamedTuple):
+    """The time until a redial. It has no phases if nobody redials."""
+
+    phases: Phases
+    mean: float
+
+
 class Model(NamedTuple):
     burstiness: Burstiness
     patience: Patience
     phases: Phases
     roster: Roster
+    pool: Pool
+    delay: Delay
     limits: tuple[float, float]
     """The service level's threshold, and the limit of a short abandon."""
 
@@ -77,6 +88,8 @@ class Day(NamedTuple):
     """The state distribution, from `summary.first`."""
     calls: Floats
     """The calls in service, by phase: see phases.py."""
+    orbit: Floats
+    """In the same form, the callers who have yet to redial."""
     accuracy: Accuracy
 
 
@@ -86,14 +99,16 @@ class States(NamedTuple):
     summaries: NDArray[np.void]
     chances: Floats
     calls: Floats
+    orbits: Floats
 
     def blank(self, room: int) -> "States":
         chances = np.empty((len(self.chances), room))
-        return States(np.empty_like(self.summaries), chances, np.empty_like(self.calls))
+        calls, orbits = np.empty_like(self.calls), np.empty_like(self.orbits)
+        return States(np.empty_like(self.summaries), chances, calls, orbits)
 
 
 class Workspace(NamedTuple):
-    """One thread's arrays. All but the last three are as long as the widest window."""
+    """One thread's arrays. All but the last four are as long as the widest window."""
 
     leaving: Floats
     up: Floats
@@ -109,13 +124,14 @@ class Workspace(NamedTuple):
     waited: Floats
     cohort: NDArray[np.void]
     aged: Floats
+    aged_orbit: Floats
     tuning: Floats
 
     @staticmethod
-    def of(room: int, phases: Phases) -> "Workspace":
-        rows = np.zeros((len(Workspace._fields) - 3, room))
-        others = np.zeros(1, COHORT), np.zeros((3, len(phases.rates))), room_to_tune()
-        return Workspace._make((*rows, *others))
+    def of(room: int, model: Model) -> "Workspace":
+        rows = np.zeros((len(Workspace._fields) - 4, room))
+        aged = (np.zeros((3, len(each.rates))) for each in (model.phases, model.delay.phases))
+        return Workspace._make((*rows, np.zeros(1, COHORT), *aged, room_to_tune()))
 
 
 class OutOfRoomError(Exception):

@@ -3,9 +3,10 @@
 import math
 
 from busyhour.delay.burstiness import tune
-from busyhour.delay.chain import Rates, leaving_rates
-from busyhour.delay.transient import callers, window
+from busyhour.delay.chain import Rates, redials_after
+from busyhour.delay.transient import callers, orbit, window
 from busyhour.delay.transient.closing import close
+from busyhour.delay.transient.failures import failures_now
 from busyhour.delay.transient.phases import finishing_rate
 from busyhour.delay.transient.roster import closes_after, interval_at, look_ahead, servers_in
 from busyhour.delay.transient.state import Accuracy, Day, Model, States, Stretch, Workspace
@@ -37,7 +38,7 @@ def solve_stretch(
     tally: Floats, day: Day, stretch: Stretch, detail: int, model: Model, space: Workspace
 ) -> None:
     """Change the staffing; then step the state and tally its callers; then follow those left."""
-    start, end, rate, handle, _ = stretch
+    start, end, _, handle, _ = stretch
     summary, time = day.summary, start
     rates, change, joining = _begin(day, stretch, model, space)
     length = summary.first_step
@@ -45,10 +46,10 @@ def solve_stretch(
         within_reach = choose_form(day, rates, joining, model, space)
         longest = max(_AGEING * math.sqrt(day.accuracy.tolerance) * handle, (time - start) / 2)
         length = _evenly(min(length, longest), end - time)
-        step = take_step(day, rates, handle, length, within_reach, model, space)
+        step = take_step(day, rates, stretch, length, within_reach, model, space)
         _add_time(tally, step, step.elapsed)
-        if detail > callers.NOTHING and rate > 0:
-            arriving = rate * step.elapsed
+        arriving = step.rates.arrival * step.elapsed
+        if detail > callers.NOTHING and arriving > 0:
             callers.add_arrivals(
                 tally, day, step, stretch, time, arriving, change, detail, model, space
             )
@@ -58,10 +59,13 @@ def solve_stretch(
         rates, length = step.rates, step.following
         space.cohort[0].work += _OVERHEAD
     callers.follow_the_rest(tally, day, stretch, rates.service, detail, model, space)
+    tally[m.REDIALS] += redials_after(model.pool, tally[m.ABANDONED], tally[m.BLOCKED])
     interval = interval_at(model.roster, start)
     is_last = abs(end / model.roster.length - (interval + 1)) < 1e-9 * (interval + 1)
     if is_last and closes_after(model.roster, interval):
         tally[m.OVERTIME] = close(day, model)
+        if interval == len(model.roster.agents) - 1 and not model.roster.periodic:
+            tally[m.REDIALS] -= orbit.size_of(day)  # the centre never opens again
 
 
 @kernel
@@ -73,14 +77,15 @@ def solve_instant(
     choose_form(day, rates, joining, model, space)
     first, count, detail = day.summary.first, day.summary.count, callers.EVERYTHING
     window.copy(day.chances[:count], space.average)
-    leaving_rates(rates, model.patience, first, space.leaving[: count + 1])
+    blocked = failures_now(day, rates, model.patience, space).blocked
     busy, queue, _ = occupation(day, rates.servers)
-    step = Step(0.0, rates, first, count, busy, queue, 0.0)
+    step = Step(0.0, rates, first, count, busy, queue, blocked, 0.0, 0.0)
     _add_time(tally, step, 1.0)
     callers.add_arrivals(
         tally, day, step, stretch, stretch.start, weight, change, detail, model, space
     )
     callers.follow_the_rest(tally, day, stretch, rates.service, detail, model, space)
+    tally[m.REDIALS] = redials_after(model.pool, tally[m.ABANDONED], tally[m.BLOCKED])
 
 
 @kernel
@@ -93,10 +98,11 @@ def _begin(
     restaff(day, servers, model, space)
     cohort = space.cohort[0]
     cohort.pooled, cohort.pooled_service, cohort.waiting = 0, 0.0, 0
-    load = max(stretch.load, _LIGHTEST_LOAD * servers)
-    tuning = tune(model.burstiness, model.patience, load, handle, servers, space.tuning)
+    returning = orbit.returning(day, 0.0, 0.0, model, space) * (1 - day.summary.closed)
+    load, lines = max(stretch.load + returning * handle, _LIGHTEST_LOAD * servers), model.pool.lines
+    tuning = tune(model.burstiness, model.patience, load, handle, servers, lines, space.tuning)
     service = finishing_rate(model.phases, day.calls, 0.0, handle, 0.0, space.aged)
-    rates = Rates(rate, servers, service, tuning)
+    rates = Rates(rate + returning, servers, service, tuning, model.pool)
     change, joining = look_ahead(model.roster, start, end + max(model.limits))
     return rates, change, joining
 
@@ -115,6 +121,7 @@ def _add_time(tally: Floats, step: Step, elapsed: float) -> None:
     tally[m.AGENT_TIME] += elapsed * step.rates.servers
     tally[m.BUSY_TIME] += elapsed * step.busy
     tally[m.QUEUE_TIME] += elapsed * step.queue
+    tally[m.REDIALS] -= elapsed * step.turned_away
 
 
 @kernel
@@ -145,10 +152,11 @@ def solve_days(
     for k in range(part[0], len(days), part[1]):
         after.summaries[k] = before.summaries[k]
         accuracy = Accuracy(days[k, TOLERANCE], days[k, NEGLIGIBLE], days[k, DEVIATIONS])
-        day = Day(after.summaries[k], after.chances[k], after.calls[k], accuracy)
+        day = Day(after.summaries[k], after.chances[k], after.calls[k], after.orbits[k], accuracy)
         window.copy(before.chances[k][: day.summary.count], day.chances)
         for kept in range(2):
             window.copy(before.calls[k, kept], day.calls[kept])
+            window.copy(before.orbits[k, kept], day.orbit[kept])
         for i in range(len(stretches)):
             row, multiplier = stretches[i], days[k, MULTIPLIER]
             stretch = Stretch(row[0], row[1], multiplier * row[2], row[3], multiplier * row[4])
