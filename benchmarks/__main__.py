@@ -12,6 +12,7 @@ from benchmarks import (
     pool,
     recovery,
     released,
+    skills,
     speed,
     start,
 )
@@ -28,6 +29,9 @@ PARTS = {
         pool.pool_steady,
         pool.pool_day,
         pool.pool_speed,
+        skills.skills_speed,
+        skills.skills_staffing,
+        skills.skills_exhaustive,
         calibration.calibration,
         files.backtests,
         speed.in_process,

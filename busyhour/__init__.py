@@ -35,7 +35,10 @@ from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
 from busyhour.model.redial import Redial
 from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.model.skills import Centre, Group, Queue, Skill
 from busyhour.planning.capacity import capacity
+from busyhour.planning.skills.delay import multi_skill_delay
+from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
 from busyhour.tandem.line import tandem_wait
@@ -43,6 +46,7 @@ from busyhour.tandem.line import tandem_wait
 __all__ = [
     "Arrivals",
     "BatchSize",
+    "Centre",
     "Constant",
     "Correlations",
     "DayChoice",
@@ -55,6 +59,7 @@ __all__ = [
     "FixedSize",
     "Gamma",
     "GeometricSize",
+    "Group",
     "Hyperexponential",
     "InputError",
     "Intervals",
@@ -62,11 +67,13 @@ __all__ = [
     "Lognormal",
     "MarshallOlkin",
     "Polynomial",
+    "Queue",
     "RandomlyRepeated",
     "Redial",
     "Scenario",
     "ServiceLevel",
     "Sinusoid",
+    "Skill",
     "Targets",
     "Weibull",
     "WithinBatch",
@@ -77,6 +84,8 @@ __all__ = [
     "delay_profile",
     "departure_rate",
     "fit",
+    "multi_skill_delay",
+    "multi_skill_staffing",
     "peak_congestion",
     "peakedness",
     "read_calls",

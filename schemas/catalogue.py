@@ -4,6 +4,7 @@ from schemas.capacity import CapacityRequest
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest, PeakCongestionRequest
 from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.question import Json, Question
+from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest
 from schemas.staffing import StaffingRequest
 from schemas.tandem import TandemWaitRequest
 
@@ -12,6 +13,8 @@ QUESTIONS: tuple[type[Question], ...] = (
     CapacityRequest,
     DelayProfileRequest,
     DelayProbabilityRequest,
+    MultiSkillDelayRequest,
+    MultiSkillStaffingRequest,
     PeakednessRequest,
     VarianceProfileRequest,
     PeakCongestionRequest,

@@ -15,7 +15,18 @@ from busyhour.numerics.arrays import floats
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.peak import AtPeak
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
-from schemas.base import WHOLE, MeanRoster, NonNegative, Open, Output, Servers, Share, Times, items
+from schemas.base import (
+    WHOLE,
+    MeanRoster,
+    NonNegative,
+    Open,
+    Output,
+    Schema,
+    Servers,
+    Share,
+    Times,
+    items,
+)
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.question import Answer, Json, Question, example
 from schemas.scenario import Scenario
@@ -46,9 +57,7 @@ class Measures(Output):
     """The share of first attempts that are never served, even by redialling."""
 
 
-class MeasureColumns(Answer):
-    times: list[float]
-    """The start of each interval, or the times asked for."""
+class Columns(Output):
     delay_probability: list[float | None]
     """This and the next eight are the measures of `overall`, by interval or time."""
     service_level: list[float | None]
@@ -62,15 +71,23 @@ class MeasureColumns(Answer):
     overall: Measures
 
 
-class MeasuredQuestion(Question, Scenario):
-    answer_within: NonNegative | None = None
-    """The service level's threshold: 20 for "80% in 20 seconds". Without it, that is null."""
+class MeasureColumns(Columns, Answer):
+    times: list[float]
+    """The start of each interval, or the times asked for."""
+
+
+class Counting(Schema):
     service_level_rule: Rule = "offered"
     """How callers who hang up count. offered: as misses. exclude_early_abandons: not at all, if
     within the threshold. count_early_abandons: as hits, if within it. answered: never. virtual: by
     the wait that they would have had."""
     short_abandon: NonNegative = 0.0
     """Callers who hang up sooner are left out of the service level and the abandon rate."""
+
+
+class MeasuredQuestion(Question, Counting, Scenario):
+    answer_within: NonNegative | None = None
+    """The service level's threshold: 20 for "80% in 20 seconds". Without it, that is null."""
 
     def level(self) -> ServiceLevel:
         return ServiceLevel(self.answer_within, self.service_level_rule, self.short_abandon)

@@ -6,7 +6,9 @@ import io
 from collections.abc import Sequence
 
 from busyhour.model.measures import MEASURES
+from schemas.profiles import IntervalsProfile
 from schemas.question import Json, Sheet
+from schemas.scenario import Arrivals
 
 _PLAN_COLUMNS = (
     "servers",
@@ -21,6 +23,13 @@ _PLAN_COLUMNS = (
 def sheet_of(answer: Json, starts: Sequence[object], volumes: Sequence[object]) -> Sheet:
     columns = {name: answer[name] for name in _PLAN_COLUMNS if name in answer}
     return {"start": starts, "volume": volumes} | columns
+
+
+def starts_of(arrivals: Arrivals, times: Sequence[float]) -> list[str | float]:
+    """As clock times, if the profile has a start. They take the time unit as seconds."""
+    profile = arrivals.profile
+    opening = profile.opening() if isinstance(profile, IntervalsProfile) else None
+    return [clock_label(opening, time) for time in times]
 
 
 def clock_label(opening: dt.datetime | dt.time | None, seconds: float) -> str | float:
@@ -38,7 +47,7 @@ def as_csv(sheets: Sequence[Sheet]) -> str:
     """Sheets with the same columns, one below another."""
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(sheets[0])
+    writer.writerow(map(_inert, sheets[0]))
     for sheet in sheets:
         writer.writerows(zip(*(map(_inert, column) for column in sheet.values()), strict=True))
     return text.getvalue()

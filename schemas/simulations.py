@@ -74,7 +74,7 @@ class Simulation(Job):
 def _value_in(answer: Json, metric: Metric) -> Any:
     value: Any = answer
     for step in metric.name.split("."):
-        value = value and value[step]
+        value = value and value[int(step) if step.isdecimal() else step]
     return value if metric.place is None or value is None else value[metric.place]
 
 

@@ -17,7 +17,9 @@ from schemas.delay import PATIENCE, MeasureColumns, MeasuredQuestion
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json, Sheet, example
-from schemas.sheets import clock_label, sheet_of
+from schemas.sheets import sheet_of, starts_of
+
+Shrinkage = Annotated[float, Field(ge=0, le=0.99)]
 
 
 class Targets(Schema):
@@ -84,7 +86,7 @@ class StaffingRequest(MeasuredQuestion):
     kind, answer_schema, has_sheet = "staffing", StaffingAnswer, True
 
     targets: Targets
-    shrinkage: Annotated[float, Field(ge=0, le=0.99)] = 0.0
+    shrinkage: Shrinkage = 0.0
     """The share of scheduled time lost to breaks, training and absence: 0.3 for 30%."""
     min_agents: Agents = 0
     """The fewest agents in any open interval, even one without calls."""
@@ -120,10 +122,6 @@ class StaffingRequest(MeasuredQuestion):
         return DayWaiting(hours.scenario, hours.schedule(agents), level, with_overtime=True)
 
     def sheet(self, answer: Json) -> Sheet:
-        """The plan's columns, labelled with clock times that take the unit as seconds."""
         profile = self.arrivals.profile
-        if not isinstance(profile, IntervalsProfile):
-            return sheet_of(answer, [0], [self.arrivals.rate])
-        opening = profile.opening()
-        starts = [clock_label(opening, time) for time in answer["times"]]
-        return sheet_of(answer, starts, profile.volumes)
+        volumes = profile.volumes if isinstance(profile, IntervalsProfile) else [self.arrivals.rate]
+        return sheet_of(answer, starts_of(self.arrivals, answer["times"]), volumes)

@@ -31,8 +31,8 @@ def pool_caveats(scenario: Scenario, most_agents: float, total: Floats) -> list[
         and redial.delay
         and redial.delay.mean < _QUICK * scenario.service.mean
         and total[m.REDIALS] > _MANY_REDIALS * total[m.OFFERED]
-        and "So short a redial.delay brings callers back while it is still busy, and service may be "
-        "a point or two off. Check by simulation.",
+        and "So short a redial.delay brings callers back while it is still busy, and service may "
+        "be a point or two off. Check by simulation.",
         "counterproductive_chats": np.any(np.diff(finishing) < -1e-9 * finishing[1:])
         and "By concurrency, an agent finishes fewer chats an hour when holding more, so a queue "
         "feeds itself and the answer is rough. Allow fewer chats at once.",

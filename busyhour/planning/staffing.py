@@ -113,8 +113,7 @@ def staffing(
     if not scenario.blocks and targets.max_blocking_probability is not None:
         caveats += ignored(used, ["max_blocking_probability, since there is no limit on lines"])
     caveats += unused + _uneven_caveats(plan, level, targets)
-    # The allowance keeps 21 / 0.7, which is 30.000000000000004 in floating point, at 30.
-    scheduled = np.ceil(plan.agents / (1 - shrinkage) * (1 - 1e-12)).astype(np.int64)
+    scheduled = scheduled_for(plan.agents, shrinkage)
     total = plan.tallies.sum(axis=0)
     return Staffing(
         **vars(level.columns(plan.tallies)),
@@ -131,6 +130,11 @@ def staffing(
         scheduled_time=length and length * float(scheduled.sum()),
         overtime=float(total[m.OVERTIME]) if length and not method.startswith("erlang") else None,
     )
+
+
+def scheduled_for(agents: Integers, shrinkage: float) -> Integers:
+    # The allowance keeps 21 / 0.7, which is 30.000000000000004 in floating point, at 30.
+    return np.ceil(agents / (1 - shrinkage) * (1 - 1e-12)).astype(np.int64)
 
 
 def planned_hours(

@@ -12,6 +12,7 @@ from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import inlined, kernel
 from busyhour.simulation import calendar
 from busyhour.simulation.centre import CLOSING
+from busyhour.simulation.chance import uniform
 from busyhour.simulation.floor import (
     HANGS_UP,
     KINDS,
@@ -22,7 +23,6 @@ from busyhour.simulation.floor import (
     restaff,
     schedule,
     start_chat,
-    uniform,
 )
 from busyhour.simulation.stream import Block
 

@@ -5,7 +5,7 @@ that is taken alone.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from busyhour.numerics.arrays import Floats, Integers
 from busyhour.numerics.compiling import inlined, kernel
 from busyhour.simulation import calendar
+from busyhour.simulation.chance import uniform
 
 # An event's label is its kind, plus KINDS times the number of its caller.
 HANGS_UP, REDIALS, LINE_FREES = range(3)
@@ -82,12 +83,6 @@ class Floor(NamedTuple):
     def widened(self) -> "Floor":
         times, labels = np.tile(self.times, 2), np.tile(self.labels, 2)
         return self._replace(times=times, labels=labels, queue=np.tile(self.queue, 2))
-
-
-@inlined
-def uniform(counts: Any) -> float:
-    counts.random = counts.random * 6364136223846793005 + 1442695040888963407
-    return float((counts.random >> 24 & 0xFFFFFFFFFF) / (1 << 40))
 
 
 @inlined

@@ -1,0 +1,1 @@
+"""Predicting and staffing several queues that share groups of agents."""

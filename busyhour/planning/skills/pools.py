@@ -1,0 +1,76 @@
+"""Where queues and groups amount to one pool, which the formulas answer."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from busyhour.delay.profile import profile_tallies
+from busyhour.delay.steady import steady_state
+from busyhour.delay.transient.budget import Progress
+from busyhour.model import measures as m
+from busyhour.model.profiles import Constant
+from busyhour.model.scenario import MAX_FORECAST_CV, Scenario
+from busyhour.model.skills import Centre
+from busyhour.numerics.arrays import Booleans, Floats, ratio
+from busyhour.planning.skills.estimate import Estimate
+from busyhour.simulation.skills.days import Outcome
+
+
+def alone(centre: Centre, queue: int) -> Scenario:
+    """One queue by itself, with both kinds of forecast error as one."""
+    scenario = centre.worked[queue]
+    square = (1 + centre.forecast_cv**2) * (1 + scenario.arrivals.forecast_cv**2) - 1
+    arrivals = replace(scenario.arrivals, forecast_cv=min(math.sqrt(square), MAX_FORECAST_CV))
+    return replace(scenario, arrivals=arrivals)
+
+
+def as_one_pool(centre: Centre) -> Scenario | None:
+    """If every agent takes every call in order of arrival, and all callers are alike."""
+    terms = {replace(skill, queue="") for group in centre.groups for skill in group.skills}
+    if not centre.has_skill.all() or len(terms) > 1 or (skill := terms.pop()).after:
+        return None
+    pool, first = alone(centre, 0), centre.worked[0]
+    if len(centre.queues) > 1:
+        if not all(_merges(each, first) for each in centre.worked):
+            return None
+        rates = centre.loads.sum(axis=1) / first.handle_times
+        day = centre.profile and pool.arrivals.intervals
+        merged = day and replace(day, volumes=(rates * day.length).tolist())
+        pool = pool.with_profile(merged or Constant(float(rates[0])))
+    slowed = replace(pool, lines=centre.lines, concurrency=(skill.handle_time_factor,))
+    return slowed.as_worked()
+
+
+def _merges(one: Scenario, other: Scenario) -> bool:
+    is_plain = one.arrivals.is_poisson and not (one.arrivals.forecast_cv or one.backlog)
+    is_alike = one.service == other.service and one.patience == other.patience
+    is_constant = not np.ptp(np.append(one.handle_times, other.handle_times))
+    return is_plain and is_alike and is_constant and one.has_independent_service
+
+
+def by_formula(
+    centre: Centre,
+    pool: Scenario,
+    roster: Floats,
+    is_open: Booleans | None,
+    progress: Progress | None,
+) -> Estimate:
+    """Each queue has its share of the pool's callers, and each group of its busy time."""
+    servers, solved = roster.sum(axis=1), {}
+    for level in dict.fromkeys(centre.levels[:-1]):
+        if centre.profile:
+            open = None if is_open is None else is_open.tolist()
+            _, solved[level], _, method, caveats = profile_tallies(
+                pool, servers.tolist(), level, None, "auto", open, progress
+            )
+        else:
+            tally, method, caveats = steady_state(pool, servers[0], level, "auto")
+            solved[level] = tally[None]
+    tallies = np.stack([solved[level] for level in centre.levels[:-1]], axis=1)
+    busy = tallies[:, :1, m.BUSY_TIME] * ratio(roster, servers[:, None], 0)
+    shares = ratio(centre.loads, centre.loads.sum(axis=1, keepdims=True), 1 / len(centre.queues))
+    shared = np.arange(m.TALLY_SIZE) != m.DURATION
+    tallies[..., shared] *= np.maximum(shares, 1e-300)[..., None]
+    tallies[shares == 0, : m.DURATION] = 0
+    return Estimate(Outcome(tallies, busy), 0.0, method, caveats)

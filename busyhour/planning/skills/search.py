@@ -1,0 +1,246 @@
+"""The cheapest roster of groups that meets the goals in simulation.
+
+1. Descend. Measure what an agent more in each group is worth, on common random numbers, and make
+   the best move that a linear model of that allows. The sample grows as the moves shrink.
+2. For constant rates, try the cheaper neighbours that the model finds most promising.
+3. Confirm on fresh random numbers, adding agents until every goal is met there too.
+"""
+
+import math
+from functools import cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy import ndimage
+
+from busyhour.errors import InputError
+from busyhour.model.skill_tallies import with_overall
+from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.planning.skills.estimate import (
+    FEWEST_REPLICATIONS,
+    Estimate,
+    Running,
+    usual_precision,
+)
+from busyhour.planning.skills.goals import Goal, Goals, Reading, least_margin
+from busyhour.planning.skills.moves import Linearised, best_move, linearised
+from busyhour.planning.skills.sampling import Sampler
+from busyhour.simulation.skills.days import Outcome
+
+_SEARCHING, _CONFIRMING, _FIRST_SLOPES = 1, 2, 3  # streams of random numbers
+_MOST_CALLS = 8e6, 7e7  # in a full sample at the usual precision: steady, and for a day
+# For each move: its share of a full sample, whether slopes are measured afresh, and its inertia.
+_DESCENT = (
+    *[(1 / 16, True, 0.002)] * 5,
+    *[(1 / 8, True, 0.005)] * 3,
+    *[(1 / 4, True, 0.02)] * 2,
+    (1 / 2, False, 0.1),
+    (1 / 2, False, 0.3),
+)
+_FOR_SLOPES = 0.6, 0.4  # full samples, shared among the groups: steady, and for a day
+_MEMORY = 0.5  # the weight of the slopes measured before
+_SMOOTHING = 1.5  # intervals, over which slopes hardly change
+_WIDER, _NARROWER = 1.4, 0.5  # a move's limit, as it keeps its direction or turns back
+_NEIGHBOURS = 1e6, 40  # the most to rank, and the most to try from one roster
+_FOR_NEIGHBOURS = 4e7  # calls at the usual precision
+_GLANCE, _HOPELESS = 1 / 8, 0.15  # of a full sample; and the score by which a goal is then missed
+_MOST_REPAIRS = 15
+
+
+class Search:
+    def __init__(
+        self, sampler: Sampler, goals: Goals, fewest: Floats, most: Floats, precision: float
+    ) -> None:
+        self.sampler, self.goals, self.centre = sampler, goals, goals.centre
+        self.fewest, self.most, self.precision = fewest, most, precision
+        self.costs = floats([group.cost for group in self.centre.groups])
+        self.is_day = len(fewest) > 1
+        self.effort = (usual_precision(self.centre) / precision) ** 2
+        self.full = FEWEST_REPLICATIONS
+        self.slopes = np.zeros((len(goals.each), *fewest.shape))
+
+    def run(self, roster: Floats) -> tuple[Floats, Estimate]:
+        self.full = self._full_sample(roster)
+        samples = sum(share + _FOR_SLOPES[self.is_day] * anew for share, anew, _ in _DESCENT) + 4
+        self.sampler.expect(samples * self.full * self.sampler.days.size)
+        self._require_reachable(roster)
+        roster = self._descend(roster)
+        return self._confirm(roster if self.is_day else self._try_neighbours(roster))
+
+    def _readings(self, roster: Floats, outcome: Outcome) -> list[Reading]:
+        return self.goals.read(with_overall(self.centre, *outcome.by_interval(len(roster)), roster))
+
+    def _count(self, share: float) -> range:
+        return range(2 * math.ceil(share * self.full / 2))
+
+    def _judge(self, roster: Floats, share: float) -> list[Reading]:
+        [outcome] = self.sampler.total([roster], _SEARCHING, self._count(share))
+        return self._readings(roster, outcome)
+
+    def _model(self, readings: list[Reading]) -> Linearised:
+        return linearised(self.goals.each, readings, self.slopes)
+
+    def _full_sample(self, roster: Floats) -> int:
+        """The replications that measure the noisier of the goals to the precision."""
+        self.sampler.expect(1e2 * self.sampler.days.size * bool(self.sampler.progress))
+        pilot = self.sampler.each([roster], _SEARCHING, range(2 * FEWEST_REPLICATIONS))
+        readings = [self._readings(roster, outcome) for [outcome] in pilot]
+        spreads = []
+        for goal, own in zip(self.goals.each, zip(*readings, strict=True), strict=True):
+            # As they would be at the target, in points of a share near 80%.
+            values = np.array(
+                [np.where(np.isinf(each.margins), goal.target, each.totals) for each in own]
+            )
+            values = np.minimum(values, 1e6 * goal.target)
+            spreads.append(0.16 * values.std(axis=0) / goal.per_score(values.mean(axis=0)))
+        wanted = (1.96 * np.quantile(np.concatenate(spreads), 0.9) / self.precision) ** 2
+        most = self.effort * _MOST_CALLS[self.is_day] / self.sampler.days.size
+        return max(math.ceil(min(max(wanted, most / 8), most)), FEWEST_REPLICATIONS)
+
+    def _require_reachable(self, roster: Floats) -> None:
+        """With every group at its limit, or at more than all the queues need."""
+        ample = np.minimum(self.most, 3 * roster.sum(axis=1, keepdims=True) + 10)
+        readings = self._judge(ample, _GLANCE / 4)
+        if least_margin(readings) < -2 * _HOPELESS:
+            raise self._unreachable(readings)
+
+    def _descend(self, roster: Floats) -> Floats:
+        spread = np.sqrt(roster.sum(axis=1, keepdims=True))
+        limits, last = np.broadcast_to(np.ceil(spread / 4), roster.shape), np.zeros(roster.shape)
+        for turn, (share, anew, inertia) in enumerate(_DESCENT):
+            if anew:
+                self._measure_slopes(roster, np.maximum(np.round(spread / 6), 1), turn)
+            reach = np.maximum(np.round(limits), 1)
+            bounds = np.maximum(roster - reach, self.fewest), np.minimum(roster + reach, self.most)
+            model = self._model(self._judge(roster, share))
+            move = best_move(roster, self.costs, model, *bounds, inertia) - roster
+            limits = limits * np.select([move * last > 0, move * last < 0], [_WIDER, _NARROWER], 1)
+            limits = np.clip(limits, 1, spread + 1)
+            roster, last = roster + move, move
+        return roster
+
+    def _measure_slopes(self, roster: Floats, strides: Floats, turn: int) -> None:
+        """A group's agents are raised in all intervals at once, since rosters change slowly."""
+        groups, is_open = roster.shape[1], self.most.any(axis=1, keepdims=True)
+        rosters = [roster, *(roster + strides * is_open * unit for unit in np.eye(groups))]
+        count = self._count(_FOR_SLOPES[self.is_day] / len(rosters))
+        outcomes = self.sampler.total(rosters, _FIRST_SLOPES + turn, count)
+        readings = list(map(self._readings, rosters, outcomes))
+        scores = np.array(
+            [
+                [goal.score(each.values) for goal, each in zip(self.goals.each, own, strict=True)]
+                for own in readings
+            ]
+        )
+        slopes = np.moveaxis(scores[1:] - scores[0], 0, -1) / strides
+        # Slopes fall as the square root of the size, and are smoothed with that taken out.
+        scale = np.sqrt(roster.sum(axis=1, keepdims=True) + 1)
+        seen = np.array([each.weights > 0 for each in readings[0]], float)[..., None]
+        smooth, cover = (
+            ndimage.gaussian_filter1d(each, _SMOOTHING, axis=1)
+            for each in (slopes * scale * seen, seen)
+        )
+        slopes = smooth / np.maximum(cover, 1e-9) / scale
+        self.slopes = slopes + _MEMORY * (turn > 0) * (self.slopes - slopes)
+
+    def _try_neighbours(self, roster: Floats) -> Floats:
+        """Each is given a glance, and a full sample only if it is not then plainly short."""
+        limit, moves = self.sampler.spent + self.effort * _FOR_NEIGHBOURS, _moves(roster.size)
+        roster, readings, _ = self._repaired(roster, _SEARCHING)
+        tried = set[bytes]()
+        while True:
+            model, near = self._model(readings), roster + moves
+            is_worth_it = (moves @ self.costs < -1e-9) & np.all(
+                (near >= self.fewest) & (near <= self.most), axis=1
+            )
+            near = near[is_worth_it]
+            hopes = (model.margins[:, None] + model.slopes @ moves[is_worth_it].T).min(
+                axis=0, initial=np.inf
+            )
+            for place in np.argsort(-hopes, kind="stable")[: _NEIGHBOURS[1]]:
+                trial = near[place][None]
+                if self.sampler.spent > limit:
+                    return roster
+                if trial.tobytes() not in tried:
+                    tried.add(trial.tobytes())
+                    if (
+                        least_margin(self._judge(trial, _GLANCE)) > -_HOPELESS
+                        and least_margin(found := self._judge(trial, 1)) >= 0
+                    ):
+                        roster, readings = trial, found
+                        break
+            else:
+                return roster
+
+    def _confirm(self, roster: Floats) -> tuple[Floats, Estimate]:
+        roster, _, running = self._repaired(roster, _CONFIRMING)
+        return roster, running.estimate()
+
+    def _repaired(self, roster: Floats, stream: int) -> tuple[Floats, list[Reading], Running]:
+        for turn in range(_MOST_REPAIRS):
+            running = Running(self.sampler, roster, stream).extend_to(len(self._count(1)))
+            readings = self._readings(roster, running.total)
+            if least_margin(readings) >= 0:
+                return roster, readings, running
+            self.sampler.expected = max(self.sampler.expected, self.sampler.spent * 1.1)
+            most = np.minimum(roster + 2 ** (turn // 2 + 1), self.most)
+            raised = best_move(roster, self.costs, self._model(readings), roster, most, 0.0)
+            if turn > 2 or np.array_equal(raised, roster):
+                raised = np.maximum(raised, self._with_more_where_short(roster, readings, turn))
+            if np.array_equal(raised, roster):
+                break
+            roster = raised
+        raise self._unreachable(readings)
+
+    def _with_more_where_short(self, roster: Floats, readings: list[Reading], turn: int) -> Floats:
+        """Where slopes are no guide: more of the most promising group that has the skill."""
+        raised, intervals = roster.copy(), np.arange(len(roster))
+        for goal, reading, slopes in zip(self.goals.each, readings, self.slopes, strict=True):
+            may_help = (roster < self.most) & self._serving(goal)
+            best = np.where(may_help, (slopes + 1e-6) / self.costs, -np.inf).argmax(axis=1)
+            is_short = (reading.margins[intervals // goal.window] < 0) & may_help.any(axis=1)
+            places = intervals[is_short], best[is_short]
+            raised[places] = np.minimum(roster + 2 ** max(turn - 6, 0), self.most)[places]
+        return raised
+
+    def _serving(self, goal: Goal) -> Booleans:
+        has_skill = self.centre.has_skill
+        return np.asarray(
+            has_skill[goal.owner] if goal.owner < len(has_skill) else has_skill.any(axis=0)
+        )
+
+    def _unreachable(self, readings: list[Reading]) -> InputError:
+        goal, reading = min(
+            zip(self.goals.each, readings, strict=True), key=lambda pair: pair[1].margins.min()
+        )
+        groups = [
+            each
+            for each, serves in zip(self.centre.groups, self._serving(goal), strict=True)
+            if serves
+        ]
+        causes = {
+            "raise max_agents of " + ", ".join(repr(each.name) for each in groups[:10]): any(
+                each.max_agents is not None for each in groups
+            ),
+            "shorten after": any(skill.after for each in groups for skill in each.skills),
+            "add lines": self.centre.lines,
+            "loosen the targets": True,
+        }
+        is_queue = goal.owner < len(self.centre.queues)
+        who = repr(self.centre.queues[goal.owner].name) if is_queue else "the centre"
+        when = f" in interval {reading.margins.argmin() * goal.window}" * self.is_day
+        remedies = ", or ".join(remedy for remedy, applies in causes.items() if applies)
+        return InputError("targets", f"{who} cannot meet its {goal.measure}{when}: {remedies}")
+
+
+@cache
+def _moves(groups: int) -> Floats:
+    """Every way to drop a few agents and add a few, with as many as can be ranked quickly."""
+    most = next(
+        (n for n in (4, 3, 2) if math.comb(groups + n, n) ** 2 * groups <= _NEIGHBOURS[0]), 1
+    )
+    if (groups + 1) ** 2 * groups > 10 * _NEIGHBOURS[0]:
+        return -np.eye(groups)
+    picks = combinations_with_replacement(range(groups + 1), most)
+    some = np.array([np.bincount(each, minlength=groups + 1)[:-1] for each in picks], float)
+    return floats(np.unique((some[:, None] - some).reshape(-1, groups), axis=0))

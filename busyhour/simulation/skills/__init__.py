@@ -1,0 +1,1 @@
+"""Simulating several queues that share groups of agents."""

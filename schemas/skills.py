@@ -1,0 +1,276 @@
+"""The questions about several queues that share groups of agents."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+import busyhour
+from busyhour.delay.transient.budget import Progress
+from busyhour.model.measures import MEASURES
+from busyhour.model.scenario import MAX_FORECAST_CV
+from busyhour.model.skills import MAX_GROUPS, MAX_QUEUES
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.planning.skills.delay import FINEST_PRECISION, ROUGHEST_PRECISION, within_hours
+from busyhour.planning.skills.staffing import planned_open
+from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.skills.experiment import SkillsWaiting
+from schemas.base import (
+    WHOLE,
+    Agents,
+    MeanRoster,
+    NonNegative,
+    Open,
+    Output,
+    Positive,
+    Schema,
+    built,
+    items,
+)
+from schemas.delay import PATIENCE, Columns, Counting, Measures
+from schemas.question import Answer, Json, Question, Sheet, example
+from schemas.scenario import Availability, Lines, Scenario
+from schemas.sheets import starts_of
+from schemas.staffing import Shrinkage, Targets
+
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+Rank = Annotated[int, Field(ge=0, le=1_000_000), WHOLE]
+
+
+class Queue(Scenario):
+    """All queues have constant rates, or all have the same intervals.
+
+    A queue may not have its own lines, redial or concurrency.
+    """
+
+    name: Name
+    answer_within: NonNegative | None = None
+    """The threshold of this queue's service level."""
+
+    def build(self) -> busyhour.Queue:
+        return busyhour.Queue(self.name, self.scenario(), self.answer_within)
+
+
+class QueueWithTargets(Queue):
+    targets: Targets | None = None
+
+
+class Skill(Schema):
+    queue: Name
+    priority: Rank = 1
+    """Which call a free agent takes: the lowest number, then the longest wait."""
+    preference: Rank = 1
+    """Which free agent a call takes: the lowest number, then the longest idle."""
+    after: NonNegative = 0.0
+    """How long a call must have waited before this group may take it."""
+    handle_time_factor: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    """How much longer this group takes over such calls."""
+
+
+class Group(Schema):
+    """Agents who have the same skills."""
+
+    name: Name
+    skills: Annotated[list[Skill], items(MAX_QUEUES)]
+    cost: Positive = 1.0
+    """Per agent and time unit. Only staffing uses it."""
+
+    def build(self) -> busyhour.Group:
+        skills = [busyhour.Skill(**vars(skill)) for skill in self.skills]
+        return busyhour.Group(skills=skills, **self.model_dump(exclude={"skills"}))
+
+
+class RosteredGroup(Group):
+    servers: MeanRoster
+    """Agents on duty: one entry per interval, or one for all."""
+
+
+class GroupToStaff(Group):
+    min_agents: Agents = 0
+    """The fewest in any open interval."""
+    max_agents: Agents | None = None
+    """The most in any interval."""
+
+
+class QueueMeasures(Columns):
+    """A queue's occupancy is that of the agents who have its skill."""
+
+    name: str
+
+
+class GroupMeasures(Output):
+    name: str
+    occupancy: list[float | None]
+    """By interval."""
+
+
+class GroupStaffing(GroupMeasures):
+    agents: list[int]
+    """The agents who must be taking calls in each interval."""
+    scheduled_agents: list[int]
+    """The agents to schedule, allowing for shrinkage."""
+
+
+class SkillsAnswer(Answer):
+    times: list[float]
+    """The start of each interval."""
+    queues: list[QueueMeasures]
+    overall: Measures
+    """Over all calls. Its service level needs answer_within in every queue."""
+    half_width: float
+    """The widest 95% half-width of a queue's overall service level; 0 if formulas gave them all."""
+
+
+class MultiSkillDelayAnswer(SkillsAnswer):
+    groups: list[GroupMeasures]
+
+
+class MultiSkillStaffingAnswer(SkillsAnswer):
+    groups: list[GroupStaffing]
+    cost: float
+    """Of the agents on duty: over the profile, or per time unit at constant rates."""
+    separate_agents: list[int]
+    """In each interval, what staffing each queue alone would take."""
+
+
+class SkillsQuestion(Question, Counting):
+    has_sheet = True
+
+    forecast_cv: Annotated[float, Field(ge=0, le=MAX_FORECAST_CV)] = 0.0
+    """Forecast error that all queues share. A queue's own is independent of it."""
+    availability: Availability = 1.0
+    """The share of staffed time that is really there for calls. A queue's own multiplies it."""
+    lines: Lines | None = None
+    """The most callers in service and waiting, in all queues together."""
+    shrinkage: Shrinkage = 0.0
+    """The share of scheduled time lost to breaks, training and absence. Only staffing uses it."""
+    open: Open | None = None
+    """Whether each interval is open. The last agents finish the queues at closing."""
+    precision: Annotated[float, Field(ge=FINEST_PRECISION, le=ROUGHEST_PRECISION)] | None = None
+    """The wanted half-width of a service level: by default 0.005 at constant rates, else 0.01."""
+
+    def centre_of(self, queues: Sequence[Queue], groups: Sequence[Group]) -> busyhour.Centre:
+        return busyhour.Centre(
+            [built(f"queues.{place}", queue) for place, queue in enumerate(queues)],
+            [built(f"groups.{place}", group) for place, group in enumerate(groups)],
+            self.forecast_cv,
+            self.service_level_rule,
+            self.short_abandon,
+            self.availability,
+            self.lines,
+        )
+
+
+def _experiment(centre: busyhour.Centre, roster: Floats, open: Sequence[bool] | None) -> Experiment:
+    centre, is_open, _ = within_hours(centre, open)
+    return SkillsWaiting(centre, roster * (1 if is_open is None else is_open[:, None]), is_open)
+
+
+def skills_sheet(answer: Json, starts: Sequence[object]) -> Sheet:
+    """A row for each interval, with each group's columns and then each queue's."""
+    sheet: Sheet = {"start": starts}
+    for kind, names in (
+        ("groups", ("agents", "scheduled_agents", "occupancy")),
+        ("queues", MEASURES),
+    ):
+        for each in answer[kind]:
+            sheet |= {
+                f"{kind[:-1]} {each['name']}: {name}": each[name] for name in names if name in each
+            }
+    return sheet | {name: answer[name] for name in ("separate_agents",) if name in answer}
+
+
+def _queue(name: str, calls: int) -> Json:
+    arrivals, service = {"rate": calls, "per": 3600}, {"type": "exponential", "mean": 300}
+    callers = {"arrivals": arrivals, "service": service, "patience": PATIENCE}
+    return {"name": name, **callers, "answer_within": 20}
+
+
+_QUEUES = [_queue("sales", 120), _queue("support", 240)]
+_SUPPORT = {"name": "support", "skills": [{"queue": "support"}]}
+_ALL_ROUND = {
+    "name": "all-round",
+    "skills": [{"queue": "sales"}, {"queue": "support", "priority": 2, "preference": 2}],
+}
+
+
+class MultiSkillDelayRequest(SkillsQuestion):
+    """What groups of agents with different skills will deliver to each queue.
+
+    It is simulated with a fixed seed, so the same request always has the same answer.
+    """
+
+    model_config = example(
+        {
+            "queues": _QUEUES,
+            "groups": [_SUPPORT | {"servers": [17]}, _ALL_ROUND | {"servers": [16]}],
+        }
+    )
+    kind, answer_schema = "multi-skill-delay", MultiSkillDelayAnswer
+
+    queues: Annotated[list[Queue], items(MAX_QUEUES)]
+    groups: Annotated[list[RosteredGroup], items(MAX_GROUPS)]
+
+    def solve(self, progress: Progress | None) -> Any:
+        centre = self.centre_of(self.queues, self.groups)
+        return busyhour.multi_skill_delay(
+            centre, precision=self.precision, open=self.open, progress=progress
+        )
+
+    def experiment(self, answer: Json) -> Experiment:
+        centre = self.centre_of(self.queues, self.groups)
+        return _experiment(centre, centre.roster(), self.open)
+
+    def unused(self) -> list[str]:
+        return ["shrinkage"] * bool(self.shrinkage) + ["cost"] * any(
+            each.cost != 1 for each in self.groups
+        )
+
+    def sheet(self, answer: Json) -> Sheet:
+        return skills_sheet(answer, starts_of(self.queues[0].arrivals, answer["times"]))
+
+
+class MultiSkillStaffingRequest(SkillsQuestion):
+    """The cheapest agents in each group that meet every queue's targets, and the overall ones.
+
+    A day of a large centre takes minutes: post it to /jobs.
+    """
+
+    model_config = example(
+        {
+            "queues": [queue | {"targets": {"service_level": 0.8}} for queue in _QUEUES],
+            "groups": [_SUPPORT, _ALL_ROUND | {"cost": 1.1}],
+            "precision": 0.02,
+        }
+    )
+    kind, answer_schema = "multi-skill-staffing", MultiSkillStaffingAnswer
+
+    queues: Annotated[list[QueueWithTargets], items(MAX_QUEUES)]
+    groups: Annotated[list[GroupToStaff], items(MAX_GROUPS)]
+    targets: Targets | None = None
+    """For all of the calls together."""
+
+    def solve(self, progress: Progress | None) -> Any:
+        targets = {
+            queue.name: built(f"queues.{place}.targets", queue.targets)
+            for place, queue in enumerate(self.queues)
+            if queue.targets
+        }
+        return busyhour.multi_skill_staffing(
+            self.centre_of(self.queues, self.groups),
+            targets,
+            built("targets", self.targets) if self.targets else None,
+            shrinkage=self.shrinkage,
+            precision=self.precision,
+            open=self.open,
+            progress=progress,
+        )
+
+    def experiment(self, answer: Json) -> Experiment:
+        centre = self.centre_of(self.queues, self.groups)
+        roster = np.column_stack([floats(group["agents"]) for group in answer["groups"]])
+        return _experiment(centre, roster, planned_open(centre, self.open))
+
+    def sheet(self, answer: Json) -> Sheet:
+        return skills_sheet(answer, starts_of(self.queues[0].arrivals, answer["times"]))
