@@ -37,6 +37,8 @@ from busyhour.model.redial import Redial
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.model.skills import Centre, Group, Queue, Skill
 from busyhour.planning.capacity import capacity
+from busyhour.planning.shifts.plan import shifts
+from busyhour.planning.shifts.types import Break, ShiftType
 from busyhour.planning.skills.delay import multi_skill_delay
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.staffing import staffing
@@ -46,6 +48,7 @@ from busyhour.tandem.line import tandem_wait
 __all__ = [
     "Arrivals",
     "BatchSize",
+    "Break",
     "Centre",
     "Constant",
     "Correlations",
@@ -72,6 +75,7 @@ __all__ = [
     "Redial",
     "Scenario",
     "ServiceLevel",
+    "ShiftType",
     "Sinusoid",
     "Skill",
     "Targets",
@@ -91,6 +95,7 @@ __all__ = [
     "read_calls",
     "read_forecasts",
     "read_report",
+    "shifts",
     "staffing",
     "tandem_wait",
     "variance_profile",

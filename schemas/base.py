@@ -38,6 +38,7 @@ NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
 Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Scv = Annotated[float, Field(ge=1e-9, le=1e6)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
 Agents = Annotated[int, Field(ge=0, le=MAX_SERVERS), WHOLE]
 
 

@@ -4,12 +4,14 @@ from schemas.capacity import CapacityRequest
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest, PeakCongestionRequest
 from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.question import Json, Question
+from schemas.shifts import ShiftsRequest
 from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest
 from schemas.staffing import StaffingRequest
 from schemas.tandem import TandemWaitRequest
 
 QUESTIONS: tuple[type[Question], ...] = (
     StaffingRequest,
+    ShiftsRequest,
     CapacityRequest,
     DelayProfileRequest,
     DelayProbabilityRequest,

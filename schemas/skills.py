@@ -20,6 +20,7 @@ from schemas.base import (
     WHOLE,
     Agents,
     MeanRoster,
+    Name,
     NonNegative,
     Open,
     Output,
@@ -34,7 +35,6 @@ from schemas.scenario import Availability, Lines, Scenario
 from schemas.sheets import starts_of
 from schemas.staffing import Shrinkage, Targets
 
-Name = Annotated[str, Field(min_length=1, max_length=200)]
 Rank = Annotated[int, Field(ge=0, le=1_000_000), WHOLE]
 
 

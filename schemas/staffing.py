@@ -8,7 +8,7 @@ import busyhour
 from busyhour.delay.steady import as_worked_by
 from busyhour.delay.transient.budget import Progress
 from busyhour.files.forecasts import MAX_INTERVALS
-from busyhour.numerics.arrays import floats
+from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.staffing import StaffingMethod, planned_hours
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
@@ -67,23 +67,8 @@ class StaffingAnswer(MeasureColumns):
     in the other totals, and is null for the Erlang methods."""
 
 
-class StaffingRequest(MeasuredQuestion):
-    """The fewest agents, for a rate or a forecast, that meet the targets.
-
-    Send `Accept: text/csv` for a sheet.
-    """
-
-    model_config = example(
-        {
-            "arrivals": {"profile": MORNING, "forecast_cv": 0.1},
-            "service": HANDLE_TIME,
-            "patience": PATIENCE,
-            "answer_within": 20,
-            "targets": {"service_level": 0.8},
-            "shrinkage": 0.3,
-        }
-    )
-    kind, answer_schema, has_sheet = "staffing", StaffingAnswer, True
+class PlanQuestion(MeasuredQuestion):
+    has_sheet = True
 
     targets: Targets
     shrinkage: Shrinkage = 0.0
@@ -99,27 +84,45 @@ class StaffingRequest(MeasuredQuestion):
     classic calculators. square_root staffs the load plus q standard deviations. erlang_b
     counts lines in place of agents, for max_blocking_probability."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.staffing(
-            self.scenario(),
-            built("targets", self.targets),
-            self.level(),
-            shrinkage=self.shrinkage,
-            min_agents=self.min_agents,
-            quality=self.quality,
-            method=self.method,
-            open=self.open,
-            progress=progress,
-        )
+    def options(self) -> Json:
+        """The keywords that `staffing` and `shifts` share."""
+        return self.model_dump(include={"shrinkage", "min_agents", "quality", "method", "open"})
 
-    def experiment(self, answer: Json) -> Experiment:
-        scenario = as_worked_by(self.method, self.scenario())[0]
-        level, agents = self.level(), floats(answer["agents"])
+    def simulation_of(self, agents: Floats, *, with_overtime: bool = False) -> Experiment:
+        scenario, level = as_worked_by(self.method, self.scenario())[0], self.level()
         if self.arrivals.profile is None:
             return SteadyWaiting(scenario, agents[0], level).as_columns()
         given = self.targets.build(), level, self.open, self.min_agents, self.method
         hours = planned_hours(scenario, *given)
-        return DayWaiting(hours.scenario, hours.schedule(agents), level, with_overtime=True)
+        return DayWaiting(
+            hours.scenario, hours.schedule(agents), level, with_overtime=with_overtime
+        )
+
+
+class StaffingRequest(PlanQuestion):
+    """The fewest agents, for a rate or a forecast, that meet the targets.
+
+    Send `Accept: text/csv` for a sheet.
+    """
+
+    model_config = example(
+        {
+            "arrivals": {"profile": MORNING, "forecast_cv": 0.1},
+            "service": HANDLE_TIME,
+            "patience": PATIENCE,
+            "answer_within": 20,
+            "targets": {"service_level": 0.8},
+            "shrinkage": 0.3,
+        }
+    )
+    kind, answer_schema = "staffing", StaffingAnswer
+
+    def solve(self, progress: Progress | None) -> Any:
+        given = self.scenario(), built("targets", self.targets), self.level()
+        return busyhour.staffing(*given, **self.options(), progress=progress)
+
+    def experiment(self, answer: Json) -> Experiment:
+        return self.simulation_of(floats(answer["agents"]), with_overtime=True)
 
     def sheet(self, answer: Json) -> Sheet:
         profile = self.arrivals.profile

@@ -82,6 +82,7 @@ class Solver:
         columns = np.flatnonzero(is_whole).astype(np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
         options = {"mip_rel_gap": 0.0, "mip_abs_gap": max(gap, _ROUNDING), "mip_max_nodes": nodes}
+        highs.setOptionValue("mip_allow_restart", False)  # these programmes are too small to gain
         for name, value in options.items():
             highs.setOptionValue(name, value)
         if start is not None:

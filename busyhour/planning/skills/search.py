@@ -29,13 +29,14 @@ from busyhour.simulation.skills.days import Outcome
 
 _SEARCHING, _CONFIRMING, _FIRST_SLOPES = 1, 2, 3  # streams of random numbers
 _MOST_CALLS = 8e6, 7e7  # in a full sample at the usual precision: steady, and for a day
-# For each move: its share of a full sample, whether slopes are measured afresh, and its inertia.
+# For each move: its share of a full sample, whether slopes are measured afresh, its inertia, and
+# its reach in standard deviations of the load.
 _DESCENT = (
-    *[(1 / 16, True, 0.002)] * 5,
-    *[(1 / 8, True, 0.005)] * 3,
-    *[(1 / 4, True, 0.02)] * 2,
-    (1 / 2, False, 0.1),
-    (1 / 2, False, 0.3),
+    *[(1 / 16, True, 0.005, 0.5)] * 4,
+    *[(1 / 8, True, 0.01, 0.3)] * 3,
+    *[(1 / 4, True, 0.02, 0.15)] * 2,
+    (1 / 2, False, 0.1, 0.15),
+    (1 / 2, False, 0.3, 0.15),
 )
 _FOR_SLOPES = 0.6, 0.4  # full samples, shared among the groups: steady, and for a day
 _MEMORY = 0.5  # the weight of the slopes measured before
@@ -44,6 +45,7 @@ _WIDER, _NARROWER = 1.4, 0.5  # a move's limit, as it keeps its direction or tur
 _NEIGHBOURS = 1e6, 40  # the most to rank, and the most to try from one roster
 _FOR_NEIGHBOURS = 4e7  # calls at the usual precision
 _GLANCE, _HOPELESS = 1 / 8, 0.15  # of a full sample; and the score by which a goal is then missed
+_CURVATURE = 0.03  # of an agent's worth, that each agent moved loses beyond the linear model
 _MOST_REPAIRS = 15
 
 
@@ -61,7 +63,7 @@ class Search:
 
     def run(self, roster: Floats) -> tuple[Floats, Estimate]:
         self.full = self._full_sample(roster)
-        samples = sum(share + _FOR_SLOPES[self.is_day] * anew for share, anew, _ in _DESCENT) + 4
+        samples = sum(share + _FOR_SLOPES[self.is_day] * anew for share, anew, *_ in _DESCENT) + 4
         self.sampler.expect(samples * self.full * self.sampler.days.size)
         self._require_reachable(roster)
         roster = self._descend(roster)
@@ -106,16 +108,18 @@ class Search:
 
     def _descend(self, roster: Floats) -> Floats:
         spread = np.sqrt(roster.sum(axis=1, keepdims=True))
-        limits, last = np.broadcast_to(np.ceil(spread / 4), roster.shape), np.zeros(roster.shape)
-        for turn, (share, anew, inertia) in enumerate(_DESCENT):
+        limits, last = np.broadcast_to(np.ceil(spread / 2), roster.shape), np.zeros(roster.shape)
+        for turn, (share, anew, inertia, reach) in enumerate(_DESCENT):
             if anew:
-                self._measure_slopes(roster, np.maximum(np.round(spread / 6), 1), turn)
-            reach = np.maximum(np.round(limits), 1)
-            bounds = np.maximum(roster - reach, self.fewest), np.minimum(roster + reach, self.most)
+                self._measure_slopes(roster, np.maximum(np.round(spread / 3.5), 1), turn)
+            limits = np.clip(limits, 1, np.maximum(spread * reach, 1))
+            bounds = (
+                np.maximum(roster - limits.round(), self.fewest),
+                np.minimum(roster + limits.round(), self.most),
+            )
             model = self._model(self._judge(roster, share))
             move = best_move(roster, self.costs, model, *bounds, inertia) - roster
             limits = limits * np.select([move * last > 0, move * last < 0], [_WIDER, _NARROWER], 1)
-            limits = np.clip(limits, 1, spread + 1)
             roster, last = roster + move, move
         return roster
 
@@ -144,7 +148,10 @@ class Search:
         self.slopes = slopes + _MEMORY * (turn > 0) * (self.slopes - slopes)
 
     def _try_neighbours(self, roster: Floats) -> Floats:
-        """Each is given a glance, and a full sample only if it is not then plainly short."""
+        """First the cheapest that should hold, and then those that should come nearest.
+
+        Each is given a glance, and a full sample only if it is not then plainly short.
+        """
         limit, moves = self.sampler.spent + self.effort * _FOR_NEIGHBOURS, _moves(roster.size)
         roster, readings, _ = self._repaired(roster, _SEARCHING)
         tried = set[bytes]()
@@ -154,10 +161,10 @@ class Search:
                 (near >= self.fewest) & (near <= self.most), axis=1
             )
             near = near[is_worth_it]
-            hopes = (model.margins[:, None] + model.slopes @ moves[is_worth_it].T).min(
-                axis=0, initial=np.inf
-            )
-            for place in np.argsort(-hopes, kind="stable")[: _NEIGHBOURS[1]]:
+            hopes = (model.margins[:, None] + model.slopes @ moves[is_worth_it].T).min(axis=0)
+            hopes -= _CURVATURE * np.abs(moves[is_worth_it]).sum(axis=1) * model.slopes.max()
+            ranked = np.lexsort((-hopes, near @ self.costs * (hopes >= 0), hopes < 0))
+            for place in ranked[: _NEIGHBOURS[1]]:
                 trial = near[place][None]
                 if self.sampler.spent > limit:
                     return roster

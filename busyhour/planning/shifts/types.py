@@ -1,0 +1,177 @@
+"""The kinds of shift that may be worked, and the starts that they offer on a profile."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from busyhour.errors import InputError, require, within
+from busyhour.model.profiles import Intervals
+from busyhour.numerics.arrays import Booleans, Integers
+
+MAX_TYPES, MAX_BREAKS, MAX_STARTS = 100, 8, 50_000
+
+
+@dataclass(frozen=True)
+class Break:
+    """`earliest` and `latest` bound its start, from the start of its shift."""
+
+    length: float
+    earliest: float
+    latest: float
+
+
+@dataclass(frozen=True)
+class ShiftType:
+    """Times count from the profile's start, and are multiples of its interval.
+
+    By default a shift may start in any interval. `repeat_every` offers the same starts again on
+    each day, and `max_count` then holds for each day. `cost` defaults to `length`.
+    """
+
+    name: str
+    length: float
+    first_start: float = 0.0
+    last_start: float | None = None
+    start_every: float | None = None
+    repeat_every: float | None = None
+    cost: float | None = None
+    max_count: int | None = None
+    breaks: Sequence[Break] = ()
+
+    def __post_init__(self) -> None:
+        require(self.cost is None or self.cost > 0, "cost", "must be above 0")
+        require((self.max_count or 0) >= 0, "max_count", "must be 0 or more")
+        require(len(self.breaks) <= MAX_BREAKS, "breaks", f"may be {MAX_BREAKS} at most")
+
+    @property
+    def price(self) -> float:
+        return self.length if self.cost is None else self.cost
+
+
+class Window(NamedTuple):
+    """A break, in intervals."""
+
+    earliest: int
+    latest: int
+    length: int
+
+
+class Start(NamedTuple):
+    """A shift that may be worked, in intervals from the profile's start."""
+
+    type: int
+    day: int
+    first: int
+    length: int
+    breaks: tuple[Window, ...]
+    """In the order in which they are taken."""
+
+    @property
+    def may_clash(self) -> bool:
+        return any(a.latest + a.length > b.earliest for a, b in pairwise(self.breaks))
+
+    def reach(self) -> Integers:
+        """The intervals that it can cover, with its breaks placed to suit."""
+        times = np.arange(self.first, self.first + self.length)
+        for each in self.breaks:
+            times = times[(times < each.latest) | (times >= each.earliest + each.length)]
+        return times
+
+
+def on_profile(times: Integers, profile: Intervals) -> Integers:
+    """Those intervals that the profile has; on a cycle, all of them."""
+    count = len(profile.volumes)
+    return times % count if profile.periodic else times[times < count]
+
+
+def starts_of(
+    types: Sequence[ShiftType], profile: Intervals, is_needed: Booleans, may_work: Booleans
+) -> list[Start]:
+    """One that begins or ends outside `may_work` is offered only where no other can reach."""
+    require(1 <= len(types) <= MAX_TYPES, "shift_types", f"must be 1 to {MAX_TYPES}")
+    offered: list[Start] = []
+    for place, kind in enumerate(types):
+        with within(f"shift_types.{place}"):
+            is_new = all(kind.name != other.name for other in types[:place])
+            require(is_new, "name", f"{kind.name!r} is given twice: give it once")
+            offered += islice(_starts(place, kind, profile), MAX_STARTS + 1)
+        message = f"offer over {MAX_STARTS:,} starts: raise start_every, or shorten the profile"
+        require(len(offered) <= MAX_STARTS, "shift_types", message)
+    inside, outside, unreached = list[Start](), list[Start](), is_needed.copy()
+    for start in offered:
+        ends = on_profile(np.array([start.first, start.first + start.length - 1]), profile)
+        (inside if len(ends) == 2 and may_work[ends].all() else outside).append(start)
+    starts = []
+    for some in (inside, outside):
+        useful = [each for each in some if unreached[on_profile(each.reach(), profile)].any()]
+        for each in useful:
+            unreached[on_profile(each.reach(), profile)] = False
+        starts += useful
+    for interval in np.flatnonzero(unreached)[:1].tolist():
+        raise InputError(
+            "shift_types",
+            f"none can cover interval {interval}, at time {interval * profile.length:g}: widen "
+            "first_start and last_start, set repeat_every, or let a break move",
+        )
+    return starts
+
+
+def _starts(place: int, kind: ShiftType, profile: Intervals) -> Iterator[Start]:
+    count = len(profile.volumes)
+
+    def intervals(field: str, default: int, least: int) -> int:
+        time = getattr(kind, field)
+        return default if time is None else _in_intervals(time, profile, field, least)
+
+    length, first = intervals("length", 1, 1), intervals("first_start", 0, 0)
+    every, repeat = intervals("start_every", 1, 1), intervals("repeat_every", count, 1)
+    last = intervals("last_start", first + repeat - 1, 0)
+    require(first < count, "first_start", "is after the profile's end: times count from its start")
+    require(last >= first, "last_start", "must not be before first_start")
+    is_apart = kind.repeat_every is None or last - first < repeat
+    require(is_apart, "last_start", "must be less than repeat_every after first_start")
+    require(length <= count or not profile.periodic, "length", "is longer than the cycle")
+    breaks = _breaks(kind, length, profile)
+    days = range(0, count if kind.repeat_every else 1, repeat)
+    for day, midnight in enumerate(days):
+        latest = midnight + min(last, first + count - 1)
+        for time in range(midnight + first, latest + 1, every):
+            if time < count or profile.periodic:
+                at = time % count
+                own = tuple(Window(at + a, at + b, size) for a, b, size in breaks)
+                yield Start(place, day, at, length, own)
+
+
+def _breaks(kind: ShiftType, length: int, profile: Intervals) -> list[Window]:
+    """In order, with windows narrowed to what leaves room for the others."""
+    windows = []
+    for place, each in enumerate(kind.breaks):
+        with within(f"breaks.{place}"):
+            earliest, latest, size = (
+                _in_intervals(getattr(each, field), profile, field, field == "length")
+                for field in Window._fields
+            )
+            require(earliest <= latest, "latest", "must not be before earliest")
+            require(latest + size <= length, "latest", "lets the break run past the shift's end")
+        windows.append(Window(earliest, latest, size))
+    windows.sort(key=lambda each: each.earliest + each.latest)
+    for i in range(1, len(windows)):
+        free = windows[i - 1].earliest + windows[i - 1].length
+        windows[i] = windows[i]._replace(earliest=max(windows[i].earliest, free))
+    for i in range(len(windows) - 2, -1, -1):
+        room = windows[i + 1].latest - windows[i].length
+        windows[i] = windows[i]._replace(latest=min(windows[i].latest, room))
+    fit = all(each.earliest <= each.latest for each in windows)
+    require(fit, "breaks", "cannot all be taken without overlapping: widen their windows")
+    return windows
+
+
+def _in_intervals(time: float, profile: Intervals, field: str, least: int) -> int:
+    count = time / profile.length
+    is_multiple = least <= count + 1e-9 < 1e6 and abs(count - round(count)) < 1e-9 * max(count, 1)
+    message = f"must be a multiple of the profile's interval, {profile.length:g}"
+    require(is_multiple, field, message + ", and above 0" * least)
+    return round(count)

@@ -1,0 +1,131 @@
+"""The question of shifts."""
+
+from typing import Annotated, Any
+
+from pydantic import Field
+
+import busyhour
+from busyhour.delay.transient.budget import Progress
+from busyhour.numerics.arrays import floats
+from busyhour.planning.shifts.types import MAX_BREAKS, MAX_TYPES
+from busyhour.simulation.estimate import Experiment
+from schemas.base import Agents, Name, NonNegative, Output, Positive, Schema, built, items
+from schemas.delay import PATIENCE, MeasureColumns
+from schemas.load import HANDLE_TIME, MORNING
+from schemas.question import Json, Sheet, example
+from schemas.sheets import starts_of
+from schemas.staffing import PlanQuestion
+
+
+class Break(Schema):
+    length: Positive
+    earliest: NonNegative
+    """The earliest that it may start, from the start of its shift."""
+    latest: NonNegative
+    """The latest that it may start."""
+
+
+class ShiftType(Schema):
+    """Times count from the profile's start, and are multiples of its interval."""
+
+    name: Name
+    length: Positive
+    """From start to end, breaks included."""
+    first_start: NonNegative = 0.0
+    last_start: NonNegative | None = None
+    """By default, the last in the profile, or in a day if it repeats."""
+    start_every: Positive | None = None
+    """By default, every interval."""
+    repeat_every: Positive | None = None
+    """Offer the same starts again after this long: 86400 for each day, in seconds."""
+    cost: Positive | None = None
+    """Of one shift. By default, its length."""
+    max_count: Agents | None = None
+    """The most people who may work it, on each day if it repeats."""
+    breaks: Annotated[list[Break], items(MAX_BREAKS, 0)] = Field(default=[])
+    """They are taken in the order of their windows, and never overlap."""
+
+    def build(self) -> busyhour.ShiftType:
+        breaks = [busyhour.Break(**vars(each)) for each in self.breaks]
+        return busyhour.ShiftType(breaks=breaks, **self.model_dump(exclude={"breaks"}))
+
+
+class Shift(Output):
+    type: str
+    """The name of its shift type."""
+    start: float
+    breaks: list[float]
+    """Their starts, in order of time and from the profile's start. On a periodic profile they may
+    lie past its end, in the next cycle."""
+    count: int
+    """How many people work it."""
+
+
+class ShiftsAnswer(MeasureColumns):
+    shifts: list[Shift]
+    on_duty: list[int]
+    """The people on shift and not on a break, in each interval."""
+    required_agents: list[int]
+    """The scheduled_agents of /staffing. A plan may meet the targets with fewer, where a surplus
+    has cleared the queue or makes up for it within a window."""
+    shortfall: list[int]
+    """Where the targets are missed, by how many on_duty falls short of required_agents; else 0."""
+    cost: float
+    lower_bound: float
+    """The least that these shift types could cost, even in fractions of people, and still cover
+    required_agents as far as this plan does."""
+
+
+class ShiftsRequest(PlanQuestion):
+    """The cheapest shifts, breaks included, whose predicted service meets the targets.
+
+    Here shrinkage is only what the breaks do not cover. Send `Accept: text/csv` for a row per
+    shift. Post a week to /jobs.
+    """
+
+    model_config = example(
+        {
+            "arrivals": {"profile": MORNING},
+            "service": HANDLE_TIME,
+            "patience": PATIENCE,
+            "answer_within": 20,
+            "targets": {"service_level": 0.8},
+            "shift_types": [
+                {"name": "short", "length": 3600},
+                {
+                    "name": "long",
+                    "length": 9000,
+                    "cost": 7000,
+                    "breaks": [{"length": 1800, "earliest": 1800, "latest": 5400}],
+                },
+            ],
+        }
+    )
+    kind, answer_schema = "shifts", ShiftsAnswer
+
+    shift_types: Annotated[list[ShiftType], items(MAX_TYPES)]
+
+    def solve(self, progress: Progress | None) -> Any:
+        types = [built(f"shift_types.{i}", each) for i, each in enumerate(self.shift_types)]
+        given = self.scenario(), types, built("targets", self.targets), self.level()
+        return busyhour.shifts(*given, **self.options(), progress=progress)
+
+    def experiment(self, answer: Json) -> Experiment:
+        return self.simulation_of(floats(answer["on_duty"]) * (1 - self.shrinkage))
+
+    def sheet(self, answer: Json) -> Sheet:
+        shifts, types = answer["shifts"], {each.name: each for each in self.shift_types}
+        kinds = [types[each["type"]] for each in shifts]
+        times = {
+            "start": [each["start"] for each in shifts],
+            "end": [each["start"] + kind.length for each, kind in zip(shifts, kinds, strict=True)],
+        }
+        sheet: Sheet = {
+            "type": [each["type"] for each in shifts],
+            "count": [each["count"] for each in shifts],
+        }
+        sheet |= {name: starts_of(self.arrivals, column) for name, column in times.items()}
+        labels = [starts_of(self.arrivals, each["breaks"]) for each in shifts]
+        for i in range(max(map(len, labels), default=0)):
+            sheet[f"break_{i + 1}"] = [own[i] if i < len(own) else None for own in labels]
+        return sheet
