@@ -11,7 +11,7 @@ from busyhour import Break, Intervals, ShiftType, Targets, shifts, staffing
 from busyhour.model.hours import hours_of
 from busyhour.planning.shifts.columns import Columns
 from busyhour.planning.shifts.cover import Cover
-from busyhour.planning.shifts.types import starts_of
+from busyhour.planning.shifts.starts import starts_of
 from busyhour.simulation.waiting import DayWaiting
 
 HOUR, OPEN_HOURS, WEEK = 3600, 14, (1, 0.9, 0.85, 0.85, 0.8, 0.5, 0.4)
@@ -69,7 +69,7 @@ def _simulated(scenario, on_duty):
 def _fractional_cost(scenario, need):
     profile, types = scenario.arrivals.profile, shift_types()
     columns = Columns(types, starts_of(types, profile, need > 0, need >= 0), profile)
-    return columns.costs @ Cover(columns, need * 1.0, lambda: None).relaxed[: columns.count]
+    return columns.costs @ Cover(columns, need * 1.0).relaxed[: columns.count]
 
 
 def _planned(scenario, targets, types):

@@ -153,7 +153,7 @@ def small_centre(seed):
     return Centre(queues, [Group(name, [Skill(name)]) for name in "ab"] + [both])
 
 
-def skills_exhaustive(count=8):
+def skills_exhaustive(count=16):
     """The cheapest roster that meets the targets, of all that cost no more than one agent over."""
     gaps, lowest = [], []
     for centre in map(small_centre, range(count)):

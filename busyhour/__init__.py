@@ -35,10 +35,10 @@ from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
 from busyhour.model.redial import Redial
 from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.model.shift_types import Break, ShiftType
 from busyhour.model.skills import Centre, Group, Queue, Skill
 from busyhour.planning.capacity import capacity
 from busyhour.planning.shifts.plan import shifts
-from busyhour.planning.shifts.types import Break, ShiftType
 from busyhour.planning.skills.delay import multi_skill_delay
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.staffing import staffing

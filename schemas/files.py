@@ -134,6 +134,8 @@ class Reading(Output):
     """The workbook's sheet."""
     heading_row: int | None
     """Counted from 1; null if the file has no headings."""
+    first_rows: list[list[str]]
+    """The first few below the headings, with a cell for each column."""
 
 
 class FileAnswer(Answer):

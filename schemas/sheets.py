@@ -3,15 +3,23 @@
 import csv
 import datetime as dt
 import io
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+
+import xlsxwriter
 
 from busyhour.model.measures import MEASURES
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json, Sheet
 from schemas.scenario import Arrivals
 
+WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_SHARES = re.compile(r"(service.level|occupancy|probability|hang up|busy signal)$", re.I)
 _PLAN_COLUMNS = (
     "servers",
+    "on_duty",
+    "required_agents",
+    "shortfall",
     "agents",
     "fractional_agents",
     "scheduled_agents",
@@ -43,14 +51,48 @@ def clock_label(opening: dt.datetime | dt.time | None, seconds: float) -> str | 
     )
 
 
-def as_csv(sheets: Sequence[Sheet]) -> str:
-    """Sheets with the same columns, one below another."""
+def as_csv(sheet: Sheet) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(map(_inert, sheets[0]))
-    for sheet in sheets:
-        writer.writerows(zip(*(map(_inert, column) for column in sheet.values()), strict=True))
+    writer.writerow(map(_inert, sheet))
+    writer.writerows(zip(*(map(_inert, column) for column in sheet.values()), strict=True))
     return text.getvalue()
+
+
+def as_workbook(sheets: Mapping[str, Sheet]) -> bytes:
+    """An Excel workbook. Text stays text, whatever it starts with."""
+    file, taken = io.BytesIO(), {"history"}  # which Excel keeps for itself
+    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
+        bold, percent = book.add_format({"bold": True}), book.add_format({"num_format": "0.0%"})
+        for number, (name, sheet) in enumerate(sheets.items(), 1):
+            title = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", name)[:25].strip() or "Sheet"
+            title += f" ({number})" * (title.casefold() in taken or title.endswith(")"))
+            taken.add(title.casefold())
+            page = book.add_worksheet(title)
+            for column, (heading, cells) in enumerate(sheet.items()):
+                page.write_string(0, column, heading, bold)
+                form = percent if _SHARES.search(heading) else None
+                for row, cell in enumerate(cells, 1):
+                    if isinstance(cell, str):
+                        page.write_string(row, column, cell)
+                    elif cell is not None:
+                        page.write_number(row, column, cell, form)
+            page.freeze_panes(1, 0)
+            page.autofit()
+    return file.getvalue()
+
+
+def stacked(sheets: Sequence[Sheet]) -> Sheet:
+    """One below another, with blanks where a sheet lacks a column."""
+    lengths = [len(next(iter(sheet.values()))) for sheet in sheets]
+    return {
+        name: [
+            cell
+            for sheet, n in zip(sheets, lengths, strict=True)
+            for cell in sheet.get(name, [None] * n)
+        ]
+        for name in dict.fromkeys(name for sheet in sheets for name in sheet)
+    }
 
 
 def _inert(cell: object) -> object:

@@ -1,13 +1,14 @@
 """The question of shifts."""
 
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any
 
 from pydantic import Field
 
 import busyhour
 from busyhour.delay.transient.budget import Progress
+from busyhour.model.shift_types import MAX_BREAKS, MAX_TYPES
 from busyhour.numerics.arrays import floats
-from busyhour.planning.shifts.types import MAX_BREAKS, MAX_TYPES
 from busyhour.simulation.estimate import Experiment
 from schemas.base import Agents, Name, NonNegative, Output, Positive, Schema, built, items
 from schemas.delay import PATIENCE, MeasureColumns
@@ -114,18 +115,15 @@ class ShiftsRequest(PlanQuestion):
         return self.simulation_of(floats(answer["on_duty"]) * (1 - self.shrinkage))
 
     def sheet(self, answer: Json) -> Sheet:
-        shifts, types = answer["shifts"], {each.name: each for each in self.shift_types}
-        kinds = [types[each["type"]] for each in shifts]
-        times = {
-            "start": [each["start"] for each in shifts],
-            "end": [each["start"] + kind.length for each, kind in zip(shifts, kinds, strict=True)],
-        }
-        sheet: Sheet = {
-            "type": [each["type"] for each in shifts],
-            "count": [each["count"] for each in shifts],
-        }
-        sheet |= {name: starts_of(self.arrivals, column) for name, column in times.items()}
-        labels = [starts_of(self.arrivals, each["breaks"]) for each in shifts]
-        for i in range(max(map(len, labels), default=0)):
-            sheet[f"break_{i + 1}"] = [own[i] if i < len(own) else None for own in labels]
+        return self.labelled(answer, lambda times: starts_of(self.arrivals, times))
+
+    def labelled(self, answer: Json, label: Callable[[list[float]], Sequence[object]]) -> Sheet:
+        """A row for each shift, with its times as `label` gives them."""
+        shifts, lengths = answer["shifts"], {each.name: each.length for each in self.shift_types}
+        sheet: Sheet = {name: [each[name] for each in shifts] for name in ("type", "count")}
+        sheet["start"] = label([each["start"] for each in shifts])
+        sheet["end"] = label([each["start"] + lengths[each["type"]] for each in shifts])
+        breaks = [label(each["breaks"]) for each in shifts]
+        for i in range(max(map(len, breaks), default=0)):
+            sheet[f"break_{i + 1}"] = [own[i] if i < len(own) else None for own in breaks]
         return sheet

@@ -9,11 +9,14 @@ import inspect
 import json
 from collections.abc import Callable
 
+from busyhour.simulation.floor import Floor
 from busyhour.simulation.run import Chunk, Run
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
 from schemas.load import MORNING, DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.question import Json, Question
+from schemas.shifts import ShiftsRequest
+from schemas.skills import MultiSkillDelayRequest, SkillsQuestion
 from schemas.tandem import TandemWaitRequest
 
 _SERVICE = {"type": "exponential", "mean": 258}
@@ -44,7 +47,6 @@ def _other_formulas() -> None:
 def _simulator() -> None:
     for question in (
         _parse(DelayProfileRequest, {**_DAY, "servers": [50], "dependence": _EARMA}),
-        _parse(DelayProfileRequest, {**_DAY, "servers": [50], "lines": 60}),
         _parse(VarianceProfileRequest, _DAY),
         _parse(
             TandemWaitRequest, {"arrivals": {"rate": 1e-3}, "stations": [{"service": _SERVICE}]}
@@ -53,14 +55,28 @@ def _simulator() -> None:
         Run(question.experiment({"times": [900.0]})).simulate(Chunk(0, 1))
 
 
+def _events() -> None:
+    question = _parse(DelayProfileRequest, {**_DAY, "servers": [50], "lines": 60})
+    Run(question.experiment({"times": [900.0]})).simulate(Chunk(0, 1))
+
+
+def _skills() -> None:
+    question = _parse(MultiSkillDelayRequest, example_of(MultiSkillDelayRequest))
+    Run(question.experiment({})).simulate(Chunk(0, 1))
+
+
 # Each stage, and a class whose source file serves as its lock within this installation.
 _STAGES: dict[str, tuple[Callable[[], None], type]] = {
     "transient": (_transient, DelayProfileRequest),
     "steady": (_steady, PeakednessRequest),
     "simulator": (_simulator, Run),
     "others": (_other_formulas, TandemWaitRequest),
+    "skills": (_skills, MultiSkillDelayRequest),
+    "events": (_events, Floor),
 }
 STAGES = tuple(_STAGES)
+EVERYDAY_STAGES = STAGES[:-2]
+"""No everyday plan waits for the others, which workers compile next."""
 
 
 def warm(*stages: str) -> None:
@@ -82,7 +98,9 @@ def _warmed(stage: str, waiting: int) -> bool:
     return True
 
 
-def warm_all() -> None:
-    warm(*STAGES)
+def warm_everyday() -> None:
+    """Before a fork, so it leaves out the solvers that keep threads."""
+    warm(*EVERYDAY_STAGES)
     for question in QUESTIONS:
-        _parse(question, example_of(question)).answer()
+        if not issubclass(question, SkillsQuestion | ShiftsRequest):
+            _parse(question, example_of(question)).answer()

@@ -12,8 +12,9 @@ from schemas.faults import parse
 from schemas.files import FileQuery
 from schemas.jobs import JobRequest, Order
 from schemas.question import Question, digest
-from schemas.sheets import as_csv
+from schemas.sheets import as_csv, as_workbook
 from schemas.simulations import SimulationRequest
+from schemas.workbook import WorkbookRequest
 from workers.answer_cache import WORTH_KEEPING, AnswerCache
 from workers.store import Fields, simulation_fields
 
@@ -42,7 +43,7 @@ def reply(kind: type[Question], body: bytes, caching: Caching, as_sheet: bool) -
         return found
     answer = json.loads(found.content)
     codes = ", ".join(caveat["code"] for caveat in answer["warnings"])
-    return Reply(as_csv([question.sheet(answer)]).encode(), found.cache_status, codes)
+    return Reply(as_csv(question.sheet(answer)).encode(), found.cache_status, codes)
 
 
 def _through_the_cache(question: Question, caching: Caching) -> Reply:
@@ -59,6 +60,11 @@ def _through_the_cache(question: Question, caching: Caching) -> Reply:
 
 def read_file(query: FileQuery, path: str) -> bytes:
     return query.answer(Path(path).read_bytes())
+
+
+def write_workbook(body: bytes, as_text: bool) -> bytes:
+    sheets = parse(WorkbookRequest, body).sheets()
+    return as_csv(next(iter(sheets.values()))).encode() if as_text else as_workbook(sheets)
 
 
 def identify(is_simulation: bool, body: bytes) -> tuple[str, bytes]:

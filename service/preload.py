@@ -3,7 +3,7 @@
 import gc
 
 import service.heavy  # noqa: F401
-from schemas.warm_up import warm_all
+from schemas.warm_up import warm_everyday
 
-warm_all()
+warm_everyday()
 gc.freeze()  # or collections would copy its pages into every child

@@ -26,7 +26,7 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
                 operation["security"] = [{"apiKey": []}, {}]
             for status, response in operation["responses"].items():
                 if int(status) >= 400:
-                    response["content"] = {MEDIA_TYPE: response["content"]["application/json"]}
+                    response["content"] = {MEDIA_TYPE: next(iter(response["content"].values()))}
             for parameter in operation.get("parameters", ()):
                 _not_nullable(parameter["schema"])
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):

@@ -18,7 +18,7 @@ from rq import Worker
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
-from schemas.warm_up import STAGES, warm
+from schemas.warm_up import EVERYDAY_STAGES, STAGES, warm
 from workers import tasks
 from workers.connection import impatient, patient, require_usable, trouble
 from workers.limits import confine, die_with_parent
@@ -115,7 +115,8 @@ def is_working_here(redis_url: str) -> bool:
 
 def work(redis_url: str, seconds: float, memory: int) -> None:
     """Run tasks until told to stop. SIGTERM lets a simulation's chunk in hand finish."""
-    warm(*reversed(STAGES))  # before forking, so that every task inherits the compiled kernels
+    warm(*reversed(EVERYDAY_STAGES))  # before forking, so that every task inherits the kernels
+    warm(*STAGES)
     while True:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
         signal.signal(signal.SIGINT, signal.default_int_handler)

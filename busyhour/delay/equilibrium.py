@@ -10,7 +10,7 @@ import numpy as np
 
 from busyhour.delay.burstiness import Burstiness, added_rate, tune
 from busyhour.delay.chain import Pool, Rates, lines_for, pace_of, redials_after, slots_of
-from busyhour.delay.erlang_b import poisson_below, served_at_once
+from busyhour.delay.erlang_b import fewer_than, served_at_once
 from busyhour.delay.offered_wait import Queue, add_delayed, add_patient
 from busyhour.delay.patience import Patience, gone_by
 from busyhour.model import measures as m
@@ -112,7 +112,7 @@ def _add_hopeless(
     if queue.places < math.inf:
         load = queue.rate * patience.mean
         has_turnover = patience.finite and queue.places > 0
-        admitted = 1 - poisson_below(queue.places + 1, load)[1] if has_turnover else 0.0
+        admitted = 1 / (1 + fewer_than(queue.places, load, 1.0)[1]) if has_turnover else 0.0
     tally[m.DELAYED], tally[m.BLOCKED] = admitted, 1 - admitted
     if patience.finite:
         tally[m.ABANDONED] = admitted

@@ -44,15 +44,26 @@ def _with_a_fraction(load: float, part: float) -> float:
 
 
 @kernel
-def poisson_below(count: float, mean: float) -> tuple[float, float]:
-    """log P(X < count) for a Poisson X, and P(X = count − 1) as a share of that."""
-    if count - mean > _CERTAIN_BEYOND * (math.sqrt(max(mean, 0.0)) + _CERTAIN_BEYOND) or mean <= 0:
+def fewer_than(count: float, mean: float, dispersion: float) -> tuple[float, float]:
+    """log P(X < count), and P(X = count) as a multiple of that probability.
+
+    X is Poisson, or negative binomial if its variance is `dispersion` times its mean.
+    """
+    q = 1 - 1 / dispersion if dispersion > 1 + 1e-7 else 0.0
+    first = mean * (1 - q)  # P(k + 1) / P(k) is (first + qk) / (k + 1)
+    spread = math.sqrt(max(mean, 0.0) / (1 - q)) + _CERTAIN_BEYOND / (1 - q)
+    if mean <= 0 or count - mean > _CERTAIN_BEYOND * spread:
         return 0.0, 0.0
-    total, term, left = 0.0, 1.0, count
+    total, term, left = 0.0, count / (first + q * max(count - 1, 0.0)), count
     while left > 1 and term > 1e-17 * total:
         if term > 1e280:
             return 0.0, 0.0
         total, left = total + term, left - 1
-        term *= left / mean
-    total += term * (_with_a_fraction(mean, left) if left <= 1 else 1.0)
-    return (count - 1) * math.log(mean) - mean - math.lgamma(count) + math.log(total), 1 / total
+        term *= left / (first + q * max(left - 1, 0.0))
+    total += term * (_with_a_fraction(first, left) if left <= 1 else 1.0)
+    at_count = count * math.log(mean) - mean
+    if q:
+        shape = first / q
+        at_count = math.lgamma(shape + count) - math.lgamma(shape) + count * math.log(q)
+        at_count += shape * math.log1p(-q)
+    return min(at_count - math.lgamma(count + 1) + math.log(total), 0.0), 1 / total

@@ -5,27 +5,26 @@ Erlang C and Erlang A. A delayed caller's offered wait v has a density proportio
 
     exp(∫₀ᵛ (λḠ − nμ) / w) / w,   where w = 1 + (z − 1) Ḡ and Ḡ is the tail of patience.
 
-Given v, the callers ahead are Poisson with mean Λ(v), which is that integral plus nμv. So with L
-places to wait in, the density gains the factor P(fewer than L ahead), and those who would have
-exactly L ahead are blocked (Movaghar 1998). It is summed outward from its peak, so nothing
-overflows however large the centre.
+Given v, the number ahead is negative binomial, with mean (λ + (z − 1) nμ) H / w and z / w times
+that variance, where H = ∫₀ᵛ Ḡ. For z = 1 it is Poisson (Movaghar 1998). So with L places to wait in,
+the density gains the factor P(fewer than L ahead), and those who would have L ahead are blocked.
+It is summed outward from its peak, so nothing overflows however large the centre.
 """
 
 import math
 from typing import NamedTuple
 
 from busyhour.delay.burstiness import added_rate
-from busyhour.delay.erlang_b import poisson_below
+from busyhour.delay.erlang_b import fewer_than
 from busyhour.delay.patience import Patience, gone_by
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
-from busyhour.numerics.compiling import kernel
+from busyhour.numerics.compiling import inlined, kernel
 from busyhour.numerics.curve import NODES, ORDER, RUNNING_WEIGHTS, WEIGHTS, cell_among, value_in
 
 _NEGLIGIBLE = -32.0  # the log of a density, relative to the peak
 _MOST_FALL = 3.0  # of the log density across a panel
 _FEELS_THE_LINES = 8  # standard deviations of the callers ahead, of which a panel then spans two
-_HALVINGS = 48
 
 
 class Queue(NamedTuple):
@@ -34,6 +33,17 @@ class Queue(NamedTuple):
     z: float
     places: float
     """L, which is infinite if the lines are."""
+
+
+class _Lines(NamedTuple):
+    """What their limit does at one offered wait."""
+
+    admitted: float
+    """The log of the share of callers."""
+    blocked: float
+    """Per caller admitted."""
+    slope: float
+    """That of `admitted`."""
 
 
 @kernel
@@ -52,48 +62,41 @@ def add_delayed(
     tally: Floats, patience: Patience, queue: Queue, limits: tuple[float, float], room: Floats
 ) -> float:
     """Delayed and blocked callers, by Gauss panels. Returns w times the density at 0."""
-    breaks, (threshold, short) = patience.tail.breaks, limits
-    peak, ahead_at_peak = _peak(patience, queue)
-    admitted_at_peak = poisson_below(queue.places, ahead_at_peak)[0]
+    breaks, peak, (threshold, short) = patience.tail.breaks, _peak(patience, queue), limits
+    admitted_at_peak = _lines_at(patience, _cell_of(patience, peak), peak, queue).admitted
     gone_within = gone_by(patience, threshold), gone_by(patience, short) if short else 0.0
     per_blocked = 1 + added_rate(queue.z, queue.rate, queue.capacity) / queue.capacity
     staying, weights, slopes = room[0], room[1], room[2]
-    height = 0.0
+    height = unlimited = 0.0  # the log density, and what it would be with no limit on lines
     for side in (1.0, -1.0):
-        wait, ahead, height = peak, ahead_at_peak, 0.0
-        cell, unlimited = cell_among(breaks, peak) if patience.finite else 0, -admitted_at_peak
+        wait, cell, height, unlimited = peak, _cell_of(patience, peak), 0.0, -admitted_at_peak
         while height > _NEGLIGIBLE and cell >= 0:
             stop = edge = breaks[cell] if side < 0 else _end_of(patience, cell)
             for mark in (threshold, short):
                 if 0 < side * (mark - wait) < side * (stop - wait):
                     stop = mark
-            width = _panel(patience, cell, wait, ahead, stop - wait, queue)
+            width = _panel(patience, cell, wait, side, abs(stop - wait), queue)
             for i in range(ORDER):
                 v = wait + side * width * NODES[i]
                 staying[i], weights[i], slopes[i] = _slope(patience, cell, v, queue)
-            whole_rise = 0.0
+            rise = 0.0
             for i in range(ORDER):
-                step, rise = side * width * NODES[i], 0.0
+                v, level = wait + side * width * NODES[i], unlimited
                 for j in range(ORDER):
-                    rise += side * width * RUNNING_WEIGHTS[i, j] * slopes[j]
-                whole_rise += side * width * WEIGHTS[i] * slopes[i]
-                before = ahead + rise + queue.capacity * step
-                admitted, last_place = poisson_below(queue.places, before)
-                callers = width * WEIGHTS[i] * math.exp(unlimited + rise + admitted) / weights[i]
-                _add(
-                    tally, callers, wait + step, staying[i], patience, cell, threshold, gone_within
-                )
-                if last_place:
-                    tally[m.BLOCKED] += callers * last_place * before / queue.places * per_blocked
-            unlimited += whole_rise
-            ahead += whole_rise + queue.capacity * side * width
-            height = unlimited + poisson_below(queue.places, ahead)[0]
+                    level += side * width * RUNNING_WEIGHTS[i, j] * slopes[j]
+                rise += side * width * WEIGHTS[i] * slopes[i]
+                lines = _lines_at(patience, cell, v, queue)
+                callers = width * WEIGHTS[i] * math.exp(level + lines.admitted) / weights[i]
+                _add(tally, callers, v, staying[i], patience, cell, threshold, gone_within)
+                tally[m.BLOCKED] += callers * lines.blocked * per_blocked
+            unlimited += rise
             wait = stop if width == abs(stop - wait) else wait + side * width
+            height = unlimited + _lines_at(patience, cell, wait, queue).admitted
             cell += int(side) if wait == edge else 0
     return math.exp(unlimited) if height > _NEGLIGIBLE else 0.0
 
 
-@kernel
+@inlined
 def _add(
     tally: Floats,
     callers: float,
@@ -111,8 +114,18 @@ def _add(
     tally[m.OFFERED_IN_TIME] += callers * (wait <= threshold)
     tally[m.ABANDONED_IN_TIME] += callers * min(1 - staying, gone_within[0])
     tally[m.SHORT_ABANDONED] += callers * min(1 - staying, gone_within[1])
-    tally[m.WAIT] += callers * (value_in(patience.held, cell, wait) if patience.finite else wait)
+    tally[m.WAIT] += callers * _held(patience, cell, wait)
     tally[m.ANSWERED_WAIT] += callers * staying * wait
+
+
+@inlined
+def _held(patience: Patience, cell: int, wait: float) -> float:
+    return value_in(patience.held, cell, wait) if patience.finite else wait
+
+
+@kernel
+def _cell_of(patience: Patience, wait: float) -> int:
+    return cell_among(patience.tail.breaks, wait) if patience.finite else 0
 
 
 @kernel
@@ -121,7 +134,7 @@ def _end_of(patience: Patience, cell: int) -> float:
     return float(breaks[cell + 1]) if patience.finite and cell < len(breaks) - 2 else math.inf
 
 
-@kernel
+@inlined
 def _slope(patience: Patience, cell: int, wait: float, queue: Queue) -> tuple[float, float, float]:
     """Ḡ, w and the slope of the log density at this offered wait, were the lines unlimited."""
     rate, capacity, z, _ = queue
@@ -130,72 +143,54 @@ def _slope(patience: Patience, cell: int, wait: float, queue: Queue) -> tuple[fl
     return staying, w, (rate * staying - capacity) / w
 
 
+@inlined
+def _lines_at(patience: Patience, cell: int, wait: float, queue: Queue) -> _Lines:
+    rate, capacity, z, places = queue
+    if places == math.inf:
+        return _Lines(0.0, 0.0, 0.0)
+    staying, w, _ = _slope(patience, cell, wait, queue)
+    held, dispersion = _held(patience, cell, wait), max(z / w, 1.0)
+    joining = rate + added_rate(z, rate * staying, capacity)
+    admitted, blocked = fewer_than(places, joining * held / w, dispersion)
+    return _Lines(
+        admitted, blocked, -places * blocked * dispersion * staying / max(held, 0.1 / joining)
+    )
+
+
 @kernel
-def _within_lines(slope: float, ahead: float, queue: Queue) -> float:
-    """The true slope of the log density."""
-    return slope - (slope + queue.capacity) * poisson_below(queue.places, ahead)[1]
+def _true_slope(patience: Patience, cell: int, wait: float, queue: Queue) -> float:
+    return _slope(patience, cell, wait, queue)[2] + _lines_at(patience, cell, wait, queue).slope
 
 
 @kernel
 def _panel(
-    patience: Patience, cell: int, wait: float, ahead: float, furthest: float, queue: Queue
+    patience: Patience, cell: int, wait: float, side: float, furthest: float, queue: Queue
 ) -> float:
-    """A width over which the density is smooth, up to the signed distance `furthest`."""
-    side, slope = math.copysign(1.0, furthest), _slope(patience, cell, wait, queue)[2]
-    width = min(abs(furthest), _MOST_FALL / abs(_within_lines(slope, ahead, queue)))
+    """A width over which the density is smooth."""
+    width = min(furthest, _MOST_FALL / abs(_true_slope(patience, cell, wait, queue)))
     if queue.places < math.inf:
+        _, w, slope = _slope(patience, cell, wait, queue)
+        joining = queue.rate + added_rate(queue.z, queue.rate, queue.capacity)
+        free = queue.places - joining * _held(patience, cell, wait) / w
         spread = math.sqrt(queue.places + 1)
-        clear = queue.places - ahead - _FEELS_THE_LINES * spread if side > 0 else 0.0
-        stride = max(clear, 2 * spread, (queue.places - ahead) / 2 - _FEELS_THE_LINES * spread)
+        stride = max(free / 2 - _FEELS_THE_LINES * spread, 2 * spread)
         width = min(width, stride / max(slope + queue.capacity, 1e-300))
-    while True:
-        far = _slope(patience, cell, wait + side * width, queue)[2]
-        there = ahead + side * width * ((slope + far) / 2 + queue.capacity)
-        if not abs(_within_lines(far, there, queue)) * width > 1.17 * _MOST_FALL:
-            return width
+    while abs(_true_slope(patience, cell, wait + side * width, queue)) * width > _MOST_FALL + 0.5:
         width *= 0.6
+    return width
 
 
 @kernel
-def _peak(patience: Patience, queue: Queue) -> tuple[float, float]:
-    """The offered wait at which hanging up and busy signals thin arrivals to capacity, and Λ."""
-    if queue.places == math.inf:
-        return _thinned_to(patience, queue.capacity / queue.rate), 0.0
-    start, ahead, cell = 0.0, 0.0, 0
-    end = min(_end_of(patience, 0), 2 * (queue.places + 2) / queue.capacity)
-    while _rises_at(patience, cell, start, ahead, end, queue):
-        start, ahead = end, ahead + _joining(patience, cell, start, end, queue)
-        cell += end == _end_of(patience, cell)
-        end = min(_end_of(patience, cell), end + 2 * (queue.places + 2) / queue.capacity)
-    low = start
-    for _ in range(_HALVINGS if _rises_at(patience, cell, start, ahead, start, queue) else 0):
-        middle = (low + end) / 2
-        if _rises_at(patience, cell, start, ahead, middle, queue):
-            low = middle
-        else:
-            end = middle
-        if (end - low) * queue.rate < 0.1:
-            break
-    return low, ahead + _joining(patience, cell, start, low, queue)
-
-
-@kernel
-def _rises_at(
-    patience: Patience, cell: int, start: float, ahead: float, wait: float, queue: Queue
-) -> bool:
-    slope = _slope(patience, cell, wait, queue)[2]
-    if slope <= 0:
-        return False
-    return _within_lines(slope, ahead + _joining(patience, cell, start, wait, queue), queue) > 0
-
-
-@kernel
-def _joining(patience: Patience, cell: int, start: float, end: float, queue: Queue) -> float:
-    """Λ(end) − Λ(start), within a cell."""
-    slope = 0.0
-    for i in range(ORDER):
-        slope += WEIGHTS[i] * _slope(patience, cell, start + (end - start) * NODES[i], queue)[2]
-    return (slope + queue.capacity) * (end - start)
+def _peak(patience: Patience, queue: Queue) -> float:
+    """The offered wait at which hanging up and busy signals thin the arrivals down to capacity."""
+    low, high = 0.0, (queue.places + 1) / queue.capacity if queue.rate > queue.capacity else 0.0
+    if patience.finite:
+        high = min(high, _thinned_to(patience, queue.capacity / queue.rate))
+    while queue.places < math.inf and (high - low) * queue.capacity > 0.1:
+        middle = (low + high) / 2
+        is_rising = _true_slope(patience, _cell_of(patience, middle), middle, queue) > 0
+        low, high = (middle, high) if is_rising else (low, middle)
+    return high if queue.places == math.inf else low
 
 
 @kernel

@@ -14,6 +14,7 @@ COMMANDS = {
     "worker": ("operating.worker", "Run one worker for jobs."),
     "staff": ("planning.staff", "The fewest agents that meet the targets."),
     "predict": ("planning.predict", "What a roster will deliver."),
+    "shifts": ("shifts.shifts", "The cheapest shifts, with their breaks."),
     "fit": ("fitting.fit", "Fit a scenario to a call log."),
     "calibrate": ("fitting.calibrate", "Fit a scenario to what the centre achieved."),
     "backtest": ("fitting.backtest", "Replay a call log through three methods' plans."),

@@ -15,6 +15,7 @@ from schemas.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.contained import read_contained
+from service.cli.printout import write
 from service.cli.requests import Pool
 
 _ANY_SCENARIO = {"arrivals": {"rate": 1}, "service": {"type": "exponential", "mean": 1}}
@@ -34,7 +35,7 @@ def fit(
     fitted = busyhour.fit(log, interval or 1800, days.choice())
     answer = json.loads(encode(fit_json(fitted)))
     printing.warn(answer["warnings"])
-    printing.write(json.dumps(answer, indent=2) + "\n", output)
+    write(json.dumps(answer, indent=2) + "\n", output)
 
 
 def calibrate(
@@ -93,7 +94,7 @@ def calibrate(
         answer["scenario"] = _with_shapes_of(pool.over(saved), answer["scenario"])
     printing.warn(answer["warnings"])
     print(printing.calibration_table(found.diagnostics), file=sys.stdout if output else sys.stderr)
-    printing.write(json.dumps(answer, indent=2) + "\n", output)
+    write(json.dumps(answer, indent=2) + "\n", output)
 
 
 def _with_shapes_of(saved: Json, calibrated: Json) -> Json:

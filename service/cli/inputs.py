@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -24,6 +25,7 @@ from service.cli import options as flag
 from service.cli import printing
 from service.cli.contained import read_contained
 
+_Result = TypeVar("_Result")
 _Schema = TypeVar("_Schema", bound=BaseModel)
 
 
@@ -55,6 +57,14 @@ def saved_scenario(file: Path | None) -> Json | None:
         raise InputError(
             "scenario", "must be the JSON that busyhour fit or calibrate prints"
         ) from None
+
+
+def small_sheet(file: Path, field: str, reader: Callable[[bytes], _Result]) -> _Result:
+    """With any refusal laid at the door of its flag."""
+    try:
+        return read_contained(file, reader)
+    except InputError as error:
+        raise InputError(field, str(error).removeprefix("file: ")) from None
 
 
 def calls_in(file: Path, reading: flag.Reading, queues: list[str]) -> CallLog:

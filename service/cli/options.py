@@ -18,7 +18,6 @@ from busyhour.files.tables.options import (
 )
 from busyhour.fitting.days import DayChoice
 from busyhour.model.measures import Rule
-from busyhour.planning.staffing import StaffingMethod
 
 
 def option(panel: str, text: str, *names: str, **settings: Any) -> Any:
@@ -44,15 +43,6 @@ ShortAbandon = Annotated[
     float, option("Targets", "Ignore callers who hang up within this many seconds.")
 ]
 
-Method = Annotated[
-    StaffingMethod, option("Plan", "The Erlang methods match the classic calculators.")
-]
-Shrinkage = Annotated[float, option("Plan", "The share of scheduled time lost: 0.3 for 30%.")]
-MinAgents = Annotated[int, option("Plan", "The fewest agents in any interval.")]
-PlanFormat = Annotated[
-    Literal["table", "csv", "json"] | None,
-    option("Output", "By default a table, or as --output ends.", "--format"),
-]
 ReportFormat = Annotated[
     Literal["table", "json"], option("Output", "How to print the comparison.", "--format")
 ]
@@ -60,6 +50,15 @@ Output = Annotated[
     Path | None, option("Output", "Write to this file.", "--output", "-o", dir_okay=False)
 ]
 
+Groups = Annotated[
+    Path | None,
+    option(
+        "Skills",
+        "A sheet of groups against queues, which then share their agents.",
+        exists=True,
+        dir_okay=False,
+    ),
+]
 Queues = Annotated[list[str] | None, option("Choosing", "Use only this queue. May be repeated.")]
 Weekdays = Annotated[str | None, option("Choosing", "Such as mon-fri, or sat,sun.")]
 HoldOut = Annotated[

@@ -1,8 +1,6 @@
-"""The commands that plan: staff and predict. They need no server."""
+"""The commands that plan agents: staff and predict. They need no server."""
 
-import json
 import math
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -13,35 +11,16 @@ from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.tables.dates import DAY
 from busyhour.model.profiles import Intervals
 from schemas.delay import DelayProfileRequest
-from schemas.question import Json, Question
-from schemas.sheets import as_csv, sheet_of
+from schemas.question import Json
 from schemas.staffing import StaffingRequest
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.requests import Callers, Counting, Goals, Pool
+from service.cli.answers import for_forecast, with_queue
+from service.cli.printout import Plan, Printout, caveats_of
+from service.cli.requests import Callers, Counting, Goals, Planning, Pool
+from service.cli.skills import Shared
 
 _WORKING_DAYS = 5
-
-
-@dataclass(frozen=True)
-class Printout:
-    style: flag.PlanFormat = None
-    output: flag.Output = None
-
-    def write(self, read: Forecasts, plans: list[Json]) -> None:
-        by_name = "json" if self.output and self.output.suffix.lower() == ".json" else "csv"
-        style = self.style or (by_name if self.output else "table")
-        if style == "table":
-            lengths = [forecast.profile.length for forecast in read.forecasts]
-            text = "\n".join(map(printing.plan_table, plans, lengths))
-        elif style == "csv":
-            queues = [{"queue": [plan["queue"] or ""] * len(plan["labels"])} for plan in plans]
-            sheets = (sheet_of(plan, plan["labels"], plan["volumes"]) for plan in plans)
-            text = as_csv([queue | sheet for queue, sheet in zip(queues, sheets, strict=True)])
-        else:
-            whole = {"plans": plans, "warnings": _caveats(read), "reading": asdict(read.reading)}
-            text = json.dumps(whole) + "\n"
-        printing.write(text, self.output)
 
 
 def staff(
@@ -56,14 +35,13 @@ def staff(
     per: Annotated[
         float, flag.option("Callers", "The seconds in which those calls come.", min=1)
     ] = 3600,
-    method: flag.Method = "auto",
-    shrinkage: flag.Shrinkage = 0,
-    min_agents: flag.MinAgents = 0,
     hours_per_week: Annotated[
         float | None,
         flag.option("Plan", "A full-timer's paid hours, to count people.", min=1, max=168),
     ] = None,
+    groups: flag.Groups = None,
     *,
+    planning: Planning,
     goals: Goals,
     counting: Counting,
     callers: Callers,
@@ -85,21 +63,25 @@ def staff(
             fitted or callers.handle_time, "handle_time", "is needed: give the mean, in seconds"
         )
         read = Forecasts([Forecast(None, Intervals(per, [calls or 0]), ["steady"])], ())
-    printing.warn(_caveats(read))
+    printing.warn(caveats_of(read))
+    if groups:
+        require(not hours_per_week, "hours_per_week", "cannot be given with --groups")
+        shared = Shared(groups, read, fitted, callers, pool, counting)
+        return printout.write(read, [shared.staff(goals, planning)])
     plans = []
     for forecast in read.forecasts:
         is_deferred = file is not None and counting.answer_within > forecast.profile.length
-        body = pool.over(callers.body(fitted, forecast, as_rate=not is_deferred)) | vars(counting)
-        body |= {"method": method, "shrinkage": shrinkage, "min_agents": min_agents}
-        plan = _answer(StaffingRequest, body | {"targets": goals.body(forecast.profile)}, forecast)
-        plans.append(
-            plan | {"fte": hours_per_week and _fte(plan, forecast.profile, hours_per_week)}
-        )
-    printout.write(read, plans)
+        body = pool.over(callers.body(fitted, forecast, as_rate=not is_deferred))
+        body |= vars(counting) | vars(planning) | {"targets": goals.body(forecast.profile)}
+        plan = for_forecast(inputs.validated(StaffingRequest, body), forecast)
+        plan["fte"] = hours_per_week and _fte(plan, forecast.profile, hours_per_week)
+        plans.append(_shown(plan, forecast))
+    return printout.write(read, plans)
 
 
 def predict(
     file: flag.File,
+    groups: flag.Groups = None,
     *,
     counting: Counting,
     callers: Callers,
@@ -111,7 +93,11 @@ def predict(
     """What a roster will deliver, from a forecast file with a column of agents."""
     fitted = inputs.saved_scenario(callers.scenario)
     read = inputs.forecasts_in(file, reading, fitted, source)
-    printing.warn(_caveats(read))
+    printing.warn(caveats_of(read))
+    if groups:
+        return printout.write(
+            read, [Shared(groups, read, fitted, callers, pool, counting).predict()]
+        )
     plans = []
     for forecast in read.forecasts:
         servers, profile = forecast.servers or [], forecast.profile
@@ -123,24 +109,15 @@ def predict(
             body["open"] = [
                 bool(n or calls) for n, calls in zip(servers, profile.volumes, strict=True)
             ]
-        plans.append(_answer(DelayProfileRequest, body, forecast) | {"servers": servers})
-    printout.write(read, plans)
+        plan = for_forecast(inputs.validated(DelayProfileRequest, body), forecast)
+        plans.append(_shown(plan | {"servers": servers}, forecast))
+    return printout.write(read, plans)
 
 
-def _caveats(read: Forecasts) -> list[Json]:
-    return [vars(caveat) for caveat in read.warnings if caveat.code != "no_handle_times"]
-
-
-def _answer(question: type[Question], body: Json, forecast: Forecast) -> Json:
-    progress = printing.Reporter(forecast.queue or "solving")
-    answer: Json = json.loads(inputs.validated(question, body).answer(progress))
-    printing.warn(answer["warnings"], forecast.queue)
-    given = {
-        "queue": forecast.queue,
-        "labels": forecast.labels,
-        "volumes": forecast.profile.volumes,
-    }
-    return given | answer
+def _shown(plan: Json, forecast: Forecast) -> Plan:
+    return Plan(
+        plan, printing.plan_table(plan, forecast.profile.length), {"Plan": with_queue(plan)}
+    )
 
 
 def _fte(plan: Json, profile: Intervals, hours_per_week: float) -> Json:

@@ -5,14 +5,12 @@ import re
 import sys
 import time
 from collections.abc import Sequence
-from pathlib import Path
 
 from busyhour import ServiceLevel, Targets
-from busyhour.errors import InputError
 from busyhour.files.tables.reading import Reading
 from busyhour.fitting.backtest import Backtest
 from busyhour.fitting.calibrate import CalibrationDiagnostics
-from schemas.question import Json
+from schemas.question import Json, Sheet
 from service.cli.wording import with_flags
 
 _SECONDS_BETWEEN_REPORTS = 2
@@ -76,6 +74,8 @@ _PLAN_COLUMNS = {
     "volumes": ("Calls", ",.1f"),
     "agents": ("Agents", ","),
     "servers": ("Agents", ",g"),
+    "on_duty": ("On duty", ","),
+    "required_agents": ("Required", ","),
     "scheduled_agents": ("Scheduled", ","),
     "erlang_c_agents": ("Erlang C", ","),
     "service_level": ("In time", ".1%"),
@@ -86,8 +86,44 @@ _PLAN_COLUMNS = {
 }
 
 
+def _clock(label: object) -> str:
+    return re.sub(r"(?<=\d)T", " ", "" if label is None else str(label)).removesuffix(":00")
+
+
+def shifts_table(plan: Json, sheet: Sheet, length: float) -> str:
+    columns = {
+        name.replace("_", " ").capitalize(): [
+            printable(str(cell)) if name in ("type", "count") else _clock(cell) for cell in cells
+        ]
+        for name, cells in sheet.items()
+    }
+    people = sum(each["count"] for each in plan["shifts"])
+    cost = (
+        f"{people:,} shifts, costing {plan['cost']:,.6g} (the bound is {plan['lower_bound']:,.6g})."
+    )
+    return f"{plan_table(plan, length)}\n{_table(columns)}\n\n{cost}\n"
+
+
+def skills_table(plan: Json, length: float) -> str:
+    """Each group's agents and each queue's service level, by interval."""
+    columns = {"Start": [*map(_clock, plan["labels"]), "overall"]}
+    for group in plan["groups"]:
+        hours = f"{sum(group['agents']) * length / 3600:,.1f} h"
+        columns[f"{printable(group['name'])} "] = [*_shown(group["agents"], ",g"), hours]
+    for queue in plan["queues"]:
+        levels = [*queue["service_level"], queue["overall"]["service_level"]]
+        columns[f"{printable(queue['name'])} in time"] = _shown(levels, ".1%")
+    hours = (
+        f"{sum(sum(group['agents']) for group in plan['groups']) * length / 3600:,.1f} agent hours"
+    )
+    if "separate_agents" in plan:
+        hours += f" (each queue alone: {sum(plan['separate_agents']) * length / 3600:,.1f})"
+    level = _shown([plan["overall"]["service_level"]], ".1%")[0]
+    return f"{_table(columns)}\n\n{hours}; service level {level} overall.\n"
+
+
 def plan_table(plan: Json, length: float) -> str:
-    starts = [re.sub(r"(?<=\d)T", " ", label).removesuffix(":00") for label in plan["labels"]]
+    starts = list(map(_clock, plan["labels"]))
     shown = {
         heading: _shown(plan[name], form)
         for name, (heading, form) in _PLAN_COLUMNS.items()
@@ -98,7 +134,7 @@ def plan_table(plan: Json, length: float) -> str:
 
 
 def _totals(plan: Json, hours: float) -> str:
-    paid = hours * sum(plan.get("agents") or plan["servers"])
+    paid = hours * sum(plan.get("agents") or plan.get("on_duty") or plan["servers"])
     parts = [f"{paid:,.1f} agent hours"]
     if "erlang_c_agents" in plan:
         parts[0] += f" (Erlang C: {hours * sum(plan['erlang_c_agents']):,.1f})"
@@ -155,13 +191,3 @@ def calibration_table(found: CalibrationDiagnostics) -> str:
         }
         lines += ["", _table(columns)]
     return "\n".join(lines)
-
-
-def write(text: str, output: Path | None) -> None:
-    if output is None:
-        print(text, end="")
-        return
-    try:
-        output.write_text(text, encoding="utf-8", newline="")
-    except OSError as error:
-        raise InputError("output", f"cannot write to {output} ({error.strerror})") from None

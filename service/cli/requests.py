@@ -9,6 +9,7 @@ from busyhour.errors import InputError, require
 from busyhour.files.forecasts import Forecast
 from busyhour.files.tables.dates import DAY, WEEK
 from busyhour.model.profiles import Intervals
+from busyhour.planning.staffing import StaffingMethod
 from schemas.files import profile_json
 from schemas.question import Json
 from service.cli import options as flag
@@ -148,6 +149,17 @@ class Counting:
     answer_within: flag.AnswerWithin = 20
     service_level_rule: flag.LevelRule = "offered"
     short_abandon: flag.ShortAbandon = 0
+
+
+@dataclass(frozen=True)
+class Planning:
+    method: Annotated[
+        StaffingMethod, flag.option("Plan", "The Erlang methods match the classic calculators.")
+    ] = "auto"
+    shrinkage: Annotated[
+        float, flag.option("Plan", "The share of scheduled time lost: 0.3 for 30%.")
+    ] = 0
+    min_agents: Annotated[int, flag.option("Plan", "The fewest agents in any interval.")] = 0
 
 
 @dataclass(frozen=True)

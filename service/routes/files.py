@@ -1,4 +1,4 @@
-"""The routes that read a planner's files."""
+"""The routes that read a planner's files, and the one that writes them."""
 
 import tempfile
 from typing import IO, Annotated
@@ -8,10 +8,12 @@ from fastapi import APIRouter, Query, Request, Response
 from busyhour.errors import require
 from schemas.calibration import CalibrateAnswer, CalibrateQuery
 from schemas.files import FileQuery, FitAnswer, FitQuery, ForecastAnswer, ForecastQuery
+from schemas.sheets import WORKBOOK
+from schemas.workbook import WorkbookRequest
 from service import heavy
 from service.context import Context, while_wanted
 from service.problems import ProblemError, declared
-from service.routes.json_route import LARGE_BODY, json_response
+from service.routes.json_route import LARGE_BODY, JsonRoute, json_response, prefers_csv
 
 _FILE_BODY = {
     "requestBody": {
@@ -35,6 +37,15 @@ async def fit(request: Request, query: Annotated[FitQuery, Query()]) -> Response
 async def calibrate(request: Request, query: Annotated[CalibrateQuery, Query()]) -> Response:
     """Turn an interval report into the scenario that gives what the centre really achieved."""
     return await _read(request, query)
+
+
+async def write_workbook(body: bytes, request: Request) -> Response:
+    """Write tables as an Excel workbook. With `Accept: text/csv`, write the first as CSV."""
+    lane, as_text = Context.of(request).reading, prefers_csv(request)
+    work = lane.run(heavy.write_workbook, body, as_text, once=len(body) > LARGE_BODY)
+    return Response(
+        await while_wanted(request, work), media_type="text/csv" if as_text else WORKBOOK
+    )
 
 
 async def _read(request: Request, query: FileQuery) -> Response:
@@ -71,3 +82,18 @@ def add_routes(router: APIRouter) -> None:
             responses=declared(408, 413, 422),
             openapi_extra=_FILE_BODY,
         )(endpoint)
+    write_workbook.__annotations__["body"] = WorkbookRequest
+    binary, text = {"type": "string", "format": "binary"}, {"type": "string"}
+    content = {WORKBOOK: {"schema": binary}, "text/csv": {"schema": text}}
+    router.add_api_route(
+        "/workbook",
+        write_workbook,
+        methods=["POST"],
+        tags=["files"],
+        response_class=Response,
+        responses={
+            200: {"description": "The file.", "content": content},
+            **declared(408, 413, 422),
+        },
+        route_class_override=JsonRoute,
+    )

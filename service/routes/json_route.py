@@ -5,6 +5,7 @@ layers. That costs more than a stationary formula does. FastAPI still writes the
 """
 
 from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -58,3 +59,12 @@ def json_response(
     content: bytes, status: int = 200, headers: dict[str, str] | None = None
 ) -> Response:
     return Response(content, status, headers, "application/json")
+
+
+def prefers_csv(request: Request) -> bool:
+    weights = dict[str, float]()
+    for offer in request.headers.get("accept", "").lower().replace(" ", "").split(","):
+        name, *parameters = offer.split(";")
+        with suppress(ValueError):
+            weights[name] = next((float(each[2:]) for each in parameters if each[:2] == "q="), 1.0)
+    return weights.get("text/csv", 0) > weights.get("application/json", 0)

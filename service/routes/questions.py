@@ -1,7 +1,6 @@
 """A route for each question."""
 
 import inspect
-from contextlib import suppress
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -14,7 +13,7 @@ from service import heavy, metrics
 from service.context import Context, while_wanted
 from service.heavy import Caching, Reply
 from service.problems import declared
-from service.routes.json_route import LARGE_BODY, SMALL_BODY, JsonRoute, json_response
+from service.routes.json_route import LARGE_BODY, SMALL_BODY, JsonRoute, json_response, prefers_csv
 
 CACHE_STATUS = {
     "Cache-Status": {
@@ -24,15 +23,6 @@ CACHE_STATUS = {
 }
 
 
-def _prefers_csv(accept: str) -> bool:
-    weights = dict[str, float]()
-    for offer in accept.lower().replace(" ", "").split(","):
-        name, *parameters = offer.split(";")
-        with suppress(ValueError):
-            weights[name] = next((float(each[2:]) for each in parameters if each[:2] == "q="), 1.0)
-    return weights.get("text/csv", 0) > weights.get("application/json", 0)
-
-
 async def _reply(
     kind: type[Question], body: bytes, question: Question | None, request: Request
 ) -> Reply:
@@ -40,7 +30,7 @@ async def _reply(
     context, wishes = Context.of(request), request.headers.get("cache-control", "").lower()
     may_store = "no-store" not in wishes
     may_read = may_store and "no-cache" not in wishes
-    as_sheet = kind.has_sheet and _prefers_csv(request.headers.get("accept", ""))
+    as_sheet = kind.has_sheet and prefers_csv(request)
     is_worth_asking = may_read and not as_sheet and context.cache.is_on
     if (
         question

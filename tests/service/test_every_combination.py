@@ -11,6 +11,7 @@ from busyhour.errors import InputError
 from busyhour.simulation.run import Chunk
 from schemas.catalogue import QUESTIONS
 from schemas.simulations import SUBMISSIONS
+from schemas.staffing import StaffingRequest
 
 SHAPES = [
     {"type": "exponential"},
@@ -58,13 +59,15 @@ def draw(kind, seed):
     def times(mean):
         return choice([shape | {"mean": mean} for shape in SHAPES] + LISTED)
 
+    if kind.kind.startswith("multi-skill"):
+        return with_skills(kind, seed, choice)
     steady = kind.kind in ("peakedness", "delay-probability", "tandem-wait") or (
         kind.kind == "departure-rate" and seed % 3 == 0
     )
     arrivals = (
         {"rate": 0.4 if kind.kind == "tandem-wait" else 10}
         if steady
-        else {"profile": choice(PROFILES[: 3 if kind.kind == "staffing" else None])}
+        else {"profile": choice(PROFILES[: 3 if kind.kind in ("staffing", "shifts") else None])}
     )
     arrivals |= {
         "interarrival": maybe(*SHAPES, *LISTED),
@@ -78,6 +81,20 @@ def draw(kind, seed):
         "dependence": maybe(*DEPENDENCE),
         "patience": maybe(times(2)),
         "availability": choice([1, 1, 0.9]),
+        "lines": choice([None, None, None, 11, 30]),
+        "redial": choice(
+            [
+                None,
+                None,
+                None,
+                *(
+                    {"after_abandon": 0.4, "after_blocking": p, "delay": maybe(times(3))}
+                    for p in (0.5, 0.8)
+                ),
+            ]
+        ),
+        "concurrency": choice([None, None, None, [1, 1.3]]),
+        "shift_types": [{"name": "a", "length": 4}],
         "servers": maybe([13], [0])
         if kind.kind == "departure-rate"
         else [13]
@@ -95,9 +112,29 @@ def draw(kind, seed):
     return {name: value for name, value in pool.items() if name in kind.model_fields}
 
 
+def with_skills(kind, seed, choice):
+    fields = "arrivals", "service", "dependence", "patience", "availability", "answer_within"
+    drawn = [draw(StaffingRequest, f"{seed} {name}") for name in "ab"]
+    rate = choice([{"rate": 10, "profile": None}, {"profile": choice(PROFILES[:3])}])
+    is_staffing = kind.kind.endswith("staffing")
+    queues = [
+        {field: each[field] for field in (*fields, *["targets"] * is_staffing)}
+        | {"name": name, "arrivals": each["arrivals"] | rate}
+        for name, each in zip("ab", drawn, strict=True)
+    ]
+    second = {"queue": "a", "priority": choice([1, 2]), "after": choice([0, 0.05])}
+    skills = [{"queue": "a"}], [{"queue": "b"}, *choice([[], [second], [second]])]
+    groups = [
+        {"name": name, "skills": own} | ({} if is_staffing else {"servers": [choice([0, 9.5, 14])]})
+        for name, own in zip("xy", skills, strict=True)
+    ]
+    return {"queues": queues, "groups": groups, "precision": 0.1, "lines": choice([None, 90])}
+
+
 @pytest.mark.parametrize("kind", QUESTIONS)
 def test_any_scenario_is_answered_and_can_be_simulated(kind):
     count, answered = int(os.environ.get("EXAMPLES", "12")), 0
+    count //= 4 if kind.kind.startswith("multi-skill") else 1  # each takes a second or more
     for seed in range(count):
         submission = SUBMISSIONS.validate_json(
             json.dumps({"kind": kind.kind, "request": draw(kind, seed)})

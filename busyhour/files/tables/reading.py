@@ -20,6 +20,7 @@ class Reading:
     columns: tuple[ColumnReading, ...] = ()
     sheet: str | None = None
     heading_row: int | None = None
+    first_rows: tuple[tuple[str, ...], ...] = ()
 
 
 class FileError(InputError):

@@ -22,7 +22,7 @@ SUMMARY = re.compile(
     re.I,
 )
 _DIGIT = re.compile(r"\d")
-_LONGEST_SAMPLE = 80
+_LONGEST_SAMPLE, _ROWS_SHOWN = 80, 5
 
 Rows = Iterator[list[str]]
 
@@ -33,7 +33,7 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions) -> Table:
         message = f"{quoted(role)} is not a role: use one of {', '.join(kind.roles)}"
         require(role in kind.roles, "column", message)
     caveats: list[Caveat] = []
-    sheets, separator = _open(data, options, caveats)
+    sheets, separator = open_sheets(data, options, caveats)
     found = []
     for name, rows in sheets.items():
         head = [[cell.strip() for cell in row] for row in islice(rows, ROWS_SAMPLED)]
@@ -43,7 +43,7 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions) -> Table:
                 break
     require(found, "file", "holds no table: give a row for each interval or call")
     layout, name, head = max(found, key=lambda each: (each[0].is_evident, each[0].merit))
-    reading = _reading(layout, name)
+    reading = _reading(layout, name, head)
     with showing(reading):
         refuse_unless_certain(layout, kind, options)
         titles = [cell for row in head[: layout.above] for cell in row if cell]
@@ -55,7 +55,9 @@ def read_table(data: bytes, kind: FileKind, options: FileOptions) -> Table:
     return table
 
 
-def _open(data: bytes, options: FileOptions, caveats: list[Caveat]) -> tuple[dict[str, Rows], str]:
+def open_sheets(
+    data: bytes, options: FileOptions, caveats: list[Caveat]
+) -> tuple[dict[str, Rows], str]:
     """The rows of each sheet that may be read, and the separator between cells."""
     message = f"is over the limit of {MAX_FILE_BYTES >> 20} MB: split it, or drop unused columns"
     require(len(data) <= MAX_FILE_BYTES, "file", message)
@@ -71,7 +73,7 @@ def _open(data: bytes, options: FileOptions, caveats: list[Caveat]) -> tuple[dic
     return sheets, ","
 
 
-def _reading(layout: Layout, sheet: str) -> Reading:
+def _reading(layout: Layout, sheet: str, head: list[list[str]]) -> Reading:
     roles = {column.place: role for role, column in layout.cast.played()}
     columns = [
         ColumnReading(
@@ -83,7 +85,13 @@ def _reading(layout: Layout, sheet: str) -> Reading:
     ]
     while columns and not (columns[-1].sample or layout.cast.columns[len(columns) - 1].heading):
         columns.pop()
-    return Reading(tuple(columns), sheet or None, layout.above if layout.has_headings else None)
+    rows = tuple(
+        tuple(cell[:_LONGEST_SAMPLE] for cell in (row + [""] * len(columns))[: len(columns)])
+        for row in islice(filter(any, head[layout.above :]), _ROWS_SHOWN)
+    )
+    return Reading(
+        tuple(columns), sheet or None, layout.above if layout.has_headings else None, rows
+    )
 
 
 def _note_figures_above(table: Table, rows: list[list[str]]) -> None:

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from busyhour.model.profiles import Intervals
+from busyhour.model.shift_types import ShiftType
 from busyhour.numerics.arrays import Floats, Integers, floats
-from busyhour.planning.shifts.types import ShiftType, Start, Window, on_profile
+from busyhour.planning.shifts.starts import Start, Window, on_profile
 
 _Key = tuple[Window, int, int]
 """A window; and, where a shift's breaks must be kept in order, which start and break it is for."""

@@ -17,7 +17,8 @@ from busyhour.numerics.programme import Programme, Solver
 from busyhour.planning.shifts.columns import Columns
 
 _WHOLE = 1e-6
-_SHORT_BY = floats([0.25, 0.25, 0.5, 0.5, 0.5, 1, 1, 2, np.inf])  # standard deviations, each dearer
+_SHORT_BY = floats([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 1e9])  # standard deviations; each step dearer
+_BELOW_THE_FLOOR = 100  # steps' worth
 _SHORT = 10  # times the dearest shift, for the first agent missing in an interval
 _GAP = 0.03  # of a day's cost, over the root of its peak need: a polish stops this near its bound
 _NODES = 1  # the heuristics at the root find nearly all that a search would
@@ -36,10 +37,15 @@ class Cover:
     """Its solutions begin with the variables of `columns`. Agents may be missing, at a price."""
 
     def __init__(
-        self, columns: Columns, need: Floats, tick: Callable[[], None], trade: Trade | None = None
+        self,
+        columns: Columns,
+        need: Floats,
+        floors: Floats | float = 0.0,
+        trade: Trade | None = None,
+        tick: Callable[[], None] = lambda: None,
     ) -> None:
         self.columns, self.tick, self.need = columns, tick, need
-        self.programme = _programme(columns, need, trade)
+        self.programme = _programme(columns, need, floors, trade)
         self._solver = Solver(self.programme)
         self.relaxed = _solved(self._solver)
 
@@ -102,12 +108,17 @@ def _days(columns: Columns) -> list[Integers]:
     return [np.flatnonzero(block == each) for each in np.unique(block)]
 
 
-def _programme(columns: Columns, need: Floats, trade: Trade | None) -> Programme:
+def _programme(
+    columns: Columns, need: Floats, floors: Floats | float, trade: Trade | None
+) -> Programme:
     """After the shifts and breaks come agents missing, agents traded, and trades missed."""
     count, dearest = len(need), columns.costs.max()
     trade = trade or Trade(np.zeros(0, np.int64), floats([]), sparse.csr_array((0, 0)), floats([]))
     short = np.repeat(np.flatnonzero(need > 0), len(_SHORT_BY))
-    steps = np.tile(np.arange(len(_SHORT_BY)), len(short) // len(_SHORT_BY))
+    prices = np.append(np.arange(1, len(_SHORT_BY)), _BELOW_THE_FLOOR)
+    above = np.maximum(need - floors, 0)[:, None]
+    levels = np.minimum(np.ceil(_SHORT_BY * np.sqrt(need[:, None])), above)
+    widths = np.diff(levels, append=need[:, None])[need > 0]
     missing, traded = (
         sparse.csr_array(
             (np.ones(len(each)), (each, np.arange(len(each)))), shape=(count, len(each))
@@ -124,13 +135,13 @@ def _programme(columns: Columns, need: Floats, trade: Trade | None) -> Programme
     )
     costs = (
         columns.costs / dearest,
-        _SHORT * (1.0 + steps),
+        _SHORT * np.tile(prices, len(widths)),
         np.zeros(len(trade.widths)),
         np.full(goals, _SHORT / 2),
     )
     highest = (
         np.full(columns.count, np.inf),
-        np.ceil(_SHORT_BY[steps] * np.sqrt(need[short])),
+        widths.ravel(),
         trade.widths,
         np.full(goals, np.inf),
     )

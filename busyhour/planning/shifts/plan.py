@@ -13,13 +13,14 @@ from busyhour.model.hours import Hours
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
+from busyhour.model.shift_types import ShiftType
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.planning.classic import Calculator
 from busyhour.planning.evaluator import Evaluator, ForwardEvaluator
 from busyhour.planning.shifts.columns import Columns, Shift
 from busyhour.planning.shifts.cover import Cover
 from busyhour.planning.shifts.search import Search, Tried
-from busyhour.planning.shifts.types import ShiftType, starts_of
+from busyhour.planning.shifts.starts import starts_of
 from busyhour.planning.staffing import StaffingMethod, planned_hours, staffing
 from busyhour.planning.targets import Targets
 
@@ -138,7 +139,7 @@ def _evaluator(hours: Hours, level: ServiceLevel, targets: Targets, method: str)
 
 
 def _lower_bound(columns: Columns, plan: Tried, required: Floats) -> float:
-    relaxed = Cover(columns, np.minimum(required, plan.on_duty), lambda: None).relaxed
+    relaxed = Cover(columns, np.minimum(required, plan.on_duty)).relaxed
     return min(float(columns.costs @ relaxed[: columns.count]), plan.cost)
 
 

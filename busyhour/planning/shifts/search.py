@@ -4,7 +4,8 @@
 2. Ask for less where the plan could do with less, since a surplus clears the queue for later
    intervals. With windows, let intervals trade instead. Repair as before.
 
-A cheaper plan replaces a dearer one only if the evaluator finds that it holds.
+A cheaper plan replaces a dearer one only if the evaluator finds that it holds, and that the saving
+does not come back as overtime.
 """
 
 from collections.abc import Callable
@@ -12,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.model import measures as m
 from busyhour.numerics.arrays import Booleans, Floats
-from busyhour.planning.evaluator import Evaluator, Verdict
+from busyhour.planning.evaluator import MOST_REPAID, Evaluator, Verdict
 from busyhour.planning.shifts.columns import Columns
 from busyhour.planning.shifts.cover import Cover
 from busyhour.planning.shifts.trading import Trading
@@ -67,7 +69,8 @@ class Search:
     def _cover(self, need: Floats, trading: Trading | None = None) -> Cover:
         self.rounds += 1
         share = min(self.rounds / (ROUNDS + 1), 1 - 1 / (self.rounds + 1))
-        return Cover(self.columns, need, lambda: self.progress(share), trading.trade() if trading else None)
+        trade = trading.trade() if trading else None
+        return Cover(self.columns, need, self.floors, trade, lambda: self.progress(share))
 
     def _tried(self, cover: Cover, x: Floats) -> Tried:
         on_duty, cost = cover.on_duty(x), self.columns.costs @ x[: self.columns.count]
@@ -132,4 +135,7 @@ class Search:
             below_floors = float(np.maximum(self.floors - plan.on_duty, 0).sum())
             return below_floors, -float(np.minimum(plan.verdict.slack, 0).sum()), plan.cost
 
-        return min(one, other, key=rank)
+        saved = (one.on_duty - other.on_duty) @ other.verdict.tallies[:, m.DURATION]
+        overtime = np.sum(other.verdict.tallies[:, m.OVERTIME] - one.verdict.tallies[:, m.OVERTIME])
+        is_false = one.verdict.holds and overtime > MOST_REPAID * abs(saved) + 1e-9
+        return one if is_false else min(one, other, key=rank)

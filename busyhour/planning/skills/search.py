@@ -7,8 +7,6 @@
 """
 
 import math
-from functools import cache
-from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import ndimage
@@ -24,10 +22,11 @@ from busyhour.planning.skills.estimate import (
 )
 from busyhour.planning.skills.goals import Goal, Goals, Reading, least_margin
 from busyhour.planning.skills.moves import Linearised, best_move, linearised
+from busyhour.planning.skills.neighbours import Neighbours
 from busyhour.planning.skills.sampling import Sampler
 from busyhour.simulation.skills.days import Outcome
 
-_SEARCHING, _CONFIRMING, _FIRST_SLOPES = 1, 2, 3  # streams of random numbers
+_SEARCHING, _CONFIRMING, _FIRST_SLOPES = 1, (2, 3, 4), 5  # streams of random numbers
 _MOST_CALLS = 8e6, 7e7  # in a full sample at the usual precision: steady, and for a day
 # For each move: its share of a full sample, whether slopes are measured afresh, its inertia, and
 # its reach in standard deviations of the load.
@@ -42,10 +41,9 @@ _FOR_SLOPES = 0.6, 0.4  # full samples, shared among the groups: steady, and for
 _MEMORY = 0.5  # the weight of the slopes measured before
 _SMOOTHING = 1.5  # intervals, over which slopes hardly change
 _WIDER, _NARROWER = 1.4, 0.5  # a move's limit, as it keeps its direction or turns back
-_NEIGHBOURS = 1e6, 40  # the most to rank, and the most to try from one roster
 _FOR_NEIGHBOURS = 4e7  # calls at the usual precision
 _GLANCE, _HOPELESS = 1 / 8, 0.15  # of a full sample; and the score by which a goal is then missed
-_CURVATURE = 0.03  # of an agent's worth, that each agent moved loses beyond the linear model
+_NARROW, _CLOSER, _FEW_AGENTS = 0.03, 4, 100  # a score; full samples; and agents in all
 _MOST_REPAIRS = 15
 
 
@@ -67,7 +65,11 @@ class Search:
         self.sampler.expect(samples * self.full * self.sampler.days.size)
         self._require_reachable(roster)
         roster = self._descend(roster)
-        return self._confirm(roster if self.is_day else self._try_neighbours(roster))
+        if self.is_day:
+            roster, _, running = self._repaired(roster, _CONFIRMING[0])
+        else:
+            roster, running = self._settle(roster)
+        return roster, running.estimate()
 
     def _readings(self, roster: Floats, outcome: Outcome) -> list[Reading]:
         return self.goals.read(with_overall(self.centre, *outcome.by_interval(len(roster)), roster))
@@ -147,46 +149,50 @@ class Search:
         slopes = smooth / np.maximum(cover, 1e-9) / scale
         self.slopes = slopes + _MEMORY * (turn > 0) * (self.slopes - slopes)
 
-    def _try_neighbours(self, roster: Floats) -> Floats:
-        """First the cheapest that should hold, and then those that should come nearest.
-
-        Each is given a glance, and a full sample only if it is not then plainly short.
-        """
-        limit, moves = self.sampler.spent + self.effort * _FOR_NEIGHBOURS, _moves(roster.size)
+    def _settle(self, roster: Floats) -> tuple[Floats, Running]:
+        """A plan that fails to be confirmed is repaired, and may then have cheaper neighbours."""
+        limit = self.sampler.spent + self.effort * _FOR_NEIGHBOURS
+        neighbours = Neighbours(self.costs, self.fewest[0], self.most[0])
         roster, readings, _ = self._repaired(roster, _SEARCHING)
-        tried = set[bytes]()
-        while True:
-            model, near = self._model(readings), roster + moves
-            is_worth_it = (moves @ self.costs < -1e-9) & np.all(
-                (near >= self.fewest) & (near <= self.most), axis=1
-            )
-            near = near[is_worth_it]
-            hopes = (model.margins[:, None] + model.slopes @ moves[is_worth_it].T).min(axis=0)
-            hopes -= _CURVATURE * np.abs(moves[is_worth_it]).sum(axis=1) * model.slopes.max()
-            ranked = np.lexsort((-hopes, near @ self.costs * (hopes >= 0), hopes < 0))
-            for place in ranked[: _NEIGHBOURS[1]]:
-                trial = near[place][None]
-                if self.sampler.spent > limit:
-                    return roster
-                if trial.tobytes() not in tried:
-                    tried.add(trial.tobytes())
-                    if (
-                        least_margin(self._judge(trial, _GLANCE)) > -_HOPELESS
-                        and least_margin(found := self._judge(trial, 1)) >= 0
-                    ):
-                        roster, readings = trial, found
-                        break
-            else:
-                return roster
+        confirmed: list[tuple[Floats, Running]] = []
+        for stream in _CONFIRMING:
+            while cheaper := self._cheaper(roster, readings, neighbours, limit):
+                roster, readings = cheaper
+            if confirmed and roster is confirmed[-1][0]:
+                break
+            proposed = roster
+            roster, readings, running = self._repaired(roster, stream)
+            confirmed.append((roster, running))
+            if roster is proposed:
+                break
+            neighbours.rule_out(proposed[0])
+        return min(confirmed, key=lambda each: float(each[0][0] @ self.costs))
 
-    def _confirm(self, roster: Floats) -> tuple[Floats, Estimate]:
-        roster, _, running = self._repaired(roster, _CONFIRMING)
-        return roster, running.estimate()
+    def _cheaper(
+        self, roster: Floats, readings: list[Reading], neighbours: Neighbours, limit: float
+    ) -> tuple[Floats, list[Reading]] | None:
+        """Each is given a glance, and a full sample only if it is not then plainly short."""
+        for agents in neighbours.of(roster[0], self._model(readings)):
+            if self.sampler.spent > limit:
+                break
+            if least_margin(self._judge(agents[None], _GLANCE)) > -_HOPELESS:
+                found = self._closely(agents[None], _SEARCHING)[0]
+                if least_margin(found) >= 0:
+                    return agents[None], found
+            neighbours.rule_out(agents)
+        return None
+
+    def _closely(self, roster: Floats, stream: int) -> tuple[list[Reading], Running]:
+        """A full sample; or several for a narrow miss, where an agent is much of the cost."""
+        running, count = Running(self.sampler, roster, stream), len(self._count(1))
+        readings = self._readings(roster, running.extend_to(count).total)
+        if -_NARROW < least_margin(readings) < 0 and roster.sum() < _FEW_AGENTS:
+            readings = self._readings(roster, running.extend_to(_CLOSER * count).total)
+        return readings, running
 
     def _repaired(self, roster: Floats, stream: int) -> tuple[Floats, list[Reading], Running]:
         for turn in range(_MOST_REPAIRS):
-            running = Running(self.sampler, roster, stream).extend_to(len(self._count(1)))
-            readings = self._readings(roster, running.total)
+            readings, running = self._closely(roster, stream)
             if least_margin(readings) >= 0:
                 return roster, readings, running
             self.sampler.expected = max(self.sampler.expected, self.sampler.spent * 1.1)
@@ -238,16 +244,3 @@ class Search:
         when = f" in interval {reading.margins.argmin() * goal.window}" * self.is_day
         remedies = ", or ".join(remedy for remedy, applies in causes.items() if applies)
         return InputError("targets", f"{who} cannot meet its {goal.measure}{when}: {remedies}")
-
-
-@cache
-def _moves(groups: int) -> Floats:
-    """Every way to drop a few agents and add a few, with as many as can be ranked quickly."""
-    most = next(
-        (n for n in (4, 3, 2) if math.comb(groups + n, n) ** 2 * groups <= _NEIGHBOURS[0]), 1
-    )
-    if (groups + 1) ** 2 * groups > 10 * _NEIGHBOURS[0]:
-        return -np.eye(groups)
-    picks = combinations_with_replacement(range(groups + 1), most)
-    some = np.array([np.bincount(each, minlength=groups + 1)[:-1] for each in picks], float)
-    return floats(np.unique((some[:, None] - some).reshape(-1, groups), axis=0))

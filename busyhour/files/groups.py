@@ -1,0 +1,111 @@
+"""A sheet of groups against queues: a row for each group, and a column for each queue."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+
+from busyhour.errors import Caveat, InputError, require
+from busyhour.files.tables.options import listed, quoted
+from busyhour.files.tables.small import (
+    Cell,
+    cells_below,
+    numbered_rows,
+    plain,
+    role_of,
+    seconds_into_day,
+)
+from busyhour.model.skills import Group, Skill
+
+_ROLES = {
+    "name": "(agent |skill )?(group|team|profile|name)s?( name)?|routing profile|",
+    "servers": "agents|servers|staff|headcount|people|size",
+    "cost": "(hourly )?(cost|rate|wage)( per hour)?",
+    "min_agents": "min(imum)?( agents)?",
+    "max_agents": "max(imum)?( agents)?",
+}
+_NO = frozenset(("0", "-", "–", "—", "n", "no", "false", "n/a", "✗"))
+_SKILL = re.compile(
+    r"(?:(?P<yes>x|y|yes|true|primary|[✓✔●])|(?P<second>secondary|backup)|p?(?P<level>\d{1,3}))?"
+    r"(?:\s*after (?P<after>\d{1,6})\s*s?)?(?:\s*[x×*]\s*(?P<factor>\d{1,2}(?:[.,]\d+)?))?"
+)
+
+
+def read_groups(
+    data: bytes, queues: Sequence[str], clocks: Sequence[float | None]
+) -> tuple[list[Group], list[Caveat]]:
+    """`clocks` are the intervals' times of day, for columns that give the agents from a time on."""
+    names = {plain(queue): queue for queue in queues}
+
+    def name_a_queue(row: list[str]) -> bool:
+        return sum(map(bool, row)) > 1 - (not row[0]) and any(
+            plain(cell) in names for cell in row[1:]
+        )
+
+    for rows in numbered_rows(data):
+        turned = list(enumerate(map(list, zip_longest(*(row for _, row in rows), fillvalue="")), 1))
+        for lines in (rows, [line for line in turned if any(line[1])]):
+            if table := cells_below(
+                lines, lambda row: name_a_queue(row) and role_of(row[0], _ROLES) == "name"
+            ) or cells_below(lines, name_a_queue):
+                return _groups(table, names, clocks)
+    wanted = listed("queue", list(map(quoted, queues)))
+    raise InputError("file", f"needs a row for each group, under headings that name the {wanted}")
+
+
+def _groups(
+    table: list[list[Cell]], names: dict[str, str], clocks: Sequence[float | None]
+) -> tuple[list[Group], list[Caveat]]:
+    groups, unused = [], dict[str, None]()
+    for name, *cells in table:
+        if plain(name.heading) in names or role_of(name.heading, _ROLES) not in ("name", None):
+            raise name.refusal("is in a row with no group's name: give it in the first column")
+        skills, roster, group = [], {}, Group(name.text, ())
+        for cell in cells:
+            if plain(cell.heading) in names:
+                skills += _skill(cell, names[plain(cell.heading)])
+            elif (clock := seconds_into_day(cell.heading)) is not None:
+                roster[clock] = cell.number()
+            elif (role := role_of(cell.heading, _ROLES)) not in ("name", None):
+                group = _with(group, role or "", cell)
+            else:
+                unused[quoted(cell.heading)] = None
+        if not skills:
+            raise name.refusal("has none of the forecast's queues: mark one, or remove the row")
+        servers = _by_interval(roster, clocks) if roster else group.servers
+        groups.append(replace(group, skills=skills, servers=servers))
+    message = (
+        f"The sheet of groups has the {listed('column', list(unused))}, which no queue matches."
+    )
+    return groups, [Caveat("unused_columns", message)] if unused else []
+
+
+def _skill(cell: Cell, queue: str) -> list[Skill]:
+    """A level is both the priority and the preference."""
+    if cell.text.casefold() in _NO:
+        return []
+    if not (found := _SKILL.fullmatch(cell.text.casefold())):
+        raise cell.refusal("is not a skill: write x, a level such as 2, or '2 after 30 x1.2'")
+    level, factor = int(found["level"] or (2 if found["second"] else 1)), found["factor"] or "1"
+    return [Skill(queue, level, level, float(found["after"] or 0), float(factor.replace(",", ".")))]
+
+
+def _with(group: Group, role: str, cell: Cell) -> Group:
+    if role == "servers":
+        return replace(group, servers=[cell.number()])
+    if role == "cost":
+        return replace(group, cost=cell.number())
+    return (
+        replace(group, min_agents=cell.whole())
+        if role == "min_agents"
+        else replace(group, max_agents=cell.whole())
+    )
+
+
+def _by_interval(roster: dict[float, float], clocks: Sequence[float | None]) -> list[float]:
+    """Each entry holds until the next, and the day's last until its first."""
+    require(None not in clocks, "file", "gives agents by time of day, which the forecast lacks")
+    return [
+        roster[max((at for at in roster if at <= (clock or 0)), default=max(roster))]
+        for clock in clocks
+    ]

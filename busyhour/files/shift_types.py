@@ -1,0 +1,133 @@
+"""Shift types in clock times: from a small sheet, or the usual ones."""
+
+import math
+import re
+
+import numpy as np
+
+from busyhour.errors import InputError, require
+from busyhour.files.tables.dates import DAY
+from busyhour.files.tables.small import Cell, cells_below, numbered_rows, plain, role_of
+from busyhour.model.profiles import Intervals
+from busyhour.model.shift_types import Break, ShiftType
+
+HOUR = 3600
+_ROLES = {
+    "name": "(shift )?(name|type)|shift",
+    "length": "(shift )?(length|duration)( h| hours)?|hours",
+    "first_start": "(first|earliest) start|from",
+    "last_start": "(last|latest) start|to",
+    "start": "start( time)?",
+    "start_every": "(starts? )?every( min| minutes)?",
+    "cost": "cost|price",
+    "max_count": "max(imum)?( count| people)?|people|available",
+    "breaks": r"(breaks?|lunch)( \d)?",
+}
+_HOURS = r"\d{1,2}(?::[0-5]\d(?::00)?|[.,]\d{1,2})?"
+_BREAK = re.compile(
+    rf"(\d{{1,3}}) ?(?:m|mins?|minutes)? (?:after |at )?({_HOURS})h?(?: ?(?:-|–|to) ?({_HOURS})h?)?"
+)
+
+
+def usual_shift_types(profile: Intervals) -> list[ShiftType]:
+    """Eight hours with a half-hour lunch three to five hours in, and four with none.
+
+    Times are rounded up to whole intervals. Where no day is four hours long, shifts are shorter.
+    """
+
+    def whole(seconds: float) -> float:
+        return profile.length * math.ceil(seconds / profile.length - 1e-9)
+
+    edges = np.flatnonzero(np.diff(profile.rates > 0, prepend=False, append=False))
+    longest = profile.length * int(max(edges[1::2] - edges[::2], default=1))
+    full, part, every = whole(8 * HOUR), min(whole(4 * HOUR), longest), whole(HOUR / 2)
+    lunch = Break(every, whole(3 * HOUR), whole(5 * HOUR))
+    types = [
+        ShiftType("full time", full, 0, None, every, None, full / HOUR, breaks=[lunch]),
+        ShiftType(
+            "part time", part, 0, None, None if part == longest else every, None, part / HOUR
+        ),
+    ]
+    return types[1:] if longest < full or lunch.latest + every > full else types
+
+
+def read_shift_types(data: bytes, profile: Intervals, opening: float) -> list[ShiftType]:
+    """`opening` is the time of day at which the profile starts."""
+    for rows in numbered_rows(data):
+        if table := cells_below(
+            rows, lambda row: "length" in {role_of(cell, _ROLES) for cell in row}
+        ):
+            return [_shift_type(cells, profile, opening) for cells in table]
+    raise InputError(
+        "file",
+        "needs a row for each shift type, under headings such as Name, Hours, First start, "
+        "Last start and Breaks",
+    )
+
+
+def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftType:
+    given, breaks = dict[str, Cell](), list[Break]()
+    for cell in cells:
+        role = role_of(cell.heading, _ROLES)
+        if role == "breaks":
+            breaks += _breaks(cell)
+        elif role == "start":
+            given["first_start"] = given["last_start"] = cell
+        elif role:
+            given[role] = cell
+        elif plain(cell.heading) not in ("note", "notes", "comment", "comments"):
+            raise cell.refusal(
+                "is in a column that is not known: use Name, Hours, First start, Last start, "
+                "Start every, Cost, Max, Breaks or Notes"
+            )
+    require("length" in given, "file", f"row {cells[0].row} has no length: give it in hours")
+    length = _hours(given["length"], given["length"].text.rstrip("h "))
+    first, last = (
+        given[role].clock() if role in given else None for role in ("first_start", "last_start")
+    )
+    repeats = (profile.edges[-1] > DAY or profile.periodic) and DAY % profile.length == 0
+    return ShiftType(
+        given["name"].text if "name" in given else f"{length / HOUR:g} hours, row {cells[0].row}",
+        length,
+        *_from_opening(first, last, opening),
+        60 * given["start_every"].number() if "start_every" in given else None,
+        DAY if repeats else None,
+        given["cost"].number() if "cost" in given else length / HOUR,
+        given["max_count"].whole() if "max_count" in given else None,
+        breaks,
+    )
+
+
+def _from_opening(
+    first: float | None, last: float | None, opening: float
+) -> tuple[float, float | None]:
+    """A range of times of day, as seconds after the opening. It may run across midnight."""
+    start = opening if first is None else first
+    if last is None:
+        return max(start - opening, 0), None
+    end = start + (last - start) % DAY
+    shift = DAY * (end < opening) - opening
+    return max(start + shift, 0), end + shift
+
+
+def _breaks(cell: Cell) -> list[Break]:
+    breaks = []
+    for text in re.split(r"[;\n]|, ", cell.text.casefold()):
+        if text.strip() not in ("", "-", "none", "no"):
+            if not (found := _BREAK.fullmatch(text.strip())):
+                raise cell.refusal(
+                    "is not a break: write minutes and hours into the shift: '30 min 3:00-5:00'"
+                )
+            breaks.append(
+                Break(
+                    60 * int(found[1]), _hours(cell, found[2]), _hours(cell, found[3] or found[2])
+                )
+            )
+    return breaks
+
+
+def _hours(cell: Cell, text: str) -> float:
+    if not re.fullmatch(_HOURS, text):
+        raise cell.refusal("is not a number of hours, such as 8, 7.5 or 7:30")
+    hours, minutes, *_ = f"{text}:0".replace(",", ".").split(":")
+    return HOUR * float(hours) + 60 * float(minutes)

@@ -1,0 +1,58 @@
+"""Several queues' forecasts on the same intervals, so that they can share agents."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import replace
+
+from busyhour.errors import require
+from busyhour.files.forecasts import MAX_INTERVALS, Forecast
+
+
+def side_by_side(forecasts: Sequence[Forecast]) -> list[Forecast]:
+    """A queue has no calls before its first row, or after its last."""
+    length = forecasts[0].profile.length
+    if all(each.labels == forecasts[0].labels for each in forecasts):
+        return list(forecasts)
+    starts = [_moment(each.profile.start or "00:00") for each in forecasts]
+    offsets = [(start - min(starts)).total_seconds() / length for start in starts]
+    are_alike = all(each.profile.length == length for each in forecasts) and not any(
+        each % 1 for each in offsets
+    )
+    require(are_alike, "file", "has queues with different intervals: give them all the same")
+    count = max(
+        int(offset) + len(each.labels) for offset, each in zip(offsets, forecasts, strict=True)
+    )
+    require(count <= MAX_INTERVALS, "file", "has queues whose dates are far apart: check them")
+    first = forecasts[starts.index(min(starts))]
+    labels = [
+        (min(starts) + dt.timedelta(seconds=length * i)).isoformat()[-len(first.labels[0]) :]
+        for i in range(count)
+    ]
+    for offset, each in zip(offsets, forecasts, strict=True):
+        labels[int(offset) : int(offset) + len(each.labels)] = each.labels
+
+    def padded(forecast: Forecast, before: int) -> Forecast:
+        def pad(column: Sequence[float] | None) -> list[float]:
+            return (
+                [0.0] * before + list(column) + [0.0] * (count - before - len(column))
+                if column
+                else []
+            )
+
+        given, usual = forecast.profile, max(forecast.profile.handle_times or [0])
+        handles = [each or usual for each in pad(given.handle_times)] or None
+        profile = replace(
+            given,
+            volumes=pad(given.volumes),
+            handle_times=handles,
+            start=first.profile.start,
+            periodic=False,
+        )
+        return Forecast(forecast.queue, profile, labels, pad(forecast.servers) or None)
+
+    return [padded(each, int(offset)) for each, offset in zip(forecasts, offsets, strict=True)]
+
+
+def _moment(start: str) -> dt.datetime:
+    moment = dt.datetime.fromisoformat(start if "T" in start else f"2000-01-01T{start}")
+    return moment.replace(tzinfo=None)

@@ -1,0 +1,90 @@
+"""Small sheets of settings, which people type by hand: a row of headings, and a few rows below."""
+
+import re
+from collections.abc import Callable, Mapping
+from itertools import islice
+from typing import NamedTuple
+
+from busyhour.errors import InputError, require
+from busyhour.files.tables.options import FileOptions, quoted
+from busyhour.files.tables.sheets import SUMMARY, open_sheets
+
+_MOST_ROWS = 2000
+_NUMBER = re.compile(r"[$€£]?\s*(\d{1,9}(?:[.,]\d{1,2}|\.\d+)?)\s*[$€£]?")
+_CLOCK = re.compile(r"(?:\S+[ T])?(\d{1,2})(?::(\d\d)(?::00)?\s*([ap]m)?|\s*([ap]m))", re.I)
+
+
+class Cell(NamedTuple):
+    row: int
+    heading: str
+    text: str
+
+    def refusal(self, problem: str) -> InputError:
+        where = f"row {self.row}, column {quoted(self.heading)}"
+        return InputError("file", f"{where}: {quoted(self.text)} {problem}")
+
+    def number(self) -> float:
+        if not (found := _NUMBER.fullmatch(self.text)):
+            raise self.refusal("is not a number, such as 12 or 1.5")
+        return float(found[1].replace(",", "."))
+
+    def whole(self) -> int:
+        if self.number() % 1:
+            raise self.refusal("is not a whole number")
+        return int(self.number())
+
+    def clock(self) -> float:
+        if (seconds := seconds_into_day(self.text)) is None:
+            raise self.refusal("is not a time of day, such as 08:30")
+        return seconds
+
+
+def seconds_into_day(text: str) -> float | None:
+    if not (found := _CLOCK.fullmatch(text)) or int(found[1]) > 24 or int(found[2] or 0) > 59:
+        return None
+    hours, half = int(found[1]), (found[3] or found[4] or "").lower()
+    return 3600.0 * (hours % 12 + 12 * (half == "pm") if half else hours) + 60 * int(found[2] or 0)
+
+
+def plain(text: str) -> str:
+    """For comparing headings."""
+    return " ".join(re.findall(r"\w+", text.casefold().replace("_", " ")))
+
+
+def role_of(heading: str, roles: Mapping[str, str]) -> str | None:
+    """`roles` has a pattern for each."""
+    return next(
+        (role for role, words in roles.items() if re.fullmatch(words, plain(heading))), None
+    )
+
+
+def numbered_rows(data: bytes) -> list[list[tuple[int, list[str]]]]:
+    """Each sheet's rows that are not empty, with their numbers from 1."""
+    sheets = []
+    for rows in open_sheets(data, FileOptions(), [])[0].values():
+        cells = ([cell.strip() for cell in row] for row in rows)
+        filled = list(
+            islice((each for each in enumerate(cells, 1) if any(each[1])), _MOST_ROWS + 1)
+        )
+        require(len(filled) <= _MOST_ROWS, "file", f"has over the limit of {_MOST_ROWS:,} rows")
+        sheets.append(filled)
+    return sheets
+
+
+def cells_below(
+    rows: list[tuple[int, list[str]]], are_headings: Callable[[list[str]], bool]
+) -> list[list[Cell]] | None:
+    """The filled cells of each row under the first that could be the headings, without totals."""
+    place = next((i for i, (_, row) in enumerate(rows) if are_headings(row)), None)
+    if place is None:
+        return None
+    headings = rows[place][1]
+    return [
+        [Cell(number, (headings + [""] * len(row))[i], text) for i, text in enumerate(row) if text]
+        for number, row in rows[place + 1 :]
+        if row != headings and not _is_total(next(filter(None, row)))
+    ]
+
+
+def _is_total(text: str) -> bool:
+    return bool(SUMMARY.fullmatch(text.rstrip("s:")))

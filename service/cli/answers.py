@@ -1,0 +1,30 @@
+"""Asking a question from a command."""
+
+import json
+
+from busyhour.files.forecasts import Forecast
+from schemas.question import Json, Question, Sheet
+from schemas.sheets import sheet_of
+from service.cli import printing
+
+
+def answer_to(question: Question, queue: str | None = None) -> Json:
+    """Shows its progress if it is long, and its warnings."""
+    answer: Json = json.loads(question.answer(printing.Reporter(queue or "solving")))
+    printing.warn(answer["warnings"], queue)
+    return answer
+
+
+def for_forecast(question: Question, forecast: Forecast) -> Json:
+    given = {
+        "queue": forecast.queue,
+        "labels": forecast.labels,
+        "volumes": forecast.profile.volumes,
+    }
+    return given | answer_to(question, forecast.queue)
+
+
+def with_queue(plan: Json, sheet: Sheet | None = None) -> Sheet:
+    """The plan's own intervals, or another sheet of it, with its queue in the first column."""
+    sheet = sheet or sheet_of(plan, plan["labels"], plan["volumes"])
+    return {"queue": [plan["queue"] or ""] * len(next(iter(sheet.values())))} | sheet

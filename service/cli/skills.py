@@ -1,0 +1,115 @@
+"""What `staff` and `predict` do with a sheet of groups."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from busyhour.errors import InputError, require
+from busyhour.files.forecasts import Forecasts
+from busyhour.files.groups import read_groups
+from busyhour.files.side_by_side import side_by_side
+from busyhour.files.tables.small import seconds_into_day
+from busyhour.model.skills import Group
+from schemas.question import Json
+from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest, skills_sheet
+from service.cli import inputs, printing
+from service.cli.answers import answer_to
+from service.cli.printout import Plan
+from service.cli.requests import Callers, Counting, Goals, Planning, Pool
+
+_SHARED = ("availability", "lines")
+
+
+class Shared:
+    """The forecast's queues, which have the same callers, threshold and targets, and the groups."""
+
+    def __init__(
+        self,
+        file: Path,
+        read: Forecasts,
+        fitted: Json | None,
+        callers: Callers,
+        pool: Pool,
+        counting: Counting,
+    ) -> None:
+        names = [each.queue or "" for each in read.forecasts]
+        require(all(names), "groups", "needs a forecast with a column of queues")
+        is_alone = len(names) == 1 or not callers.backlog
+        require(is_alone, "backlog", "cannot say which queue it is in: leave it out")
+        self.forecasts = side_by_side(read.forecasts)
+        clocks = [seconds_into_day(label[-8:]) for label in self.forecasts[0].labels]
+        self.groups, caveats = inputs.small_sheet(
+            file, "groups", lambda data: read_groups(data, names, clocks)
+        )
+        printing.warn(list(map(vars, caveats)))
+        self.body: Json = {
+            "service_level_rule": counting.service_level_rule,
+            "short_abandon": counting.short_abandon,
+            "queues": [],
+        }
+        for forecast in self.forecasts:
+            queue = pool.over(
+                callers.body(
+                    fitted, forecast, as_rate=all(each.profile.rates[0] for each in self.forecasts)
+                )
+            )
+            self.body |= {name: queue.pop(name) for name in _SHARED if name in queue}
+            self.body["forecast_cv"] = queue["arrivals"].pop("forecast_cv", 0.0)
+            self.body["queues"].append(
+                queue | {"name": forecast.queue, "answer_within": counting.answer_within}
+            )
+
+    def staff(self, goals: Goals, planning: Planning) -> Plan:
+        require(planning.method == "auto", "method", "cannot be chosen with --groups: leave it out")
+        require(
+            not planning.min_agents, "min_agents", "goes in the sheet of groups, as a column Min"
+        )
+        targets = {"targets": goals.body(self.forecasts[0].profile)}
+        body = self.body | {
+            "queues": [queue | targets for queue in self.body["queues"]],
+            "groups": [_fields(group, "cost", "min_agents", "max_agents") for group in self.groups],
+            "shrinkage": planning.shrinkage,
+        }
+        return self._plan(answer_to(inputs.validated(MultiSkillStaffingRequest, body)))
+
+    def predict(self) -> Plan:
+        count = len(self.forecasts[0].labels)
+        rosters = [self._roster(group) for group in self.groups]
+        groups = [
+            _fields(group) | {"servers": own}
+            for group, own in zip(self.groups, rosters, strict=True)
+        ]
+        body: Json = self.body | {"groups": groups}
+        if "profile" in body["queues"][0]["arrivals"]:
+            body["open"] = [
+                any(each.profile.volumes[i] for each in self.forecasts) for i in range(count)
+            ]
+        answer, is_open = (
+            answer_to(inputs.validated(MultiSkillDelayRequest, body)),
+            body.get("open", [True]),
+        )
+        for group, own in zip(answer["groups"], rosters, strict=True):
+            group["agents"] = [own[i % len(own)] * is_open[i] for i in range(count)]
+        return self._plan(answer)
+
+    def _roster(self, group: Group) -> list[float]:
+        """From the sheet, or else from the forecast's agents for a queue of the group's name."""
+        named = (each.servers for each in self.forecasts if each.queue == group.name)
+        if not (servers := group.servers or next(named, None)):
+            remedy = "add a column Agents, or one for each time of day"
+            raise InputError("groups", f"gives no agents for {group.name!r}: {remedy}")
+        return list(servers)
+
+    def _plan(self, answer: Json) -> Plan:
+        first = self.forecasts[0]
+        plan = {"labels": first.labels} | answer
+        return Plan(
+            plan,
+            printing.skills_table(plan, first.profile.length),
+            {"Plan": skills_sheet(answer, first.labels)},
+        )
+
+
+def _fields(group: Group, *more: str) -> Json:
+    return {
+        name: value for name, value in asdict(group).items() if name in ("name", "skills", *more)
+    }
