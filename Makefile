@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 LOWEST := import tomllib; print(*(each.split(',')[0].replace('>=', '==') for each in \
   tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'] if '>=' in each))
 export OPENBLAS_NUM_THREADS ?= 1
@@ -14,6 +14,7 @@ test: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
+	$(BIN)/python -m compileall -q busyhour schemas service workers  # the tests start many processes
 	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
 	$(BIN)/pytest -q -n 3 --dist loadfile
 

@@ -1,4 +1,4 @@
-"""`python -m benchmarks [PART...]` prints the figures of docs/accuracy.md and docs/speed.md."""
+"""`python -m benchmarks [PART...]` prints the figures of accuracy and speed in docs/background."""
 
 import json
 import sys

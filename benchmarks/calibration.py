@@ -19,7 +19,7 @@ def next_month(this, following):
     scenario = bh.calibrate(bh.read_report(this), 20).scenario
     days = ReportDays(bh.read_report(following), bh.DayChoice())
     callers = bh.Scenario(scenario.arrivals, scenario.service)
-    hindsight = Hindsight(days, handle_times_of(days), callers, bh.ServiceLevel(20))
+    hindsight = Hindsight(days, handle_times_of(days, [1]), callers, bh.ServiceLevel(20))
     calls, found = days.offered * hindsight.is_staffed, {}
     for name, prediction in {
         "calibrated": hindsight.predict(scenario.availability, scenario.patience),

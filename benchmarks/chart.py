@@ -1,4 +1,4 @@
-"""docs/errors.png: each method's error."""
+"""docs/background/errors.png: each method's error."""
 
 from pathlib import Path
 
@@ -21,4 +21,4 @@ def draw(results):
         axis.invert_yaxis()
         axis.spines[["top", "right"]].set_visible(False)
     axes[0].legend(frameon=False)
-    figure.savefig(Path(__file__).parent.parent / "docs/errors.png", dpi=100)
+    figure.savefig(Path(__file__).parent.parent / "docs/background/errors.png", dpi=100)

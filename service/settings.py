@@ -1,4 +1,4 @@
-"""Settings, from BUSYHOUR_* environment variables. docs/deployment.md lists them."""
+"""Settings, from BUSYHOUR_* environment variables. docs/guides/deployment.md lists them."""
 
 import os
 from pathlib import Path

@@ -5,10 +5,10 @@ Erlang C and Erlang A. A delayed caller's offered wait v has a density proportio
 
     exp(∫₀ᵛ (λḠ − nμ) / w) / w,   where w = 1 + (z − 1) Ḡ and Ḡ is the tail of patience.
 
-Given v, the number ahead is negative binomial, with mean (λ + (z − 1) nμ) H / w and z / w times
-that variance, where H = ∫₀ᵛ Ḡ. For z = 1 it is Poisson (Movaghar 1998). So with L places to wait in,
-the density gains the factor P(fewer than L ahead), and those who would have L ahead are blocked.
-It is summed outward from its peak, so nothing overflows however large the centre.
+Given v, the number ahead is negative binomial. Its variance is D = z / w times its mean, which is
+(λ + (z − 1) nμ) H / w + D − 1, where H = ∫₀ᵛ Ḡ. For z = 1 it is Poisson (Movaghar 1998). So with L
+places to wait in, the density gains the factor P(fewer than L ahead), and those who would have L
+ahead are blocked. It is summed outward from its peak, so nothing overflows in any size of centre.
 """
 
 import math
@@ -151,7 +151,7 @@ def _lines_at(patience: Patience, cell: int, wait: float, queue: Queue) -> _Line
     staying, w, _ = _slope(patience, cell, wait, queue)
     held, dispersion = _held(patience, cell, wait), max(z / w, 1.0)
     joining = rate + added_rate(z, rate * staying, capacity)
-    admitted, blocked = fewer_than(places, joining * held / w, dispersion)
+    admitted, blocked = fewer_than(places, joining * held / w + dispersion - 1, dispersion)
     return _Lines(
         admitted, blocked, -places * blocked * dispersion * staying / max(held, 0.1 / joining)
     )

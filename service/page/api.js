@@ -1,13 +1,14 @@
 // Calls to the public API. A refusal becomes a Problem; a 401 asks for a key and tries again.
 
 export class Problem extends Error {
-  constructor(detail, errors = []) {
+  constructor(detail, { errors = [], reading = null, status = 0 } = {}) {
     super(detail);
-    this.errors = errors;
+    Object.assign(this, { errors, reading, status });
   }
 }
 
 let asking = null;
+let cancelling = null;
 
 function askForKey(wasWrong) {
   const form = document.getElementById("key-form");
@@ -28,7 +29,7 @@ function askForKey(wasWrong) {
   return asking;
 }
 
-export async function call(path, options = {}) {
+async function call(path, options = {}) {
   const key = sessionStorage.getItem("key");
   const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
   const response = await fetch(path, { ...options, headers }).catch((error) => {
@@ -40,7 +41,7 @@ export async function call(path, options = {}) {
   }
   if (!response.ok) {
     const problem = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
-    throw new Problem(problem.detail, problem.errors);
+    throw new Problem(problem.detail, problem);
   }
   return response;
 }
@@ -59,14 +60,34 @@ export async function upload(path, file, query, signal) {
   return (await call(`${path}?${query}`, { method: "POST", headers, body: file, signal })).json();
 }
 
-export async function simulate(submission, onProgress, signal) {
-  let job = await ask("simulations", submission, signal);
-  while (job.status === "queued" || job.status === "running") {
-    onProgress(job);
-    job = await (await call(`simulations/${job.id}?wait=0.4`, { signal })).json();
+// Submit to /jobs or /simulations, and follow the job. An abort cancels it on the service too.
+export async function job(path, submission, { signal, progress }) {
+  await cancelling; // or a repeat of the same submission would be cancelled with it
+  let found = await ask(path, submission);
+  const place = `${path}/${found.id}`;
+  try {
+    signal.throwIfAborted();
+    while (found.status === "queued" || found.status === "running") {
+      progress(found.progress, found.status === "queued" ? "Waiting for a worker" : "");
+      found = await (await call(`${place}?wait=0.4`, { signal })).json();
+    }
+  } catch (problem) {
+    if (signal.aborted) await (cancelling = call(place, { method: "DELETE" }).catch(() => {}));
+    throw problem;
   }
-  if (!job.result) throw new Problem(job.error ?? "The simulation was cancelled.");
-  return job.result;
+  if (found.status !== "succeeded") throw new Problem(found.error ?? "The job was cancelled.");
+  return found.result ?? (await call(`${place}/answer`, { signal })).json();
+}
+
+// A route's answer: as a job if it is long, or turns out to be, and if the service runs jobs.
+export async function answer(kind, request, work, isLong = false) {
+  try {
+    return await (isLong ? job("jobs", { kind, request }, work) : ask(kind, request, work.signal));
+  } catch (problem) {
+    if (!isLong && problem.message.includes("/jobs")) return job("jobs", { kind, request }, work);
+    if (isLong && problem.status === 503) return ask(kind, request, work.signal);
+    throw problem;
+  }
 }
 
 export function asCurl(path, body) {

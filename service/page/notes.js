@@ -1,37 +1,59 @@
-// Errors and warnings, each shown beside what caused it. All text is set as text.
+// Errors and warnings, each shown beside the input that can mend it, in the page's own words.
 
-const PLACE_OF_FIELD = [
-  ["targets", "target"],
-  ["answer_within", "target"],
-  ["patience", "patience"],
-  ["arrivals.forecast_cv", "error"],
-  ["shrinkage", "shrinkage"],
-  ["service", "handle"],
-  ["arrivals", "forecast"],
+import { html } from "./dom.js";
+
+const IN_PAGE_TERMS = [
+  [/set warm_start, or give a constant rate/, "tick “Calls are in progress at the start” under More settings"],
+  [/set min_interval_service_level/, "give a level that no interval may fall below"],
+  [/[Gg]ive patience/, "say when callers hang up"],
+  [/[Aa]dd servers/, "Add agents"],
+  [/[Rr]aise max_(count|agents)/, "Raise “At most”"],
+  [/widen first_start and last_start, set repeat_every/, "widen the starts"],
+  [/For more work, lower precision\./, ""],
+  [/set column volume=\*/, "tick “Each column of numbers is a queue”"],
+  [/([Ss])et column (?:to )?(\w+)=\S+/g, (_, s, role) => `${s}et a column's role to “${role.replaceAll("_", " ")}”`],
+  [/([Ss])et column\b/g, "$1et the columns' roles"],
+  [/fit the file as a call log/, "drop it on “Call log”, under More settings"],
+  [/([Ss])et answer_within/, "$1et the threshold"],
+  [/forecast_cv/g, "forecast error"],
 ];
-const PLACE_OF_WARNING = { stranded: "patience", unstable: "patience" };
-const READING_OPTIONS = ["date_order", "decimal", "duration_unit", "column"];
 
-export function note(place, kind, text) {
-  const box = document.getElementById(`${place}-notes`);
-  box.append(Object.assign(document.createElement("p"), { className: kind, textContent: text }));
+export function note(box, kind, text, ...more) {
+  const words = IN_PAGE_TERMS.reduce((so, [from, to]) => so.replace(from, to), text);
+  box.append(html("p", { className: kind }, words, ...more));
 }
 
-export function clear(...places) {
-  for (const place of places) document.getElementById(`${place}-notes`).replaceChildren();
+export function warn(box, warnings) {
+  for (const message of new Set(warnings.map((each) => each.message))) note(box, "warning", message);
 }
 
-export function warn(warnings, place) {
-  for (const { code, message } of warnings) note(PLACE_OF_WARNING[code] ?? place, "warning", message);
+export function mark(input, text) {
+  const box = html("div", { className: "notes beside", role: "alert" });
+  input.setAttribute("aria-invalid", true);
+  input.closest("details")?.setAttribute("open", "");
+  (input.closest(".pair") ?? input.closest(".field, .scroll")).after(box);
+  note(box, "error", text);
 }
 
-export function blame(problem, place) {
-  if (problem.name === "AbortError") return;
-  if (!problem.errors?.length) note(place, "error", problem.message);
+export function unmark() {
+  for (const box of document.querySelectorAll(".beside")) box.remove();
+  for (const input of document.querySelectorAll("[aria-invalid]")) input.removeAttribute("aria-invalid");
+}
+
+// The input in use whose field is the longest start of this path.
+function inputFor(path) {
+  const inputs = [...document.querySelectorAll("[data-field]")].filter((each) => !each.closest("[hidden]"));
+  const owners = inputs.filter(({ dataset }) => `${path}.`.startsWith(`${dataset.field}.`));
+  return owners.sort((a, b) => b.dataset.field.length - a.dataset.field.length)[0];
+}
+
+export function blame(box, problem) {
+  if (!problem.errors?.length) note(box, "error", problem.message);
   for (const { loc, message } of problem.errors ?? []) {
-    const path = loc.join(".");
-    const own = place === "plan" && PLACE_OF_FIELD.find(([field]) => path.startsWith(field))?.[1];
-    note(own || place, "error", path === "file" && !message.startsWith("row") ? `The file: ${message}` : message);
-    if (READING_OPTIONS.includes(path)) document.getElementById("reading").open = true;
+    const path = loc.join(".").replace(/^(request\.)?(queues\.\d+\.)?/, "");
+    const input = inputFor(path);
+    const text = `${path.split(".").findLast(isNaN)?.replaceAll("_", " ") ?? "The request"}: ${message}`;
+    if (input) mark(input, text);
+    note(box, "error", text);
   }
 }

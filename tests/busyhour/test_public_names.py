@@ -7,9 +7,10 @@ Linear Lognormal MarshallOlkin Polynomial RandomlyRepeated Scenario ServiceLevel
 Weibull WithinBatch backtest calibrate capacity delay_probability delay_profile
 departure_rate fit peak_congestion peakedness read_calls read_forecasts read_report
 staffing tandem_wait variance_profile
+Break Centre Group Queue Redial ShiftType Skill multi_skill_delay multi_skill_staffing shifts
 """
 
 
 def test_every_released_name_is_still_there_and_none_is_added_by_accident():
-    assert sorted(busyhour.__all__) == RELEASED.split()
+    assert sorted(busyhour.__all__) == sorted(RELEASED.split())
     assert all(callable(getattr(busyhour, name)) for name in busyhour.__all__)

@@ -50,4 +50,4 @@ def test_each_answer_has_exactly_the_fields_of_its_schema(kind):
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1"])
 def test_text_in_a_sheet_never_becomes_a_formula(text):
-    assert as_csv([{"queue": [text], "agents": [3]}]).splitlines()[1] == f"'{text},3"
+    assert as_csv({"queue": [text], "agents": [3]}).splitlines()[1] == f"'{text},3"

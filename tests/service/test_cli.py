@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 
 from benchmarks.processes import BUSYHOUR
@@ -114,3 +115,12 @@ def test_a_plan_counts_people_and_its_sheet_is_a_roster_to_predict(tmp_path):
     run("staff", file, "--aht", 300, "-o", tmp_path / "plan.csv")
     predicted = json.loads(run("predict", tmp_path / "plan.csv", *options).stdout)["plans"][0]
     assert predicted["overall"] == pytest.approx(plan["overall"])
+
+
+def test_shifts_need_no_flags_and_a_workbook_is_a_real_one(tmp_path):
+    assert run("shifts", SAMPLES / "forecast.csv", "-o", tmp_path / "s.xlsx").returncode == 0
+    book = openpyxl.load_workbook(tmp_path / "s.xlsx")
+    shifts, intervals = (list(book[name].values) for name in ("Shifts", "Intervals"))
+    assert shifts[0][:5] == ("queue", "type", "count", "start", "end")
+    at_opening = sum(row[2] for row in shifts[1:] if row[3] == "2026-03-23T08:00:00")
+    assert at_opening == intervals[1][intervals[0].index("on_duty")]

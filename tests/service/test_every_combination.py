@@ -1,14 +1,17 @@
 """Requests drawn from the whole vocabulary are answered or refused, and nothing else."""
 
+import gc
 import json
 import os
 import random
 from contextlib import suppress
 
 import pytest
+from numba.core.dispatcher import Dispatcher
 
 from busyhour.errors import InputError
 from busyhour.simulation.run import Chunk
+from schemas import warm_up
 from schemas.catalogue import QUESTIONS
 from schemas.simulations import SUBMISSIONS
 from schemas.staffing import StaffingRequest
@@ -48,6 +51,22 @@ DEPENDENCE = [
     {"type": "within_batch", "rho": 0.5},
     {"type": "marshall_olkin", "rho": [0.5]},
 ]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiling_never_falls_on_a_request():
+    def compiled():
+        kernels = [
+            each
+            for each in gc.get_objects()
+            if type(each).__module__.startswith("numba") and isinstance(each, Dispatcher)
+        ]
+        return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
+
+    warm_up.warm(*warm_up.STAGES)
+    before = compiled()
+    yield
+    assert compiled() - before == set()
 
 
 def draw(kind, seed):

@@ -5,13 +5,17 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import openpyxl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.processes import Service
+from busyhour.files import forecast_columns, log_columns, report_columns
+from schemas.calibration import CalibrateQuery
+from schemas.files import ForecastQuery
 
 SAMPLES = Path(__file__).parents[2] / "samples"
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=40_000)
 
 
 @pytest.fixture(scope="module")
@@ -32,62 +36,174 @@ def page(browser, service):
     page.on("pageerror", faults.append)
     page.on("request", lambda request: service.url in request.url or faults.append(request.url))
     page.goto(service.url)
-    expect(page.locator("#simulate")).to_be_enabled()
+    summary_has(page, "You need")
     yield page
     page.close()
     assert faults == []
 
 
-def paste(page, text):
-    page.get_by_text("Or paste cells").click()
-    page.fill("#pasted", text)
+def summary_has(page, text):
+    expect(page.locator("#summary")).to_contain_text(text)
 
 
-def test_the_sample_is_planned_simulated_downloaded_and_copied(page):
-    expect(page.locator("#summary")).to_contain_text("misses the target in none of 24 intervals")
-    expect(page.locator("figure svg")).to_have_count(4)
+def give(page, text, name="forecast"):
+    file = {"name": "mine.csv", "mimeType": "text/csv", "buffer": text.encode()}
+    page.set_input_files(f"#{name}-file", file)
+
+
+def downloaded(page, button):
+    with page.expect_download() as download:
+        page.click(button)
+    return download.value.suggested_filename, Path(download.value.path())
+
+
+def test_the_sample_is_planned_simulated_and_copied(page):
+    expect(page.locator("#totals dt")).to_contain_text(["Service level", "Occupancy", "FTE"])
+    expect(page.locator("#tables tbody tr")).to_have_count(24)
     page.focus("#simulate")
     page.keyboard.press("Enter")
     expect(page.locator("#action-notes")).to_contain_text("simulated calls")
     assert page.locator("svg .dots").get_attribute("d").count("M") == 24
-    with page.expect_download() as download:
-        page.click("#download")
-    assert Path(download.value.path()).read_text().startswith("start,volume,agents")
     page.click("#copy")
-    copied = subprocess.run(["sh", "-c", page.input_value("#curl")], capture_output=True, text=True)
+    copied = subprocess.run(
+        ["sh", "-c", page.input_value("#copied")], capture_output=True, text=True
+    )
     assert '"scheduled_agents"' in copied.stdout
+    page.get_by_text("Copy for a spreadsheet").click()
+    assert page.input_value("#copied").splitlines()[1].startswith("2026-03-23 08:00\t143\t")
+
+
+def test_the_calculator_gives_erlang_cs_answer_and_keeps_its_settings(page):
+    page.get_by_role("link", name="Calculator").click()
+    for name, value in {"calls": "100", "handle": "600", "patience": "", "error": "0"}.items():
+        page.fill(f"#{name}", value)
+    summary_has(page, "You need 40 agents")
+    expect(page.locator("tr.chosen td").first).to_have_text("40")
+    page.reload()
+    summary_has(page, "You need 40 agents")
+
+
+def test_totals_are_planned_for_chat_for_email_and_by_the_day(page):
+    page.check("#from-totals")
+    page.select_option("#channel", "chat")
+    page.select_option("#window", "day")
+    summary_has(page, "over each day")
+    expect(page.locator("#source")).to_have_text("Your total")
+    page.select_option("#window", "interval")
+    page.select_option("#channel", "email")
+    summary_has(page, "within 24 hours.")
+
+
+def test_queues_are_added_or_shared_and_work_can_be_cancelled(page):
+    rows = (f"{name},9:{minute},60,200\n" for name in "AB" for minute in ("00", "30"))
+    give(page, "queue,time,calls,aht\n" + "".join(rows))
+    page.select_option("#queue", "all")
+    expect(page.locator("#tables tbody td").nth(1)).to_have_text("120")
+    with page.expect_response(lambda response: response.request.method == "DELETE") as cancelled:
+        page.select_option("#queue", "teams")
+        page.click("#cancel")
+    assert cancelled.value.json()["status"] == "cancelled"
+    page.get_by_label("B, row 2").select_option("")
+    page.get_by_role("button", name="Remove").and_(page.locator("#teams *")).nth(1).click()
+    summary_has(page, "in every queue")
+    expect(page.locator("#tables th")).to_contain_text(["All-round agents", "B service level"])
+
+
+def test_a_roster_and_shifts_open_on_samples_and_a_refusal_is_beside_its_input(page):
+    page.get_by_role("link", name="Check a roster").click()
+    summary_has(page, "It misses the target in")
+    page.get_by_role("link", name="Make shifts").click()
+    summary_has(page, "paid hours in all")
+    assert page.locator("svg .break[d^=M]").count() > 0
+    page.get_by_label("Hours, row 2").fill("4.25")
+    expect(page.get_by_label("Hours, row 2")).to_have_attribute("aria-invalid", "true")
+    expect(page.locator("svg")).to_have_count(0)
+
+
+def test_a_calibration_carries_over_until_a_bad_report_replaces_it(page):
+    page.get_by_role("link", name="Calibrate").click()
+    summary_has(page, "of your staffed time is there for calls")
+    assert page.input_value("#availability") == "100"
+    page.set_input_files("#report-file", SAMPLES / "report.csv")
+    summary_has(page, "The other tasks now use this")
+    assert float(page.input_value("#availability")) == pytest.approx(91, abs=2)
+    give(page, "nothing here", "report")
+    expect(page.locator("#report-notes .error")).to_be_visible()
+    assert (page.input_value("#availability"), page.locator("#totals dd").count()) == ("100", 0)
 
 
 def test_a_call_log_sets_the_callers(page):
     page.set_input_files("#log-file", SAMPLES / "calls.csv")
     expect(page.locator("#source")).to_have_text("The mean day of calls.csv")
-    expect(page.locator("#simulate")).to_be_enabled()
     assert float(page.input_value("#patience")) == pytest.approx(300, rel=0.1)
 
 
-def test_pasted_cells_stay_text_and_a_missing_handle_time_is_asked_for(page):
-    paste(page, "Queue\tTime\tCalls\n<img src=x>\t9:00\t100\n<img src=x>\t9:30\t120")
+def test_pasted_cells_stay_text_and_downloads_name_their_queue(page):
+    page.locator("#forecast-slot summary").click()
+    page.fill(
+        "#forecast-pasted", "Queue\tTime\tCalls\n<img src=x>\t9:00\t100\n<img src=x>\t9:30\t120"
+    )
     expect(page.locator("#source")).to_have_text("Pasted cells: <img src=x>")
-    expect(page.locator("#handle-notes .error")).to_be_visible()
-    page.fill("#handle", "200")
-    expect(page.locator("#summary")).to_contain_text("of 2 intervals")
+    expect(page.locator("#handle")).to_be_visible()
     assert page.locator("img").count() == 0
+    name, path = downloaded(page, "#download-xlsx")
+    with path.open("rb") as file:
+        assert (name, openpyxl.load_workbook(file)["Plan"]["B3"].value) == (
+            "plan-img-src-x-.xlsx",
+            120,
+        )
+    assert downloaded(page, "#download")[1].read_text().startswith("Start,Calls,Agents")
 
 
-def test_an_ambiguous_file_is_explained_beside_it_and_can_be_settled(page):
-    paste(page, "Start\tCalls\tAHT\n03/04/2026 9:00\t50\t200\n03/04/2026 9:30\t60\t200")
+def test_an_ambiguous_file_is_settled_and_a_columns_role_corrected(page):
+    give(page, "Start,Calls,Other,AHT\n03/04/2026 9:00,50,70,200\n03/04/2026 9:30,60,80,200")
     expect(page.locator("#forecast-notes .error")).to_contain_text("day or the month first")
-    page.select_option("#date_order", "dmy")
-    expect(page.locator("#summary")).to_contain_text("of 2 intervals")
+    expect(page.locator("#tables tr")).to_have_count(0)
+    page.select_option("#forecast-preview [name=date_order]", "dmy")
+    expect(page.locator("#tables td").nth(1)).to_have_text("50")
+    page.get_by_label("Role of Other").select_option("volume")
+    expect(page.locator("#tables td").nth(1)).to_have_text("70")
 
 
-def test_a_narrow_screen_and_the_keyboard(page):
+def test_every_role_and_option_of_the_readers_is_on_the_page(page):
+    offered = page.evaluate("import('./page/inputs/preview.js').then((m) => [m.ROLES, m.OPTIONS])")
+    readers = {"forecast": forecast_columns, "fit": log_columns, "calibrate": report_columns}
+    assert {route: set(roles.split()) for route, roles in offered[0].items()} == {
+        route: set(each.ROLES) for route, each in readers.items()
+    }
+    elsewhere = {
+        "column",
+        "shape",
+        "answer_within",
+        "service_level_rule",
+        "hold_out",
+        "lines",
+        "concurrency",
+    }
+    missing = (
+        {*ForecastQuery.model_fields, *CalibrateQuery.model_fields} - offered[1].keys() - elsewhere
+    )
+    assert {name for name in missing if not name.startswith("redial")} == set()
+
+
+def test_a_month_skips_closed_hours_and_a_day_can_be_picked(page):
+    rows = (
+        f"2026-06-{day:02} {hour}:00,90,200\n" for day in range(1, 29) for hour in range(10, 14)
+    )
+    give(page, "start,calls,aht\n" + "".join(rows))
+    expect(page.locator("#tables tbody tr")).to_have_count(28 * 4)
+    page.select_option("#day", "2026-06-09")
+    expect(page.locator("#tables tbody tr")).to_have_count(4)
+
+
+def test_on_a_phone_inputs_come_first_and_charts_take_the_keyboard(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_timeout(200)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    page.focus("#calls-chart svg")
+    assert page.locator("#inputs").bounding_box()["y"] < page.locator("#charts").bounding_box()["y"]
+    page.locator("#charts svg").first.focus()
     page.keyboard.press("ArrowRight")
-    expect(page.locator("#calls-chart .legend")).to_contain_text("Mon 23 Mar 08:00")
+    expect(page.locator("#charts .legend").first).to_contain_text("Mon 23 Mar 08:00")
 
 
 def test_a_key_is_asked_for_when_the_service_wants_one(browser, tmp_path):

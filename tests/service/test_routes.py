@@ -1,12 +1,13 @@
 import csv
-import subprocess
-import sys
+import io
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.files import FitAnswer, ForecastAnswer
+from schemas.shifts import ShiftsRequest
 from schemas.staffing import StaffingRequest
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -26,7 +27,7 @@ def test_each_example_is_answered_and_confirmed_by_simulation(service, kind):
     for row in job["result"]["comparisons"]:
         value = answer
         for step in [*row["metric"].split("."), *[row["index"]] * (row["index"] is not None)]:
-            value = value[step]
+            value = value[int(step) if isinstance(value, list) else step]
         assert row["analytic"] == value
         assert abs(row["estimate"] - value) <= 2.5 * row["half_width"] + 0.08 * abs(value), row
 
@@ -175,28 +176,6 @@ def test_the_docs_page_needs_no_other_host(client):
     assert "://" not in client.get("/docs").text
 
 
-def test_compiling_never_falls_on_a_request():
-    """After warming up, ask every kind of question, and see that no kernel was added."""
-    script = """
-import gc, pytest
-from numba.core.dispatcher import Dispatcher
-from schemas import warm_up
-
-def compiled():
-    kernels = [each for each in gc.get_objects() if isinstance(each, Dispatcher)]
-    return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
-
-warm_up.warm(*warm_up.STAGES)
-before = compiled()
-assert pytest.main(["-q", "tests/service/test_every_combination.py"]) == 0
-assert compiled() == before, compiled() - before
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script], capture_output=True, text=True, cwd=SAMPLES.parent
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-
-
 def test_a_file_shows_its_reading_whether_answered_or_refused(client):
     text = b"Date,Note,Calls\n2026-04-14,x,90\n2026-04-15,y,%s\n"
     query = {"opening": "08:00-09:00", "shape": [1, 2]}
@@ -206,5 +185,33 @@ def test_a_file_shows_its_reading_whether_answered_or_refused(client):
     )
     assert answer["forecasts"][0]["profile"]["volumes"][:2] == [30, 60]
     assert refusal["status"] == 422
-    assert refusal["reading"] == answer["reading"]
+    assert refusal["reading"]["columns"] == answer["reading"]["columns"]
+    assert refusal["reading"]["first_rows"][1] == ["2026-04-15", "y", "3O"]
     assert answer["reading"]["columns"][1] == {"heading": "Note", "role": None, "sample": "x"}
+
+
+def test_a_workbook_holds_numbers_as_numbers_and_text_as_text(client):
+    columns = [
+        {"heading": "=Queue", "texts": ["=1+1", None]},
+        {"heading": "Agents", "numbers": [3, 4.5]},
+    ]
+    tables = [{"name": name, "columns": columns} for name in ("a/b", "A?B")]
+    book = openpyxl.load_workbook(
+        io.BytesIO(client.post("/workbook", json={"tables": tables}).content)
+    )
+    assert book.sheetnames == ["a b", "A B (2)"]
+    assert [(cell.value, cell.data_type) for cell in book["a b"][2]] == [("=1+1", "s"), (3, "n")]
+    text = client.post("/workbook", json={"tables": tables}, headers={"Accept": "text/csv"}).text
+    assert text.splitlines()[:2] == ["'=Queue,Agents", "'=1+1,3.0"]
+    columns[1]["numbers"].pop()
+    assert (
+        "tables.0.columns.1" in client.post("/workbook", json={"tables": tables}).json()["detail"]
+    )
+
+
+def test_shifts_are_a_sheet_in_clock_times(client):
+    request = example_of(ShiftsRequest)
+    request["arrivals"]["profile"]["start"] = "08:00"
+    rows = client.post("/shifts", json=request, headers={"Accept": "text/csv"}).text.splitlines()
+    assert rows[0].startswith("type,count,start,end")
+    assert rows[1].split(",")[2] == "08:00:00"

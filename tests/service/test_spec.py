@@ -67,7 +67,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
 
 @pytest.mark.parametrize("name", Settings.model_fields)
 def test_every_setting_is_documented(name):
-    assert f"`BUSYHOUR_{name.upper()}`" in (ROOT / "docs/deployment.md").read_text()
+    assert f"`BUSYHOUR_{name.upper()}`" in (ROOT / "docs/guides/deployment.md").read_text()
 
 
 def test_compose_publishes_only_the_api_and_has_no_default_secret():

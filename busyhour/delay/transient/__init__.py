@@ -1,1 +1,1 @@
-"""Waiting through time, by the forward equations. docs/transient.md has the method in full."""
+"""Waiting through time, by the forward equations. docs/background/transient.md has the method."""

@@ -90,6 +90,17 @@ def test_patient_callers_wait_an_erlang_time_from_each_place(rate, lines):
     assert answer.service_level == pytest.approx(chances @ in_time / chances.sum(), abs=1e-8)
 
 
+def test_geometric_batches_lose_those_of_their_callers_who_do_not_fit():
+    generator = np.diag(leaving(10, 15, 0.5, (1,))[1:], -1)
+    for count in range(15):
+        generator[count, count + 1 :] = 4.5 * 0.5 ** np.append(np.arange(1, 15 - count), 14 - count)
+    chances = linalg.null_space((generator - np.diag(generator.sum(axis=1))).T)[:, 0]
+    callers = scenario(9, patience=bh.Exponential(2), batch_size=bh.GeometricSize(2))
+    answer = bh.delay_probability(replace(callers, lines=15), 10)
+    admitted = chances @ leaving(10, 15, 0.5, (1,)) / chances.sum()
+    assert answer.blocking_probability == pytest.approx(1 - admitted / 9, abs=1e-7)
+
+
 def test_lines_that_never_fill_change_nothing():
     callers = scenario(
         50, bh.Lognormal(1, 2), patience=bh.Gamma(2, 0.5), batch_size=bh.GeometricSize(2)

@@ -8,7 +8,7 @@ import busyhour as bh
 from busyhour.delay.transient.phases import phases_of
 from busyhour.delay.transient.solution import solve_profile
 from busyhour.delay.transient.tolerance import EXACT, ROUGH
-from busyhour.model.measures import MEASURES
+from busyhour.model.measures import WAITING_MEASURES
 from busyhour.model.schedule import Schedule
 from busyhour.numerics import second_core
 from busyhour.simulation.waiting import DayWaiting
@@ -41,7 +41,7 @@ def test_the_forward_equations_match_a_matrix_exponential():
 @pytest.mark.parametrize("patience", [None, bh.Exponential(200)])
 def test_exact_follows_shifts_overload_and_empty_intervals(patience):
     answer, found = against_simulation(scenario(DAY, CALL, patience=patience), SERVERS, 4e7)
-    for name in MEASURES:
+    for name in WAITING_MEASURES:
         # Waits that span a change of shift are solved to first order only.
         allowing = 0.001 if name.endswith(("probability", "level", "occupancy")) else 0.02
         for i, value in enumerate(getattr(answer, name)):
@@ -117,7 +117,7 @@ def test_a_flat_cycle_is_the_steady_state():
     ).overall
     steady = bh.delay_probability(scenario(150 / 900, **shared), 54, LEVEL)
     assert list(vars(cycle).values()) == pytest.approx(
-        [getattr(steady, name) for name in MEASURES], rel=0.01
+        [getattr(steady, name) for name in WAITING_MEASURES], rel=0.01
     )
 
 

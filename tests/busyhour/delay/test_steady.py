@@ -4,7 +4,7 @@ from mpmath import exp, gammainc, inf, mpf, quad
 from scipy import stats
 
 import busyhour as bh
-from busyhour.model.measures import MEASURES
+from busyhour.model.measures import WAITING_MEASURES
 from busyhour.simulation.waiting import SteadyWaiting
 from tests.building import UNIT, agrees, codes, scenario, simulated
 
@@ -103,7 +103,9 @@ def test_exact_cases_agree_with_simulation_on_every_measure(given):
         simulated(SteadyWaiting(given, 20, level), 2e7),
     )
     assert answer.method in ("exact", "erlang_a")
-    assert [name for name in MEASURES if not agrees(getattr(answer, name), found[name])] == []
+    assert [
+        name for name in WAITING_MEASURES if not agrees(getattr(answer, name), found[name])
+    ] == []
 
 
 @pytest.mark.parametrize(

@@ -178,3 +178,27 @@ def test_refusals_name_their_field(data, options, field):
     with pytest.raises(bh.InputError) as refusal:
         calibrated(data, **options)
     assert refusal.value.field == field
+
+
+def test_redials_and_the_slowing_of_chats_are_taken_out_of_a_report():
+    """A report of what the formulas themselves say, for chats that slow to 1.5 times 400 s."""
+    agents = 14
+    fields = {"redial": bh.Redial(0.5), "concurrency": (1, 1.25, 1.5)}
+    truth = bh.Scenario(
+        bh.Arrivals(bh.Constant(130 / 1800)),
+        bh.Exponential(400),
+        None,
+        bh.Exponential(200),
+        **fields,
+    )
+    seen = bh.delay_probability(truth, agents, bh.ServiceLevel(20))
+    offered = 130 / (1 - 0.5 * seen.abandon_probability)
+    answered = offered * (1 - seen.abandon_probability)
+    row = offered, answered, seen.occupancy * 3 * agents * 1800 / answered, 100 * seen.service_level
+    times = (f"2026-03-0{day} {i // 2:02}:{i % 2 * 30:02}" for day in (2, 3) for i in range(48))
+    text = "".join(f"{time},{','.join(f'{x:.2f}' for x in row)},{agents}\n" for time in times)
+    report = bh.read_report(f"start,offered,answered,aht,service level %,agents\n{text}".encode())
+    found = bh.calibrate(report, 20, **fields).scenario
+    assert found.service.mean / found.availability == pytest.approx(400, rel=0.02)
+    assert found.arrivals.profile.volumes[20] == pytest.approx(130, rel=0.01)
+    assert found.redial == fields["redial"]

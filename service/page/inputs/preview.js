@@ -1,0 +1,68 @@
+// A file's first rows with each column's role, and the options that correct how it is read.
+
+import { html, select, tableOf } from "../dom.js";
+
+const WHEN = "start date time year month week day minute half_day";
+const FORECAST = `${WHEN} end length zone queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up agents`;
+export const ROLES = {
+  forecast: FORECAST,
+  calibrate: `${FORECAST} forecast abandon_rate service_level speed_of_answer abandon_time staffed_time occupancy`,
+  fit: `${WHEN} dequeued connected ended handle_time talk hold wrap_up wait duration outcome abandoned answered direction queue agent call_id caller`,
+};
+
+// Each option's label, its choices or an example, and the routes that have it if not all.
+export const OPTIONS = {
+  date_order: ["Date order", [["dmy", "Day first"], ["mdy", "Month first"], ["ymd", "Year first"]]],
+  decimal: ["Decimal mark", [["point", "Point: 1.5"], ["comma", "Comma: 1,5"]]],
+  duration_unit: ["Unit of durations", ["milliseconds", "seconds", "minutes", "hours", "days"].map((unit) => [unit, unit])],
+  interval: ["Interval, in seconds", "1800"],
+  opening: ["Opening hours", "08:00-20:00", "forecast"],
+  weekdays: ["Weekdays", "mon-fri"],
+  timezone: ["Time zone", "Europe/Paris"],
+  sheet: ["Sheet", "Its name"],
+  encoding: ["Encoding", "cp1252"],
+  value: ["Words in cells", "abandoned=Lost; ignored=Test"],
+  queue: ["Only these queues", "Sales; Support", "fit calibrate"],
+  first_date: ["First date", "2026-03-01", "fit calibrate"],
+  last_date: ["Last date", "2026-03-31", "fit calibrate"],
+};
+const REPEATED = ["value", "queue"];
+const EVERY_COLUMN = "*";
+
+// `choices` has `roles`, from a role to a column's number or to nothing, and `options`.
+export function queryOf({ roles, options }) {
+  const query = new URLSearchParams(Object.entries(roles).map((pair) => ["column", pair.join("=")]));
+  for (const [name, text] of Object.entries(options)) {
+    for (const part of REPEATED.includes(name) ? text.split(";") : [text]) if (part.trim()) query.append(name, part.trim());
+  }
+  return query;
+}
+
+export function rolesTable(route, { columns, first_rows }, { roles }, onchange) {
+  const offered = [["", "not used"], ...ROLES[route].split(" ").map((role) => [role, role.replaceAll("_", " ")])];
+  const headings = columns.map(({ heading, role }, place) => {
+    const choose = ({ target }) => {
+      for (const each of Object.keys(roles)) if (roles[each] === place + 1) roles[each] = "";
+      if (role) roles[role] ||= "";
+      if (target.value) roles[target.value] = place + 1;
+      onchange();
+    };
+    return html("div", {}, select(offered, role ?? "", { onchange: choose, ariaLabel: `Role of ${heading}` }), heading);
+  });
+  return html("div", { className: "scroll" }, tableOf(headings, first_rows));
+}
+
+export function optionFields(route, { roles, options }, onchange) {
+  const offered = Object.entries(OPTIONS).filter(([, [, , routes]]) => routes?.includes(route) ?? true);
+  const fields = offered.map(([name, [label, kind]]) => {
+    const properties = { name, onchange: ({ target }) => ((options[name] = target.value), onchange()) };
+    const input = Array.isArray(kind)
+      ? select([["", "Work it out"], ...kind], options[name] ?? "", properties)
+      : html("input", { ...properties, placeholder: kind, value: options[name] ?? "" });
+    return html("label", {}, label, input);
+  });
+  const tick = html("input", { type: "checkbox", checked: roles.volume === EVERY_COLUMN });
+  tick.onchange = () => (tick.checked ? (roles.volume = EVERY_COLUMN) : delete roles.volume, onchange());
+  const wide = route === "forecast" ? [html("label", { className: "tick" }, tick, " Each column of numbers is a queue")] : [];
+  return html("div", { className: "options" }, ...fields, ...wide);
+}

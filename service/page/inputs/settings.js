@@ -1,0 +1,54 @@
+// The form's values: kept across reloads, shown only when they apply, and checked.
+
+import { $ } from "../dom.js";
+import { mark } from "../notes.js";
+
+const KEY = "busyhour-settings";
+
+function load() {
+  try {
+    return JSON.parse(localStorage.getItem(KEY)) ?? {};
+  } catch {
+    return {};
+  }
+}
+
+const saved = load();
+const fields = [...$("inputs").querySelectorAll("input, select")].filter(({ id }) => id !== "queue");
+const property = (field) => (field.type === "checkbox" ? "checked" : "value");
+
+for (const field of fields) if (field.id in saved) field[property(field)] = saved[field.id];
+
+export const recall = (name) => saved[name];
+
+export function remember(more = {}) {
+  Object.assign(saved, Object.fromEntries(fields.map((field) => [field.id, field[property(field)]])), more);
+  try {
+    localStorage.setItem(KEY, JSON.stringify(saved));
+  } catch {
+    // A browser that stores nothing still has the settings until it reloads.
+  }
+}
+
+export function reset() {
+  localStorage.removeItem(KEY);
+  $("inputs").reset();
+  location.reload();
+}
+
+export const value = (id) => Number($(id).value);
+export const share = (id) => value(id) / 100;
+
+export function show(conditions) {
+  for (const element of document.querySelectorAll("[data-when]")) {
+    const tests = element.dataset.when.split(" ").map((test) => test.split(/[:,]/));
+    element.hidden = !tests.every(([name, ...values]) => values.includes(conditions[name]));
+  }
+}
+
+export function areValid() {
+  const inputs = [...document.querySelectorAll("main input")];
+  const faulty = inputs.filter((input) => !input.closest("[hidden]") && !input.validity.valid);
+  for (const input of faulty) mark(input, input.validationMessage);
+  return faulty.length === 0;
+}

@@ -1,0 +1,88 @@
+// A place for one file: dropped, chosen or pasted, read by the service, and shown as it was read.
+
+import { Problem, upload } from "../api.js";
+import { $, changed, html } from "../dom.js";
+import { note } from "../notes.js";
+import { OPTIONS, optionFields, queryOf, rolesTable } from "./preview.js";
+
+export class Slot {
+  file = null;
+  isSample = false;
+  #choices = { roles: {}, options: {} };
+  #read = null; // the last query and its answer
+
+  // `samples` are pairs of a file under samples/ and its title. The first is opened at the start.
+  constructor({ name, route, label, hint, when, samples = [], onfile = () => {} }) {
+    Object.assign(this, { name, route, samples, onfile });
+    const input = (this.input = html("input", { id: `${name}-file`, type: "file" }));
+    input.onchange = () => this.take(input.files[0]);
+    const pasted = html("textarea", { id: `${name}-pasted`, rows: 4, ariaLabel: "Pasted cells, with their headings" });
+    pasted.oninput = () => pasted.value.trim() && this.take(new File([pasted.value], "Pasted cells"));
+    const others = samples.length > 1 ? samples : [];
+    const open = (sample) => html("button", { type: "button", className: "link", onclick: () => this.#open(sample).then(changed) }, sample[1]);
+    this.zone = html("div", { className: "drop" }, html("label", { htmlFor: input.id }, label, html("small", {}, hint)), input);
+    this.zone.ondragover = () => this.zone.classList.add("over");
+    this.zone.ondragleave = this.zone.ondrop = () => this.zone.classList.remove("over");
+    const more = html("details", {}, html("summary", {}, `Or paste cells${others.length ? ", or try a sample" : ""}`), pasted, ...others.map(open));
+    $(`${name}-slot`).append(this.zone, more);
+    this.preview = html("details", { id: `${name}-preview`, className: "card empty" });
+    this.preview.dataset.when = when;
+    $("previews").append(this.preview);
+  }
+
+  take(file, isSample = false) {
+    if (!file) return;
+    Object.assign(this, { file, isSample });
+    if (file !== this.input.files[0]) this.input.value = "";
+    this.#choices = { roles: {}, options: {} };
+    this.#read = null;
+    this.preview.classList.add("empty");
+    this.preview.open = !isSample;
+    if (!isSample) this.onfile(), changed();
+  }
+
+  async #open([path, title]) {
+    const file = this.file;
+    const bytes = await (await fetch(`page/samples/${path}`)).blob();
+    if (this.file === file) this.take(new File([bytes], title), true);
+  }
+
+  // The service's answer, which is kept until the file or a choice changes.
+  async read(signal, more = {}) {
+    if (!this.file) await this.#open(this.samples[0]);
+    const query = queryOf(this.#choices);
+    for (const [name, values] of Object.entries(more)) for (const each of [values].flat()) if (each !== "") query.append(name, each);
+    if (this.#read?.query === String(query)) return this.#read.answer;
+    try {
+      const answer = await upload(this.route, this.file, query, signal);
+      this.#read = { query: String(query), answer };
+      this.#show(answer.reading, "warning", answer.warnings.filter(({ code }) => code !== "no_handle_times"));
+      return answer;
+    } catch (problem) {
+      if (signal.aborted) throw problem;
+      this.#read = null;
+      this.preview.open = true;
+      this.#show(problem.reading, "error", problem.errors?.length ? problem.errors : [problem]);
+      throw new Problem(`${this.file.name} cannot be used as it is: see the note on how it was read.`);
+    }
+  }
+
+  #show(reading, kind, messages) {
+    const notes = html("div", { id: `${this.name}-notes`, className: "notes" });
+    const inTerms = (text) => text.replace(/(?<=[Ss]et )\w+/g, (name) => (name in OPTIONS ? `“${OPTIONS[name][0]}”` : name));
+    for (const { loc = [], message } of messages) {
+      const subject = loc[0] === "file" ? (message.startsWith("row") ? "" : "The file ") : loc[0] in OPTIONS ? `${OPTIONS[loc[0]][0]}: ` : "";
+      note(notes, kind, subject + inTerms(message));
+    }
+    const isWanted = kind === "error" || Object.values(this.#choices.options).some(Boolean) || /[Ss]et /.test(notes.textContent);
+    const fields = optionFields(this.route, this.#choices, changed);
+    const count = messages.length && kind === "warning" ? ` (${messages.length} to note)` : "";
+    this.preview.replaceChildren(
+      html("summary", {}, `How “${this.file.name}” was read${count}`),
+      notes,
+      ...(reading?.columns.length ? [rolesTable(this.route, reading, this.#choices, changed)] : []),
+      html("details", { open: isWanted }, html("summary", {}, "Dates, units and other options"), fields),
+    );
+    this.preview.classList.remove("empty");
+  }
+}

@@ -1,0 +1,37 @@
+// The grid of teams against queues.
+
+import { $ } from "../dom.js";
+import { grid } from "./grid.js";
+
+const LEVELS = [["", "–"], ["1", "1"], ["2", "2"], ["3", "3"]];
+let drawn = null;
+
+// At first there is a team for each queue, and one that backs them all up.
+function rowsFor(names) {
+  const signature = JSON.stringify(names);
+  if (drawn?.signature === signature) return drawn.rows;
+  const backup = Object.fromEntries(names.map((_, i) => [i, "2"]));
+  const rows = grid($("teams"), {
+    signature,
+    path: "groups",
+    columns: [
+      { key: "name", heading: "Team", properties: { required: true } },
+      { key: "cost", heading: "Cost an hour", properties: { type: "number", min: 0.01, step: "any", required: true } },
+      { key: "max_agents", heading: "At most", properties: { type: "number", min: 0 } },
+      ...names.map((heading, key) => ({ key, heading, options: LEVELS, field: "skills" })),
+    ],
+    usual: [...names.map((name, i) => ({ name, cost: 20, [i]: "1" })), { name: "All-round", cost: 22, ...backup }],
+    blank: (count) => ({ name: `Team ${count}`, cost: 22, ...backup }),
+  });
+  drawn = { signature, rows };
+  return rows;
+}
+
+export function groupsFor(names) {
+  return rowsFor(names).map((row) => ({
+    name: row.name,
+    cost: row.cost / 3600,
+    max_agents: row.max_agents ? Number(row.max_agents) : undefined,
+    skills: names.flatMap((queue, i) => (row[i] ? [{ queue, priority: Number(row[i]), preference: Number(row[i]) }] : [])),
+  }));
+}

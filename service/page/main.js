@@ -1,0 +1,88 @@
+// Which task is open, and working it out again whenever an input changes.
+
+import { Problem } from "./api.js";
+import { $, changed } from "./dom.js";
+import { demandFor, fitLog } from "./inputs/demand.js";
+import { areValid, remember, reset, show } from "./inputs/settings.js";
+import { blame, unmark } from "./notes.js";
+import { present, withdraw } from "./results/view.js";
+import { cancel, run } from "./results/work.js";
+import { calculator } from "./tasks/calculator.js";
+import { calibrate } from "./tasks/calibrate.js";
+import { plan } from "./tasks/plan.js";
+import { roster } from "./tasks/roster.js";
+import { shifts } from "./tasks/shifts.js";
+
+const TASKS = { calculator, plan, roster, shifts, calibrate };
+const TYPING = 300; // milliseconds of quiet before the work starts
+
+const taskName = () => (Object.hasOwn(TASKS, location.hash.slice(1)) ? location.hash.slice(1) : "plan");
+let demand = null;
+let timer;
+
+function showInputs() {
+  const task = taskName();
+  show({
+    task,
+    origin: $("from-totals").checked ? "totals" : "file",
+    channel: $("channel").value,
+    window: $("window").value,
+    queues: demand?.isChoice && "several",
+    queue: demand?.queues && "teams",
+    handle: (task === "calculator" || (demand && !demand.profile.handle_times)) && "needed",
+  });
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${task}` ? "page" : null;
+}
+
+async function solve(work) {
+  const task = taskName();
+  try {
+    if (task === "calculator") await fitLog(work.signal);
+    else if (task !== "calibrate") demand = await demandFor(task, work.signal);
+  } catch (problem) {
+    if (!work.signal.aborted) demand = null;
+    throw problem;
+  } finally {
+    showInputs();
+  }
+  if (!areValid()) throw new Problem("Fill in the marked field.");
+  return TASKS[task](demand, work);
+}
+
+async function refresh() {
+  unmark();
+  try {
+    const result = await run(solve);
+    if (result) present(result);
+  } catch (problem) {
+    withdraw("There is no answer for these inputs yet.", true);
+    blame($("plan-notes"), problem);
+    $("again").hidden = !(problem.status >= 429 || problem.message.includes("cannot be reached"));
+    if (!(problem instanceof Problem)) throw problem;
+  }
+}
+
+function restart(delay) {
+  cancel();
+  clearTimeout(timer);
+  withdraw("Working it out…");
+  remember();
+  showInputs();
+  timer = setTimeout(refresh, delay);
+}
+
+document.addEventListener("inputs-changed", () => restart(TYPING));
+$("inputs").oninput = ({ target }) => target.type !== "file" && changed();
+$("inputs").onsubmit = (event) => event.preventDefault();
+$("reset-all").onclick = reset;
+$("again").onclick = () => restart(0);
+$("cancel").onclick = () => {
+  cancel();
+  if ($("actions").hidden) withdraw("Cancelled.", true), ($("again").hidden = false);
+};
+window.onhashchange = () => {
+  demand = null;
+  withdraw("", true);
+  restart(0);
+};
+restart(0);

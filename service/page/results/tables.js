@@ -1,0 +1,42 @@
+// Tables on the page, on the clipboard and in files. A column is {heading, values, format}.
+
+import { post } from "../api.js";
+import { html, tableOf } from "../dom.js";
+import { number, percent } from "../format.js";
+
+const MOST_ROWS = 200;
+const WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet";
+
+const isText = ({ values }) => values.some((value) => typeof value === "string");
+const everyRow = ({ columns }) => columns[0].values.map((_, i) => i);
+
+// A leading apostrophe keeps a spreadsheet from running text as a formula.
+const inert = (text) => text.replace(/\s+/g, " ").replace(/^(?=\s*[=+\-@"＝＋－＠])/, "'");
+
+function asCells({ columns }, rows) {
+  const local = (value, digits) => value.toLocaleString(undefined, { maximumFractionDigits: digits, useGrouping: false });
+  const cell = ({ values, format }, i) =>
+    values[i] === null ? "" : typeof values[i] === "string" ? inert(values[i]) : format === percent ? `${local(100 * values[i], 2)}%` : local(values[i], 2);
+  return [columns.map(({ heading }) => inert(heading)), ...rows.map((i) => columns.map((column) => cell(column, i)))].map((row) => row.join("\t")).join("\n");
+}
+
+export function tableCard(table, rows = everyRow(table), copy) {
+  const cell = ({ values, format = number }, i) => (values[i] === null ? "–" : typeof values[i] === "string" ? values[i] : format(values[i]));
+  const element = tableOf(table.columns.map(({ heading }) => heading), rows.slice(0, MOST_ROWS).map((i) => table.columns.map((column) => cell(column, i))));
+  element.tBodies[0].rows[table.chosen]?.classList.add("chosen");
+  const more = rows.length > MOST_ROWS ? [html("small", {}, `The first ${MOST_ROWS} of ${number(rows.length)} rows. Pick a day, or copy them all`)] : [];
+  const button = html("button", { onclick: () => copy(asCells(table, rows)) }, "Copy for a spreadsheet");
+  const heading = html("div", { className: "title" }, html("h2", {}, table.name, ...more), button);
+  return html("section", { className: "card" }, heading, html("div", { className: "scroll figures", tabIndex: 0 }, element));
+}
+
+export async function download({ name, tables }, suffix) {
+  const written = tables.map((table) => ({
+    name: table.name,
+    columns: table.columns.map((column) => ({ heading: column.heading, [isText(column) ? "texts" : "numbers"]: column.values })),
+  }));
+  const response = await post("workbook", { tables: written }, undefined, suffix === "csv" ? "text/csv" : WORKBOOK);
+  const href = URL.createObjectURL(await response.blob());
+  html("a", { href, download: `${name.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.${suffix}` }).click();
+  URL.revokeObjectURL(href);
+}

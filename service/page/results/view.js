@@ -1,0 +1,104 @@
+// Showing a task's result: totals, then charts, then tables.
+//
+// A result has `name` (for downloads), `source`, `summary`, `totals`, `warnings`, `charts` and
+// `tables`. One through time has `labels` and `open`. It may have the `kind` and `request` that
+// gave it, and `adopt`, which carries it into the other tasks.
+
+import { asCurl, job } from "../api.js";
+import { $, html } from "../dom.js";
+import { dateOf, dayOf, number, sum } from "../format.js";
+import { blame, note, warn } from "../notes.js";
+import { drawBars } from "./bars.js";
+import { drawChart } from "./chart.js";
+import { download, tableCard } from "./tables.js";
+import { run } from "./work.js";
+
+let shown = null;
+
+// What is on show no longer matches the inputs. It fades while there is more to come.
+export function withdraw(summary, isFinal = false) {
+  shown = null;
+  $("summary").textContent = summary;
+  $("results").setAttribute("aria-busy", !isFinal);
+  $("actions").hidden = $("copied").hidden = $("again").hidden = true;
+  for (const id of ["plan-notes", "action-notes", ...(isFinal ? ["source", "totals", "charts", "tables"] : [])]) $(id).replaceChildren();
+}
+
+export function present(result) {
+  shown = result;
+  $("source").textContent = result.source;
+  $("summary").textContent = result.summary;
+  const total = ([name, text, detail = ""]) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
+  $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));
+  warn($("plan-notes"), result.warnings);
+  offerDays(result);
+  $("simulate").hidden = $("copy").hidden = !result.kind;
+  $("adopt").hidden = !result.adopt;
+  $("actions").hidden = false;
+  $("results").setAttribute("aria-busy", false);
+  draw();
+}
+
+function offerDays({ labels = [], open }) {
+  const before = $("day").value;
+  const dates = open ? [...new Set(labels.filter((_, i) => open[i]).map(dateOf))] : [];
+  $("day").replaceChildren(new Option("All days", ""), ...dates.map((date) => new Option(dayOf(date), date)));
+  $("day").value = dates.length > 1 && dates.includes(before) ? before : "";
+  $("day").hidden = dates.length < 2;
+}
+
+function draw() {
+  if (!shown) return;
+  const { labels = [], open, charts, tables, simulated } = shown;
+  const places = labels.map((_, i) => i).filter((i) => (open?.[i] ?? true) && labels[i].startsWith($("day").value));
+  const drawn = places.length ? charts.filter(Boolean) : [];
+  const figures = drawn.map(({ title }) => html("figure", { className: "card" }, html("figcaption", {}, title)));
+  $("charts").replaceChildren(...figures);
+  drawn.forEach((chart, i) => {
+    const dots = chart.isSimulated && simulated && { name: "Simulated", form: "dots", tone: "simulated", values: simulated };
+    if (chart.shifts) drawBars(figures[i], chart, labels, places);
+    else drawChart(figures[i], { ...chart, series: [...chart.series, dots] }, labels, places);
+  });
+  const rowsOf = ({ byInterval, days }) => (byInterval ? places : days?.flatMap((day, i) => (day.startsWith($("day").value) ? [i] : [])));
+  $("tables").replaceChildren(...tables.map((table) => tableCard(table, rowsOf(table), copy)));
+}
+
+async function copy(text) {
+  $("action-notes").replaceChildren();
+  Object.assign($("copied"), { value: text, hidden: false });
+  // Browsers allow the clipboard only on HTTPS or localhost.
+  const isCopied = await navigator.clipboard?.writeText(text).then(() => true, () => false);
+  if (isCopied) $("copied").hidden = true;
+  else $("copied").focus(), $("copied").select();
+  note($("action-notes"), "info", isCopied ? "Copied." : "Press Ctrl+C or ⌘C to copy the selected text.");
+}
+
+async function simulate() {
+  const { kind, request, labels = [] } = shown;
+  const found = await run((work) => job("simulations", { kind, request, precision: 0.05, max_customers: 300_000_000 }, work));
+  if (!found) return;
+  const rows = found.comparisons.filter((row) => /^(queues\.\d+\.)?service_level$/.test(row.metric) && row.estimate !== null);
+  const gap = sum(rows.map((row) => Math.abs(row.analytic - row.estimate))) / Math.max(rows.length, 1);
+  const calls = found.customers.toLocaleString("en", { notation: "compact", compactDisplay: "long" });
+  note($("action-notes"), "info", `Over ${calls} simulated calls, the service level is off by ${number(100 * gap)} points on average.`);
+  shown.simulated = labels.map(() => null);
+  for (const row of rows) shown.simulated[row.index] = row.estimate;
+  draw();
+}
+
+const actions = {
+  simulate,
+  download: () => download(shown, "csv"),
+  "download-xlsx": () => download(shown, "xlsx"),
+  copy: () => copy(asCurl(shown.kind, shown.request)),
+  adopt: async () => (shown.adopt(), note($("action-notes"), "info", "The other tasks now use it.")),
+};
+for (const [id, action] of Object.entries(actions)) {
+  $(id).onclick = () => {
+    $("action-notes").replaceChildren();
+    action().catch((problem) => blame($("action-notes"), problem));
+  };
+}
+$("day").onchange = draw;
+let width = innerWidth;
+window.onresize = () => width !== innerWidth && ((width = innerWidth), draw());

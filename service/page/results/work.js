@@ -1,0 +1,34 @@
+// The one piece of work under way: its progress, and its cancelling.
+
+import { $ } from "../dom.js";
+
+const PATIENCE = 400; // milliseconds before progress is shown
+let current = new AbortController();
+let timer;
+
+export function cancel() {
+  current.abort();
+  clearTimeout(timer);
+  $("working").hidden = true;
+}
+
+// Runs `action({signal, progress})` in place of any before it. Returns undefined if it was cancelled.
+export async function run(action) {
+  cancel();
+  const { signal } = (current = new AbortController());
+  const progress = (share, doing = "") => {
+    if (signal.aborted) return;
+    share ? ($("progress").value = share) : $("progress").removeAttribute("value");
+    $("doing").textContent = doing || (share ? `${Math.round(100 * share)}%` : "");
+  };
+  progress(0);
+  timer = setTimeout(() => ($("working").hidden = false), PATIENCE);
+  try {
+    const result = await action({ signal, progress });
+    return signal.aborted ? undefined : result;
+  } catch (problem) {
+    if (!signal.aborted) throw problem;
+  } finally {
+    if (!signal.aborted) cancel();
+  }
+}

@@ -1,0 +1,58 @@
+// The totals, charts and columns that several tasks share.
+
+import { counted, inTable, number, percent, seconds, sum } from "../format.js";
+import { isEmail, threshold } from "../inputs/request.js";
+import { share, value } from "../inputs/settings.js";
+
+const WORKING_DAYS = 5;
+
+export const isLong = ({ volumes }) => volumes.length > 700 || isEmail();
+export const hoursOf = (agents, { length }) => (sum(agents) * length) / 3600;
+export const target = () => `${percent(share("target"))} within ${isEmail() ? counted(threshold() / 3600, "hour") : counted(threshold(), "second")}`;
+export const misses = (levels) => levels.filter((level) => level !== null && level < share("target") - 1e-9).length;
+
+export function measureTotals(measures) {
+  const shown = (name, format) => (measures[name] === null ? "–" : format(measures[name]));
+  return [
+    ["Service level", shown("service_level", percent)],
+    ["Speed of answer", shown("average_speed_of_answer", seconds)],
+    ["Hang up", shown("abandon_probability", percent)],
+    measures.blocking_probability > 0 && ["Busy signal", shown("blocking_probability", percent)],
+    ["Occupancy", shown("occupancy", percent)],
+  ];
+}
+
+// Whole weeks lose their last weekend, which a file need not list.
+export function fteTotal(hours, { length, volumes }) {
+  const days = Math.ceil((length * volumes.length) / 86400);
+  const weeks = days < WORKING_DAYS ? days / WORKING_DAYS : Math.max(days / 7, Math.floor((days + 2) / 7));
+  return ["FTE", number(hours / weeks / value("week")), days < WORKING_DAYS ? "if five days are like this" : `at ${value("week")} hours a week`];
+}
+
+export const startColumns = ({ labels, profile }) => [
+  { heading: "Start", values: labels.map(inTable) },
+  { heading: "Calls", values: profile.volumes },
+];
+
+export const measureColumns = (answer) =>
+  [
+    { heading: "Service level", values: answer.service_level, format: percent },
+    { heading: "Speed of answer (s)", values: answer.average_speed_of_answer },
+    { heading: "Hang up", values: answer.abandon_probability, format: percent },
+    answer.blocking_probability.some(Boolean) && { heading: "Busy signal", values: answer.blocking_probability, format: percent },
+    { heading: "Occupancy", values: answer.occupancy, format: percent },
+  ].filter(Boolean);
+
+export function levelChart(title, ...series) {
+  const rule = { name: "Target", form: "rule", tone: "plain", values: series[0].values.map(() => share("target")) };
+  return { title, format: percent, fromZero: false, isSimulated: true, series: [...series, rule] };
+}
+
+export const line = (name, tone, values) => ({ name, form: "line", tone, values });
+export const steps = (name, tone, values) => ({ name, form: "steps", tone, values });
+
+export const callsChart = ({ volumes }) => ({
+  title: "Calls per interval",
+  height: 150,
+  series: [{ name: "Forecast", form: "bars", tone: "plain", values: volumes }],
+});

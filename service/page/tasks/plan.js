@@ -1,0 +1,58 @@
+// Agents for each interval of a forecast, beside Erlang C's.
+
+import { answer } from "../api.js";
+import { $ } from "../dom.js";
+import { counted, number, percent } from "../format.js";
+import { isEmail, openIntervals, scenarioFor, targets } from "../inputs/request.js";
+import { share, value } from "../inputs/settings.js";
+import * as part from "./parts.js";
+import { teams } from "./teams.js";
+
+function summaryOf(staffed, erlang, hours, erlangHours) {
+  const when = isEmail() ? "" : $("window").value === "day" ? " over each day" : " in every interval";
+  const first = `You need ${number(hours, 0)} agent hours to answer ${part.target()}${when}.`;
+  if (!erlang) return first;
+  const gap = Math.round(erlangHours - hours);
+  const size = gap ? `${counted(Math.abs(gap), "hour")} ${gap > 0 ? "more" : "less"}` : "about the same";
+  const missed = part.misses(erlang.service_level);
+  const outcome = $("window").value === "day" || !missed
+    ? `reach ${percent(erlang.overall.service_level)} overall`
+    : `miss the target in ${number(missed)} of ${counted(staffed.agents.filter(Boolean).length, "interval")}`;
+  return `${first} Erlang C would staff ${size}, and ${outcome}.`;
+}
+
+export async function plan(demand, work) {
+  if (demand.queues) return teams(demand, work);
+  const { profile, labels, queue, source } = demand;
+  const [callers, open, isLong] = [scenarioFor(demand), openIntervals(profile), part.isLong(profile)];
+  const request = { ...callers, targets: targets(profile), shrinkage: share("shrinkage"), min_agents: value("min-agents"), open };
+  const staffed = await answer("staffing", request, work, isLong);
+  const compares = $("compare").checked && !isEmail() && open.includes(true);
+  const erlang = compares && (await answer("delay-profile", { ...callers, servers: staffed.erlang_c_agents, open }, work, isLong));
+  const [hours, scheduled] = [staffed.agent_time / 3600, staffed.scheduled_time / 3600];
+  const toSchedule = request.shrinkage > 0 && { name: "To schedule", form: "rule", tone: "ours", values: staffed.scheduled_agents };
+  const columns = [
+    ...part.startColumns(demand),
+    { heading: "Agents", values: staffed.agents },
+    { heading: "To schedule", values: staffed.scheduled_agents },
+    ...(erlang ? [{ heading: "Erlang C", values: staffed.erlang_c_agents }] : []),
+    ...part.measureColumns(staffed),
+  ];
+  return {
+    name: `plan ${queue ?? source}`,
+    source,
+    summary: summaryOf(staffed, erlang, hours, part.hoursOf(staffed.erlang_c_agents, profile)),
+    totals: [...part.measureTotals(staffed.overall), ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`], part.fteTotal(scheduled, profile)],
+    warnings: staffed.warnings,
+    labels,
+    open,
+    charts: [
+      { title: "Agents taking calls", series: [part.steps("Busyhour", "ours", staffed.agents), erlang && part.steps("Erlang C", "erlang", staffed.erlang_c_agents), toSchedule] },
+      part.levelChart("Service level that the plan would really deliver", part.line("Busyhour", "ours", staffed.service_level), erlang && part.line("Erlang C", "erlang", erlang.service_level)),
+      part.callsChart(profile),
+    ],
+    tables: [{ name: "Plan", byInterval: true, columns }],
+    kind: "staffing",
+    request,
+  };
+}

@@ -1,0 +1,54 @@
+// What a roster will deliver, and where it has too few agents or too many.
+
+import { Problem, answer } from "../api.js";
+import { clockOf, counted, dayOf, number, percent } from "../format.js";
+import { isEmail, scenarioFor, targets } from "../inputs/request.js";
+import { share } from "../inputs/settings.js";
+import * as part from "./parts.js";
+
+function summaryOf({ overall, service_level }, labels) {
+  const [missed, measured] = [part.misses(service_level), service_level.filter((level) => level !== null)];
+  if (!measured.length) return "There are no calls to answer.";
+  const first = `This roster answers ${percent(overall.service_level)} in time`;
+  if (!missed) return `${first}, and meets ${part.target()} in every interval.`;
+  const worst = measured.reduce((a, b) => Math.min(a, b));
+  const label = labels[service_level.indexOf(worst)];
+  const when = `${clockOf(label)}${dayOf(label) && ` on ${dayOf(label)}`}`;
+  return `${first}. It misses the target in ${number(missed)} of ${counted(measured.length, "interval")}, and falls to ${percent(worst)} at ${when}.`;
+}
+
+export async function roster(demand, work) {
+  const { profile, labels, queue, source } = demand;
+  if (!demand.servers) throw new Problem("The file has no column of agents. Under how it was read, set a column's role to “agents”.");
+  const servers = demand.servers.map((count) => count * (1 - share("roster-shrinkage")));
+  const open = servers.map((count, i) => Boolean(count || profile.volumes[i]));
+  const [callers, isLong] = [scenarioFor(demand), part.isLong(profile)];
+  const request = { ...callers, servers, open: isEmail() ? undefined : open };
+  const found = await answer("delay-profile", request, work, isLong);
+  const needed = await answer("staffing", { ...callers, targets: targets() }, work, isLong);
+  const hours = part.hoursOf(demand.servers, profile);
+  const columns = [
+    ...part.startColumns(demand),
+    { heading: "Agents", values: servers },
+    { heading: "Needed", values: needed.agents },
+    { heading: "Over or under", values: servers.map((count, i) => count - needed.agents[i]) },
+    ...part.measureColumns(found),
+  ];
+  return {
+    name: `roster ${queue ?? source}`,
+    source,
+    summary: summaryOf(found, labels),
+    totals: [...part.measureTotals(found.overall), ["Agent hours", number(hours, 0), `${number(needed.agent_time / 3600, 0)} needed on calls`], part.fteTotal(hours, profile)],
+    warnings: found.warnings,
+    labels,
+    open,
+    charts: [
+      { title: "Agents taking calls", series: [part.steps("Rostered", "ours", servers), part.steps("Needed", "erlang", needed.agents)] },
+      part.levelChart("Service level", part.line("This roster", "ours", found.service_level)),
+      part.callsChart(profile),
+    ],
+    tables: [{ name: "Roster", byInterval: true, columns }],
+    kind: "delay-profile",
+    request,
+  };
+}

@@ -1,0 +1,68 @@
+// Shifts with their breaks, over the requirement.
+
+import { answer } from "../api.js";
+import { clockOf, counted, inTable, later, number, percent, sum } from "../format.js";
+import { openIntervals, scenarioFor, targets } from "../inputs/request.js";
+import { share, value } from "../inputs/settings.js";
+import { shiftTypesFor } from "../inputs/shift-types.js";
+import * as part from "./parts.js";
+
+// Each shift in intervals, for drawing, and with its times on the file's own clock.
+function described(found, types, { labels, profile }) {
+  const inIntervals = (time) => Math.round(time / profile.length);
+  const label = (time) => labels[inIntervals(time)] ?? later(labels.at(-1), time - (labels.length - 1) * profile.length);
+  return found.shifts.map(({ type, start, breaks, count }) => {
+    const kind = types.findIndex(({ name }) => name === type);
+    const rules = types[kind].breaks.toSorted((a, b) => a.earliest + a.latest - b.earliest - b.latest);
+    const [from, to] = [start, start + types[kind].length].map(label);
+    return {
+      ...{ type, kind, count, from, to, times: breaks.map((time) => clockOf(label(time))).join(", ") },
+      start: inIntervals(start),
+      length: inIntervals(types[kind].length),
+      breaks: breaks.map((time, i) => ({ start: inIntervals(time), length: inIntervals(rules[i].length) })),
+      text: `${count} × ${type}, ${clockOf(from)} to ${clockOf(to)}`,
+    };
+  });
+}
+
+export async function shifts(demand, work) {
+  const { profile, labels, queue, source } = demand;
+  const [shift_types, open] = [shiftTypesFor(demand), openIntervals(profile)];
+  const request = { ...scenarioFor(demand), targets: targets(profile), shrinkage: share("other-shrinkage"), min_agents: value("min-agents"), open, shift_types };
+  const found = await answer("shifts", request, work, true);
+  const rows = described(found, shift_types, demand);
+  const column = (heading, of) => ({ heading, values: rows.map(of) });
+  const size = `${counted(sum(rows.map(({ count }) => count)), "shift")}, ${number(found.cost, 0)} paid hours in all,`;
+  const short = found.shortfall.filter(Boolean).length;
+  const outcome = short
+    ? `are the best that these people can do. They answer ${percent(found.overall.service_level ?? 0)} in time, and fall short in ${counted(short, "interval")}`
+    : `answer ${part.target()}`;
+  return {
+    name: `shifts ${queue ?? source}`,
+    source,
+    summary: `${size} ${outcome}.`,
+    totals: [...part.measureTotals(found.overall), ["Paid hours", number(found.cost, 0), `${number(part.hoursOf(found.required_agents, profile), 0)} required`], part.fteTotal(found.cost, profile)],
+    warnings: found.warnings,
+    labels,
+    open,
+    charts: [
+      { title: "Shifts", shifts: rows, wraps: request.arrivals.profile.periodic, kinds: shift_types.map(({ name }) => name) },
+      { title: "People on duty", series: [part.steps("On duty", "ours", found.on_duty), { name: "Required", form: "bars", tone: "plain", values: found.required_agents }] },
+      part.levelChart("Service level", part.line("These shifts", "ours", found.service_level)),
+    ],
+    tables: [
+      {
+        name: "Shifts",
+        days: rows.map(({ from }) => from),
+        columns: [column("Start", ({ from }) => inTable(from)), column("End", ({ to }) => inTable(to)), column("Shift", ({ type }) => type), column("People", ({ count }) => count), column("Breaks at", ({ times }) => times)],
+      },
+      {
+        name: "Intervals",
+        byInterval: true,
+        columns: [...part.startColumns(demand), { heading: "On duty", values: found.on_duty }, { heading: "Required", values: found.required_agents }, ...part.measureColumns(found)],
+      },
+    ],
+    kind: "shifts",
+    request,
+  };
+}

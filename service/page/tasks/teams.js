@@ -1,0 +1,63 @@
+// Agents for teams that share several queues.
+
+import { Problem, answer } from "../api.js";
+import { counted, number, percent, sum } from "../format.js";
+import { openIntervals, scenarioFor, targets } from "../inputs/request.js";
+import { share, value } from "../inputs/settings.js";
+import { groupsFor } from "../inputs/teams.js";
+import * as part from "./parts.js";
+
+const PRECISION = 0.02; // a quarter of the usual work, for a plan within seconds
+
+function requestFor(demand) {
+  const { availability, lines, service_level_rule, redial, concurrency } = scenarioFor(demand);
+  if (redial || concurrency || value("min-agents") || value("backlog")) {
+    throw new Problem("Teams cannot be planned with chats, redials, a backlog or a minimum of agents. Clear those, or pick one queue.");
+  }
+  const queues = demand.queues.map((each, i) => {
+    const { arrivals, service, dependence, patience, answer_within } = scenarioFor(each);
+    const name = each.queue ?? `Queue ${i + 1}`;
+    return { name, arrivals: { ...arrivals, forecast_cv: 0 }, service, dependence, patience, answer_within, targets: targets(each.profile) };
+  });
+  const groups = groupsFor(queues.map(({ name }) => name));
+  const shared = { forecast_cv: share("error"), shrinkage: share("shrinkage"), open: openIntervals(demand.profile) };
+  return { queues, groups, availability, lines, service_level_rule, ...shared, precision: PRECISION };
+}
+
+export async function teams(demand, work) {
+  const { profile, labels, source } = demand;
+  const request = requestFor(demand);
+  const staffed = await answer("multi-skill-staffing", request, work, true);
+  const [hours, scheduled] = ["agents", "scheduled_agents"].map((name) => sum(staffed.groups.map((group) => part.hoursOf(group[name], profile))));
+  const saved = Math.round(part.hoursOf(staffed.separate_agents, profile) - hours);
+  const beside = saved > 0 ? ` Sharing saves ${counted(saved, "hour")} on staffing each queue alone.` : "";
+  const columns = [
+    ...part.startColumns(demand),
+    ...staffed.groups.map(({ name, agents }) => ({ heading: `${name} agents`, values: agents })),
+    ...staffed.groups.map(({ name, scheduled_agents }) => ({ heading: `${name} to schedule`, values: scheduled_agents })),
+    ...staffed.queues.map(({ name, service_level }) => ({ heading: `${name} service level`, values: service_level, format: percent })),
+  ];
+  const levels = staffed.queues.map(({ name, service_level }, i) => part.line(name, `tone-${i % 6}`, service_level));
+  return {
+    name: `teams ${request.queues.map(({ name }) => name).join(" ")}`,
+    source,
+    summary: `You need ${number(hours, 0)} agent hours to answer ${part.target()} in every queue.${beside}`,
+    totals: [
+      ...part.measureTotals(staffed.overall),
+      ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`],
+      part.fteTotal(scheduled, profile),
+      ["Cost", number(staffed.cost, 0), "before shrinkage"],
+    ],
+    warnings: staffed.warnings,
+    labels,
+    open: request.open,
+    charts: [
+      { title: "Agents in each team", series: staffed.groups.map(({ name, agents }, i) => part.steps(name, `tone-${i % 6}`, agents)) },
+      { ...part.levelChart("Service level in each queue", ...levels), isSimulated: false },
+      part.callsChart(profile),
+    ],
+    tables: [{ name: "Plan", byInterval: true, columns }],
+    kind: "multi-skill-staffing",
+    request,
+  };
+}
