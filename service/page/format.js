@@ -3,7 +3,7 @@
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 export const number = (value, digits = 1) => value.toLocaleString("en", { maximumFractionDigits: digits });
 export const percent = (share) => `${number(100 * share)}%`;
-export const seconds = (value) => (value < 600 ? `${number(value)} s` : value < 7200 ? `${number(value / 60)} min` : `${number(value / 3600)} h`);
+export const seconds = (value) => (value < 600 ? `${number(value, value < 100 ? 1 : 0)} s` : value < 7200 ? `${number(value / 60)} min` : `${number(value / 3600)} h`);
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
 export const dateOf = (label) => (/^\d{4}-/.test(label) ? label.slice(0, 10) : "");

@@ -83,6 +83,6 @@ export class Slot {
       ...(reading?.columns.length ? [rolesTable(this.route, reading, this.#choices, changed)] : []),
       html("details", { open: isWanted }, html("summary", {}, "Dates, units and other options"), fields),
     );
-    this.preview.classList.remove("empty");
+    this.preview.classList.toggle("empty", this.isSample && kind !== "error");
   }
 }

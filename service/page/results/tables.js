@@ -20,9 +20,16 @@ function asCells({ columns }, rows) {
   return [columns.map(({ heading }) => inert(heading)), ...rows.map((i) => columns.map((column) => cell(column, i)))].map((row) => row.join("\t")).join("\n");
 }
 
+// A column's numbers all have one decimal, unless all are whole, so that they line up.
+function writerFor({ values, format }) {
+  const digits = format === percent || values.some((value) => value % 1) ? 1 : 0;
+  const style = new Intl.NumberFormat("en", { style: format === percent ? "percent" : "decimal", minimumFractionDigits: digits, maximumFractionDigits: digits });
+  return (i) => (values[i] === null ? "–" : typeof values[i] === "string" ? values[i] : style.format(values[i]));
+}
+
 export function tableCard(table, rows = everyRow(table), copy) {
-  const cell = ({ values, format = number }, i) => (values[i] === null ? "–" : typeof values[i] === "string" ? values[i] : format(values[i]));
-  const element = tableOf(table.columns.map(({ heading }) => heading), rows.slice(0, MOST_ROWS).map((i) => table.columns.map((column) => cell(column, i))));
+  const writers = table.columns.map(writerFor);
+  const element = tableOf(table.columns.map(({ heading }) => heading), rows.slice(0, MOST_ROWS).map((i) => writers.map((write) => write(i))));
   element.tBodies[0].rows[table.chosen]?.classList.add("chosen");
   const more = rows.length > MOST_ROWS ? [html("small", {}, `The first ${MOST_ROWS} of ${number(rows.length)} rows. Pick a day, or copy them all`)] : [];
   const button = html("button", { onclick: () => copy(asCells(table, rows)) }, "Copy for a spreadsheet");

@@ -15,7 +15,7 @@ function summaryOf({ availability, held_out }) {
   if (!held_out) return first;
   const off = (error) => (held_out.measure === "service_level" ? counted(Math.round(1000 * error) / 10, "point") : seconds(error));
   const { calibrated, erlang_c } = held_out.day_error;
-  return `${first} With that, ${counted(held_out.days.length, "unseen day")} were predicted to ${off(calibrated)} on average, and by Erlang C to ${off(erlang_c)}.`;
+  return `${first} On ${counted(held_out.days.length, "day")} kept back as a test, Busyhour was off by ${off(calibrated)} on average, and Erlang C by ${off(erlang_c)}.`;
 }
 
 export async function calibrate(_, { signal }) {

@@ -26,7 +26,7 @@ export function measureTotals(measures) {
 export function fteTotal(hours, { length, volumes }) {
   const days = Math.ceil((length * volumes.length) / 86400);
   const weeks = days < WORKING_DAYS ? days / WORKING_DAYS : Math.max(days / 7, Math.floor((days + 2) / 7));
-  return ["FTE", number(hours / weeks / value("week")), days < WORKING_DAYS ? "if five days are like this" : `at ${value("week")} hours a week`];
+  return ["FTE", number(hours / weeks / value("week")), days < WORKING_DAYS ? "for five such days" : `at ${value("week")} hours a week`];
 }
 
 export const startColumns = ({ labels, profile }) => [

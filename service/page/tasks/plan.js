@@ -13,7 +13,7 @@ function summaryOf(staffed, erlang, hours, erlangHours) {
   const first = `You need ${number(hours, 0)} agent hours to answer ${part.target()}${when}.`;
   if (!erlang) return first;
   const gap = Math.round(erlangHours - hours);
-  const size = gap ? `${counted(Math.abs(gap), "hour")} ${gap > 0 ? "more" : "less"}` : "about the same";
+  const size = gap ? `${number(Math.abs(gap))} ${gap > 0 ? "more" : "fewer"}` : "about the same";
   const missed = part.misses(erlang.service_level);
   const outcome = $("window").value === "day" || !missed
     ? `reach ${percent(erlang.overall.service_level)} overall`

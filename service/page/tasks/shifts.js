@@ -32,15 +32,15 @@ export async function shifts(demand, work) {
   const found = await answer("shifts", request, work, true);
   const rows = described(found, shift_types, demand);
   const column = (heading, of) => ({ heading, values: rows.map(of) });
-  const size = `${counted(sum(rows.map(({ count }) => count)), "shift")}, ${number(found.cost, 0)} paid hours in all,`;
+  const size = `${counted(sum(rows.map(({ count }) => count)), "shift")}, or ${number(found.cost, 0)} paid hours in all`;
   const short = found.shortfall.filter(Boolean).length;
-  const outcome = short
-    ? `are the best that these people can do. They answer ${percent(found.overall.service_level ?? 0)} in time, and fall short in ${counted(short, "interval")}`
-    : `answer ${part.target()}`;
+  const summary = short
+    ? `There are too few people. With ${size}, they answer ${percent(found.overall.service_level ?? 0)} in time, and fall short in ${counted(short, "interval")}.`
+    : `You need ${size}, to answer ${part.target()}.`;
   return {
     name: `shifts ${queue ?? source}`,
     source,
-    summary: `${size} ${outcome}.`,
+    summary,
     totals: [...part.measureTotals(found.overall), ["Paid hours", number(found.cost, 0), `${number(part.hoursOf(found.required_agents, profile), 0)} required`], part.fteTotal(found.cost, profile)],
     warnings: found.warnings,
     labels,
