@@ -1,4 +1,4 @@
-"""Real Busyhour processes on loopback, for tests and benchmarks. Each is stopped by its id."""
+"""Real Busyhour processes on loopback, for tests and benchmarks."""
 
 import os
 import socket

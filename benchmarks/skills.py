@@ -22,7 +22,7 @@ from busyhour import (
 from busyhour.planning.skills.sampling import Sampler
 from busyhour.simulation.skills.days import Days
 
-# The five queues and twelve groups of Cezik and L'Ecuyer (2008), and agents for each group.
+# A centre that ContactCenters has simulated: calls an hour, and each group's skills and agents.
 RATES = (440, 540, 440, 540, 440)
 TEAMS = {
     "1": 31,

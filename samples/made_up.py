@@ -7,7 +7,7 @@ import numpy as np
 
 import busyhour as bh
 from busyhour.model import measures as m
-from busyhour.simulation.centre import Centre
+from busyhour.simulation.in_order import InOrder
 from busyhour.simulation.stream import Source
 
 FIRST_DAY = dt.date(2026, 2, 2)
@@ -37,7 +37,7 @@ def call_log(scenario, days=20, seed=1, factors=None, handle_cv=0.0):
         opening = np.datetime64(FIRST_DAY + dt.timedelta(days=day + day // 5 * 2)) + np.timedelta64(
             8 * 3600, "s"
         )
-        centre = Centre(
+        centre = InOrder(
             profile.edges[:-1], servers, np.array([0.0, length]), bh.ServiceLevel(), random
         )
         pace = random.lognormal(0, handle_cv) if handle_cv else 1.0
@@ -79,7 +79,7 @@ def interval_report(scenario, days=20, seed=1, wrap_up=0.0, away=0.0, answer_wit
         staffed = np.ceil(loads + random.uniform(0.2, 1.2, len(loads)) * np.sqrt(loads))
         present = staffed[profile.place(spells)].astype(int)
         there = random.binomial(present, 1 - absence(day, spells / 3600) + 0 * spells)
-        centre, talk = Centre(spells, 1.0 * there, edges, level, random), np.zeros(len(loads))
+        centre, talk = InOrder(spells, 1.0 * there, edges, level, random), np.zeros(len(loads))
         for block in source.blocks(random.gamma(cv**-2, cv**2) if cv else 1.0, random):
             waits = centre.serve(block._replace(service=block.service + wrap_up))
             stays = waits <= (block.patience if scenario.patience else np.inf)

@@ -4,8 +4,8 @@ from typing import Any
 
 import busyhour
 from busyhour.delay.steady import as_worked_by
-from busyhour.delay.transient.budget import Progress
 from busyhour.planning.capacity import CapacityMethod
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.waiting import SteadyWaiting
 from schemas.base import built

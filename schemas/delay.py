@@ -8,10 +8,10 @@ import busyhour
 from busyhour.delay.peak import PeakMethod
 from busyhour.delay.profile import ProfileMethod, rostered
 from busyhour.delay.steady import DelayMethod, as_worked_by
-from busyhour.delay.transient.budget import Progress
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import floats
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.peak import AtPeak
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting

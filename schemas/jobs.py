@@ -4,7 +4,7 @@ from functools import reduce
 from operator import or_
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, create_model
+from pydantic import Field, TypeAdapter, create_model
 from typing_extensions import TypeAliasType
 
 from schemas.base import Output, Schema
@@ -40,6 +40,7 @@ def of_any_kind(base: type[Order], name: str, description: str) -> Any:
 
 _ANY_KIND: Any = of_any_kind(Order, "Job", "Compute the answer of {} on a worker.")
 JobRequest: Any = TypeAliasType("JobRequest", _ANY_KIND)
+JOBS: TypeAdapter[Order] = TypeAdapter(JobRequest)
 
 
 class Job(Output):

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 import busyhour
-from busyhour.delay.transient.budget import Progress
 from busyhour.load.departures import DepartureMethod
 from busyhour.load.peakedness import PeakednessMethod
 from busyhour.load.variance_profile import VarianceMethod
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import floats
+from busyhour.progress import Progress
 from busyhour.simulation.busy import Busy, SteadyBusy
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.flows import Flows

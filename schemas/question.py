@@ -6,8 +6,8 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from busyhour.delay.transient.budget import Progress
 from busyhour.errors import ignored
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from schemas.base import Output, Schema, encode
 

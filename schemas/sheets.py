@@ -33,7 +33,7 @@ def sheet_of(answer: Json, starts: Sequence[object], volumes: Sequence[object]) 
     return {"start": starts, "volume": volumes} | columns
 
 
-def starts_of(arrivals: Arrivals, times: Sequence[float]) -> list[str | float]:
+def clock_labels(arrivals: Arrivals, times: Sequence[float]) -> list[str | float]:
     """As clock times, if the profile has a start. They take the time unit as seconds."""
     profile = arrivals.profile
     opening = profile.opening() if isinstance(profile, IntervalsProfile) else None

@@ -6,15 +6,15 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.transient.budget import Progress
 from busyhour.model.shift_types import MAX_BREAKS, MAX_TYPES
 from busyhour.numerics.arrays import floats
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
-from schemas.base import Agents, Name, NonNegative, Output, Positive, Schema, built, items
+from schemas.base import Agents, Name, NonNegative, Output, Positive, Real, Schema, built, items
 from schemas.delay import PATIENCE, MeasureColumns
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.question import Json, Sheet, example
-from schemas.sheets import starts_of
+from schemas.sheets import clock_labels
 from schemas.staffing import PlanQuestion
 
 
@@ -32,7 +32,8 @@ class ShiftType(Schema):
     name: Name
     length: Positive
     """From start to end, breaks included."""
-    first_start: NonNegative = 0.0
+    first_start: Real = 0.0
+    """With repeat_every it may be below 0, for later days that open earlier than the first."""
     last_start: NonNegative | None = None
     """By default, the last in the profile, or in a day if it repeats."""
     start_every: Positive | None = None
@@ -67,8 +68,8 @@ class ShiftsAnswer(MeasureColumns):
     on_duty: list[int]
     """The people on shift and not on a break, in each interval."""
     required_agents: list[int]
-    """The scheduled_agents of /staffing. A plan may meet the targets with fewer, where a surplus
-    has cleared the queue or makes up for it within a window."""
+    """The scheduled_agents of /staffing. A plan may meet the targets with fewer: it rounds only
+    once, and a surplus may clear the queue, or make up for others within a window."""
     shortfall: list[int]
     """Where the targets are missed, by how many on_duty falls short of required_agents; else 0."""
     cost: float
@@ -115,7 +116,7 @@ class ShiftsRequest(PlanQuestion):
         return self.simulation_of(floats(answer["on_duty"]) * (1 - self.shrinkage))
 
     def sheet(self, answer: Json) -> Sheet:
-        return self.labelled(answer, lambda times: starts_of(self.arrivals, times))
+        return self.labelled(answer, lambda times: clock_labels(self.arrivals, times))
 
     def labelled(self, answer: Json, label: Callable[[list[float]], Sequence[object]]) -> Sheet:
         """A row for each shift, with its times as `label` gives them."""

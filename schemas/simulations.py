@@ -10,7 +10,7 @@ from busyhour.errors import within
 from busyhour.simulation.estimate import Metric, Sums
 from busyhour.simulation.run import MAX_CUSTOMERS, Run
 from schemas.base import WHOLE, Output, encode
-from schemas.jobs import Job, Order, of_any_kind
+from schemas.jobs import JOBS, Job, Order, of_any_kind
 from schemas.question import Json, digest
 
 
@@ -27,6 +27,10 @@ class Submission(Order):
 
     def job_id(self) -> str:
         return digest(self)
+
+    def id_of_answer(self) -> str:
+        """That of the job which computes the same request."""
+        return JOBS.validate_python({"kind": self.kind, "request": self.request}).job_id()
 
     def run(self, answer: Json) -> Run:
         """The simulation of those parts of the answer that exist."""

@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.transient.budget import Progress
 from busyhour.model.measures import MEASURES
 from busyhour.model.scenario import MAX_FORECAST_CV
 from busyhour.model.skills import MAX_GROUPS, MAX_QUEUES
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.skills.delay import FINEST_PRECISION, ROUGHEST_PRECISION, within_hours
 from busyhour.planning.skills.staffing import planned_open
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.skills.experiment import SkillsWaiting
 from schemas.base import (
@@ -32,7 +32,7 @@ from schemas.base import (
 from schemas.delay import PATIENCE, Columns, Counting, Measures
 from schemas.question import Answer, Json, Question, Sheet, example
 from schemas.scenario import Availability, Lines, Scenario
-from schemas.sheets import starts_of
+from schemas.sheets import clock_labels
 from schemas.staffing import Shrinkage, Targets
 
 Rank = Annotated[int, Field(ge=0, le=1_000_000), WHOLE]
@@ -228,7 +228,7 @@ class MultiSkillDelayRequest(SkillsQuestion):
         )
 
     def sheet(self, answer: Json) -> Sheet:
-        return skills_sheet(answer, starts_of(self.queues[0].arrivals, answer["times"]))
+        return skills_sheet(answer, clock_labels(self.queues[0].arrivals, answer["times"]))
 
 
 class MultiSkillStaffingRequest(SkillsQuestion):
@@ -273,4 +273,4 @@ class MultiSkillStaffingRequest(SkillsQuestion):
         return _experiment(centre, roster, planned_open(centre, self.open))
 
     def sheet(self, answer: Json) -> Sheet:
-        return skills_sheet(answer, starts_of(self.queues[0].arrivals, answer["times"]))
+        return skills_sheet(answer, clock_labels(self.queues[0].arrivals, answer["times"]))

@@ -6,10 +6,11 @@ from pydantic import Field
 
 import busyhour
 from busyhour.delay.steady import as_worked_by
-from busyhour.delay.transient.budget import Progress
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.numerics.arrays import Floats, floats
-from busyhour.planning.staffing import StaffingMethod, planned_hours
+from busyhour.planning.hours import planned_hours
+from busyhour.planning.staffing import StaffingMethod
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
 from schemas.base import WHOLE, Agents, NonNegative, Open, Schema, Share, built
@@ -17,7 +18,7 @@ from schemas.delay import PATIENCE, MeasureColumns, MeasuredQuestion
 from schemas.load import HANDLE_TIME, MORNING
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json, Sheet, example
-from schemas.sheets import sheet_of, starts_of
+from schemas.sheets import clock_labels, sheet_of
 
 Shrinkage = Annotated[float, Field(ge=0, le=0.99)]
 
@@ -127,4 +128,4 @@ class StaffingRequest(PlanQuestion):
     def sheet(self, answer: Json) -> Sheet:
         profile = self.arrivals.profile
         volumes = profile.volumes if isinstance(profile, IntervalsProfile) else [self.arrivals.rate]
-        return sheet_of(answer, starts_of(self.arrivals, answer["times"]), volumes)
+        return sheet_of(answer, clock_labels(self.arrivals, answer["times"]), volumes)

@@ -3,8 +3,8 @@
 from typing import Annotated, Any
 
 import busyhour
-from busyhour.delay.transient.budget import Progress
 from busyhour.model.distribution import Distribution as Times
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.series import Series
 from busyhour.tandem.line import TandemMethod

@@ -40,11 +40,16 @@ def _begin(memory: int) -> None:
     confine(memory)
 
 
+class Remedies(NamedTuple):
+    for_time: str
+    for_memory: str
+
+
 class Lane:
     """Children for one kind of work. Each is a pool of one, so that its death costs no other."""
 
-    def __init__(self, name: str, width: int, bounds: Bounds, remedy: str) -> None:
-        self._name, self._bounds, self._remedy = name, bounds, remedy
+    def __init__(self, name: str, width: int, bounds: Bounds, remedies: Remedies) -> None:
+        self._name, self._bounds, self._remedies = name, bounds, remedies
         self._most, self._admitted = width * (1 + _WAITING_PER_CHILD), 0
         self._turn, self._idle = asyncio.Semaphore(width), list[ProcessPool]()
 
@@ -65,11 +70,13 @@ class Lane:
                 return await self._in_a_child(work, args, seconds or self._bounds.seconds, once)
         except TimeoutError:
             limit = f"the limit of {self._bounds.seconds:g} seconds"
-            raise TooLongError(422, f"This takes longer than {limit}: {self._remedy}.") from None
+            raise TooLongError(
+                422, f"This takes longer than {limit}: {self._remedies.for_time}."
+            ) from None
         except (MemoryError, ProcessExpired, BrokenExecutor) as error:
             if is_out_of_memory(error):
                 raise ProblemError(
-                    413, f"This {too_large(self._bounds.memory, self._remedy)}."
+                    413, f"This {too_large(self._bounds.memory, self._remedies.for_memory)}."
                 ) from None
             raise ProblemError(503, _DIED) from None
         finally:

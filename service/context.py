@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from starlette.requests import ClientDisconnect, Request
 
 from schemas.warm_up import warm
-from service.children import Bounds, Lane, in_a_thread
+from service.children import Bounds, Lane, Remedies, in_a_thread
 from service.memory import SMALLER_FILE
 from service.problems import ProblemError
 from service.protocol import STOPPING
@@ -31,9 +31,9 @@ class Context:
         self.limits = Limits(settings.max_jobs, settings.max_stored_bytes, settings.result_ttl)
         self.cache = AnswerCache(url, settings.cache_ttl)
         bounds = Bounds(settings.request_seconds, settings.max_memory_bytes)
-        remedy = "post it to /jobs, or split it"
-        self.computing = Lane("long computations", settings.max_computations, bounds, remedy)
-        self.reading = Lane("files", _FILES_AT_ONCE, bounds, SMALLER_FILE)
+        remedies = Remedies("post it to /jobs, or split it", "split it")
+        self.computing = Lane("long computations", settings.max_computations, bounds, remedies)
+        self.reading = Lane("files", _FILES_AT_ONCE, bounds, Remedies(SMALLER_FILE, SMALLER_FILE))
         self.steady_is_warm = asyncio.Event()
 
     @staticmethod

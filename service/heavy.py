@@ -16,7 +16,8 @@ from schemas.sheets import as_csv, as_workbook
 from schemas.simulations import SimulationRequest
 from schemas.workbook import WorkbookRequest
 from workers.answer_cache import WORTH_KEEPING, AnswerCache
-from workers.store import Fields, simulation_fields
+from workers.connection import impatient
+from workers.store import Fields, JobStore, simulation_fields
 
 _cache_at = cache(AnswerCache)
 
@@ -73,10 +74,12 @@ def identify(is_simulation: bool, body: bytes) -> tuple[str, bytes]:
     return order.job_id(), order.model_dump_json(exclude_defaults=True).encode()
 
 
-def prepare_simulation(submitted: bytes) -> Fields:
+def prepare_simulation(submitted: bytes, redis_url: str) -> Fields:
+    """An answer too long for a request can be checked once a job has computed it."""
     submission: Any = parse(SimulationRequest, submitted)
+    answer = JobStore(impatient(redis_url)).answer(submission.id_of_answer())
     with within("request"):
-        answer = submission.request.answer()
+        answer = answer or submission.request.answer()
     return simulation_fields(submitted, answer, submission.run(json.loads(answer)))
 
 

@@ -209,7 +209,8 @@ class JobStore:
             and not self.redis.exists(self.lease_key(job_id, chunk))
         ]
         undone = [chunk for chunk in idle if not self.redis.hexists(key, f"chunk:{chunk.first}")]
-        for chunk in undone or idle[: idle == chunks]:
+        to_close_the_round = idle[:1] if idle == chunks else []
+        for chunk in undone or to_close_the_round:
             self.queues[queue.decode()].enqueue(
                 "workers.tasks.run_chunk",
                 args=(job_id, *chunk),

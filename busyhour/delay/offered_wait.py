@@ -6,7 +6,7 @@ Erlang C and Erlang A. A delayed caller's offered wait v has a density proportio
     exp(∫₀ᵛ (λḠ − nμ) / w) / w,   where w = 1 + (z − 1) Ḡ and Ḡ is the tail of patience.
 
 Given v, the number ahead is negative binomial. Its variance is D = z / w times its mean, which is
-(λ + (z − 1) nμ) H / w + D − 1, where H = ∫₀ᵛ Ḡ. For z = 1 it is Poisson (Movaghar 1998). So with L
+(λ + (z − 1) nμ) H / w + D − 1, where H = ∫₀ᵛ Ḡ. For z = 1 it is Poisson. So with L
 places to wait in, the density gains the factor P(fewer than L ahead), and those who would have L
 ahead are blocked. It is summed outward from its peak, so nothing overflows in any size of centre.
 """

@@ -8,7 +8,6 @@ import numpy as np
 
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.steady import erlang_tallies
-from busyhour.delay.transient.budget import Progress
 from busyhour.delay.transient.solution import day_caveats, solve_profile
 from busyhour.delay.transient.tolerance import EXACT, affordable_tolerance, is_markov
 from busyhour.errors import Caveat, ignored, require, require_choice
@@ -21,6 +20,7 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.numerics.curve import gauss_rule
+from busyhour.progress import Progress
 
 ProfileMethod = Literal["auto", "exact", "mol", "psa"]
 

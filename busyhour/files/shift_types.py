@@ -89,7 +89,7 @@ def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftT
     return ShiftType(
         given["name"].text if "name" in given else f"{length / HOUR:g} hours, row {cells[0].row}",
         length,
-        *_from_opening(first, last, opening),
+        *_from_opening(first, last, opening, profile.length, repeats),
         60 * given["start_every"].number() if "start_every" in given else None,
         DAY if repeats else None,
         given["cost"].number() if "cost" in given else length / HOUR,
@@ -99,15 +99,15 @@ def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftT
 
 
 def _from_opening(
-    first: float | None, last: float | None, opening: float
+    first: float | None, last: float | None, opening: float, interval: float, repeats: bool
 ) -> tuple[float, float | None]:
     """A range of times of day, as seconds after the opening. It may run across midnight."""
-    start = opening if first is None else first
-    if last is None:
-        return max(start - opening, 0), None
-    end = start + (last - start) % DAY
+    if first is None and last is None:
+        return 0, None
+    start = opening % interval if first is None else first
+    end = start + ((DAY - interval + start % interval if last is None else last) - start) % DAY
     shift = DAY * (end < opening) - opening
-    return max(start + shift, 0), end + shift
+    return start + shift if repeats else max(start + shift, 0), end + shift
 
 
 def _breaks(cell: Cell) -> list[Break]:

@@ -17,7 +17,7 @@ from busyhour.model.measures import TALLY_SIZE, ServiceLevel
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.planning.staffing import Staffing, StaffingMethod, staffing
 from busyhour.planning.targets import Targets
-from busyhour.simulation.centre import Centre
+from busyhour.simulation.in_order import InOrder
 from busyhour.simulation.stream import Block
 
 _CALLS_REPLAYED = 400_000  # a short log is replayed several times, to average out what is assumed
@@ -113,7 +113,7 @@ def replay(
         limits = _patience_given_waits(log, patience, random) if patience else None
         service = _handle_times(days, random)
         for calls in np.split(np.arange(len(log.arrival)), cuts):
-            centre = Centre(changes, floats(agents), whole_day, level, random)
+            centre = InOrder(changes, floats(agents), whole_day, level, random)
             centre.serve(
                 Block(
                     days.time[calls],

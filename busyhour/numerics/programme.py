@@ -1,4 +1,4 @@
-"""Linear and integer programmes, solved by HiGHS (Huangfu and Hall 2018).
+"""Linear and integer programmes, solved by HiGHS.
 
 Every solve stops on a gap or a count of nodes, never on time, so that its answer repeats.
 """

@@ -11,13 +11,13 @@ from scipy import optimize
 
 from busyhour.delay.profile import ProfileMethod, profile_tallies
 from busyhour.delay.steady import DelayMethod, as_worked_by, patience_for, steady_state
-from busyhour.delay.transient.budget import Progress
 from busyhour.errors import Caveat, InputError, require, require_choice
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.targets import Targets
+from busyhour.progress import Progress, part_of
 
 CapacityMethod = Literal["auto", "erlang_c", "erlang_a", "exact", "mol", "psa", "erlang_b"]
 
@@ -70,7 +70,7 @@ def capacity(
         scaled, done = scenario.scaled(math.exp(log_factor)), trial.cache_info().currsize
         if is_steady:
             return _steady(scaled, servers, rule, method, times is None and open is None)
-        report = progress and (lambda share: progress(min((done + share) / _USUAL_TRIALS, 0.99)))
+        report = part_of(progress, done / _USUAL_TRIALS, 1 / _USUAL_TRIALS)
         is_classic = method.startswith("erlang")
         require(not is_classic, "method", f"{method} is for a constant rate: use psa")
         return _Trial(

@@ -1,8 +1,10 @@
 """Staffing as the classic calculators do it: each interval is its own steady state."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from busyhour.delay.steady import erlang_tallies
+from busyhour.delay.steady import erlang_tallies, patience_for
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
@@ -26,6 +28,12 @@ class Calculator:
         self.handles = scenario.handle_times
         self.loads = self.profile.rates * self.handles / scenario.slots
         self.agents: Floats = np.zeros(len(self.loads))
+
+    @staticmethod
+    def of(method: str, scenario: Scenario, level: ServiceLevel, targets: Targets) -> "Calculator":
+        return Calculator(
+            replace(scenario, patience=patience_for(method, scenario)), level, targets
+        )
 
     def plan(self, floors: Floats) -> Plan:
         need = self.fewest()

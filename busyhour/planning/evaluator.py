@@ -75,9 +75,8 @@ class ForwardEvaluator:
     def judge(self, *, in_full: bool = True) -> Verdict:
         (states, settled), budget = self._opening(), self.budget
         budget.expected = max(budget.expected, budget.solved + len(self._path))
-        tallies = self._solver.advance(states, self._path, EVERYTHING if in_full else self._detail)[
-            1
-        ]
+        detail = EVERYTHING if in_full else self._detail
+        _, tallies = self._solver.advance(states, self._path, detail)
         return Verdict(tallies, self.targets.slack_by_window(self.level, tallies), settled)
 
     def opening(self) -> States:

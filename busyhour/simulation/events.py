@@ -11,7 +11,6 @@ from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import inlined, kernel
 from busyhour.simulation import calendar
-from busyhour.simulation.centre import CLOSING
 from busyhour.simulation.chance import uniform
 from busyhour.simulation.floor import (
     HANGS_UP,
@@ -24,6 +23,7 @@ from busyhour.simulation.floor import (
     schedule,
     start_chat,
 )
+from busyhour.simulation.in_order import CLOSING
 from busyhour.simulation.stream import Block
 
 

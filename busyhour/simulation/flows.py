@@ -12,8 +12,8 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation import warm_up
-from busyhour.simulation.centre import Centre
 from busyhour.simulation.estimate import Experiment, Metric, rows
+from busyhour.simulation.in_order import InOrder
 from busyhour.simulation.series import new_station, pass_through
 from busyhour.simulation.stream import STRATA, Block, Source, days
 from busyhour.simulation.waiting import SHORTEST_RUN, Staffed, windows
@@ -107,7 +107,7 @@ class Flows(Experiment):
         return counts[np.searchsorted(self.grid, ends)] - counts[np.searchsorted(self.grid, starts)]
 
 
-def _exits(block: Block, centre: Centre | None) -> tuple[Floats, Floats]:
+def _exits(block: Block, centre: InOrder | None) -> tuple[Floats, Floats]:
     """When callers finish service, and when the others hang up."""
     if centre is None:
         return block.arrival + block.service, floats([])

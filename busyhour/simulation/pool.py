@@ -15,10 +15,10 @@ from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation import events
-from busyhour.simulation.centre import Centre
 from busyhour.simulation.events import Draws, Pieces, Rules
 from busyhour.simulation.floor import Floor
 from busyhour.simulation.histogram import WaitHistogram
+from busyhour.simulation.in_order import InOrder
 from busyhour.simulation.stream import Block
 
 _DRAWS = 4096
@@ -56,7 +56,7 @@ def simulate_day(
     """The tallies, and the number of customers simulated. `blocks` draws a day's callers."""
     if not scenario.is_plain_pool:
         return _EventPool(scenario, layout, level, random).day(blocks, waits)
-    centre, customers = Centre(*layout, level, random), 0
+    centre, customers = InOrder(*layout, level, random), 0
     for block in blocks():
         offered, customers = centre.serve(block), customers + len(block.arrival)
         if waits:

@@ -15,9 +15,9 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation import warm_up
-from busyhour.simulation.centre import CLOSING, Centre
 from busyhour.simulation.estimate import Experiment, Metric, rows
 from busyhour.simulation.histogram import WaitHistogram
+from busyhour.simulation.in_order import CLOSING, InOrder
 from busyhour.simulation.pool import Layout, runs_per_day, simulate_day
 from busyhour.simulation.stream import STRATA, Block, Source, days, with_backlog
 
@@ -150,8 +150,8 @@ class Staffed:
         settling = warm_up.settling_time(scenario, rate, min(utilization, 0.99)) if load else 0
         return (profile.cycle or filling) + settling
 
-    def open(self, edges: Floats, level: ServiceLevel, random: Generator) -> Centre:
-        return Centre(self.changes, self.servers, edges, level, random)
+    def open(self, edges: Floats, level: ServiceLevel, random: Generator) -> InOrder:
+        return InOrder(self.changes, self.servers, edges, level, random)
 
 
 def _with_closings(

@@ -8,7 +8,7 @@ export class Problem extends Error {
 }
 
 let asking = null;
-let cancelling = null;
+let following = Promise.resolve();
 
 function askForKey(wasWrong) {
   const form = document.getElementById("key-form");
@@ -61,8 +61,15 @@ export async function upload(path, file, query, signal) {
 }
 
 // Submit to /jobs or /simulations, and follow the job. An abort cancels it on the service too.
-export async function job(path, submission, { signal, progress }) {
-  await cancelling; // or a repeat of the same submission would be cancelled with it
+export function job(path, submission, work) {
+  // The job before must be cancelled first, or a repeat of it would be cancelled too.
+  const next = following.then(() => follow(path, submission, work));
+  following = next.catch(() => {});
+  return next;
+}
+
+async function follow(path, submission, { signal, progress }) {
+  signal.throwIfAborted();
   let found = await ask(path, submission);
   const place = `${path}/${found.id}`;
   try {
@@ -72,7 +79,7 @@ export async function job(path, submission, { signal, progress }) {
       found = await (await call(`${place}?wait=0.4`, { signal })).json();
     }
   } catch (problem) {
-    if (signal.aborted) await (cancelling = call(place, { method: "DELETE" }).catch(() => {}));
+    if (signal.aborted) await call(place, { method: "DELETE" });
     throw problem;
   }
   if (found.status !== "succeeded") throw new Problem(found.error ?? "The job was cancelled.");

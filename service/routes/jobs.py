@@ -85,7 +85,9 @@ async def _submit(context: Context, body: bytes, *, is_simulation: bool) -> Resp
     if job is None or not job.stands:
         await run_in_threadpool(store.require_room, len(submitted), context.limits)
         if is_simulation:
-            fields = await lane.run(heavy.prepare_simulation, submitted, once=once)
+            fields = await lane.run(
+                heavy.prepare_simulation, submitted, context.redis_url, once=once
+            )
         else:
             with suppress(TooLongError):
                 await lane.run(heavy.check_job, submitted, seconds=_CHECK_SECONDS, once=once)

@@ -15,7 +15,7 @@ from service.heavy import Caching, Reply
 from service.problems import declared
 from service.routes.json_route import LARGE_BODY, SMALL_BODY, JsonRoute, json_response, prefers_csv
 
-CACHE_STATUS = {
+_CACHE_STATUS = {
     "Cache-Status": {
         "description": "Whether the answer was cached (RFC 9211).",
         "schema": {"type": "string"},
@@ -62,7 +62,7 @@ def _add(router: APIRouter, kind: type[Question]) -> None:
         return Response(content, 200, headers | {"Busyhour-Warnings": warnings}, "text/csv")
 
     ask.__annotations__["body"] = kind
-    success: dict[str, Any] = {"description": "The answer.", "headers": CACHE_STATUS}
+    success: dict[str, Any] = {"description": "The answer.", "headers": _CACHE_STATUS}
     if kind.has_sheet:
         success["content"] = {"application/json": {}, "text/csv": {"schema": {"type": "string"}}}
     router.add_api_route(

@@ -59,7 +59,7 @@ def _compiling_never_falls_on_a_request():
         kernels = [
             each
             for each in gc.get_objects()
-            if type(each).__module__.startswith("numba") and isinstance(each, Dispatcher)
+            if issubclass(type(each), Dispatcher)
         ]
         return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 

@@ -215,3 +215,26 @@ def test_shifts_are_a_sheet_in_clock_times(client):
     rows = client.post("/shifts", json=request, headers={"Accept": "text/csv"}).text.splitlines()
     assert rows[0].startswith("type,count,start,end")
     assert rows[1].split(",")[2] == "08:00:00"
+
+
+def test_an_answer_too_long_for_a_request_is_simulated_once_a_job_has_it(service):
+    profile = {"type": "intervals", "length": 1, "volumes": [2] * 40}
+    kinds = [
+        {
+            "name": str(i),
+            "length": 30,
+            "breaks": [{"length": 1, "earliest": 1, "latest": 20 + i % 8}] * 3,
+        }
+        for i in range(8)
+    ]
+    request = {
+        "arrivals": {"profile": profile},
+        "service": CALL,
+        "targets": {"max_delay_probability": 0.3},
+        "shift_types": kinds,
+    }
+    order = {"kind": "shifts", "request": request}
+    assert "post it to /jobs" in service.client.post("/simulations", json=order).json()["detail"]
+    job = service.client.post("/jobs", json=order).json()
+    assert service.client.get(f"/jobs/{job['id']}?wait=100").json()["status"] == "succeeded"
+    assert service.simulate(order | {"precision": 0.5})["status"] == "succeeded"

@@ -1,13 +1,10 @@
 """The limits on what one question may cost, and word of how far it has come."""
 
 import math
-from collections.abc import Callable
 
 from busyhour.errors import InputError, require
 from busyhour.model.scenario import MAX_SERVERS, Scenario
-
-Progress = Callable[[float], None]
-"""Called often with the share that is done. An exception that it raises ends the work."""
+from busyhour.progress import Progress
 
 MAX_WORK = 6e9
 """About a minute on one core; see stretch.MOST_WORK for the unit. A caller who follows the

@@ -7,7 +7,7 @@ import numpy as np
 
 from busyhour.delay.pool_caveats import endless_redials, pool_caveats
 from busyhour.delay.ranges import chain_caveats
-from busyhour.delay.transient.budget import Budget, Progress
+from busyhour.delay.transient.budget import Budget
 from busyhour.delay.transient.callers import EVERYTHING, NOTHING
 from busyhour.delay.transient.opening import steady_cycle, warm_start, with_backlog
 from busyhour.delay.transient.solver import Solver, stretches_between
@@ -19,6 +19,7 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
+from busyhour.progress import Progress
 
 _ROUGH_JUMP = 1.4  # in handle time, from one interval to the next
 _DEEP_OVERLOAD = 0.4  # of callers hanging up

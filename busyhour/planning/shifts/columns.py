@@ -1,7 +1,7 @@
 """Shifts and breaks as the variables of a programme, and a solution as shifts again.
 
 There is a count for each start, and one for each time at which a break may begin. Shifts whose
-breaks have the same window share those counts (after Aykin 1996), which keeps the programme small.
+breaks have the same window share those counts, which keeps the programme small.
 """
 
 from collections import Counter, defaultdict

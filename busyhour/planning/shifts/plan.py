@@ -1,12 +1,12 @@
 """A plan of shifts, and what it will deliver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from busyhour.delay.steady import as_worked_by, patience_for
-from busyhour.delay.transient.budget import Budget, Progress
+from busyhour.delay.steady import as_worked_by
+from busyhour.delay.transient.budget import Budget
 from busyhour.delay.transient.solution import day_caveats
 from busyhour.errors import Caveat, InputError, require
 from busyhour.model.hours import Hours
@@ -17,12 +17,14 @@ from busyhour.model.shift_types import ShiftType
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.planning.classic import Calculator
 from busyhour.planning.evaluator import Evaluator, ForwardEvaluator
+from busyhour.planning.hours import planned_hours
 from busyhour.planning.shifts.columns import Columns, Shift
 from busyhour.planning.shifts.cover import Cover
-from busyhour.planning.shifts.search import Search, Tried
+from busyhour.planning.shifts.search import ShiftSearch, Tried
 from busyhour.planning.shifts.starts import starts_of
-from busyhour.planning.staffing import StaffingMethod, planned_hours, staffing
+from busyhour.planning.staffing import StaffingMethod, scheduled_for, staffing
 from busyhour.planning.targets import Targets
+from busyhour.progress import Progress, part_of
 
 MOST_AT_ONCE = 5000
 """Starts and times for breaks, or under a minute. A caller who follows progress has no limit."""
@@ -89,7 +91,6 @@ def shifts(
     if columns.count > MOST_AT_ONCE and not progress:
         message = "offer too many choices for one request: post it to /jobs, or raise start_every"
         raise InputError("shift_types", message)
-    report = progress or (lambda _: None)
     need = staffing(
         scenario,
         targets,
@@ -99,18 +100,18 @@ def shifts(
         quality=quality,
         method=method,
         open=open,
-        progress=progress and (lambda share: progress(_FOR_THE_REQUIREMENT * share)),
+        progress=part_of(progress, 0, _FOR_THE_REQUIREMENT),
     )
-    floors = np.ceil(hours.is_open * max(min_agents, 1) / (1 - shrinkage) - 1e-9)
-    search = Search(
+    floors = floats(scheduled_for(hours.is_open * max(min_agents, 1), shrinkage))
+    search = ShiftSearch(
         columns,
         _evaluator(hours, level, targets, method),
         hours.is_open * (1 - shrinkage),
         floors,
-        lambda share: report(_FOR_THE_REQUIREMENT + (1 - _FOR_THE_REQUIREMENT) * share),
+        part_of(progress, _FOR_THE_REQUIREMENT, 1 - _FOR_THE_REQUIREMENT) or (lambda _: None),
     )
     required = floats(need.scheduled_agents)
-    plan = search.run(np.maximum(np.ceil(need.fractional_agents / (1 - shrinkage) - 1e-9), floors))
+    plan = search.run(np.maximum(scheduled_for(need.fractional_agents, shrinkage), floors))
     verdict = search.judge(plan.on_duty, in_full=True)
     is_short = (verdict.slack < 0) | (plan.on_duty < floors)
     shortfall = np.maximum(required - plan.on_duty, 0) * is_short
@@ -133,8 +134,7 @@ def shifts(
 
 def _evaluator(hours: Hours, level: ServiceLevel, targets: Targets, method: str) -> Evaluator:
     if method.startswith("erlang"):
-        callers = replace(hours.scenario, patience=patience_for(method, hours.scenario))
-        return Calculator(callers, level, targets)
+        return Calculator.of(method, hours.scenario, level, targets)
     return ForwardEvaluator(hours, level, targets, Budget(1, lambda _: None))
 
 

@@ -20,9 +20,7 @@ from busyhour.planning.shifts.columns import Columns
 from busyhour.planning.shifts.cover import Cover
 from busyhour.planning.shifts.trading import Trading
 
-ROUNDS = 8
-"""Covers that a search usually solves."""
-
+_USUAL_ROUNDS = 8  # covers that a search solves
 _MOST_REPAIRS, _REPAIRS_BY_ONE = 12, 4
 _LOWERED_REPAIRS, _TRADES = 3, 5
 _SPACING = 3  # intervals; changes this far apart hardly affect each other
@@ -37,7 +35,7 @@ class Tried(NamedTuple):
     cost: float
 
 
-class Search:
+class ShiftSearch:
     def __init__(
         self,
         columns: Columns,
@@ -68,7 +66,7 @@ class Search:
 
     def _cover(self, need: Floats, trading: Trading | None = None) -> Cover:
         self.rounds += 1
-        share = min(self.rounds / (ROUNDS + 1), 1 - 1 / (self.rounds + 1))
+        share = min(self.rounds / (_USUAL_ROUNDS + 1), 1 - 1 / (self.rounds + 1))
         trade = trading.trade() if trading else None
         return Cover(self.columns, need, self.floors, trade, lambda: self.progress(share))
 

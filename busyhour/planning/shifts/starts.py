@@ -12,6 +12,7 @@ from busyhour.model.shift_types import MAX_TYPES, ShiftType
 from busyhour.numerics.arrays import Booleans, Integers
 
 MAX_STARTS = 50_000
+_FURTHEST = 1_000_000  # intervals
 
 
 class Window(NamedTuple):
@@ -89,20 +90,23 @@ def _starts(place: int, kind: ShiftType, profile: Intervals) -> Iterator[Start]:
         time = getattr(kind, field)
         return default if time is None else _in_intervals(time, profile, field, least)
 
-    length, first = intervals("length", 1, 1), intervals("first_start", 0, 0)
+    length, first = intervals("length", 1, 1), intervals("first_start", 0, -_FURTHEST)
     every, repeat = intervals("start_every", 1, 1), intervals("repeat_every", count, 1)
     last = intervals("last_start", first + repeat - 1, 0)
     require(first < count, "first_start", "is after the profile's end: times count from its start")
+    require(first >= 0 or kind.repeat_every, "first_start", "may be below 0 only with repeat_every")
     require(last >= first, "last_start", "must not be before first_start")
     is_apart = kind.repeat_every is None or last - first < repeat
     require(is_apart, "last_start", "must be less than repeat_every after first_start")
     require(length <= count or not profile.periodic, "length", "is longer than the cycle")
     breaks = _breaks(kind, length, profile)
-    days = range(0, count if kind.repeat_every else 1, repeat)
+    days = range(
+        0, count - min(first, 0) * (not profile.periodic) if kind.repeat_every else 1, repeat
+    )
     for day, midnight in enumerate(days):
         latest = midnight + min(last, first + count - 1)
         for time in range(midnight + first, latest + 1, every):
-            if time < count or profile.periodic:
+            if 0 <= time < count or profile.periodic:
                 at = time % count
                 own = tuple(Window(at + a, at + b, size) for a, b, size in breaks)
                 yield Start(place, day, at, length, own)
@@ -134,7 +138,9 @@ def _breaks(kind: ShiftType, length: int, profile: Intervals) -> list[Window]:
 
 def _in_intervals(time: float, profile: Intervals, field: str, least: int) -> int:
     count = time / profile.length
-    is_multiple = least <= count + 1e-9 < 1e6 and abs(count - round(count)) < 1e-9 * max(count, 1)
+    is_multiple = least <= count + 1e-9 < _FURTHEST and abs(count - round(count)) < 1e-9 * max(
+        abs(count), 1
+    )
     message = f"must be a multiple of the profile's interval, {profile.length:g}"
-    require(is_multiple, field, message + ", and above 0" * least)
+    require(is_multiple, field, message + ", and above 0" * (least > 0))
     return round(count)

@@ -1,11 +1,10 @@
 """What a roster of groups delivers to each queue."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from busyhour.delay.transient.budget import Progress
 from busyhour.errors import Caveat, require
 from busyhour.model import measures as m
 from busyhour.model.hours import hours_of
@@ -16,6 +15,7 @@ from busyhour.numerics.arrays import Booleans, Floats, floats, ratio
 from busyhour.planning.skills.estimate import Estimate, simulated, usual_precision
 from busyhour.planning.skills.pools import as_one_pool, by_formula
 from busyhour.planning.skills.sampling import Sampler
+from busyhour.progress import Progress, part_of
 from busyhour.simulation.skills.days import Days
 
 FINEST_PRECISION, ROUGHEST_PRECISION = 0.0005, 0.1
@@ -67,7 +67,7 @@ def multi_skill_delay(
     parts, estimates = centre.parts(), []
     for done, (queues, groups) in enumerate(parts):
         part, own = centre.part(queues, groups), roster[:, groups]
-        report = share_of(progress, done, len(parts))
+        report = part_of(progress, done / len(parts), 1 / len(parts))
         if pool := as_one_pool(part):
             estimates.append(by_formula(part, pool, own, is_open, report))
         else:
@@ -97,11 +97,6 @@ def within_hours(
     return replace(centre, queues=queues), np.array(open, bool), caveats
 
 
-def share_of(progress: Progress | None, done: int, count: int) -> Callable[[float], None] | None:
-    """The progress of one of several parts."""
-    return progress and (lambda share: progress((done + share) / count))
-
-
 def assembled(
     centre: Centre,
     roster: Floats,
@@ -114,7 +109,6 @@ def assembled(
         tallies[:, queues], busy[:, groups] = estimate.outcome
     whole, (*levels, overall) = with_overall(centre, tallies, busy, roster), centre.levels
     occupancy = ratio(busy, roster * tallies[:, :1, m.DURATION]).clip(0, 1)
-    methods = {estimate.method for estimate in estimates}
     caveats = caveats + [each for estimate in estimates for each in estimate.caveats]
     return MultiSkillDelay(
         times=centre.profile.edges[:-1] if centre.profile else floats(0),
@@ -130,13 +124,15 @@ def assembled(
         ],
         overall=overall.measures(whole[:, -1].sum(axis=0)),
         half_width=max(estimate.half_width for estimate in estimates),
-        method=methods.pop()
-        if len(methods) == 1
-        else "simulation"
-        if "simulation" in methods
-        else "birth_death",
+        method=_roughest({estimate.method for estimate in estimates}),
         warnings=tuple(dict.fromkeys(caveats + _unserved_caveats(centre, roster, tallies))),
     )
+
+
+def _roughest(methods: set[str]) -> str:
+    if len(methods) == 1:
+        return methods.pop()
+    return next((name for name in ("simulation", "birth_death") if name in methods), "exact")
 
 
 def _unserved_caveats(centre: Centre, roster: Floats, tallies: Floats) -> list[Caveat]:

@@ -7,13 +7,13 @@ import numpy as np
 
 from busyhour.delay.profile import profile_tallies
 from busyhour.delay.steady import steady_state
-from busyhour.delay.transient.budget import Progress
 from busyhour.model import measures as m
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_FORECAST_CV, Scenario
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, ratio
 from busyhour.planning.skills.estimate import Estimate
+from busyhour.progress import Progress
 from busyhour.simulation.skills.days import Outcome
 
 

@@ -1,13 +1,14 @@
 """Replications of a centre's days, on two cores, that always give the same numbers."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from busyhour.delay.transient.budget import Progress
 from busyhour.errors import InputError
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.second_core import both
+from busyhour.progress import Progress
 from busyhour.simulation.skills.days import Days, Outcome
 
 MOST_AT_ONCE = 4e8
@@ -22,7 +23,7 @@ class Sampler:
 
     def __init__(self, days: Days, progress: Progress | None) -> None:
         self.days, self.progress = days, progress
-        self.spent, self.expected, self._reported = 0.0, 1.0, 0.0
+        self.spent, self.expected, self._reported = 0.0, math.inf, 0.0
 
     def expect(self, calls: float) -> None:
         """About so many more calls will be simulated."""

@@ -47,7 +47,7 @@ _NARROW, _CLOSER, _FEW_AGENTS = 0.03, 4, 100  # a score; full samples; and agent
 _MOST_REPAIRS = 15
 
 
-class Search:
+class SkillSearch:
     def __init__(
         self, sampler: Sampler, goals: Goals, fewest: Floats, most: Floats, precision: float
     ) -> None:
@@ -86,7 +86,6 @@ class Search:
 
     def _full_sample(self, roster: Floats) -> int:
         """The replications that measure the noisier of the goals to the precision."""
-        self.sampler.expect(1e2 * self.sampler.days.size * bool(self.sampler.progress))
         pilot = self.sampler.each([roster], _SEARCHING, range(2 * FEWEST_REPLICATIONS))
         readings = [self._readings(roster, outcome) for [outcome] in pilot]
         spreads = []

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from busyhour.delay.transient.budget import Progress
 from busyhour.errors import require, within
 from busyhour.model.skills import MAX_AGENTS, Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
@@ -14,17 +13,17 @@ from busyhour.planning.skills.delay import (
     MultiSkillDelay,
     assembled,
     checked_precision,
-    share_of,
     within_hours,
 )
 from busyhour.planning.skills.estimate import Estimate, simulated
 from busyhour.planning.skills.goals import Goals
 from busyhour.planning.skills.pools import as_one_pool, by_formula
 from busyhour.planning.skills.sampling import Sampler
-from busyhour.planning.skills.search import Search
+from busyhour.planning.skills.search import SkillSearch
 from busyhour.planning.skills.start import first_roster, separate_agents
-from busyhour.planning.staffing import scheduled_for, staffing
+from busyhour.planning.staffing import require_shrinkage, scheduled_for, staffing
 from busyhour.planning.targets import Targets
+from busyhour.progress import Progress, part_of
 from busyhour.simulation.skills.days import Days
 
 MAX_CELLS = 200_000
@@ -60,7 +59,7 @@ def multi_skill_staffing(
 
     The measures come from random numbers that the search did not see.
     """
-    require(0 <= shrinkage <= 0.99, "shrinkage", "must be from 0 to 0.99: 30% is 0.3")
+    require_shrinkage(shrinkage)
     precision, wanted = checked_precision(centre, precision), _checked(centre, targets, overall)
     centre, is_open, closed = within_hours(centre, planned_open(centre, open))
     separate = separate_agents(centre, wanted, progress)
@@ -74,7 +73,7 @@ def multi_skill_staffing(
     roster, estimates = np.zeros((len(separate), len(centre.groups))), []
     for done, (queues, groups) in enumerate(parts):
         given = centre.part(queues, groups), [*(wanted[place] for place in queues), overall]
-        report = share_of(progress, done, len(parts))
+        report = part_of(progress, done / len(parts), 1 / len(parts))
         roster[:, groups], estimate = _plan(*given, separate[:, queues], is_open, precision, report)
         estimates.append(estimate)
     found, agents = assembled(centre, roster, parts, estimates, closed), roster.T.astype(np.int64)
@@ -127,6 +126,9 @@ def _checked(
                 )
     if overall:
         overall.require_window_within(len(centre.loads))
+        any_queue = max(centre.worked, key=lambda each: each.patience is not None)
+        whole = replace(any_queue, lines=centre.lines)
+        overall.require_measurable(centre.levels[-1], whole.patience, whole)
     return wanted
 
 
@@ -147,24 +149,18 @@ def _plan(
     most, given = may_work * floats(limits), [each for each in targets if each]
     pool = as_one_pool(centre)
     if pool and centre.has_skill.size == 1 == len(given):
-        hours = (
-            None
-            if is_open is None
-            else (is_open & (centre.loads[:, 0] + fewest[:, 0] > 0)).tolist()
-        )
+        hours = None if is_open is None else is_open.tolist()
         least = centre.groups[0].min_agents
         plan = staffing(
             pool, given[0], centre.levels[0], min_agents=least, open=hours, progress=progress
         )
         roster = floats(plan.agents)[:, None]
         if np.all(roster <= most):
-            return roster, by_formula(
-                centre, pool, roster, None if hours is None else np.array(hours), None
-            )
+            return roster, by_formula(centre, pool, roster, is_open, None)
     sampler, roster = (
         Sampler(Days(centre, is_open), progress),
         first_roster(centre, separate, fewest, most),
     )
     if not given or not centre.loads.any():
         return roster, simulated(sampler, roster, precision)
-    return Search(sampler, Goals(centre, targets), fewest, most, precision).run(roster)
+    return SkillSearch(sampler, Goals(centre, targets), fewest, most, precision).run(roster)

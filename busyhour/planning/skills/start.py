@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from busyhour.delay.transient.budget import Progress
 from busyhour.errors import within
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Floats, floats, ratio
@@ -13,6 +12,7 @@ from busyhour.numerics.programme import Programme, Solver
 from busyhour.planning.skills.pools import alone
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
+from busyhour.progress import Progress
 
 _UNMET = 1e3  # times the dearest agent, for an Erlang that no group has room for
 _LATE = 0.5  # more for a skill that is for calls that have waited, so that they are the exception

@@ -13,7 +13,7 @@ from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.numerics.compiling import compiled
 from busyhour.simulation import calendar, warm_up
-from busyhour.simulation.skills.routing import in_order, play
+from busyhour.simulation.skills.routing import merge_arrivals, play
 from busyhour.simulation.skills.state import Calls, Routing, State
 from busyhour.simulation.stream import STRATA, Block, Source, days, with_backlog
 from busyhour.simulation.tallying import tally_callers
@@ -98,7 +98,7 @@ class Days:
         for multipliers in self._multipliers(random):
             calls, seed = self._calls(multipliers, random), int(random.integers(1 << 62))
             order, count = np.empty(len(calls.arrival), np.int64), count + len(calls.arrival)
-            in_order(calls, calendar.tournament(shape[1]), calls.starts[:-1].copy(), order)
+            merge_arrivals(calls, calendar.tournament(shape[1]), calls.starts[:-1].copy(), order)
             for i, roster in enumerate(on_duty):
                 state, idle_times = (
                     State.of(self.routing, calls, roster, seed),

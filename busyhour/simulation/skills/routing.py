@@ -19,7 +19,7 @@ _NO_CALL = -1
 
 
 @kernel
-def in_order(calls: Calls, tree: Integers, nexts: Integers, order: Integers) -> None:
+def merge_arrivals(calls: Calls, tree: Integers, nexts: Integers, order: Integers) -> None:
     """Fill in the queue of each arrival in turn. `nexts` starts as each queue's first call."""
     for turn in range(-len(nexts), len(order)):
         queue = turn + len(nexts)

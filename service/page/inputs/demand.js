@@ -5,7 +5,7 @@ import { Problem } from "../api.js";
 import { $ } from "../dom.js";
 import { later, momentOf, secondsOf, sum } from "../format.js";
 import { slots } from "./files.js";
-import { learn } from "./learned.js";
+import { hasLearned, learn } from "./learned.js";
 import { recall, remember, value } from "./settings.js";
 
 const DAY = 86400;
@@ -23,7 +23,7 @@ export async function demandFor(task, signal) {
   const fit = await fitLog(signal);
   if (task !== "roster" && $("from-totals").checked) return { ...fromTotals(), source: "Your total" };
   const { forecasts } = await slot.read(signal);
-  if (fit && slot.isSample && task !== "roster") {
+  if (fit && hasLearned("log") && slot.isSample && task !== "roster") {
     const { profile } = fit.scenario.arrivals;
     const labels = profile.volumes.map((_, i) => later(profile.start.slice(-8), i * profile.length));
     return { profile, labels, source: `The mean day of ${slots.log.file.name}` };
@@ -76,7 +76,8 @@ function together(queues, areShared) {
 
 // A week starts on the coming Monday.
 function fromTotals() {
-  const [opens, closes] = ["opens", "closes"].map((id) => secondsOf($(id).value || "00:00"));
+  const [opens, closes] = ["opens", "closes"].map((id) => secondsOf($(id).value));
+  if (!$("opens").value || !$("closes").value) throw new Problem("Give the opening and closing times.");
   const span = (closes - opens + DAY) % DAY || DAY;
   const length = span % 1800 ? 900 : 1800;
   const bump = (x, at) => Math.exp(-(((x - at) / 0.16) ** 2) / 2);
@@ -87,6 +88,6 @@ function fromTotals() {
   const volumes = Array.from({ length: ((days - 1) * DAY) / length + shape.length }, calls);
   const today = `${new Date().toISOString().slice(0, 10)}T${$("opens").value}`;
   const start = days > 1 ? later(today, ((8 - new Date().getUTCDay()) % 7) * DAY) : $("opens").value;
-  const periodic = span === DAY && days % 6 === 1;
+  const periodic = span === DAY && (days === 1 || days === 7);
   return { profile: { type: "intervals", length, volumes, periodic }, labels: volumes.map((_, i) => later(start, i * length)) };
 }

@@ -1,5 +1,6 @@
 // The four files that the page can take.
 
+import { $ } from "../dom.js";
 import { forget } from "./learned.js";
 import { Slot } from "./slot.js";
 
@@ -48,5 +49,9 @@ document.ondrop = (event) => {
   event.preventDefault();
   const shown = Object.values(slots).filter(({ zone }) => !zone.closest("[hidden]"));
   const slot = shown.find(({ zone }) => zone.contains(event.target)) ?? shown.find((each) => each !== slots.log);
-  slot?.take(event.dataTransfer.files[0]);
+  if (!slot) {
+    $("from-totals").checked = false;
+    if (location.hash === "#calculator") location.hash = "plan";
+  }
+  (slot ?? slots.forecast).take(event.dataTransfer.files[0]);
 };

@@ -6,26 +6,33 @@ import { recall, remember } from "./settings.js";
 
 const FIELDS = ["patience", "error", "availability"];
 
-// For a log and a report: its name, its scenario, and the fields' values before it.
-const lessons = recall("learned") ?? {};
+// For a log and a report, its name and scenario. `before` has the fields' values without either.
+let { lessons = {}, before = [] } = recall("learned") ?? {};
 
 export const shapes = () => lessons.log?.scenario;
+export const hasLearned = (kind) => kind in lessons;
 
 export function learn(kind, name, scenario) {
-  const before = lessons[kind]?.before ?? FIELDS.map((id) => $(id).value);
-  lessons[kind] = { name, before, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } };
-  // A report's patience and availability were fitted together, so a log does not replace them.
-  if (kind === "report" || !lessons.report) {
-    $("patience").value = scenario.patience ? Math.round(scenario.patience.mean) : "";
-    $("error").value = (100 * scenario.arrivals.forecast_cv).toFixed(1);
-  }
-  if (kind === "report") $("availability").value = (100 * (scenario.availability ?? 1)).toFixed(1);
-  list();
+  if (!Object.keys(lessons).length) before = FIELDS.map((id) => $(id).value);
+  lessons[kind] = { name, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } };
+  apply();
 }
 
 export function forget(kind) {
-  lessons[kind]?.before.forEach((before, i) => ($(FIELDS[i]).value = before));
+  if (!hasLearned(kind)) return;
   delete lessons[kind];
+  apply();
+}
+
+// A report's patience and availability were fitted together, so a log does not replace them.
+function apply() {
+  before.forEach((value, i) => ($(FIELDS[i]).value = value));
+  const scenario = (lessons.report ?? lessons.log)?.scenario;
+  if (scenario) {
+    $("patience").value = scenario.patience ? Math.round(scenario.patience.mean) : "";
+    $("error").value = (100 * scenario.arrivals.forecast_cv).toFixed(1);
+  }
+  if (lessons.report) $("availability").value = (100 * (scenario.availability ?? 1)).toFixed(1);
   list();
 }
 
@@ -36,7 +43,7 @@ function list() {
     const what = kind === "report" ? "Availability, patience and forecast error" : "Callers' habits";
     note($("learned"), "info", `${what} are from ${name}. `, html("button", { type: "button", className: "link", onclick }, "Forget it"));
   }
-  remember({ learned: lessons });
+  remember({ learned: { lessons, before } });
 }
 
 list();

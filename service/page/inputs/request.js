@@ -4,6 +4,8 @@ import { $ } from "../dom.js";
 import { shapes } from "./learned.js";
 import { share, value } from "./settings.js";
 
+const LONGEST_LULL = 3600; // seconds
+
 export const isEmail = () => $("channel").value === "email";
 export const threshold = () => (isEmail() ? 3600 * value("within-hours") : value("within"));
 
@@ -53,4 +55,13 @@ export function targets(profile) {
   };
 }
 
-export const openIntervals = ({ volumes }) => volumes.map(Boolean);
+// Those with calls, the first if there is a backlog, and any lull that is too brief to be a closing.
+export function openIntervals({ volumes, length }) {
+  const open = volumes.map((calls, i) => calls > 0 || (i === 0 && value("backlog") > 0));
+  let last = -Infinity;
+  open.forEach((isOpen, i) => {
+    if (isOpen && (i - last - 1) * length < LONGEST_LULL) open.fill(true, last, i);
+    if (isOpen) last = i;
+  });
+  return open;
+}

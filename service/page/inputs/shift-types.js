@@ -36,16 +36,18 @@ function breaksOf(text, whole) {
 export function shiftTypesFor({ profile, labels }) {
   const opening = secondsOf(clockOf(labels[0]));
   const whole = (time) => profile.length * Math.ceil(time / profile.length);
-  const repeats = profile.periodic || profile.volumes.length * profile.length > DAY;
+  const repeats = (profile.periodic || profile.volumes.length * profile.length > DAY) && DAY % profile.length === 0;
   return rows.map((row) => {
-    const first = row.first_start ? secondsOf(row.first_start) : opening;
-    const last = row.last_start && first + ((secondsOf(row.last_start) - first + DAY) % DAY);
-    const offset = (row.last_start && last < opening ? DAY : 0) - opening;
+    const isBound = row.first_start || row.last_start;
+    const first = row.first_start ? secondsOf(row.first_start) : opening % profile.length;
+    const latest = row.last_start ? secondsOf(row.last_start) : DAY - profile.length + (first % profile.length);
+    const last = first + ((latest - first + DAY) % DAY);
+    const offset = (last < opening ? DAY : 0) - opening;
     return {
       name: row.name,
       length: row.length * HOUR,
-      first_start: Math.max(first + offset, 0),
-      last_start: row.last_start ? last + offset : undefined,
+      first_start: isBound ? Math.max(first + offset, repeats ? -DAY : 0) : 0,
+      last_start: isBound ? last + offset : undefined,
       start_every: whole(HOUR / 2),
       repeat_every: repeats ? DAY : undefined,
       cost: Number(row.length),

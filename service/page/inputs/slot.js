@@ -41,6 +41,14 @@ export class Slot {
     if (!isSample) this.onfile(), changed();
   }
 
+  #remove() {
+    this.file = this.#read = null;
+    this.input.value = "";
+    this.preview.classList.add("empty");
+    this.onfile();
+    changed();
+  }
+
   async #open([path, title]) {
     const file = this.file;
     const bytes = await (await fetch(`page/samples/${path}`)).blob();
@@ -59,7 +67,7 @@ export class Slot {
       this.#show(answer.reading, "warning", answer.warnings.filter(({ code }) => code !== "no_handle_times"));
       return answer;
     } catch (problem) {
-      if (signal.aborted) throw problem;
+      if (signal.aborted || ![413, 422].includes(problem.status)) throw problem;
       this.#read = null;
       this.preview.open = true;
       this.#show(problem.reading, "error", problem.errors?.length ? problem.errors : [problem]);
@@ -82,6 +90,7 @@ export class Slot {
       notes,
       ...(reading?.columns.length ? [rolesTable(this.route, reading, this.#choices, changed)] : []),
       html("details", { open: isWanted }, html("summary", {}, "Dates, units and other options"), fields),
+      html("button", { className: "link", onclick: () => this.#remove() }, "Remove this file"),
     );
     this.preview.classList.toggle("empty", this.isSample && kind !== "error");
   }

@@ -80,7 +80,8 @@ async function simulate() {
   const rows = found.comparisons.filter((row) => /^(queues\.\d+\.)?service_level$/.test(row.metric) && row.estimate !== null);
   const gap = sum(rows.map((row) => Math.abs(row.analytic - row.estimate))) / Math.max(rows.length, 1);
   const calls = found.customers.toLocaleString("en", { notation: "compact", compactDisplay: "long" });
-  note($("action-notes"), "info", `Over ${calls} simulated calls, the service level is off by ${number(100 * gap)} points on average.`);
+  const outcome = rows.length ? `the service level is off by ${number(100 * gap)} points on average` : "there was nothing to compare";
+  note($("action-notes"), "info", `Over ${calls} simulated calls, ${outcome}.`);
   shown.simulated = labels.map(() => null);
   for (const row of rows) shown.simulated[row.index] = row.estimate;
   draw();

@@ -3,7 +3,7 @@
 import { $ } from "../dom.js";
 import { counted, number, percent, seconds } from "../format.js";
 import { slots } from "../inputs/files.js";
-import { learn } from "../inputs/learned.js";
+import { hasLearned, learn } from "../inputs/learned.js";
 import { concurrency } from "../inputs/request.js";
 import * as part from "./parts.js";
 
@@ -25,6 +25,7 @@ export async function calibrate(_, { signal }) {
   const { file, isSample } = slots.report;
   const adopt = () => learn("report", file.name, scenario);
   if (!isSample && adopted !== found) (adopted = found), adopt();
+  const isInUse = !isSample && hasLearned("report");
   const estimate = (name, { value, standard_error } = {}, format) => [name, value === undefined ? "–" : format(value), standard_error ? `± ${format(standard_error)}` : ""];
   const { days = [], measure = "service_level" } = diagnostics.held_out ?? {};
   const [what, format] = measure === "service_level" ? ["service level", percent] : ["speed of answer (s)", number];
@@ -33,7 +34,7 @@ export async function calibrate(_, { signal }) {
   return {
     name: `calibration ${file.name}`,
     source: `${file.name}: ${number(diagnostics.calls, 0)} calls over ${counted(diagnostics.days, "day")}`,
-    summary: summaryOf(diagnostics) + (isSample ? "" : " The other tasks now use this."),
+    summary: summaryOf(diagnostics) + (isInUse ? " The other tasks now use this." : ""),
     totals: [
       estimate("Availability", diagnostics.availability ?? undefined, percent),
       estimate("Callers hang up after", diagnostics.mean_patience ?? undefined, seconds),
@@ -52,6 +53,6 @@ export async function calibrate(_, { signal }) {
         ],
       },
     ],
-    adopt: isSample && adopt,
+    adopt: !isInUse && adopt,
   };
 }

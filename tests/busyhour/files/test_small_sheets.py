@@ -47,8 +47,10 @@ def test_shift_types_count_from_the_opening():
     text = "Shift,Hours,Earliest start,Latest start,Max,Breaks\nEarly,7:30,07:00,9 am,4,30 min 3-5; 15m 1.5\nNight,8,22:00,01:00,,\n"
     early, night = read_shift_types(text.encode(), bh.Intervals(900, [1] * 192), 8 * HOUR)
     breaks = [bh.Break(1800, 3 * HOUR, 5 * HOUR), bh.Break(900, 1.5 * HOUR, 1.5 * HOUR)]
-    assert early == bh.ShiftType("Early", 7.5 * HOUR, 0, HOUR, None, 24 * HOUR, 7.5, 4, breaks)
+    assert early == bh.ShiftType("Early", 7.5 * HOUR, -HOUR, HOUR, None, 24 * HOUR, 7.5, 4, breaks)
     assert (night.first_start, night.last_start) == (14 * HOUR, 17 * HOUR)
+    [late] = read_shift_types(b"Hours,First start\n4,12:00", bh.Intervals(HOUR, [1] * 48), 8 * HOUR)
+    assert (late.first_start, late.last_start) == (4 * HOUR, 15 * HOUR)
     with pytest.raises(
         bh.InputError, match="column 'Colour': 'red' is in a column that is not known"
     ):

@@ -8,7 +8,7 @@ from scipy import stats
 import busyhour as bh
 from busyhour.model import measures as m
 from busyhour.simulation.busy import Busy
-from busyhour.simulation.centre import Centre
+from busyhour.simulation.in_order import InOrder
 from busyhour.simulation.run import Chunk, Run
 from busyhour.simulation.stream import Block
 from busyhour.simulation.waiting import SteadyWaiting
@@ -18,7 +18,7 @@ LEVEL = bh.ServiceLevel(0.1)
 
 
 def centre(changes, servers, end=100.0, seed=1):
-    return Centre(
+    return InOrder(
         np.array(changes, float),
         np.array(servers),
         np.array([0, end]),

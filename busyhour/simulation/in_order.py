@@ -15,7 +15,7 @@ from busyhour.simulation.tallying import add_time, tally_callers
 CLOSING = -1.0
 
 
-class Centre:
+class InOrder:
     """`servers[i]` agents are on duty from `changes[i]`; the first entry holds from the start.
 
     An entry of CLOSING is none, once the agents before it have finished the queue.
