@@ -3,6 +3,8 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 LOWEST := import tomllib; print(*(each.split(',')[0].replace('>=', '==') for each in \
   tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'] if '>=' in each))
+# The service's children lower their priority, and would starve beside tests that did not.
+LIKE_ITS_CHILDREN := nice -n 19
 export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: serve test test-lowest benchmark spec
@@ -16,13 +18,13 @@ test: .venv/installed-test
 	$(BIN)/lint-imports
 	$(BIN)/python -m compileall -q busyhour schemas service workers  # the tests start many processes
 	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
-	$(BIN)/pytest -q -n 3 --dist loadfile
+	$(LIKE_ITS_CHILDREN) $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
 
 test-lowest: .venv/installed  ## The same tests, on the oldest versions that pyproject.toml allows.
 	$(PYTHON) -m venv --clear .venv/lowest
 	.venv/lowest/bin/pip install --quiet -e '.[test]' $$($(BIN)/python -c "$(LOWEST)")
 	.venv/lowest/bin/busyhour compile
-	.venv/lowest/bin/pytest -q -n 3 --dist loadfile -k 'not committed_spec'
+	$(LIKE_ITS_CHILDREN) .venv/lowest/bin/pytest -q -n 3 --dist loadgroup -k 'not committed_spec'
 
 benchmark: .venv/installed-peers  ## Choose parts as ARGS="steady tandem".
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -68,7 +68,7 @@ def _simulated(scenario, on_duty):
 
 def _fractional_cost(scenario, need):
     profile, types = scenario.arrivals.profile, shift_types()
-    columns = Columns(types, starts_of(types, profile, need > 0, need >= 0), profile)
+    columns = Columns(types, starts_of(types, profile, need > 0), profile)
     return columns.costs @ Cover(columns, need * 1.0).relaxed[: columns.count]
 
 
@@ -118,7 +118,7 @@ def _pyworkforce(scenario, types):
     from pyworkforce.scheduling import MinRequiredResources
 
     need = staffing(scenario, Targets(0.8), IN_20_SECONDS, method="erlang_c").agents
-    starts = starts_of(types, scenario.arrivals.profile, need > 0, need >= 0)
+    starts = starts_of(types, scenario.arrivals.profile, need > 0)
     covers = {
         str(i): np.isin(range(len(need)), each.reach()).astype(int).tolist()
         for i, each in enumerate(starts)

@@ -19,7 +19,7 @@ _POISSON = Exponential()
 _OF_AGENTS = ("patience", "lines", "redial", "concurrency")
 Lines = Annotated[int, Field(ge=1, le=model.MAX_SERVERS), WHOLE]
 Availability = Annotated[float, Field(ge=model.LEAST_AVAILABILITY, le=model.MOST_AVAILABILITY)]
-ChatFactor = Annotated[float, Field(ge=model.LEAST_CHAT_FACTOR, le=model.MOST_CHAT_FACTOR)]
+ChatFactor = Annotated[float, Field(ge=0.1, le=100)]
 
 
 class Arrivals(Schema):

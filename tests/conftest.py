@@ -28,3 +28,12 @@ def service(tmp_path_factory):
 @pytest.fixture
 def client(service):
     return service.client
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Starting a service is slow, so each is started by one of the processes only."""
+    for item in items:
+        group = "service" if "service" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
+    items.sort(key=lambda item: "busyhour" in item.path.parts[-3:-1])  # the library's fill the gaps

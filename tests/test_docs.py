@@ -6,11 +6,14 @@ A block marked sh or python is run. A json or text block right after it must be 
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from tests.commands import run
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "openapi/README.md", *sorted(ROOT.glob("docs/**/*.md"))]
@@ -37,11 +40,18 @@ def test_the_examples(page, service, tmp_path):
         "no_proxy": "127.0.0.1",
     }
     for language, code, form, shown in EXAMPLE.findall(page.read_text()):
-        command = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
         code = code.replace("http://127.0.0.1:8000", service.url).replace("curl ", "curl --fail ")
-        done = subprocess.run(
-            [*command, code], capture_output=True, text=True, cwd=tmp_path, env=os.environ | path
-        )
+        if re.fullmatch(r"busyhour [^\n|]*\n", code):
+            done = run(*shlex.split(code)[1:], cwd=tmp_path)
+        else:
+            command = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
+            done = subprocess.run(
+                [*command, code],
+                capture_output=True,
+                text=True,
+                cwd=tmp_path,
+                env=os.environ | path,
+            )
         assert done.returncode == 0, code + done.stderr
         if form == "json":
             assert is_part_of(json.loads(shown), json.loads(done.stdout)), done.stdout

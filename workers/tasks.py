@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from redis import RedisError
 from rq import get_current_job
+from rq.exceptions import StopRequested
 
 from busyhour.errors import InputError, within
 from busyhour.simulation.run import Chunk
@@ -81,11 +82,11 @@ def _attempt(store: JobStore, job_id: str, chunk: Chunk, watch: "_Watch") -> Non
 
 @contextmanager
 def _failing_job_on_error(store: JobStore, job_id: str) -> Iterator[None]:
-    """An error in the work would only recur. One in Redis is left for `recover`."""
+    """An error in the work would only recur. One in Redis, or a stop, is left for `recover`."""
     try:
         yield
         return
-    except RedisError:
+    except (RedisError, StopRequested):
         raise
     except InputError as error:
         reason = str(error)

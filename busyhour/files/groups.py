@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 
 from busyhour.errors import Caveat, InputError, require
@@ -10,6 +11,7 @@ from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.small import (
     Cell,
     cells_below,
+    in_row,
     numbered_rows,
     plain,
     role_of,
@@ -24,9 +26,9 @@ _ROLES = {
     "min_agents": "min(imum)?( agents)?",
     "max_agents": "max(imum)?( agents)?",
 }
-_NO = frozenset(("0", "-", "–", "—", "n", "no", "false", "n/a", "✗"))
+_NO = frozenset(("0", "0.0", "-", "–", "—", "n", "no", "false", "n/a", "✗"))
 _SKILL = re.compile(
-    r"(?:(?P<yes>x|y|yes|true|primary|[✓✔●])|(?P<second>secondary|backup)|p?(?P<level>\d{1,3}))?"
+    r"(?:(?P<yes>x|y|yes|true|primary|[✓✔●])|(?P<second>secondary|backup)|p?(?P<level>\d{1,3})(?:\.0)?)?"
     r"(?:\s*after (?P<after>\d{1,6})\s*s?)?(?:\s*[x×*]\s*(?P<factor>\d{1,2}(?:[.,]\d+)?))?"
 )
 
@@ -63,11 +65,11 @@ def _groups(
         skills, roster, group = [], {}, Group(name.text, ())
         for cell in cells:
             if plain(cell.heading) in names:
-                skills += _skill(cell, names[plain(cell.heading)])
+                skills += in_row([cell], partial(_skill, cell, names[plain(cell.heading)]))
             elif (clock := seconds_into_day(cell.heading)) is not None:
                 roster[clock] = cell.number()
             elif (role := role_of(cell.heading, _ROLES)) not in ("name", None):
-                group = _with(group, role or "", cell)
+                group = in_row([cell], partial(_with, group, role or "", cell))
             else:
                 unused[quoted(cell.heading)] = None
         if not skills:

@@ -2,12 +2,13 @@
 
 import math
 import re
+from functools import partial
 
 import numpy as np
 
 from busyhour.errors import InputError, require
 from busyhour.files.tables.dates import DAY
-from busyhour.files.tables.small import Cell, cells_below, numbered_rows, plain, role_of
+from busyhour.files.tables.small import Cell, cells_below, in_row, numbered_rows, plain, role_of
 from busyhour.model.profiles import Intervals
 from busyhour.model.shift_types import Break, ShiftType
 
@@ -57,7 +58,7 @@ def read_shift_types(data: bytes, profile: Intervals, opening: float) -> list[Sh
         if table := cells_below(
             rows, lambda row: "length" in {role_of(cell, _ROLES) for cell in row}
         ):
-            return [_shift_type(cells, profile, opening) for cells in table]
+            return [in_row(cells, partial(_shift_type, cells, profile, opening)) for cells in table]
     raise InputError(
         "file",
         "needs a row for each shift type, under headings such as Name, Hours, First start, "
@@ -71,6 +72,7 @@ def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftT
         role = role_of(cell.heading, _ROLES)
         if role == "breaks":
             breaks += _breaks(cell)
+            _require_whole(cell, [time for each in breaks for time in vars(each).values()], profile)
         elif role == "start":
             given["first_start"] = given["last_start"] = cell
         elif role:
@@ -85,17 +87,29 @@ def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftT
     first, last = (
         given[role].clock() if role in given else None for role in ("first_start", "last_start")
     )
+    if not length:
+        raise given["length"].refusal("must be above 0")
+    _require_whole(given["length"], [length], profile)
     repeats = (profile.edges[-1] > DAY or profile.periodic) and DAY % profile.length == 0
+    first, last = _from_opening(first, last, opening, profile.length, repeats)
+    if first >= profile.edges[-1] and not repeats:
+        raise given.get("first_start", cells[0]).refusal("starts outside the forecast's hours")
     return ShiftType(
         given["name"].text if "name" in given else f"{length / HOUR:g} hours, row {cells[0].row}",
         length,
-        *_from_opening(first, last, opening, profile.length, repeats),
+        first,
+        last,
         60 * given["start_every"].number() if "start_every" in given else None,
         DAY if repeats else None,
         given["cost"].number() if "cost" in given else length / HOUR,
         given["max_count"].whole() if "max_count" in given else None,
         breaks,
     )
+
+
+def _require_whole(cell: Cell, times: list[float], profile: Intervals) -> None:
+    if any(time % profile.length for time in times):
+        raise cell.refusal(f"must be in steps of the forecast's {profile.length / 60:g} minutes")
 
 
 def _from_opening(

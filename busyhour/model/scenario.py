@@ -1,5 +1,6 @@
 """The scenario: who arrives, how long they take, and how long they will wait."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -18,7 +19,6 @@ MAX_FORECAST_CV = 2.0
 MAX_SERVERS = 1_000_000
 LEAST_AVAILABILITY, MOST_AVAILABILITY = 0.05, 2.0
 MOST_CHATS = 20
-LEAST_CHAT_FACTOR, MOST_CHAT_FACTOR = 0.1, 100
 
 
 @dataclass(frozen=True)
@@ -112,12 +112,9 @@ class Scenario:
             require(is_whole, "lines", f"must be a whole number from 1 to {MAX_SERVERS:,}")
             require(self.backlog <= self.lines, "lines", "cannot hold the backlog: add lines")
         require(
-            1 <= self.slots <= MOST_CHATS
-            and min(self.concurrency) >= LEAST_CHAT_FACTOR
-            and max(self.concurrency) <= MOST_CHAT_FACTOR,
+            1 <= self.slots <= MOST_CHATS and all(0 < each < math.inf for each in self.concurrency),
             "concurrency",
-            f"must list 1 to {MOST_CHATS} factors on handle time, each from "
-            f"{LEAST_CHAT_FACTOR:g} to {MOST_CHAT_FACTOR:g}, such as [1, 1.2, 1.5]",
+            f"must list 1 to {MOST_CHATS} factors on handle time, such as [1, 1.2, 1.5]",
         )
         if self.dependence:
             with within("dependence"):

@@ -84,6 +84,8 @@ class Centre:
         for place, queue in enumerate(self.queues):
             with within(f"queues.{place}"):
                 _require_like(queue.scenario, self.queues[0].scenario)
+        backlog = sum(queue.scenario.backlog for queue in self.queues)
+        require(backlog <= (self.lines or backlog), "lines", "cannot hold the backlog: add lines")
         for place, group in enumerate(self.groups):
             with within(f"groups.{place}"):
                 self._require_known(group.skills)

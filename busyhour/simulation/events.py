@@ -38,6 +38,8 @@ class Pieces(NamedTuple):
     tallies: Floats
     last: int
     """The last piece that is measured. After it nobody redials."""
+    is_the_end: bool
+    """Whether the forecast ends there, so that those who have yet to redial are lost."""
 
 
 class Rules(NamedTuple):
@@ -139,9 +141,11 @@ def _take_event(floor: Floor, pieces: Pieces, rules: Rules, draws: Draws, waits:
             _hang_up(subject, floor, pieces, rules, draws, waits)
     elif kind != REDIALS:
         counts.in_use -= 1
+    elif counts.piece > pieces.last:
+        pieces.tallies[pieces.last, m.REDIALS] -= pieces.is_the_end
     elif counts.closing >= 0:  # the caller is lost after all
-        pieces.tallies[min(counts.piece, pieces.last), m.REDIALS] -= 1
-    elif counts.piece <= pieces.last:
+        pieces.tallies[counts.piece, m.REDIALS] -= 1
+    else:
         _redial(floor, pieces, rules, draws, waits)
 
 

@@ -11,6 +11,7 @@ from numpy.random import Generator
 from busyhour.errors import require
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
+from busyhour.model.profiles import Intervals
 from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats
@@ -77,6 +78,7 @@ class _EventPool:
         self.agents = servers[np.maximum(np.searchsorted(changes, starts, side="right") - 1, 0)]
         middles = starts + np.append(self.lengths[:-1], 0) / 2
         self.handles = profile.handle_time(middles, scenario.service.mean)
+        self.has_end = isinstance(profile, Intervals) and not profile.periodic
         redial, lines = scenario.redial or Redial(), float(scenario.lines or math.inf)
         chances = float(redial.after_abandon), float(redial.after_blocking)
         self.rules = Rules(lines, scenario.may_wait, *chances, level.limits)
@@ -101,7 +103,7 @@ class _EventPool:
         floor = Floor.of(most, factors, 1 << (8 * most * len(factors) + _DRAWS).bit_length())
         tallies, ends = np.zeros((len(redials), m.TALLY_SIZE)), np.append(self.starts[1:], math.inf)
         last = int(np.searchsorted(self.starts, self.layout.edges[-1])) - 1
-        pieces = Pieces(ends, self.agents, self.handles, redials, tallies, last)
+        pieces = Pieces(ends, self.agents, self.handles, redials, tallies, last, self.has_end)
         counts, spent = floor.counts[0], np.empty(len(floor.times) if waits else 0)
         counts["now"] = counts["origin"] = self.starts[0]
         counts["closing"], counts["stretch"] = -1, 1

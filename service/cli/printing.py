@@ -119,7 +119,9 @@ def skills_table(plan: Json, length: float) -> str:
     if "separate_agents" in plan:
         hours += f" (each queue alone: {sum(plan['separate_agents']) * length / 3600:,.1f})"
     level = _shown([plan["overall"]["service_level"]], ".1%")[0]
-    return f"{_table(columns)}\n\n{hours}; service level {level} overall.\n"
+    blocked = plan["overall"]["blocking_probability"]
+    busy = f" {blocked:.1%} get a busy signal." if blocked else ""
+    return f"{_table(columns)}\n\n{hours}; service level {level} overall.{busy}\n"
 
 
 def plan_table(plan: Json, length: float) -> str:

@@ -47,8 +47,6 @@ def shifts(
         body = pool.over(callers.body(fitted, forecast)) | vars(counting) | vars(planning)
         body["targets"] = goals.body(forecast.profile)
         body["shift_types"] = list(map(asdict, _types(shift_types, forecast)))
-        body["open"] = [bool(calls or planning.min_agents) for calls in forecast.profile.volumes]
-        body["open"][0] |= callers.backlog > 0
         plans.append(_plan(inputs.validated(ShiftsRequest, body), forecast))
     printout.write(read, plans)
 

@@ -1,6 +1,7 @@
 // Errors and warnings, each shown beside the input that can mend it, in the page's own words.
 
 import { html } from "./dom.js";
+import { inTable, later } from "./format.js";
 
 const IN_PAGE_TERMS = [
   [/set warm_start, or give a constant rate/, "tick “Calls are in progress at the start” under More settings"],
@@ -8,7 +9,8 @@ const IN_PAGE_TERMS = [
   [/[Gg]ive patience/, "say when callers hang up"],
   [/[Aa]dd servers/, "Add agents"],
   [/[Rr]aise max_(count|agents)/, "Raise “At most”"],
-  [/widen first_start and last_start, set repeat_every/, "widen the starts"],
+  [/repeat them on each day, /, ""],
+  [/at time (\d+) after (\S+):/, (_, time, start) => `at ${inTable(later(start, Number(time)))}:`],
   [/For more work, lower precision\./, ""],
   [/set column volume=\*/, "tick “Each column of numbers is a queue”"],
   [/([Ss])et column (?:to )?(\w+)=\S+/g, (_, s, role) => `${s}et a column's role to “${role.replaceAll("_", " ")}”`],

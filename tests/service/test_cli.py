@@ -10,14 +10,9 @@ import openpyxl
 import pytest
 
 from benchmarks.processes import BUSYHOUR
+from tests.commands import run
 
 SAMPLES = Path(__file__).parents[2] / "samples"
-
-
-def run(*arguments):
-    return subprocess.run(
-        [BUSYHOUR, *map(str, arguments)], capture_output=True, text=True, timeout=200
-    )
 
 
 def test_a_fit_feeds_a_plan(tmp_path):

@@ -56,11 +56,7 @@ DEPENDENCE = [
 @pytest.fixture(scope="module", autouse=True)
 def _compiling_never_falls_on_a_request():
     def compiled():
-        kernels = [
-            each
-            for each in gc.get_objects()
-            if issubclass(type(each), Dispatcher)
-        ]
+        kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
         return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 
     warm_up.warm(*warm_up.STAGES)

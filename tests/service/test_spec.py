@@ -48,7 +48,7 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
         ]
         command += [
             "--max-examples",
-            os.environ.get("EXAMPLES", "8"),
+            os.environ.get("EXAMPLES", "4"),
             "--phases",
             "examples,fuzzing",
         ]

@@ -17,7 +17,7 @@ from workers.store import ACTIVE, JobStore
 
 REQUEST = {"arrivals": {"rate": 95}, "service": {"type": "exponential", "mean": 1}, "servers": 100}
 SMALL = {"kind": "delay-probability", "request": REQUEST, "precision": 0.1}
-LONG = SMALL | {"precision": 1e-5, "max_customers": 100_000_000}
+LONG = SMALL | {"precision": 1e-5, "max_customers": 80_000_000}
 ENDLESS = LONG | {"max_customers": 2_000_000_000}
 
 

@@ -4,12 +4,14 @@ import subprocess
 
 import pytest
 from redis import RedisError
+from rq.exceptions import StopRequested
 
 from benchmarks.processes import BUSYHOUR, environment, eventually
 from service.embedded import Embedded
 from workers.answer_cache import AnswerCache
 from workers.connection import impatient, require_usable, trouble
 from workers.store import FullError, JobStore, Limits, answer_fields
+from workers.tasks import recover
 
 ROOMY, LARGE = Limits(100, 1 << 30, 60), answer_fields(b"x" * 400_000)
 
@@ -100,3 +102,15 @@ def test_an_idle_worker_stops_while_redis_is_down(start):
             assert worker.wait(15) == 0
         finally:
             worker.kill()
+
+
+def test_a_worker_told_to_stop_while_it_recovers_jobs_fails_none_of_them(start, monkeypatch):
+    def interrupted(*_):
+        raise StopRequested
+
+    store = JobStore(impatient(start()))
+    store.submit("job", answer_fields(b"{}"), ROOMY)
+    monkeypatch.setattr(store, "dispatch", interrupted)
+    with pytest.raises(StopRequested):
+        recover(store)
+    assert store.get("job").status == "queued"

@@ -2,20 +2,28 @@
 
 from busyhour.delay.chain import Pool, slots_of
 from busyhour.delay.patience import fluid_wait
-from busyhour.delay.transient.phases import HANDLE, NUMBER
+from busyhour.delay.transient.phases import HANDLE, NUMBER, start_calls
 from busyhour.delay.transient.state import Day, Model
 from busyhour.delay.transient.step import occupation
 from busyhour.numerics.compiling import kernel
 
 
 @kernel
+def fate_of_queue(day: Day, model: Model) -> tuple[float, float]:
+    """How many of those who wait will be answered, and how many will hang up and redial."""
+    _, queue, full = occupation(day, day.summary.servers)
+    capacity = max(day.summary.servers, 1e-9) / day.summary.queued_handle
+    # As many are answered as the agents can start before the last caller's turn.
+    answered = full * capacity * fluid_wait(model.patience, queue / max(full, 1e-9) / capacity)
+    return answered, model.pool.after_abandon * max(queue - answered, 0.0)
+
+
+@kernel
 def close(day: Day, model: Model) -> float:
     """Empty the system, and return the overtime that this takes."""
     summary, calls, phases = day.summary, day.calls, model.phases
-    busy, queue, full = occupation(day, summary.servers)
-    capacity = max(summary.servers, 1e-9) / summary.queued_handle
-    # Of a queue, as many are answered as the agents can start before its last caller's turn.
-    answered = full * capacity * fluid_wait(model.patience, queue / max(full, 1e-9) / capacity)
+    busy, (answered, redialling) = occupation(day, summary.servers)[0], fate_of_queue(day, model)
+    start_calls(model.delay.phases, day.orbit, redialling, model.delay.mean)
     in_hand = stages_left = 0.0
     for i in range(calls.shape[1] - 1, -1, -1):
         stages_left = 1 / phases.rates[i] + phases.onward[i] * stages_left

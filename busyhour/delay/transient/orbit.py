@@ -11,6 +11,7 @@ from busyhour.delay.transient.phases import NUMBER, Phases, phases_of
 from busyhour.delay.transient.state import Day, Delay, Model, Workspace
 from busyhour.delay.transient.window import total_of
 from busyhour.model.distributions import Exponential
+from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import floats
 from busyhour.numerics.compiling import kernel
@@ -26,7 +27,9 @@ def delay_of(scenario: Scenario) -> Delay:
     mean = max(float(delay.mean), soon)
     fitted = phases_of(delay.shape, floats(mean))
     count = len(fitted.rates) if redial and redial.likeliest else 0
-    return Delay(Phases._make(column[:count] for column in fitted), mean)
+    has_end = isinstance(profile, Intervals) and not profile.periodic
+    ending = profile.span(0)[1] if has_end else math.inf
+    return Delay(Phases._make(column[:count] for column in fitted), mean, ending)
 
 
 @kernel

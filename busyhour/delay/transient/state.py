@@ -49,6 +49,8 @@ class Delay(NamedTuple):
 
     phases: Phases
     mean: float
+    ending: float
+    """Of a forecast that does not repeat, or ∞. Those who have yet to redial then are lost."""
 
 
 class Model(NamedTuple):

@@ -5,7 +5,7 @@ import math
 from busyhour.delay.burstiness import tune
 from busyhour.delay.chain import Rates, redials_after
 from busyhour.delay.transient import callers, orbit, window
-from busyhour.delay.transient.closing import close
+from busyhour.delay.transient.closing import close, fate_of_queue
 from busyhour.delay.transient.failures import failures_now
 from busyhour.delay.transient.phases import finishing_rate
 from busyhour.delay.transient.roster import closes_after, interval_at, look_ahead, servers_in
@@ -64,8 +64,8 @@ def solve_stretch(
     is_last = abs(end / model.roster.length - (interval + 1)) < 1e-9 * (interval + 1)
     if is_last and closes_after(model.roster, interval):
         tally[m.OVERTIME] = close(day, model)
-        if interval == len(model.roster.agents) - 1 and not model.roster.periodic:
-            tally[m.REDIALS] -= orbit.size_of(day)  # the centre never opens again
+    if abs(end / model.delay.ending - 1) < 1e-9:
+        tally[m.REDIALS] -= orbit.size_of(day) + fate_of_queue(day, model)[1]
 
 
 @kernel

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable, Mapping
 from itertools import islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from busyhour.errors import InputError, require
 from busyhour.files.tables.options import FileOptions, quoted
 from busyhour.files.tables.sheets import SUMMARY, open_sheets
 
+_Result = TypeVar("_Result")
 _MOST_ROWS = 2000
 _NUMBER = re.compile(r"[$€£]?\s*(\d{1,9}(?:[.,]\d{1,2}|\.\d+)?)\s*[$€£]?")
 _CLOCK = re.compile(r"(?:\S+[ T])?(\d{1,2})(?::(\d\d)(?::00)?\s*([ap]m)?|\s*([ap]m))", re.I)
@@ -88,3 +89,13 @@ def cells_below(
 
 def _is_total(text: str) -> bool:
     return bool(SUMMARY.fullmatch(text.rstrip("s:")))
+
+
+def in_row(cells: list[Cell], read: Callable[[], _Result]) -> _Result:
+    """Lay a refusal by the model at this row of the sheet."""
+    try:
+        return read()
+    except InputError as error:
+        raise (
+            error if error.field == "file" else InputError("file", f"row {cells[0].row}: {error}")
+        ) from None

@@ -17,8 +17,11 @@ from busyhour.numerics.programme import Programme, Solver
 from busyhour.planning.shifts.columns import Columns
 
 _WHOLE = 1e-6
-_SHORT_BY = floats([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 1e9])  # standard deviations; each step dearer
-_BELOW_THE_FLOOR = 100  # steps' worth
+# Agents missing come in steps, each dearer than the last.
+_SHORT_BY = floats([0, 0.25, 0.5, 1, 1.5, 2, 3])  # standard deviations
+_SHORT_OF = np.arange(1, 11) / 10  # shares of the need
+_STEPS = len(_SHORT_BY) + len(_SHORT_OF) + 1
+_GRAVE = 50  # times the first step's price, for going below the floor, and for the last agent
 _SHORT = 10  # times the dearest shift, for the first agent missing in an interval
 _GAP = 0.03  # of a day's cost, over the root of its peak need: a polish stops this near its bound
 _NODES = 1  # the heuristics at the root find nearly all that a search would
@@ -88,7 +91,7 @@ class Cover:
 
     @property
     def _missing(self) -> int:
-        return len(_SHORT_BY) * int(np.count_nonzero(self.need > 0))
+        return _STEPS * int(np.count_nonzero(self.need > 0))
 
 
 def _solved(solver: Solver) -> Floats:
@@ -108,17 +111,23 @@ def _days(columns: Columns) -> list[Integers]:
     return [np.flatnonzero(block == each) for each in np.unique(block)]
 
 
+def _shortfalls(need: Floats, floors: Floats | float) -> tuple[Floats, Floats]:
+    """The width and price of each step, in each interval that has a need."""
+    above, need = np.maximum(need - floors, 0)[need > 0, None], need[need > 0, None]
+    levels = np.hstack((_SHORT_BY * np.sqrt(need), _SHORT_OF * need, above, need - 1))
+    levels = np.sort(np.minimum(np.ceil(levels), need))
+    depths = (levels[:, 1:] + levels[:, :-1]) / 2
+    grave = 1.0 * (depths > above) + (depths > need - 1)
+    return np.diff(levels), 1 + 4 * depths / np.sqrt(need) + _GRAVE * grave
+
+
 def _programme(
     columns: Columns, need: Floats, floors: Floats | float, trade: Trade | None
 ) -> Programme:
     """After the shifts and breaks come agents missing, agents traded, and trades missed."""
     count, dearest = len(need), columns.costs.max()
     trade = trade or Trade(np.zeros(0, np.int64), floats([]), sparse.csr_array((0, 0)), floats([]))
-    short = np.repeat(np.flatnonzero(need > 0), len(_SHORT_BY))
-    prices = np.append(np.arange(1, len(_SHORT_BY)), _BELOW_THE_FLOOR)
-    above = np.maximum(need - floors, 0)[:, None]
-    levels = np.minimum(np.ceil(_SHORT_BY * np.sqrt(need[:, None])), above)
-    widths = np.diff(levels, append=need[:, None])[need > 0]
+    short, (widths, prices) = np.repeat(np.flatnonzero(need > 0), _STEPS), _shortfalls(need, floors)
     missing, traded = (
         sparse.csr_array(
             (np.ones(len(each)), (each, np.arange(len(each)))), shape=(count, len(each))
@@ -135,7 +144,7 @@ def _programme(
     )
     costs = (
         columns.costs / dearest,
-        _SHORT * np.tile(prices, len(widths)),
+        _SHORT * prices.ravel(),
         np.zeros(len(trade.widths)),
         np.full(goals, _SHORT / 2),
     )

@@ -83,11 +83,8 @@ def shifts(
     hours = planned_hours(
         as_worked_by(method, scenario)[0], targets, level, open, min_agents, method
     )
-    may_work = np.ones(len(hours.is_open), bool) if open is None else hours.is_open
     require(hours.is_open.any(), "arrivals.profile.volumes", "has no calls to cover: give some")
-    columns = Columns(
-        shift_types, starts_of(shift_types, profile, hours.is_open, may_work), profile
-    )
+    columns = Columns(shift_types, starts_of(shift_types, profile, hours.is_open), profile)
     if columns.count > MOST_AT_ONCE and not progress:
         message = "offer too many choices for one request: post it to /jobs, or raise start_every"
         raise InputError("shift_types", message)
@@ -128,7 +125,7 @@ def shifts(
         cost=plan.cost,
         lower_bound=_lower_bound(columns, plan, required),
         method=need.method,
-        warnings=tuple(dict.fromkeys(caveats + _caveats(plan, is_short, may_work, columns))),
+        warnings=tuple(dict.fromkeys(caveats + _caveats(plan, is_short, hours.is_open, columns))),
     )
 
 
@@ -143,7 +140,7 @@ def _lower_bound(columns: Columns, plan: Tried, required: Floats) -> float:
     return min(float(columns.costs @ relaxed[: columns.count]), plan.cost)
 
 
-def _caveats(plan: Tried, is_short: Booleans, may_work: Booleans, columns: Columns) -> list[Caveat]:
+def _caveats(plan: Tried, is_short: Booleans, is_open: Booleans, columns: Columns) -> list[Caveat]:
     count, profile, caveats = len(is_short), columns.profile, []
     if is_short.any():
         limited = any(kind.max_count is not None for kind in columns.types)
@@ -153,7 +150,7 @@ def _caveats(plan: Tried, is_short: Booleans, may_work: Booleans, columns: Colum
         where = f"{is_short.sum()} of the intervals, from interval {is_short.argmax()}"
         caveats.append(Caveat("shortfall", f"These shifts miss the targets in {where}. {remedy}"))
     ends = [each.first + each.length for each, n in zip(columns.starts, plan.x, strict=False) if n]
-    if plan.on_duty[~may_work].any() or (max(ends, default=0) > count and not profile.periodic):
+    if plan.on_duty[~is_open].any() or (max(ends, default=0) > count and not profile.periodic):
         message = "Some shifts run while the centre is closed, or past the profile's end."
         caveats.append(Caveat("outside_hours", f"{message} They are paid in full."))
     return caveats

@@ -51,10 +51,8 @@ def on_profile(times: Integers, profile: Intervals) -> Integers:
     return times % count if profile.periodic else times[times < count]
 
 
-def starts_of(
-    types: Sequence[ShiftType], profile: Intervals, is_needed: Booleans, may_work: Booleans
-) -> list[Start]:
-    """One that begins or ends outside `may_work` is offered only where no other can reach."""
+def starts_of(types: Sequence[ShiftType], profile: Intervals, is_open: Booleans) -> list[Start]:
+    """One that begins or ends while closed is offered only where no other can reach."""
     require(1 <= len(types) <= MAX_TYPES, "shift_types", f"must be 1 to {MAX_TYPES}")
     offered: list[Start] = []
     for place, kind in enumerate(types):
@@ -64,10 +62,10 @@ def starts_of(
             offered += islice(_starts(place, kind, profile), MAX_STARTS + 1)
         message = f"offer over {MAX_STARTS:,} starts: raise start_every, or shorten the profile"
         require(len(offered) <= MAX_STARTS, "shift_types", message)
-    inside, outside, unreached = list[Start](), list[Start](), is_needed.copy()
+    inside, outside, unreached = list[Start](), list[Start](), is_open.copy()
     for start in offered:
         ends = on_profile(np.array([start.first, start.first + start.length - 1]), profile)
-        (inside if len(ends) == 2 and may_work[ends].all() else outside).append(start)
+        (inside if len(ends) == 2 and is_open[ends].all() else outside).append(start)
     starts = []
     for some in (inside, outside):
         useful = [each for each in some if unreached[on_profile(each.reach(), profile)].any()]
@@ -77,10 +75,15 @@ def starts_of(
     for interval in np.flatnonzero(unreached)[:1].tolist():
         raise InputError(
             "shift_types",
-            f"none can cover interval {interval}, at time {interval * profile.length:g}: widen "
-            "first_start and last_start, set repeat_every, or let a break move",
+            f"none can cover interval {interval}, at {_time_of(interval, profile)}: widen the "
+            "starts, repeat them on each day, or let a break move",
         )
     return starts
+
+
+def _time_of(interval: int, profile: Intervals) -> str:
+    start = f" after {profile.start}" if profile.start else ""
+    return f"time {interval * profile.length:g}{start}"
 
 
 def _starts(place: int, kind: ShiftType, profile: Intervals) -> Iterator[Start]:

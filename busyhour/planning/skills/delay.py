@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.delay.pool_caveats import pool_caveats
 from busyhour.errors import Caveat, require
 from busyhour.model import measures as m
 from busyhour.model.hours import hours_of
@@ -137,7 +138,9 @@ def _roughest(methods: set[str]) -> str:
 
 def _unserved_caveats(centre: Centre, roster: Floats, tallies: Floats) -> list[Caveat]:
     has_agents = centre.has_skill @ roster.sum(axis=0) > 0
-    totals, caveats = tallies.sum(axis=0), []
+    totals = tallies.sum(axis=0)
+    whole = replace(centre.worked[0], lines=centre.lines)
+    caveats = pool_caveats(whole, roster.sum(axis=1).max(), totals.sum(axis=0))
     for queue, is_staffed, total in zip(centre.queues, has_agents, totals, strict=True):
         if total[m.OFFERED] and not is_staffed:
             message = f"No group with a skill for {queue.name!r} has agents, so nobody answers it."

@@ -69,9 +69,12 @@ class Running:
     def half_width(self) -> float:
         assert self._kept
         widths = self._kept[1].estimates([Metric("", None, 0)] * len(self.centre.queues))[1]
-        return float(np.nan_to_num(widths).max())
+        # A few calls that all fare alike show no spread. The rule of three bounds it.
+        calls = self.total.tallies[..., [m.OFFERED, m.BLOCKED]].sum(axis=(0, 2))
+        least = self.centre.loads.any(axis=0) * 3 / np.maximum(calls, 3)
+        return float(np.fmax(widths, least).max())
 
-    def estimate(self) -> Estimate:
+    def estimate(self, precision: float) -> Estimate:
         days, (tallies, busy), caveats = self.sampler.days, self.total, []
         scale = self.count * days.strata * (1 if self.centre.profile else days.edges[-1])
         outcome = Outcome(tallies / scale, busy / scale).by_interval(len(self.roster))
@@ -80,6 +83,9 @@ class Running:
             when = "on its busiest days" if days.is_uncertain else "for ever"
             message = f"Nobody in {self.centre.queues[place].name!r} hangs up, and it grows {when}."
             caveats.append(Caveat("unstable", f"{message} Add agents for it, or give patience."))
+        if self.half_width > precision:
+            message = f"The work limit came at a half-width of {self.half_width:.2g}."
+            caveats.append(Caveat("imprecise", f"{message} For more work, lower precision."))
         return Estimate(outcome, self.half_width, "simulation", caveats)
 
 
@@ -101,8 +107,4 @@ def simulated(sampler: Sampler, roster: Floats, precision: float) -> Estimate:
         sampler.expect(size * (wanted - running.count))
         shortfall = running.extend_to(wanted).half_width / precision
         wanted *= min(1.05 * shortfall**2, 4) if shortfall > 1 else 1
-    found = running.estimate()
-    if found.half_width > precision:
-        message = f"The work limit came at a half-width of {found.half_width:.2g}."
-        found.caveats.append(Caveat("imprecise", f"{message} For more work, lower precision."))
-    return found
+    return running.estimate(precision)

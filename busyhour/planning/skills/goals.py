@@ -11,6 +11,7 @@ from busyhour.numerics.arrays import Booleans, Floats, ratio
 from busyhour.planning.targets import Targets
 
 _SOFTENING = 0.03  # of a target's distance from 0 and from 1, so that those two have finite scores
+_FEW_CALLS = 20
 _ENDLESS = 1e3  # times a target on waits
 
 
@@ -74,7 +75,12 @@ class Goals:
     def _read(self, goal: Goal, top: Floats, bottom: Floats, tallies: Floats) -> Reading:
         starts, worst = np.arange(0, len(top), goal.window), _worst(goal)
         counted = np.add.reduceat(bottom, starts)
-        totals = ratio(np.add.reduceat(top, starts), counted, worst)
+        # A window that has few simulated calls borrows from the rest, or chance would staff it.
+        borrowed = _FEW_CALLS * (
+            goal.measure != "occupancy" and bottom.sum() > 0 and top.sum() < np.inf
+        )
+        usual = top.sum() / bottom.sum() if borrowed else 0.0
+        totals = ratio(np.add.reduceat(top, starts) + borrowed * usual, counted + borrowed, worst)
         attempts = (tallies[:, m.OFFERED] + tallies[:, m.BLOCKED]) * self.has_calls[:, goal.owner]
         margins = goal.score(totals) - goal.score(np.full(1, goal.target)) + 1e-12
         margins[np.add.reduceat(attempts, starts) == 0] = np.inf

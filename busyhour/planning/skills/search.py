@@ -44,6 +44,7 @@ _WIDER, _NARROWER = 1.4, 0.5  # a move's limit, as it keeps its direction or tur
 _FOR_NEIGHBOURS = 4e7  # calls at the usual precision
 _GLANCE, _HOPELESS = 1 / 8, 0.15  # of a full sample; and the score by which a goal is then missed
 _NARROW, _CLOSER, _FEW_AGENTS = 0.03, 4, 100  # a score; full samples; and agents in all
+_NOTICEABLE = 1.5  # times the precision; the sample was sized before the plan was known
 _MOST_REPAIRS = 15
 
 
@@ -69,7 +70,7 @@ class SkillSearch:
             roster, _, running = self._repaired(roster, _CONFIRMING[0])
         else:
             roster, running = self._settle(roster)
-        return roster, running.estimate()
+        return roster, running.estimate(_NOTICEABLE * self.precision)
 
     def _readings(self, roster: Floats, outcome: Outcome) -> list[Reading]:
         return self.goals.read(with_overall(self.centre, *outcome.by_interval(len(roster)), roster))

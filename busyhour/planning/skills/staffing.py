@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from busyhour.errors import require, within
+from busyhour.errors import Caveat, require, within
 from busyhour.model.skills import MAX_AGENTS, Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.planning.skills.delay import (
@@ -28,6 +28,8 @@ from busyhour.simulation.skills.days import Days
 
 MAX_CELLS = 200_000
 """Intervals times groups."""
+
+_KEEPING_PACE = 10  # handle times; a steady run is long beside this
 
 
 @dataclass(frozen=True)
@@ -157,10 +159,29 @@ def _plan(
         roster = floats(plan.agents)[:, None]
         if np.all(roster <= most):
             return roster, by_formula(centre, pool, roster, is_open, None)
-    sampler, roster = (
-        Sampler(Days(centre, is_open), progress),
-        first_roster(centre, separate, fewest, most),
-    )
+    roster = first_roster(centre, separate, fewest, most)
     if not given or not centre.loads.any():
-        return roster, simulated(sampler, roster, precision)
-    return SkillSearch(sampler, Goals(centre, targets), fewest, most, precision).run(roster)
+        return roster, simulated(Sampler(Days(centre, is_open), progress), roster, precision)
+    urgent, caveats = _due_sooner(centre)
+    roster, estimate = SkillSearch(
+        Sampler(Days(urgent, is_open), progress), Goals(urgent, targets), fewest, most, precision
+    ).run(roster)
+    if caveats:
+        estimate = simulated(
+            Sampler(Days(centre, is_open), progress and (lambda _: progress(0.99))),
+            roster,
+            precision,
+        )
+    return roster, estimate._replace(caveats=caveats + estimate.caveats)
+
+
+def _due_sooner(centre: Centre) -> tuple[Centre, list[Caveat]]:
+    """Work that may wait long is planned to keep pace, or it would be left until after the end."""
+    queues, caveats = list(centre.queues), []
+    for place, (queue, scenario) in enumerate(zip(centre.queues, centre.worked, strict=True)):
+        longest = centre.profile.length if centre.profile else _KEEPING_PACE * scenario.service.mean
+        if (queue.answer_within or 0) > longest:
+            queues[place] = replace(queue, answer_within=longest / 2)
+            message = f"So that no work is left over, {queue.name!r} is staffed as if due within"
+            caveats.append(Caveat("keeps_pace", f"{message} {longest / 2:g}."))
+    return replace(centre, queues=queues), caveats

@@ -165,7 +165,7 @@ def test_a_long_interval_settles_to_the_steady_state(delay):
     fields = {"lines": 36, "concurrency": CHAT, "redial": bh.Redial(0.5, 0.7, delay)}
     steady = bh.delay_probability(pool(21, patience=UNIT, **fields), 10, LEVEL)
     day = bh.delay_profile(pool(bh.Intervals(50, [1050] * 4), patience=UNIT, **fields), [10], LEVEL)
-    assert [getattr(day, n)[-1] for n in MEASURES] == pytest.approx(
+    assert [getattr(day, n)[-2] for n in MEASURES] == pytest.approx(
         [getattr(steady, n) for n in MEASURES], rel=2e-3
     )
 
@@ -233,3 +233,17 @@ def test_what_cannot_be_honoured_is_said():
     }.items():
         with pytest.raises(bh.InputError, match=f"^{field}:"):
             attempt()
+
+
+def test_those_yet_to_redial_when_the_forecast_ends_are_lost():
+    profile = bh.Intervals(12, [200])
+    callers = pool(profile, patience=UNIT, redial=bh.Redial(1, 0, bh.Exponential(4)))
+    found = simulated(DayWaiting(callers, Schedule(profile, [5]), LEVEL), 1e6)
+    lost = bh.delay_profile(callers, [5]).overall.lost_probability
+    assert lost > 0.5
+    assert agrees(lost, found["overall.lost_probability"], 0.005)
+
+
+def test_chats_may_slow_by_any_factor():
+    answer = bh.delay_probability(pool(0.5, concurrency=range(1, 13)), 1)
+    assert answer.delay_probability == pytest.approx(0.5**12)  # one server, shared

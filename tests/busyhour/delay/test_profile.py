@@ -117,7 +117,7 @@ def test_a_flat_cycle_is_the_steady_state():
     ).overall
     steady = bh.delay_probability(scenario(150 / 900, **shared), 54, LEVEL)
     assert list(vars(cycle).values()) == pytest.approx(
-        [getattr(steady, name) for name in WAITING_MEASURES], rel=0.01
+        [getattr(steady, name) for name in vars(cycle)], rel=0.01
     )
 
 

@@ -141,6 +141,11 @@ def test_too_few_people_all_work_and_the_shortfall_is_spread(window):
     assert np.all(plan.shortfall <= np.ceil(1.5 * np.sqrt(plan.required_agents)))
 
 
+def test_too_few_for_the_minimum_still_leave_no_interval_empty():
+    plan = planned(callers([3] * 8), [kind("half", 4, max_count=6)], min_agents=12)
+    assert plan.on_duty.tolist() == [3] * 8
+
+
 def test_with_nobody_at_all_there_are_no_shifts():
     plan = planned(callers(DAY), [replace(TYPES[1], max_count=0)])
     assert (plan.shifts, plan.cost, plan.shortfall.tolist()) == (

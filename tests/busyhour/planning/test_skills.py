@@ -9,8 +9,12 @@ from scipy.sparse import linalg
 import busyhour as bh
 from benchmarks.skills import five_by_twelve
 from busyhour import Group, Skill
+from busyhour.model import measures as m
 from busyhour.model.measures import MEASURES
 from busyhour.model.schedule import Schedule
+from busyhour.planning.skills.estimate import Running
+from busyhour.planning.skills.sampling import Sampler
+from busyhour.simulation.skills.days import Days
 from busyhour.simulation.skills.experiment import SkillsWaiting
 from busyhour.simulation.waiting import DayWaiting, SteadyWaiting
 from tests.building import UNIT, agrees, codes, scenario, simulated
@@ -232,3 +236,24 @@ def test_a_queue_that_cannot_be_served_is_named():
     assert ("unstable" in codes(short), short.queues[1].overall.mean_wait) == (True, None)
     with pytest.raises(bh.InputError, match=r"queues\.0\.redial: is not supported"):
         bh.Centre([bh.Queue("a", replace(scenario(1), redial=bh.Redial(0.5)))], GROUPS[:1])
+
+
+@pytest.mark.parametrize(
+    "rates", [(8, 5), (bh.Intervals(12, [96] * 3), bh.Intervals(12, [60] * 3))]
+)
+def test_email_is_staffed_to_keep_pace(rates):
+    email = bh.Queue("b", scenario(rates[1]), 300)
+    plan = bh.multi_skill_staffing(
+        bh.Centre([queue("a", rates[0]), email], GROUPS), TARGETS, precision=0.05
+    )
+    assert np.mean(plan.groups[1].agents + plan.groups[2].agents) > 4.5
+    assert codes(plan) == {"keeps_pace"}
+
+
+def test_busy_signals_and_a_rare_queue_are_spoken_of():
+    centre = bh.Centre([queue("a", 6), queue("b", 1e-4)], DESIGNS["M"], lines=4)
+    sampler = Sampler(Days(centre), None)
+    running = Running(sampler, centre.roster(), 0).extend_to(10)
+    assert running.half_width >= 3 / running.total.tallies[:, 1, [m.OFFERED, m.BLOCKED]].sum()
+    centre = replace(centre, queues=[queue("a", 6), queue("b", 1)])
+    assert codes(bh.multi_skill_delay(centre, precision=0.05)) == {"few_lines", "many_blocked"}
