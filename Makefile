@@ -1,11 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# uv is ten times as quick, but does not read pip's settings, such as a mirror's address.
+install = $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt $(1) || $(PIP) $(1)
 LOWEST := import tomllib; print(*(each.split(',')[0].replace('>=', '==') for each in \
   tomllib.load(open('pyproject.toml', 'rb'))['project']['dependencies'] if '>=' in each))
 # The service's children lower their priority, and would starve beside tests that did not.
 LIKE_ITS_CHILDREN := nice -n 19
 export OPENBLAS_NUM_THREADS ?= 1
+# Many processes are started, and without stored bytecode each would take seconds longer.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: serve test test-lowest benchmark spec
 
@@ -16,13 +20,12 @@ test: .venv/installed-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
-	$(BIN)/python -m compileall -q busyhour schemas service workers  # the tests start many processes
 	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
 	$(LIKE_ITS_CHILDREN) $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
 
 test-lowest: .venv/installed  ## The same tests, on the oldest versions that pyproject.toml allows.
-	$(PYTHON) -m venv --clear .venv/lowest
-	.venv/lowest/bin/pip install --quiet -e '.[test]' $$($(BIN)/python -c "$(LOWEST)")
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
+	$(BIN)/uv pip install --quiet --python .venv/lowest -e '.[test]' $$($(BIN)/python -c "$(LOWEST)")
 	.venv/lowest/bin/busyhour compile
 	$(LIKE_ITS_CHILDREN) .venv/lowest/bin/pytest -q -n 3 --dist loadgroup -k 'not committed_spec'
 
@@ -36,17 +39,20 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+$(BIN)/uv: | $(BIN)/python
+	$(PIP) uv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,-e .)
 	@touch $@
 
-.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[test]'
+.venv/installed-test: pyproject.toml constraints.txt | $(BIN)/uv
+	$(call install,-e '.[test]')
 	@touch $@ .venv/installed
 
 # pyworkforce declares Python 3.12 but runs on 3.11, where pip would pick an older release.
 # line-solver would downgrade packages that its robust queueing method does not use.
 .venv/installed-peers: .venv/installed-test
-	$(INSTALL) matplotlib simpy joblib networkx ortools pandas
-	$(INSTALL) --no-deps --ignore-requires-python pyworkforce==0.5.4 line-solver==3.0.8.0
+	$(call install,matplotlib simpy joblib networkx ortools pandas)
+	$(PIP) --no-deps --ignore-requires-python pyworkforce==0.5.4 line-solver==3.0.8.0
 	@touch $@

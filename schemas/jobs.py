@@ -30,6 +30,7 @@ def of_any_kind(base: type[Order], name: str, description: str) -> Any:
         return create_model(
             question.__name__.replace("Request", name),
             __base__=base,
+            __cls_kwargs__={"use_attribute_docstrings": False},  # it has no source to search
             __doc__=description.format(f"/{question.kind}"),
             kind=(tag, Field(description="The name of the route.")),
             request=(question, Field(description="The same body that the route takes.")),

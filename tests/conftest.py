@@ -1,4 +1,6 @@
 import os
+import resource
+import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -30,10 +32,27 @@ def client(service):
     return service.client
 
 
+@pytest.fixture(scope="session")
+def guarded(tmp_path_factory):
+    """One with keys, low limits and no workers."""
+    settings = {
+        "api_keys": "first-secret, second-secret",
+        "cors_origins": "https://wfm.example",
+        "max_jobs": 2,
+        "max_requests": 16,
+    }
+    with Service(tmp_path_factory.mktemp("guarded"), workers=0, **settings) as service:
+        if sys.platform == "linux":  # a cap on memory, on top of what is in use now
+            service.process.rlimit(
+                resource.RLIMIT_DATA, (service.process.memory_info().data + (1 << 30),) * 2
+            )
+        yield service
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Starting a service is slow, so each is started by one of the processes only."""
     for item in items:
-        group = "service" if "service" in item.fixturenames else item.path.stem
+        group = min({"service", "guarded"}.intersection(item.fixturenames), default=item.path.stem)
         item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: "busyhour" in item.path.parts[-3:-1])  # the library's fill the gaps

@@ -41,8 +41,11 @@ def test_the_examples(page, service, tmp_path):
     }
     for language, code, form, shown in EXAMPLE.findall(page.read_text()):
         code = code.replace("http://127.0.0.1:8000", service.url).replace("curl ", "curl --fail ")
-        if re.fullmatch(r"busyhour [^\n|]*\n", code):
-            done = run(*shlex.split(code)[1:], cwd=tmp_path)
+        if re.fullmatch(r"(busyhour [^\n|]*\n)+", code):
+            *earlier, done = (
+                run(*shlex.split(each)[1:], cwd=tmp_path) for each in code.splitlines()
+            )
+            assert not any(each.returncode for each in earlier), earlier
         else:
             command = ["bash", "-ec"] if language == "sh" else [sys.executable, "-c"]
             done = subprocess.run(

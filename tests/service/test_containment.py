@@ -8,22 +8,15 @@ import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
 import openpyxl
-import psutil
 import pytest
 
 from benchmarks.processes import BUSYHOUR, Service, environment, eventually
 from schemas.catalogue import example_of
 from schemas.staffing import StaffingRequest
+from tests.long_work import SLOW, at_work, has_ended
 
 DAY = example_of(StaffingRequest)
 LIMITS = {"max_memory_bytes": 300 << 20, "request_seconds": 4, "max_computations": 1}
-SLOW = {
-    "arrivals": {"profile": {"type": "intervals", "length": 300, "volumes": [90, 99] * 50_000}},
-    "service": {"type": "exponential", "mean": 300},
-    "patience": {"type": "empirical", "samples": [i**1.1 / 9 for i in range(1, 3000)]},
-    "servers": [80],
-    "method": "mol",
-}
 
 
 @pytest.fixture(scope="module")
@@ -68,28 +61,6 @@ def test_a_flood_of_unknown_fields_is_refused_by_name(client):
     assert (answer.status_code, answer.json()["errors"][0]["loc"]) == (422, ["k0"])
 
 
-def at_work(service):
-    """The child that has begun on a long request."""
-    spent = {child: child.cpu_times().user for child in service.computing()}
-    return eventually(
-        lambda: next(
-            (
-                each
-                for each in service.computing()
-                if each.cpu_times().user > spent.get(each, 0) + 0.4
-            ),
-            None,
-        )
-    )
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_work_past_the_time_limit_is_ended_and_sent_to_jobs(limited):
     with ThreadPoolExecutor() as pool:
         slow = pool.submit(limited.client.post, "/delay-profile", json=SLOW)
@@ -118,17 +89,3 @@ def test_a_child_that_dies_costs_one_request(service):
     for idle in service.computing():
         idle.kill()
     eventually(lambda: service.client.post("/staffing", json=DAY | {"min_agents": 8}).is_success)
-
-
-@pytest.mark.parametrize(("ending", "processes"), [("terminate", 1), ("kill", 2)])
-def test_stopping_leaves_nothing_running(tmp_path, ending, processes):
-    service = Service(tmp_path, workers=0, api_processes=processes).start()
-    assert service.client.post("/staffing", json=DAY).is_success
-    with ThreadPoolExecutor() as pool:
-        slow = pool.submit(service.client.post, "/delay-profile", json=SLOW)
-        if processes == 1:
-            at_work(service)
-        family = service.process.children(recursive=True)
-        getattr(service.process, ending)()
-        assert ending == "kill" or slow.result().status_code == 503
-    eventually(lambda: all(map(has_ended, [service.process, *family])))

@@ -1,33 +1,15 @@
 import json
-import resource
 import socket
 import subprocess
-import sys
 
 import pytest
 
-from benchmarks.processes import BUSYHOUR, Service, environment, eventually
+from benchmarks.processes import BUSYHOUR, environment, eventually
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.load import PeakednessRequest
 
 KEY = {"Authorization": "Bearer second-secret"}
 CALL = {"type": "lognormal", "mean": 300, "scv": 2}
-
-
-@pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
-    settings = {
-        "api_keys": "first-secret, second-secret",
-        "cors_origins": "https://wfm.example",
-        "max_jobs": 2,
-        "max_requests": 6,
-    }
-    with Service(tmp_path_factory.mktemp("guarded"), workers=0, **settings) as service:
-        if sys.platform == "linux":  # a cap on memory, on top of what is in use now
-            service.process.rlimit(
-                resource.RLIMIT_DATA, (service.process.memory_info().data + (1 << 30),) * 2
-            )
-        yield service
 
 
 def test_every_computing_and_job_route_needs_a_key(guarded):
@@ -191,7 +173,7 @@ def test_too_many_requests_in_flight_give_503_but_health_still_answers(guarded):
     head = b"POST /peakedness HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n"
     head += b"Authorization: Bearer first-secret\r\n\r\n"
     stalled = [
-        socket.create_connection(("127.0.0.1", guarded.client.base_url.port)) for _ in range(6)
+        socket.create_connection(("127.0.0.1", guarded.client.base_url.port)) for _ in range(16)
     ]
     for connection in stalled:
         connection.sendall(head)

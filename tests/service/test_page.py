@@ -9,7 +9,6 @@ import openpyxl
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.processes import Service
 from busyhour.files import forecast_columns, log_columns, report_columns
 from schemas.calibration import CalibrateQuery
 from schemas.files import ForecastQuery
@@ -206,10 +205,10 @@ def test_on_a_phone_inputs_come_first_and_charts_take_the_keyboard(page):
     expect(page.locator("#charts .legend").first).to_contain_text("Mon 23 Mar 08:00")
 
 
-def test_a_key_is_asked_for_when_the_service_wants_one(browser, tmp_path):
-    with Service(tmp_path, workers=0, api_keys="right") as service, browser.new_page() as page:
-        page.goto(service.url)
-        for key in ("wrong", "right"):
+def test_a_key_is_asked_for_when_the_service_wants_one(browser, guarded):
+    with browser.new_page() as page:
+        page.goto(guarded.url)
+        for key in ("wrong", "first-secret"):
             page.fill("#key", key)
             page.keyboard.press("Enter")
             expect(page.locator("#key-notes" if key == "wrong" else "#summary")).to_contain_text(

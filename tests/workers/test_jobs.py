@@ -6,12 +6,12 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import psutil
 import pytest
 
 from benchmarks.processes import BUSYHOUR, Service, environment, eventually, free_port
 from schemas.simulations import SUBMISSIONS, result_of
 from service.embedded import Embedded
+from tests.long_work import SLOW, at_work, has_ended
 from workers.connection import impatient
 from workers.store import ACTIVE, JobStore
 
@@ -106,16 +106,16 @@ def test_a_second_service_on_the_folder_is_refused(own):
 
 @pytest.mark.parametrize("ending", ["kill", "terminate"])
 def test_a_restart_finishes_the_job_and_no_process_is_left_behind(own, undisturbed, ending):
-    job_id = begin(own, LONG)
-    family = own.process.children(recursive=True)
-    getattr(own.process, ending)()
+    with ThreadPoolExecutor() as pool:
+        slow = pool.submit(own.client.post, "/delay-profile", json=SLOW)
+        at_work(own)
+        job_id = begin(own, LONG)
+        family = own.process.children(recursive=True)
+        getattr(own.process, ending)()
+        assert ending == "kill" or slow.result().status_code == 503
     own.process.wait(40)
     if sys.platform == "linux" or ending == "terminate":
-        eventually(
-            lambda: all(
-                not each.is_running() or each.status() == psutil.STATUS_ZOMBIE for each in family
-            )
-        )
+        eventually(lambda: all(map(has_ended, family)))
     assert own.start().finished(job_id)["result"] == undisturbed
 
 
@@ -174,6 +174,10 @@ def test_an_outside_redis_with_several_api_processes_and_a_worker_that_joins(tmp
             finally:
                 worker.kill()
                 redis.terminate()
+        if sys.platform == "linux":
+            family = service.process.children(recursive=True)
+            service.process.kill()
+            eventually(lambda: all(map(has_ended, family)))
 
 
 def plan(intervals, volume=300):
@@ -216,7 +220,7 @@ def test_long_jobs_show_progress_let_short_ones_pass_and_can_be_cancelled(own):
 
 
 def test_a_round_that_cannot_be_closed_fails_only_its_job(own):
-    redis, key = redis_of(own), JobStore.key(job_id := begin(own, ENDLESS | {"seed": 5}))
+    redis, key = redis_of(own), JobStore.key(job_id := begin(own, LONG | {"seed": 5}))
     redis.hset(key, "sums", "[")
     assert "JSONDecodeError" in own.finished(job_id)["error"]
     assert not redis.hexists(key, "submission")
