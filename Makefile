@@ -16,7 +16,7 @@ unexport PYTHONDONTWRITEBYTECODE
 serve: .venv/installed  ## Pass flags as ARGS="--port 8080".
 	$(BIN)/busyhour serve $(ARGS)
 
-test: .venv/installed-test
+test: .venv/installed-test  ## ARGS=--all adds the costliest cases.
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports

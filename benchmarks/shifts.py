@@ -16,6 +16,7 @@ from busyhour.simulation.waiting import DayWaiting
 
 HOUR, OPEN_HOURS, WEEK = 3600, 14, (1, 0.9, 0.85, 0.85, 0.8, 0.5, 0.4)
 PEAKS = {20: 16.5, 100: 96, 500: 515}  # agents, and the Erlangs that need about so many
+REPLICATIONS = 2000  # at least: with 500 agents, that gives an interval to half a point
 TEA = Break(900, 1.5 * HOUR, 2.5 * HOUR)
 BREAKS = {
     4: [TEA],
@@ -61,7 +62,8 @@ def _timed(work):
 def _simulated(scenario, on_duty):
     """The service level in each open interval, and overall."""
     hours = hours_of(scenario, scenario.arrivals.profile.rates > 0)
-    truth = simulate(DayWaiting(scenario, hours.schedule(on_duty), IN_20_SECONDS), 1, 0.005, 6e7)[0]
+    experiment = DayWaiting(scenario, hours.schedule(on_duty), IN_20_SECONDS)
+    truth = simulate(experiment, 1, 0.005, max(6e7, REPLICATIONS * experiment.size))[0]
     levels = [truth["service_level", place] for place in np.flatnonzero(hours.is_open)]
     return np.array(levels), truth["overall.service_level", None]
 

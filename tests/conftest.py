@@ -1,6 +1,7 @@
 import os
 import resource
 import sys
+from collections import Counter
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -49,10 +50,24 @@ def guarded(tmp_path_factory):
         yield service
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Starting a service is slow, so each is started by one of the processes only."""
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="Run every case of the costly tests.")
+
+
+def _within_budget(items):
+    seen = Counter()
     for item in items:
+        seen[item.function] += 1
+        costly = item.get_closest_marker("costly")
+        if not costly or seen[item.function] <= costly.args[0]:
+            yield item
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--all"):
+        items[:] = _within_budget(items)
+    for item in items:  # starting a service is slow, so only one process starts each
         group = min({"service", "guarded"}.intersection(item.fixturenames), default=item.path.stem)
         item.add_marker(pytest.mark.xdist_group(group))
     items.sort(key=lambda item: "busyhour" in item.path.parts[-3:-1])  # the library's fill the gaps

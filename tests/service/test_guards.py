@@ -59,15 +59,17 @@ def test_logs_are_json_with_request_ids_and_never_a_key(guarded):
     assert "secret" not in guarded.log()
 
 
-def test_cross_origin_access_is_only_for_configured_origins(guarded, client):
-    def allowed(by, origin):
-        preflight = by.options(
-            "/staffing", headers={"Origin": origin, "Access-Control-Request-Method": "POST"}
-        )
-        return preflight.headers.get("access-control-allow-origin")
+def allowed(by, origin):
+    asking = {"Origin": origin, "Access-Control-Request-Method": "POST"}
+    return by.options("/staffing", headers=asking).headers.get("access-control-allow-origin")
 
+
+def test_cross_origin_access_is_only_for_configured_origins(guarded):
     assert allowed(guarded.client, "https://wfm.example") == "https://wfm.example"
     assert allowed(guarded.client, "https://other.example") is None
+
+
+def test_no_origin_is_allowed_by_default(client):
     assert allowed(client, "https://wfm.example") is None
 
 
@@ -110,9 +112,10 @@ def forecast(volume, count, **more):
             "/tandem-wait",
             {"arrivals": {"rate": 1e-3}, "service": None, "stations": [{"service": CALL}] * 101},
         ),
-        (
+        pytest.param(
             "/staffing",
             {"arrivals": forecast(1e6, 35_040, forecast_cv=0.3), "targets": {"max_occupancy": 0.9}},
+            marks=pytest.mark.costly(0),
         ),
         ("/delay-profile", {"arrivals": forecast(1e12, 2), "servers": [1]}),
         (

@@ -30,38 +30,26 @@ def test_a_generated_python_client_calls_every_route(service, tmp_path):
     assert len(client.models.StaffingAnswer.from_dict(answer).agents) == 6
 
 
-def test_schemathesis_finds_no_500_and_no_answer_outside_the_schema(tmp_path):
+def schemathesis(service, folder, *options):
+    """Fails on a 500, and on an answer outside the schema."""
     checks = "not_a_server_error,status_code_conformance,"
     checks += "content_type_conformance,response_schema_conformance"
-    (tmp_path / "schemathesis.toml").write_text("[parameters]\nwait = 0\n")
-    with Service(tmp_path, workers=0) as service:
-        command = [
-            BIN / "schemathesis",
-            "run",
-            SPEC,
-            "--url",
-            service.url,
-            "--checks",
-            checks,
-            "--seed",
-            "1",
-        ]
-        command += [
-            "--max-examples",
-            os.environ.get("EXAMPLES", "4"),
-            "--phases",
-            "examples,fuzzing",
-        ]
-        # With no workers, /readyz rightly answers 503.
-        command += [
-            "--suppress-health-check",
-            "all",
-            "--request-timeout",
-            "120",
-            "--exclude-path",
-            "/readyz",
-        ]
-        done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    (folder / "schemathesis.toml").write_text("[parameters]\nwait = 0\n")
+    command = [BIN / "schemathesis", "run", SPEC, "--url", service.url, "--checks", checks]
+    command += ["--seed", "1", "--suppress-health-check", "all", "--request-timeout", "120"]
+    return subprocess.run([*command, *options], capture_output=True, text=True, cwd=folder)
+
+
+def test_the_examples_get_answers_that_fit_the_spec(service, tmp_path):
+    done = schemathesis(service, tmp_path, "--phases", "examples")
+    assert done.returncode == 0, done.stdout[-6000:]
+
+
+@pytest.mark.costly(0)
+def test_random_requests_get_answers_that_fit_the_spec(tmp_path):
+    options = "--phases", "fuzzing", "--max-examples", os.environ.get("EXAMPLES", "10")
+    with Service(tmp_path, workers=0) as service:  # so /readyz rightly answers 503
+        done = schemathesis(service, tmp_path, *options, "--exclude-path", "/readyz")
     assert done.returncode == 0, done.stdout[-6000:]
 
 

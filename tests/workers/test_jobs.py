@@ -104,7 +104,8 @@ def test_a_second_service_on_the_folder_is_refused(own):
     assert own.client.get("/readyz").is_success
 
 
-@pytest.mark.parametrize("ending", ["kill", "terminate"])
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+@pytest.mark.costly(1)
 def test_a_restart_finishes_the_job_and_no_process_is_left_behind(own, undisturbed, ending):
     with ThreadPoolExecutor() as pool:
         slow = pool.submit(own.client.post, "/delay-profile", json=SLOW)

@@ -39,6 +39,7 @@ def test_the_forward_equations_match_a_matrix_exponential():
 
 
 @pytest.mark.parametrize("patience", [None, bh.Exponential(200)])
+@pytest.mark.costly(1)
 def test_exact_follows_shifts_overload_and_empty_intervals(patience):
     answer, found = against_simulation(scenario(DAY, CALL, patience=patience), SERVERS, 4e7)
     for name in WAITING_MEASURES:

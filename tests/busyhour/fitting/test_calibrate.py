@@ -146,6 +146,7 @@ def test_faults_in_a_report_are_named_and_do_not_move_the_fit():
         ("doubtful_threshold", {"answer_within": 5}),
     ],
 )
+@pytest.mark.costly(4)
 def test_doubts_are_raised(code, hidden):
     assert code in codes(calibrated(interval_report(CENTRE, **hidden), 20))
 

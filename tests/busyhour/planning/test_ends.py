@@ -86,6 +86,7 @@ def test_opening_empty_is_warned_of_when_it_lasts(length, volumes, is_warned):
     "start", [{"warm_start": True}, {"backlog": 25}, {"warm_start": True, "backlog": 9}]
 )
 @pytest.mark.parametrize("patience", [None, bh.Exponential(300)])
+@pytest.mark.costly(2)
 def test_simulation_confirms_a_warm_start_and_a_backlog(start, patience):
     given = scenario(bh.Intervals(900, [40, 60, 30], **start), LONG, patience=patience)
     empty = bh.staffing(
