@@ -58,6 +58,7 @@ class Traffic:
             self._call(connection, "/staffing", staffing_body(100 + number / 1e6))
         elif kind == "upload":
             self._call(connection, "/fit", self.log)
+            connection.close()  # its rest is longer than the service keeps an idle connection
         elif kind == "abandoned":
             body = staffing_body(2000 + number / 1e6, cv=0.15, intervals=2688)
             connection.request("POST", "/staffing", json.dumps(body).encode())
@@ -72,7 +73,11 @@ class Traffic:
     def _connection(self, kind):
         connection = HTTPConnection("127.0.0.1", self.service.client.base_url.port, timeout=120)
         while (started := time.monotonic()) < self.deadline:
-            self._send(connection, kind)
+            try:
+                self._send(connection, kind)
+            except OSError as error:
+                self.statuses.append(f"{kind}: {type(error).__name__}")
+                connection.close()
             self.latencies[kind].append(1000 * (time.monotonic() - started))
             time.sleep(MIX[kind][1] * random.uniform(0.5, 1.5))
 
