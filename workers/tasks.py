@@ -12,6 +12,7 @@ from typing import NamedTuple
 from redis import RedisError
 from rq import get_current_job
 from rq.exceptions import StopRequested
+from rq.job import Job
 
 from busyhour.errors import InputError, within
 from busyhour.simulation.run import Chunk
@@ -29,7 +30,10 @@ _log = logging.getLogger(__name__)
 
 
 class Terms(NamedTuple):
-    """How long a task may take. On a stand-in, a longer one is passed on to the long queue."""
+    """How long a task may take. On a stand-in, a longer one is passed on to the long queue.
+
+    There it is the processor's time that counts, so that a busy machine makes no short task long.
+    """
 
     seconds: float
     is_stand_in: bool = False
@@ -44,7 +48,7 @@ def run_chunk(job_id: str, first: int, replications: int) -> None:
     task = get_current_job()
     assert task is not None
     store, chunk = JobStore(task.connection), Chunk(first, replications)
-    watch = _Watch(store, job_id, chunk)
+    watch = _Watch(store, job_id, chunk, task)
     if store.redis.set(watch.lease, 1, nx=True, ex=_LEASE_SECONDS):
         with watch.kept(), _failing_job_on_error(store, job_id):
             _attempt(store, job_id, chunk, watch)
@@ -101,9 +105,9 @@ def _failing_job_on_error(store: JobStore, job_id: str) -> Iterator[None]:
 class _Watch:
     """Holds a chunk's lease, reports progress, and ends this process if the work should stop."""
 
-    def __init__(self, store: JobStore, job_id: str, chunk: Chunk) -> None:
+    def __init__(self, store: JobStore, job_id: str, chunk: Chunk, task: Job) -> None:
         self.store, self.job_id, self.lease = store, job_id, store.lease_key(job_id, chunk)
-        self._share, self._finished = 0.0, threading.Event()
+        self._task, self._share, self._finished = task, 0.0, threading.Event()
 
     def note(self, share: float) -> None:
         self._share = share
@@ -118,11 +122,13 @@ class _Watch:
             self.store.redis.delete(self.lease)
 
     def _keep(self) -> None:
-        started = time.monotonic()
+        clock = time.process_time if terms.is_stand_in else time.monotonic
+        started = clock()
         while not self._finished.wait(_GLANCE_SECONDS):
             with suppress(RedisError):
-                if not self._may_go_on(time.monotonic() - started):
+                if not self._may_go_on(clock() - started):
                     self.store.redis.delete(self.lease)
+                    self._task.delete()  # or RQ would later report it as abandoned
                     os._exit(0)
                 if not self._finished.is_set():
                     self.store.redis.set(self.lease, 1, ex=_LEASE_SECONDS)

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -39,8 +39,24 @@ def _compile(function: _Function, **options: object) -> _Function:
     # numba notices a change to a function's own file, but not to a function that it calls. It names
     # its cache files after the function, so a name that carries the sources' digest settles that.
     function.__qualname__ += f"_{_stamp(function.__module__)}"
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
-    return cast(_Function, jit(function))
+    jit = partial(numba.njit, function, nogil=True, error_model="numpy", **options)
+    from_python = jit(cache=True, no_cfunc_wrapper=True)
+    from_compiled = jit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return cast(_Function, _Loop(from_python, from_compiled))
+
+
+class _Loop:
+    """Compiled callers get a copy that cannot unpack Python's objects, and compiles much sooner.
+
+    It needs no cache of its own, since it becomes part of its caller.
+    """
+
+    def __init__(self, from_python: Any, from_compiled: Any) -> None:
+        self._from_python, self._from_compiled = from_python, from_compiled
+        self._numba_type_ = numba.typeof(from_compiled)  # which holds it only weakly
+
+    def __call__(self, *args: object, **named: object) -> object:
+        return self._from_python(*args, **named)
 
 
 @cache

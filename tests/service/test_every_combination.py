@@ -149,7 +149,7 @@ def with_skills(kind, seed, choice):
 @pytest.mark.parametrize(
     "kind",
     [
-        pytest.param(kind, marks=[pytest.mark.costly(0)] * (kind.kind == "multi-skill-staffing"))
+        pytest.param(kind, marks=[pytest.mark.costly(0)] * kind.kind.startswith("multi-skill"))
         for kind in QUESTIONS
     ],
 )

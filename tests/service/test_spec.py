@@ -40,8 +40,10 @@ def schemathesis(service, folder, *options):
     return subprocess.run([*command, *options], capture_output=True, text=True, cwd=folder)
 
 
+@pytest.mark.costly(0)
 def test_the_examples_get_answers_that_fit_the_spec(service, tmp_path):
-    done = schemathesis(service, tmp_path, "--phases", "examples")
+    no_jobs = "--exclude-path-regex", "^/(jobs|simulations)$"  # they would hold up later tests
+    done = schemathesis(service, tmp_path, "--phases", "examples", *no_jobs)
     assert done.returncode == 0, done.stdout[-6000:]
 
 

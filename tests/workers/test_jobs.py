@@ -149,6 +149,7 @@ def test_a_chunk_that_keeps_killing_workers_fails_the_job_which_can_be_submitted
     own.client.delete(f"/simulations/{job_id}")
 
 
+@pytest.mark.costly(0)
 def test_an_outside_redis_with_several_api_processes_and_a_worker_that_joins(tmp_path):
     server = Embedded(tmp_path)
     with Service(tmp_path, workers=0, redis_url=server.url, api_processes=2) as service:
@@ -209,7 +210,7 @@ def test_a_job_gives_the_routes_own_answer(own):
 
 
 def test_long_jobs_show_progress_let_short_ones_pass_and_can_be_cancelled(own):
-    years = [plan(100_000, volume) for volume in (20_000, 30_000)]
+    years = [plan(35_040, volume) for volume in (20_000, 30_000)]
     assert "/jobs" in own.client.post("/staffing", json=years[0]["request"]).json()["detail"]
     places = [own.client.post("/jobs", json=year).headers["location"] for year in years]
     eventually(lambda: all(own.client.get(place).json()["progress"] > 0 for place in places), 60)

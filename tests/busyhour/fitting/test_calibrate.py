@@ -120,6 +120,7 @@ def test_weekdays_that_differ_are_no_forecast_error():
     )
 
 
+@pytest.mark.costly(0)
 def test_faults_in_a_report_are_named_and_do_not_move_the_fit():
     rows = [list(row) for row in ROWS]
     for row in rows[-48:-24]:
@@ -146,7 +147,7 @@ def test_faults_in_a_report_are_named_and_do_not_move_the_fit():
         ("doubtful_threshold", {"answer_within": 5}),
     ],
 )
-@pytest.mark.costly(4)
+@pytest.mark.costly(2)
 def test_doubts_are_raised(code, hidden):
     assert code in codes(calibrated(interval_report(CENTRE, **hidden), 20))
 

@@ -59,6 +59,7 @@ def test_every_method_staffs_a_constant_rate(method):
     st.sampled_from([None, bh.Exponential(200)]),
     st.sampled_from([0, 0.1]),
 )
+@pytest.mark.costly(0)
 def test_a_flat_cycle_is_staffed_as_the_steady_state_is(count, load, length, patience, cv):
     callers = {"service": LONG, "patience": patience, "forecast_cv": cv}
     cycle = scenario(bh.Intervals(length, [load * length / 600] * count, periodic=True), **callers)

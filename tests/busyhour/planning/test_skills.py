@@ -107,9 +107,9 @@ def test_overflow_after_a_wait_is_a_patience_for_the_first_group():
 
 @pytest.mark.parametrize(
     "profile",
-    [9, bh.Intervals(4, [30, 60, 20], backlog=5), bh.Intervals(4, [30, 60, 20], periodic=True)],
+    [bh.Intervals(4, [30, 60, 20], backlog=5), bh.Intervals(4, [30, 60, 20], periodic=True), 9],
 )
-@pytest.mark.costly(2)
+@pytest.mark.costly(1)
 def test_one_pool_in_two_groups_is_as_the_other_simulator_finds(profile):
     callers = scenario(
         profile, bh.Lognormal(1, 2), patience=bh.Gamma(1, 0.5), batch_size=bh.GeometricSize(1.5)
