@@ -19,14 +19,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(check, seconds=30):
-    """The first true value of `check`."""
-    deadline = time.monotonic() + seconds
+def eventually(check, seconds=30, longest_pause=0.15):
+    """The first true value of `check`. Asking too often would slow what is waited for."""
+    deadline, pause = time.monotonic() + seconds, 0.02
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError, psutil.NoSuchProcess):
             if value := check():
                 return value
-        time.sleep(0.02)
+        time.sleep(pause := min(1.1 * pause, longest_pause))
     raise AssertionError(f"still not true after {seconds} s")
 
 
@@ -67,7 +67,7 @@ class Service:
             answer = self.client.get(until or ("/readyz" if self.workers else "/healthz"))
             return answer.is_success and answer.json().get("workers", self.workers) >= self.workers
 
-        eventually(is_up, 240)
+        eventually(is_up, 240, 0.3)
         return self
 
     def log(self):

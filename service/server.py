@@ -42,7 +42,7 @@ def serve(settings: Settings) -> None:
             os.environ[SHARED_FOLDER] = running.enter_context(tempfile.TemporaryDirectory())
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         _log.info(f"serving on http://{host}:{settings.port}")
-        _log.info("loading the formulas; the first start compiles them, which takes under a minute")
+        _log.info("loading the formulas; the first start compiles them, in a minute or so")
         # Or a service/ or schemas/ in the current folder would shadow ours in child processes.
         os.environ["PYTHONSAFEPATH"] = "1"
         worker = [sys.executable, "-m", "service", "worker"]

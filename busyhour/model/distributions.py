@@ -239,7 +239,7 @@ class Empirical(Distribution):
 
     def sample(self, random: Generator, size: int) -> Floats:
         if len(self.values) == 1:
-            return np.full(size, self.mean)
+            return np.full(size, float(self.mean))
         return floats(random.choice(self.values, size, p=self.shares))
 
     def sample_in_progress(self, random: Generator) -> float:

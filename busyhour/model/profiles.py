@@ -57,7 +57,7 @@ class Profile(ABC):
 
     def handle_time(self, t: Floats, default: float) -> Floats:
         """The mean service time of customers who arrive at t."""
-        return np.full(np.shape(t), default)
+        return np.full(np.shape(t), float(default))
 
     def default_times(self, time_scale: float) -> Floats:
         return np.linspace(*self.span(time_scale), _GRID)

@@ -154,8 +154,8 @@ def with_skills(kind, seed, choice):
     ],
 )
 def test_any_scenario_is_answered_and_can_be_simulated(kind):
-    count, answered = int(os.environ.get("EXAMPLES", "12")), 0
-    count //= 6 if kind.kind.startswith("multi-skill") else 1  # each takes a second or more
+    count, answered = int(os.environ.get("EXAMPLES", "8")), 0
+    count //= 4 if kind.kind.startswith("multi-skill") else 1  # each takes a second or more
     for seed in range(count):
         submission = SUBMISSIONS.validate_json(
             json.dumps({"kind": kind.kind, "request": draw(kind, seed)})

@@ -1,12 +1,12 @@
 import json
 import socket
-import subprocess
 
 import pytest
 
-from benchmarks.processes import BUSYHOUR, environment, eventually
+from benchmarks.processes import eventually
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.load import PeakednessRequest
+from tests.commands import run
 
 KEY = {"Authorization": "Bearer second-secret"}
 CALL = {"type": "lognormal", "mean": 300, "scv": 2}
@@ -74,13 +74,7 @@ def test_no_origin_is_allowed_by_default(client):
 
 
 def test_listening_beyond_loopback_takes_keys_or_a_flag(tmp_path):
-    done = subprocess.run(
-        [BUSYHOUR, "serve", "--host", "0.0.0.0", "--data-dir", tmp_path],
-        capture_output=True,
-        text=True,
-        env=environment(),
-        timeout=60,
-    )
+    done = run("serve", "--host", "0.0.0.0", "--data-dir", tmp_path)
     assert done.returncode == 1
     assert "--allow-no-keys" in done.stderr
 

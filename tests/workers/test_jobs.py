@@ -97,6 +97,7 @@ def test_redis_killed_mid_job_loses_nothing(own, undisturbed):
     assert eventually(lambda: own.finished(job_id).get("result"), 100) == undisturbed
 
 
+@pytest.mark.costly(0)
 def test_a_second_service_on_the_folder_is_refused(own):
     command = [BUSYHOUR, "serve", "--port", str(free_port()), "--data-dir", own.folder / "data"]
     done = subprocess.run(command, capture_output=True, text=True, env=environment(), timeout=60)
@@ -105,7 +106,7 @@ def test_a_second_service_on_the_folder_is_refused(own):
 
 
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
-@pytest.mark.costly(1)
+@pytest.mark.costly(0)
 def test_a_restart_finishes_the_job_and_no_process_is_left_behind(own, undisturbed, ending):
     with ThreadPoolExecutor() as pool:
         slow = pool.submit(own.client.post, "/delay-profile", json=SLOW)

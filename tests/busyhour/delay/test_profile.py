@@ -171,6 +171,7 @@ def test_waits_without_end_are_null_and_explained():
 
 
 @pytest.mark.parametrize("patience", [None, bh.Exponential(200)])
+@pytest.mark.costly(1)
 def test_fractional_servers_lie_between_and_agree_with_simulation(patience):
     given = scenario(bh.Intervals(900, [12, 30, 36, 20, 9]), CALL, patience=patience)
     servers = np.array([5.5, 12.4, 14.9, 9.1, 4.7])

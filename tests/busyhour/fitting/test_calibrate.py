@@ -94,6 +94,7 @@ def test_reports_in_other_shapes_give_the_same(columns):
     assert found.scenario.availability == pytest.approx(plain.scenario.availability, abs=0.002)
 
 
+@pytest.mark.costly(0)
 def test_the_speed_of_answer_will_do():
     found = calibrated(rewritten(**BASE, ASA="asa", Agents="agents"))
     assert found.scenario.availability == pytest.approx(TRUE, abs=0.025)

@@ -91,7 +91,7 @@ def test_days_can_be_chosen():
     [(25, {}), (600, {"factors": {3: 2.2, 11: 0.3}}), (600, {"handle_cv": 0.1})],
     ids=["five agents", "a hundred, with freak days", "a hundred, with slow days"],
 )
-@pytest.mark.costly(2)
+@pytest.mark.costly(1)
 def test_the_backtests_promise_is_within_four_points(busiest, making):
     given = scenario(
         bh.Intervals(1800, two_peaks(busiest)), CALL, patience=bh.Exponential(400), forecast_cv=0.15

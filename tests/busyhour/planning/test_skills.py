@@ -109,7 +109,7 @@ def test_overflow_after_a_wait_is_a_patience_for_the_first_group():
     "profile",
     [bh.Intervals(4, [30, 60, 20], backlog=5), bh.Intervals(4, [30, 60, 20], periodic=True), 9],
 )
-@pytest.mark.costly(1)
+@pytest.mark.costly(0)
 def test_one_pool_in_two_groups_is_as_the_other_simulator_finds(profile):
     callers = scenario(
         profile, bh.Lognormal(1, 2), patience=bh.Gamma(1, 0.5), batch_size=bh.GeometricSize(1.5)
@@ -243,6 +243,7 @@ def test_a_queue_that_cannot_be_served_is_named():
 @pytest.mark.parametrize(
     "rates", [(8, 5), (bh.Intervals(12, [96] * 3), bh.Intervals(12, [60] * 3))]
 )
+@pytest.mark.costly(1)
 def test_email_is_staffed_to_keep_pace(rates):
     email = bh.Queue("b", scenario(rates[1]), 300)
     plan = bh.multi_skill_staffing(
