@@ -71,7 +71,7 @@ class Traffic:
                 self._call(connection, f"/simulations/{job_id}?wait=60")
 
     def _connection(self, kind):
-        connection = HTTPConnection("127.0.0.1", self.service.client.base_url.port, timeout=120)
+        connection = HTTPConnection("127.0.0.1", self.service.client.base_url.port, timeout=180)
         while (started := time.monotonic()) < self.deadline:
             try:
                 self._send(connection, kind)

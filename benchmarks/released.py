@@ -48,10 +48,14 @@ def _timed(folder, bodies, cores=2):
     return json.loads(done.stdout)
 
 
+def unpack(commit, folder):
+    sources = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=sources, check=True)
+
+
 def beside_release():
     with tempfile.TemporaryDirectory() as folder:
-        sources = subprocess.check_output(["git", "archive", FIRST_RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=sources, check=True)
+        unpack(FIRST_RELEASE, folder)
         before = _timed(folder, WEEKS.values())[0]
     one, two = (_timed(ROOT, WEEKS.values(), cores)[0] for cores in (1, 2))
     found = {
