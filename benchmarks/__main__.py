@@ -46,6 +46,7 @@ PARTS = {
         start.start,
         recovery.recovery,
         load.load,
+        load.lighter_load,
     )
 }
 

@@ -32,7 +32,8 @@ MIX = {
 class Traffic:
     """A thread and a plain http.client per connection: httpx would itself be the bottleneck."""
 
-    def __init__(self, service, seconds):
+    def __init__(self, service, seconds, mix):
+        self.mix = mix
         self.service, self.seconds, self.deadline = service, seconds, time.monotonic() + seconds
         self.latencies, self.statuses, self.jobs = defaultdict(list), [], set()
         self.counter, self.memory = itertools.count(), []
@@ -79,10 +80,10 @@ class Traffic:
                 self.statuses.append(f"{kind}: {type(error).__name__}")
                 connection.close()
             self.latencies[kind].append(1000 * (time.monotonic() - started))
-            time.sleep(MIX[kind][1] * random.uniform(0.5, 1.5))
+            time.sleep(self.mix[kind][1] * random.uniform(0.5, 1.5))
 
     def run(self):
-        kinds = [kind for kind, (count, _) in MIX.items() for _ in range(count)]
+        kinds = [kind for kind, (count, _) in self.mix.items() for _ in range(count)]
         with ThreadPoolExecutor(len(kinds)) as pool:
             running = pool.map(self._connection, kinds)
             for tenth in range(1, 11):
@@ -96,9 +97,9 @@ class Traffic:
             list(running)
 
 
-def load(seconds=600):
+def load(seconds=600, mix=MIX):
     with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
-        traffic = Traffic(service, seconds)
+        traffic = Traffic(service, seconds, mix)
         traffic.run()
         outcomes = Counter(service.finished(job).get("status", "lost") for job in traffic.jobs)
         others = {
@@ -114,6 +115,11 @@ def load(seconds=600):
         },
         "answers by status": dict(Counter(traffic.statuses)),
         "jobs by outcome": dict(outcomes),
-        "API memory each minute, MB": traffic.memory,
+        "API memory at each tenth of the run, MB": traffic.memory,
         "other memory at the end, MB": others,
     }
+
+
+def lighter_load():
+    """A fifth of the steady-state requests, which on a slow machine can fill the event loop."""
+    return load(150, MIX | {"stationary": (51, 0.5)})

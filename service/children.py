@@ -26,18 +26,18 @@ _DIED = "The process that was computing this died, and has been replaced. Try ag
 class Bounds(NamedTuple):
     seconds: float
     memory: int
+    niceness: int
 
 
 class TooLongError(ProblemError):
     """The work passed its limit of time."""
 
 
-def _begin(memory: int) -> None:
-    signal.signal(
-        signal.SIGTERM, signal.SIG_DFL
-    )  # a handler would wait for compiled code to return
+def _begin(bounds: Bounds) -> None:
+    # A handler would wait for compiled code to return.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     end_with_starter()
-    confine(memory)
+    confine(bounds.memory, bounds.niceness)
 
 
 class Remedies(NamedTuple):
@@ -101,7 +101,7 @@ class Lane:
             if (pool := self._idle.pop()).active:
                 return pool
             _retire(pool)
-        pool = ProcessPool(1, initializer=_begin, initargs=(self._bounds.memory,), context=_FORKS)
+        pool = ProcessPool(1, initializer=_begin, initargs=(self._bounds,), context=_FORKS)
         try:
             await in_a_thread(lambda: pool.active)  # starts it, once the formulas are compiled
         except BaseException:

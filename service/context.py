@@ -16,6 +16,7 @@ from service.protocol import STOPPING
 from service.settings import Settings
 from workers.answer_cache import AnswerCache
 from workers.connection import impatient
+from workers.limits import COMPUTING_NICENESS, READING_NICENESS
 from workers.store import JobStore, Limits
 
 _Result = TypeVar("_Result")
@@ -30,9 +31,10 @@ class Context:
         self.store = JobStore(impatient(url)) if url else None
         self.limits = Limits(settings.max_jobs, settings.max_stored_bytes, settings.result_ttl)
         self.cache = AnswerCache(url, settings.cache_ttl)
-        bounds = Bounds(settings.request_seconds, settings.max_memory_bytes)
+        bounds = Bounds(settings.request_seconds, settings.max_memory_bytes, COMPUTING_NICENESS)
         remedies = Remedies("post it to /jobs, or split it", "split it")
         self.computing = Lane("long computations", settings.max_computations, bounds, remedies)
+        bounds = bounds._replace(niceness=READING_NICENESS)
         self.reading = Lane("files", _FILES_AT_ONCE, bounds, Remedies(SMALLER_FILE, SMALLER_FILE))
         self.steady_is_warm = asyncio.Event()
 

@@ -11,15 +11,16 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
-_NICENESS = 10  # on a shared machine, quick requests come first
+# On a busy machine quick requests come first, then files, which cannot be sent to a job instead.
+READING_NICENESS, COMPUTING_NICENESS = 8, 15
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
-def confine(memory: int) -> None:
+def confine(memory: int, niceness: int) -> None:
     """Give way to other processes, and take at most so many more bytes than now (on Linux)."""
     with suppress(OSError):
-        os.nice(_NICENESS)
+        os.nice(niceness)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(OSError, ValueError):
         held = re.findall(r"VmData:\s*(\d+)", Path("/proc/self/status").read_text())

@@ -21,7 +21,7 @@ from rq.serializers import JSONSerializer
 from schemas.warm_up import EVERYDAY_STAGES, STAGES, warm
 from workers import tasks
 from workers.connection import impatient, patient, require_usable, trouble
-from workers.limits import confine, die_with_parent
+from workers.limits import COMPUTING_NICENESS, confine, die_with_parent
 from workers.store import WORKERS, JobStore
 
 _HOST = f"{socket.gethostname()}."
@@ -83,7 +83,7 @@ class ChunkWorker(Worker):
 
     def main_work_horse(self, *args: Any, **kwargs: Any) -> None:
         die_with_parent()
-        confine(self.memory)
+        confine(self.memory, COMPUTING_NICENESS)
         tasks.terms = self.terms
         super().main_work_horse(*args, **kwargs)
 
