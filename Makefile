@@ -27,7 +27,7 @@ test-lowest: .venv/installed  ## The same tests, on the oldest versions that pyp
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/lowest
 	$(BIN)/uv pip install --quiet --python .venv/lowest -e '.[test]' $$($(BIN)/python -c "$(LOWEST)")
 	.venv/lowest/bin/busyhour compile
-	$(LIKE_ITS_CHILDREN) .venv/lowest/bin/pytest -q -n 3 --dist loadgroup -k 'not committed_spec'
+	$(LIKE_ITS_CHILDREN) .venv/lowest/bin/pytest -q -n 3 --dist loadgroup -k 'not committed_spec' $(ARGS)
 
 benchmark: .venv/installed-peers  ## Choose parts as ARGS="steady tandem".
 	$(BIN)/python -m benchmarks $(ARGS)

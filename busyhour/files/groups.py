@@ -59,9 +59,12 @@ def _groups(
     table: list[list[Cell]], names: dict[str, str], clocks: Sequence[float | None]
 ) -> tuple[list[Group], list[Caveat]]:
     groups, unused = [], dict[str, None]()
-    for name, *cells in table:
+    for row in table:
+        name, *cells = sorted(row, key=lambda cell: not _names_a_group(cell))
         if plain(name.heading) in names or role_of(name.heading, _ROLES) not in ("name", None):
-            raise name.refusal("is in a row with no group's name: give it in the first column")
+            raise name.refusal(
+                "is in a row with no group's name: give it under Group, or in the first column"
+            )
         skills, roster, group = [], {}, Group(name.text, ())
         for cell in cells:
             if plain(cell.heading) in names:
@@ -80,6 +83,10 @@ def _groups(
         f"The sheet of groups has the {listed('column', list(unused))}, which no queue matches."
     )
     return groups, [Caveat("unused_columns", message)] if unused else []
+
+
+def _names_a_group(cell: Cell) -> bool:
+    return bool(cell.heading) and role_of(cell.heading, _ROLES) == "name"
 
 
 def _skill(cell: Cell, queue: str) -> list[Skill]:

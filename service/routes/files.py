@@ -41,7 +41,7 @@ async def calibrate(request: Request, query: Annotated[CalibrateQuery, Query()])
 
 async def write_workbook(body: bytes, request: Request) -> Response:
     """Write tables as an Excel workbook. With `Accept: text/csv`, write the first as CSV."""
-    lane, as_text = Context.of(request).reading, prefers_csv(request)
+    lane, as_text = Context.of(request).reading, prefers_csv(request, WORKBOOK)
     work = lane.run(heavy.write_workbook, body, as_text, once=len(body) > LARGE_BODY)
     return Response(
         await while_wanted(request, work), media_type="text/csv" if as_text else WORKBOOK

@@ -61,10 +61,10 @@ def json_response(
     return Response(content, status, headers, "application/json")
 
 
-def prefers_csv(request: Request) -> bool:
+def prefers_csv(request: Request, usual: str = "application/json") -> bool:
     weights = dict[str, float]()
     for offer in request.headers.get("accept", "").lower().replace(" ", "").split(","):
         name, *parameters = offer.split(";")
         with suppress(ValueError):
             weights[name] = next((float(each[2:]) for each in parameters if each[:2] == "q="), 1.0)
-    return weights.get("text/csv", 0) > weights.get("application/json", 0)
+    return weights.get("text/csv", 0) > weights.get(usual, 0)

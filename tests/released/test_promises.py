@@ -94,16 +94,21 @@ def test_no_flag_setting_or_signature_is_removed_or_narrowed(release):
         assert set(old["results"][name]) <= set(new["results"][name]), name
 
 
+@pytest.mark.costly(1)
 def test_a_client_generated_from_its_spec_works(release, service, tmp_path):
     Generated(release / "openapi.json", service, tmp_path).call_every_route()
 
 
+@pytest.mark.costly(1)
 def test_its_data_folder_opens_whole(release, tmp_path):
     shutil.copytree(release / "data", tmp_path / "data")
     with Service(tmp_path, workers=1) as service:
         for job in json.loads((release / "jobs.json").read_text()):
-            now = service.finished(job["id"])
-            if job["status"] in ("queued", "running"):
+            route = "simulations" if "result" in job else "jobs"
+            now = service.client.get(f"/{route}/{job['id']}?wait=110").json()
+            if route == "jobs":
+                assert service.client.get(f"/jobs/{job['id']}/answer").json()["agents"] == [40]
+            elif job["status"] in ("queued", "running"):
                 assert now["result"]["comparisons"]
             else:
                 assert now == job

@@ -7,6 +7,7 @@ import pytest
 
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.files import FitAnswer, ForecastAnswer
+from schemas.sheets import WORKBOOK
 from schemas.shifts import ShiftsRequest
 from schemas.staffing import StaffingRequest
 
@@ -203,6 +204,8 @@ def test_a_workbook_holds_numbers_as_numbers_and_text_as_text(client):
     assert [(cell.value, cell.data_type) for cell in book["a b"][2]] == [("=1+1", "s"), (3, "n")]
     text = client.post("/workbook", json={"tables": tables}, headers={"Accept": "text/csv"}).text
     assert text.splitlines()[:2] == ["'=Queue,Agents", "'=1+1,3.0"]
+    either = {"Accept": f"{WORKBOOK}, text/csv"}  # as generated clients ask
+    assert client.post("/workbook", json={"tables": tables}, headers=either).content[:2] == b"PK"
     columns[1]["numbers"].pop()
     assert (
         "tables.0.columns.1" in client.post("/workbook", json={"tables": tables}).json()["detail"]
