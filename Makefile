@@ -64,6 +64,6 @@ $(BIN)/uv: | $(BIN)/python
 # pyworkforce declares Python 3.12 but runs on 3.11, where pip would pick an older release.
 # line-solver would downgrade packages that its robust queueing method does not use.
 .venv/installed-peers: .venv/installed-test
-	$(call install,matplotlib simpy joblib networkx ortools pandas)
+	$(call install,matplotlib simpy joblib networkx ortools pandas statsforecast)
 	$(PIP) --no-deps --ignore-requires-python pyworkforce==0.5.4 line-solver==3.0.8.0
 	@touch $@

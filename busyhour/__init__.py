@@ -18,6 +18,9 @@ from busyhour.fitting.backtest import backtest
 from busyhour.fitting.calibrate import calibrate
 from busyhour.fitting.days import DayChoice
 from busyhour.fitting.fit import fit
+from busyhour.forecasting.intraday import intraday
+from busyhour.forecasting.reforecast import reforecast
+from busyhour.forecasting.volume_forecast import volume_forecast
 from busyhour.load.peakedness import peakedness
 from busyhour.load.variance_profile import variance_profile
 from busyhour.model.batches import BatchSize, FixedSize, GeometricSize
@@ -33,6 +36,7 @@ from busyhour.model.distributions import (
     Weibull,
 )
 from busyhour.model.earma import Earma
+from busyhour.model.forecast_error import ForecastCorrelation
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.network import Network, Station
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
@@ -43,11 +47,13 @@ from busyhour.model.shift_types import Break, ShiftType
 from busyhour.model.skills import Centre, Group, Queue, Skill
 from busyhour.planning.capacity import capacity
 from busyhour.planning.network import network_staffing
+from busyhour.planning.risk import service_level_risk
 from busyhour.planning.shifts.plan import shifts
 from busyhour.planning.skills.delay import multi_skill_delay
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
+from busyhour.simulation.experiments.achieved import SoFar
 
 __all__ = [
     "Arrivals",
@@ -64,6 +70,7 @@ __all__ = [
     "ExponentialMixture",
     "FileOptions",
     "FixedSize",
+    "ForecastCorrelation",
     "Gamma",
     "GeometricSize",
     "Group",
@@ -84,6 +91,7 @@ __all__ = [
     "ShiftType",
     "Sinusoid",
     "Skill",
+    "SoFar",
     "Station",
     "Targets",
     "Weibull",
@@ -95,6 +103,7 @@ __all__ = [
     "delay_profile",
     "departure_rate",
     "fit",
+    "intraday",
     "multi_skill_delay",
     "multi_skill_staffing",
     "network_delay",
@@ -105,8 +114,11 @@ __all__ = [
     "read_calls",
     "read_forecasts",
     "read_report",
+    "reforecast",
+    "service_level_risk",
     "shifts",
     "staffing",
     "tandem_wait",
     "variance_profile",
+    "volume_forecast",
 ]

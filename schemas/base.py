@@ -1,5 +1,6 @@
 """The base of every schema, and the ranges that numbers share."""
 
+import datetime as dt
 from typing import Annotated, Any, Protocol, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -45,9 +46,17 @@ def _whole_float_as_int(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _require_text(value: object) -> object:
+    """Refuse a number for a date, which would be read as a Unix time."""
+    if not isinstance(value, str | dt.date):
+        raise ValueError("must be a date, such as 2026-03-23")
+    return value
+
+
 ACCEPT_WHOLE_FLOATS = BeforeValidator(_whole_float_as_int)
 """JSON does not tell 14 from 14.0."""
 
+Date = Annotated[dt.date, Field(strict=False), BeforeValidator(_require_text)]
 Positive = Annotated[float, Field(ge=MIN_MAGNITUDE, le=MAX_MAGNITUDE)]
 NonNegative = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE)]
 Real = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]

@@ -12,7 +12,7 @@ from schemas.base import NonNegative, Output, Positive, Share
 from schemas.files import Estimate, FitQuery, UnusualDay, fit_json
 from schemas.question import Answer, Json
 from schemas.reading import FileAnswer
-from schemas.scenario import ChatFactor, Scenario
+from schemas.scenario import ChatFactor, ForecastCorrelation, Scenario
 
 
 class CalibrateQuery(FitQuery):
@@ -106,6 +106,8 @@ class CalibrationDiagnostics(Output):
     """This and the next two are null if the columns did not allow a fit."""
     mean_patience: Estimate | None
     forecast_cv: Estimate | None
+    forecast_correlation: ForecastCorrelation | None = None
+    """How the forecast error fades through the day; null if there is none."""
     unusual_days: list[UnusualDay]
     """Holidays and other outliers, left out of the profile and of forecast error."""
     held_out: HeldOut | None

@@ -2,9 +2,12 @@
 
 from schemas.capacity import CapacityRequest
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest, PeakCongestionRequest
+from schemas.forecasting import ReforecastRequest, VolumeForecastRequest
+from schemas.intraday import IntradayRequest
 from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.network import NetworkDelayRequest, NetworkStaffingRequest
 from schemas.question import Json, Question
+from schemas.risk import ServiceLevelRiskRequest
 from schemas.shifts import ShiftsRequest
 from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest
 from schemas.staffing import StaffingRequest
@@ -13,6 +16,10 @@ from schemas.tandem import TandemWaitRequest
 QUESTIONS: tuple[type[Question], ...] = (
     StaffingRequest,
     ShiftsRequest,
+    VolumeForecastRequest,
+    ReforecastRequest,
+    IntradayRequest,
+    ServiceLevelRiskRequest,
     CapacityRequest,
     DelayProfileRequest,
     DelayProbabilityRequest,

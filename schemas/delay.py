@@ -203,7 +203,20 @@ class RosterQuestion(MeasuredQuestion):
         return DayWaiting(scenario, schedule, self.level(), times)
 
 
-class DelayProfileRequest(FteFields, RosterQuestion):
+class ScheduleQuestion(FteFields, RosterQuestion):
+    """The fields of /delay-profile, which /service-level-risk takes too."""
+
+    method: ProfileMethod = "auto"
+    """auto uses the whole scenario. exact needs Poisson arrivals and exponential times. mol is the
+    steady state at the offered load, and psa the classic interval-by-interval answer."""
+    shrinkage: Shrinkage = 0.0
+    """The share of `servers` who are lost to breaks, training and absence: 0.3 for 30%."""
+
+    def agents_on_calls(self) -> list[float]:
+        return after_shrinkage(self.servers, self.shrinkage)
+
+
+class DelayProfileRequest(ScheduleQuestion):
     """What a schedule will deliver, with the queue carried from one interval to the next."""
 
     model_config = example(
@@ -217,15 +230,6 @@ class DelayProfileRequest(FteFields, RosterQuestion):
     )
     kind = "delay-profile"
     answer_schema = DelayProfileAnswer
-
-    method: ProfileMethod = "auto"
-    """auto uses the whole scenario. exact needs Poisson arrivals and exponential times. mol is the
-    steady state at the offered load, and psa the classic interval-by-interval answer."""
-    shrinkage: Shrinkage = 0.0
-    """The share of `servers` who are lost to breaks, training and absence: 0.3 for 30%."""
-
-    def agents_on_calls(self) -> list[float]:
-        return after_shrinkage(self.servers, self.shrinkage)
 
     def derived_fields(self, result: Any) -> Json:
         fields: Json = {"servers": self.agents_on_calls(), "fte": None}

@@ -12,6 +12,7 @@ from busyhour.errors import require
 from busyhour.files import forecasts as forecast_files
 from busyhour.files.demand import (
     aligned,
+    looks_like_history,
     mean_handle_time,
     read_demand,
     shape_over,
@@ -36,7 +37,7 @@ from schemas.failures import checked_answer
 from schemas.profiles import IntervalsProfile
 from schemas.question import ENGINE_VERSION, Answer, Json
 from schemas.reading import FileAnswer
-from schemas.scenario import Scenario
+from schemas.scenario import ForecastCorrelation, Scenario
 
 
 class FileQuery(BaseModel):
@@ -144,6 +145,7 @@ class ForecastQuery(FileQuery):
         return {
             "forecasts": list(map(_forecast_json, forecasts)),
             "total": _forecast_json(total_of(forecasts)) if self.add_queues else None,
+            "looks_like_history": looks_like_history(read),
             "method": "table",
             "warnings": read.warnings,
             "reading": read.reading,
@@ -199,6 +201,8 @@ class ForecastAnswer(FileAnswer):
     forecasts: list[Forecast]
     total: Forecast | None = None
     """With add_queues: the calls and agents added up, and handle times weighted by calls."""
+    looks_like_history: bool = False
+    """Whether the file seems to hold past calls, which are for /volume-forecast."""
 
 
 class Estimate(Output):
@@ -222,7 +226,7 @@ class UnusualDay(Output):
     date: dt.date
     calls: int
     factor: float
-    """Its calls over the mean ordinary day's."""
+    """Its calls over what an ordinary day would have had."""
 
 
 class Diagnostics(Output):
@@ -241,6 +245,8 @@ class Diagnostics(Output):
     """Holidays and other outliers, left out of the profile and of forecast error."""
     forecast_cv: Estimate
     """Forecast error of the load, so changes in handle time from day to day count too."""
+    forecast_correlation: ForecastCorrelation | None = None
+    """How that error fades through the day; null if there is none."""
     volume_cv: float
     """What the volumes alone would give."""
     arrival_dispersion: Estimate
@@ -276,13 +282,23 @@ def profile_json(profile: Intervals) -> Json:
         start=profile.start,
         periodic=profile.periodic,
         warm_start=profile.warm_start,
+        backlog=profile.backlog,
+        in_progress=profile.in_progress,
+        forecast_cvs=profile.forecast_cvs,
     )
+
+
+def error_json(arrivals: busyhour.Arrivals) -> Json:
+    """Return the fields of `arrivals` that give its forecast error, apart from the profile's."""
+    correlation = arrivals.forecast_correlation
+    cv = {"forecast_cv": arrivals.forecast_cv} if arrivals.forecast_cvs is None else {}
+    return cv | _without_empty(forecast_correlation=correlation and vars(correlation))
 
 
 def _forecast_json(forecast: forecast_files.Forecast) -> Json:
     profile = forecast.profile
     derived = {"profile": profile_json(profile), "mean_handle_time": mean_handle_time(profile)}
-    return vars(forecast) | derived
+    return {name: getattr(forecast, name) for name in ("queue", "labels", "servers")} | derived
 
 
 def fit_json(fitted: Fit | Calibration, method: str = "mean_day") -> Json:
@@ -309,7 +325,7 @@ def _scenario_json(scenario: busyhour.Scenario) -> Json:
             interarrival=not gap.is_exponential and {"type": "gamma", "scv": round(gap.scv, 3)},
             batch_size=batch.mean > 1 and {"type": "geometric", "mean": round(batch.mean, 3)},
         )
-        | {"forecast_cv": arrivals.forecast_cv},
+        | error_json(arrivals),
         service=_distribution_json(scenario.service),
         dependence=repeats and {"type": "rrs", "p": round(repeats, 3)},
         patience=scenario.patience and _distribution_json(scenario.patience),

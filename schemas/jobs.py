@@ -1,5 +1,6 @@
 """Jobs, which compute any route's answer on a worker."""
 
+from collections.abc import Iterable
 from functools import reduce
 from operator import or_
 from typing import Annotated, Any, Literal
@@ -26,7 +27,9 @@ class JobSubmission(Schema):
         return digest(self, "answer")
 
 
-def union_over_routes(base: type[JobSubmission], name: str, description: str) -> Any:
+def union_over_routes(
+    questions: Iterable[type[Question]], base: type[JobSubmission], name: str, description: str
+) -> Any:
     """Return the union of one subclass of `base` for each route, told apart by `kind`."""
 
     def of_kind(question: type[Question]) -> type[JobSubmission]:
@@ -40,10 +43,12 @@ def union_over_routes(base: type[JobSubmission], name: str, description: str) ->
             request=(question, Field(description="The same body that the route takes.")),
         )
 
-    return Annotated[reduce(or_, map(of_kind, QUESTIONS)), Field(discriminator="kind")]
+    return Annotated[reduce(or_, map(of_kind, questions)), Field(discriminator="kind")]
 
 
-_ANY_KIND: Any = union_over_routes(JobSubmission, "Job", "Compute the answer of {} on a worker.")
+_ANY_KIND: Any = union_over_routes(
+    QUESTIONS, JobSubmission, "Job", "Compute the answer of {} on a worker."
+)
 JobRequest: Any = TypeAliasType("JobRequest", _ANY_KIND)
 JOBS: TypeAdapter[JobSubmission] = TypeAdapter(JobRequest)
 

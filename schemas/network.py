@@ -9,7 +9,6 @@ import busyhour
 from busyhour.delay.network.answer import NetworkMethod, within_hours
 from busyhour.model.measures import WAITING_MEASURES
 from busyhour.model.network import MAX_STATIONS
-from busyhour.model.scenario import MAX_FORECAST_CV
 from busyhour.numerics.arrays import floats
 from busyhour.planning.network import network_open
 from busyhour.progress import Progress
@@ -27,9 +26,11 @@ from schemas.base import (
     list_length,
     require_one_way_to_open,
 )
+from schemas.daily_risk import DailyRiskAnswer, DailyRiskQuestion, SimulatedDays, days_of_centre
 from schemas.delay import Columns, ServiceLevelFields
 from schemas.distributions import Distribution
 from schemas.fte import FteAnswer, FteFields
+from schemas.profiles import ForecastCv
 from schemas.question import Answer, Json, Question, Sheet, example
 from schemas.routing import EndToEnd, Routes, build_routes
 from schemas.scenario import Arrivals, Availability
@@ -113,7 +114,7 @@ class NetworkDelayAnswer(NetworkAnswer):
     stations: list[StationMeasures]
 
 
-class NetworkStaffingAnswer(NetworkAnswer, FteAnswer):
+class NetworkStaffingAnswer(NetworkAnswer, FteAnswer, DailyRiskAnswer):
     """The agents at each station, and what they deliver."""
 
     stations: list[StationStaffing]
@@ -124,7 +125,7 @@ class NetworkQuestion(Question, ServiceLevelFields):
 
     has_sheet = True
 
-    forecast_cv: Annotated[float, Field(ge=0, le=MAX_FORECAST_CV)] = 0.0
+    forecast_cv: ForecastCv = 0.0
     """Forecast error: one factor on all the arrivals."""
     availability: Availability = 1.0
     """The share of staffed time that is really there for calls. A station's own multiplies it."""
@@ -213,7 +214,7 @@ class NetworkDelayRequest(NetworkQuestion):
         )
 
 
-class NetworkStaffingRequest(FteFields, NetworkQuestion):
+class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
     """The agents for each station and interval, allowing for transfers and for callers lost."""
 
     model_config = example(
@@ -247,7 +248,12 @@ class NetworkStaffingRequest(FteFields, NetworkQuestion):
         profile = self.network_of(self.stations).profile
         return self.fte(float(sum(agents.sum() for agents in staffed)), profile)
 
-    def experiment(self, answer: Json) -> Experiment:
+    def simulated_days(self, answer: Json) -> SimulatedDays | None:
+        experiment = self.experiment(answer)
+        targets = [each.targets.service_level if each.targets else None for each in self.stations]
+        return days_of_centre(experiment.simulator, experiment.roster, targets)
+
+    def experiment(self, answer: Json) -> NetworkWaiting:
         network = self.network_of(self.stations)
         agents = {
             index: floats(station["agents"])

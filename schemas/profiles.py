@@ -10,8 +10,11 @@ from typing_extensions import TypeAliasType
 from busyhour.errors import InputError
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.model import profiles as model
+from busyhour.model.forecast_error import MAX_FORECAST_CV
 from schemas.base import ACCEPT_WHOLE_FLOATS, NonNegative, Positive, Real, Schema, list_length
 from schemas.distributions import BY_TYPE
+
+ForecastCv = Annotated[float, Field(ge=0, le=MAX_FORECAST_CV)]
 
 
 class IntervalsProfile(Schema):
@@ -35,8 +38,10 @@ class IntervalsProfile(Schema):
     """How many are waiting at time 0. They go first, and count in no interval's measures."""
     in_progress: Annotated[int, Field(ge=0, le=model.MAX_BACKLOG), ACCEPT_WHOLE_FLOATS] = 0
     """How many calls agents are already handling at time 0. The backlog waits behind them."""
+    forecast_cvs: Annotated[list[ForecastCv], list_length(MAX_INTERVALS)] | None = None
+    """Each interval's own forecast error, in place of forecast_cv, as /reforecast gives it."""
 
-    def build(self) -> model.Profile:
+    def build(self) -> model.Intervals:
         self.opening()
         return model.Intervals(
             self.length,
@@ -47,6 +52,7 @@ class IntervalsProfile(Schema):
             self.warm_start,
             self.backlog,
             self.in_progress,
+            self.forecast_cvs,
         )
 
     def seconds_after_midnight(self) -> float:
@@ -55,13 +61,17 @@ class IntervalsProfile(Schema):
         return 3600.0 * start.hour + 60 * start.minute + start.second
 
     def opening(self) -> dt.datetime | dt.time | None:
-        """Return `start` as a date and time, or as a time of day."""
-        if self.start is None:
-            return None
-        for kind in (dt.datetime, dt.time):
-            with suppress(ValueError):
-                return kind.fromisoformat(self.start)
-        raise InputError("start", "must be ISO 8601, such as 2026-03-23T07:00:00 or 07:00")
+        return opening_of(self.start)
+
+
+def opening_of(start: str | None) -> dt.datetime | dt.time | None:
+    """Return a profile's `start` as a date and time, or as a time of day."""
+    if start is None:
+        return None
+    for kind in (dt.datetime, dt.time):
+        with suppress(ValueError):
+            return kind.fromisoformat(start)
+    raise InputError("start", "must be ISO 8601, such as 2026-03-23T07:00:00 or 07:00")
 
 
 class SinusoidProfile(Schema):

@@ -11,9 +11,9 @@ from pydantic import Field
 from busyhour.errors import ignored
 from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
+from schemas.arrival_warnings import arrival_caveats
 from schemas.base import Output, Remedy, Schema
 from schemas.failures import checked_answer
-from schemas.rate_units import missing_per_caveats
 
 ENGINE_VERSION = 3
 """Raise this with any change to a result, so that nothing stale is served from a cache."""
@@ -52,14 +52,15 @@ class Question(Schema):
     kind: ClassVar[str]
     answer_schema: ClassVar[type[Answer]]
     has_sheet: ClassVar[bool] = False
+    has_experiment: ClassVar[bool] = True
 
     @abstractmethod
     def solve(self, progress: Progress | None) -> Any:
         """Return the library's result, a dataclass with the fields of `answer_schema`."""
 
-    @abstractmethod
     def experiment(self, answer: Json) -> Experiment:
-        """Return the simulation that checks this answer."""
+        """Return the simulation that checks this answer. Only one with `has_experiment` can."""
+        raise NotImplementedError
 
     def sheet(self, answer: Json) -> Sheet:
         """Return the answer as a table. Only a request with `has_sheet` can."""
@@ -88,7 +89,7 @@ class Question(Schema):
         result = self.solve(progress)
         fields: Json = vars(result) | self.derived_fields(result) | {"scenario_hash": digest(self)}
         unused = ignored(fields["method"], self.ignored_fields())
-        return fields | {"warnings": (*missing_per_caveats(self), *fields["warnings"], *unused)}
+        return fields | {"warnings": (*arrival_caveats(self), *fields["warnings"], *unused)}
 
 
 def digest(schema: Schema, purpose: str = "") -> str:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from busyhour.errors import require
+from busyhour.model import forecast_error
 from busyhour.model import scenario as model
 from busyhour.model.batches import SINGLE
 from busyhour.model.distributions import Exponential
@@ -14,13 +15,25 @@ from busyhour.model.routing import no_arrivals
 from schemas.base import ACCEPT_WHOLE_FLOATS, Positive, Schema, Share, build_field, list_length
 from schemas.dependence import Dependence, RandomlyRepeated
 from schemas.distributions import BatchSize, Distribution, Interarrival
-from schemas.profiles import Profile
+from schemas.profiles import ForecastCv, Profile
 
 _POISSON = Exponential()
 _FINITE_SERVER_FIELDS = ("patience", "balking", "lines", "redial", "concurrency")
 Lines = Annotated[int, Field(ge=1, le=model.MAX_SERVERS), ACCEPT_WHOLE_FLOATS]
 Availability = Annotated[float, Field(ge=model.MIN_AVAILABILITY, le=model.MAX_AVAILABILITY)]
 ChatFactor = Annotated[float, Field(ge=0.1, le=100)]
+
+
+class ForecastCorrelation(Schema):
+    """Forecast errors a time t apart have correlation floor + (1 − floor) · 2^(−t / half_life)."""
+
+    half_life: Positive
+    """The time in which the fading part of an error is halved. Real centres show 1 to 5 hours."""
+    floor: Share = 0.0
+    """The share of the error's variance that lasts."""
+
+    def build(self) -> forecast_error.ForecastCorrelation:
+        return forecast_error.ForecastCorrelation(self.half_life, self.floor)
 
 
 class Arrivals(Schema):
@@ -38,9 +51,11 @@ class Arrivals(Schema):
     """Dependence among those gaps."""
     batch_size: BatchSize | None = None
     """How many customers arrive together. One at a time if left out."""
-    forecast_cv: Annotated[float, Field(ge=0, le=model.MAX_FORECAST_CV)] = 0.0
+    forecast_cv: ForecastCv = 0.0
     """Forecast error: the standard deviation of the true rate, as a share of the forecast. Real
     centres show 0.1 to 0.2. Measures are averaged over callers, so busy days weigh more."""
+    forecast_correlation: ForecastCorrelation | None = None
+    """How that error fades through time. If left out, it is one factor for the whole profile."""
 
     @field_validator("interarrival")
     @classmethod
@@ -65,6 +80,7 @@ class Arrivals(Schema):
             build_field("dependence", self.dependence) if self.dependence else None,
             build_field("batch_size", self.batch_size) if self.batch_size else SINGLE,
             self.forecast_cv,
+            self.forecast_correlation.build() if self.forecast_correlation else None,
         )
 
 

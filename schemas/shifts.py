@@ -11,19 +11,18 @@ from busyhour.errors import Caveat, require, within
 from busyhour.files.tables.settings_sheets import seconds_into_day
 from busyhour.model.profiles import Intervals
 from busyhour.model.shift_types import MAX_BREAKS, MAX_TYPES
-from busyhour.numerics.arrays import floats
+from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.clock import break_lengths, daily_start_range, rounded_up
 from busyhour.planning.shrinkage import after_shrinkage, shrinkage_besides_breaks
 from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
 from schemas.base import Agents, Name, NonNegative, Output, Positive, Real, Schema, list_length
-from schemas.delay import EXAMPLE_PATIENCE, MeasureColumns
-from schemas.fte import FteAnswer
+from schemas.delay import EXAMPLE_PATIENCE
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json, Sheet, example
 from schemas.sheets import clock_labels
-from schemas.staffing import PlanQuestion
+from schemas.staffing import PlanAnswer, PlanQuestion
 
 
 class Break(Schema):
@@ -101,7 +100,7 @@ class Shift(Output):
     """The length of each of its breaks."""
 
 
-class ShiftsAnswer(MeasureColumns, FteAnswer):
+class ShiftsAnswer(PlanAnswer):
     """The shifts, and the measures that they deliver."""
 
     shifts: list[Shift]
@@ -203,9 +202,11 @@ class ShiftsRequest(PlanQuestion):
         return fields | self.fte(paid_time / profile.length, profile)
 
     def experiment(self, answer: Json) -> Experiment:
+        return self.simulation_of(answer)
+
+    def agents_on_calls(self, answer: Json) -> Floats:
         types, _ = self.build_types(self.scenario().arrivals.intervals)
-        agents = after_shrinkage(answer["on_duty"], self.other_shrinkage(types))
-        return self.simulation_of(floats(agents))
+        return floats(after_shrinkage(answer["on_duty"], self.other_shrinkage(types)))
 
     def sheet(self, answer: Json) -> Sheet:
         return self.labelled(answer, lambda times: clock_labels(self.arrivals, times))

@@ -10,6 +10,7 @@ from busyhour.errors import within
 from busyhour.simulation.estimate import Metric, Sums
 from busyhour.simulation.run import MAX_CUSTOMERS, Run
 from schemas.base import ACCEPT_WHOLE_FLOATS, Output, encode
+from schemas.catalogue import QUESTIONS
 from schemas.jobs import JOBS, Job, JobSubmission, union_over_routes
 from schemas.question import Json, digest
 
@@ -50,7 +51,10 @@ class SimulationSubmission(JobSubmission):
 
 
 _ANY_KIND: Any = union_over_routes(
-    SimulationSubmission, "Simulation", "Check the answer of {} by simulation."
+    [each for each in QUESTIONS if each.has_experiment],
+    SimulationSubmission,
+    "Simulation",
+    "Check the answer of {} by simulation.",
 )
 SimulationRequest: Any = TypeAliasType("SimulationRequest", _ANY_KIND)
 SUBMISSIONS: TypeAdapter[SimulationSubmission] = TypeAdapter(SimulationRequest)

@@ -8,7 +8,6 @@ from pydantic import Field
 
 import busyhour
 from busyhour.model.measures import MEASURES
-from busyhour.model.scenario import MAX_FORECAST_CV
 from busyhour.model.skills import MAX_GROUPS, MAX_QUEUES
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.opening_hours import open_for_calls, planned_open
@@ -31,8 +30,10 @@ from schemas.base import (
     list_length,
     require_one_way_to_open,
 )
+from schemas.daily_risk import DailyRiskAnswer, DailyRiskQuestion, SimulatedDays, days_of_centre
 from schemas.delay import EXAMPLE_PATIENCE, Columns, Measures, ServiceLevelFields
 from schemas.fte import FteAnswer, FteFields
+from schemas.profiles import ForecastCv
 from schemas.question import Answer, Json, Question, Sheet, example
 from schemas.routing import EndToEnd, Routes, build_routes
 from schemas.scenario import Arrivals, Availability, Lines, Scenario
@@ -154,7 +155,7 @@ class MultiSkillDelayAnswer(SkillsAnswer):
     groups: list[GroupMeasures]
 
 
-class MultiSkillStaffingAnswer(SkillsAnswer, FteAnswer):
+class MultiSkillStaffingAnswer(SkillsAnswer, FteAnswer, DailyRiskAnswer):
     """The agents in each group, and what they deliver to each queue."""
 
     groups: list[GroupStaffing]
@@ -169,7 +170,7 @@ class SkillsQuestion(Question, ServiceLevelFields):
 
     has_sheet = True
 
-    forecast_cv: Annotated[float, Field(ge=0, le=MAX_FORECAST_CV)] = 0.0
+    forecast_cv: ForecastCv = 0.0
     """Forecast error that all queues share. A queue's own is independent of it."""
     availability: Availability = 1.0
     """The share of staffed time that is really there for calls. A queue's own multiplies it."""
@@ -204,7 +205,9 @@ class SkillsQuestion(Question, ServiceLevelFields):
         )
 
 
-def _experiment(centre: busyhour.Centre, roster: Floats, open: Sequence[bool] | None) -> Experiment:
+def _experiment(
+    centre: busyhour.Centre, roster: Floats, open: Sequence[bool] | None
+) -> SkillsWaiting:
     """Return the simulation of a roster, given by interval and group, within opening hours."""
     centre, is_open, _ = within_hours(centre, open)
     return SkillsWaiting(centre, roster * (1 if is_open is None else is_open[:, None]), is_open)
@@ -278,7 +281,7 @@ class MultiSkillDelayRequest(SkillsQuestion):
         )
 
 
-class MultiSkillStaffingRequest(FteFields, SkillsQuestion):
+class MultiSkillStaffingRequest(FteFields, DailyRiskQuestion, SkillsQuestion):
     """The cheapest agents in each group that meet every queue's targets, and the overall ones.
 
     A day of a large centre takes minutes: post it to /jobs.
@@ -322,7 +325,13 @@ class MultiSkillStaffingRequest(FteFields, SkillsQuestion):
             float(sum(group.scheduled_agents.sum() for group in result.groups)), profile
         )
 
-    def experiment(self, answer: Json) -> Experiment:
+    def simulated_days(self, answer: Json) -> SimulatedDays | None:
+        experiment = self.experiment(answer)
+        given = [*(queue.targets for queue in self.queues), self.targets]
+        targets = [each.service_level if each else None for each in given]
+        return days_of_centre(experiment.simulator, experiment.roster, targets)
+
+    def experiment(self, answer: Json) -> SkillsWaiting:
         centre = self.centre_of(self.queues, self.groups)
         roster = np.column_stack([floats(group["agents"]) for group in answer["groups"]])
         return _experiment(centre, roster, planned_open(centre, self.open_intervals(centre)))

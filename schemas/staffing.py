@@ -1,5 +1,6 @@
 """The request and the answer of /staffing."""
 
+from abc import abstractmethod
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -8,13 +9,16 @@ import busyhour
 from busyhour.delay.steady import effective_scenario
 from busyhour.errors import InputError, require, within
 from busyhour.files.forecasts import MAX_INTERVALS
+from busyhour.model.hours import Hours
 from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Floats, floats
-from busyhour.planning.clock import window_of
+from busyhour.planning.clock import day_window, window_of
 from busyhour.planning.opening_hours import planned_hours
 from busyhour.planning.staffing import StaffingMethod
+from busyhour.planning.targets import MAX_CONFIDENCE
 from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.experiments.achieved import PoolAchieved
 from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
 from schemas.base import (
     ACCEPT_WHOLE_FLOATS,
@@ -27,6 +31,7 @@ from schemas.base import (
     Shrinkage,
     require_one_way_to_open,
 )
+from schemas.daily_risk import DailyRiskAnswer, DailyRiskQuestion, SimulatedDays
 from schemas.delay import EXAMPLE_PATIENCE, MeasureColumns, MeasuredQuestion
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
@@ -59,6 +64,9 @@ class Targets(Schema):
     whole intervals, and is at most the whole profile."""
     min_interval_service_level: Share | None = None
     """A floor for each interval's service level within a window."""
+    confidence: Annotated[float, Field(gt=0, le=MAX_CONFIDENCE)] | None = None
+    """Each window must reach service_level with at least this probability, and not only on average:
+    0.9 for nine days in ten, with a window of a day. It is for /staffing, /shifts and /intraday."""
 
     def build_on(self, profile: Intervals | None, field: str = "targets") -> busyhour.Targets:
         """Return the library's targets for a forecast, with any error placed under `field`."""
@@ -72,7 +80,14 @@ class Targets(Schema):
             return busyhour.Targets(**targets)
 
 
-class StaffingAnswer(MeasureColumns, FteAnswer):
+class PlanAnswer(MeasureColumns, FteAnswer, DailyRiskAnswer):
+    """The fields that the answers of /staffing and /shifts share."""
+
+    probability: list[float | None] | None = None
+    """With targets.confidence: each window's probability of reaching the target service level."""
+
+
+class StaffingAnswer(PlanAnswer):
     """The agents for each interval, and the measures that they deliver."""
 
     agents: list[int]
@@ -94,7 +109,7 @@ class StaffingAnswer(MeasureColumns, FteAnswer):
     in the other totals, and is null for the Erlang methods."""
 
 
-class PlanQuestion(FteFields, MeasuredQuestion):
+class PlanQuestion(FteFields, DailyRiskQuestion, MeasuredQuestion):
     """The fields that /staffing and /shifts share."""
 
     has_sheet = True
@@ -134,18 +149,36 @@ class PlanQuestion(FteFields, MeasuredQuestion):
         given = self.model_dump(include={"shrinkage", "min_agents", "quality", "method"})
         return given | {"open": self.open_intervals(scenario)}
 
-    def simulation_of(self, agents: Floats, *, with_overtime: bool = False) -> Experiment:
-        """Return the simulation of a plan that has these agents taking calls."""
+    @abstractmethod
+    def agents_on_calls(self, answer: Json) -> Floats:
+        """Return the agents who take calls under the answer's plan."""
+
+    def _hours(self) -> Hours:
         scenario = effective_scenario(self.method, self.scenario())[0]
-        level = self.level()
-        if self.arrivals.profile is None:
-            return SteadyWaiting(scenario, agents[0], level).as_columns()
         targets = self.build_targets(scenario)
         is_open = self.open_intervals(scenario)
-        hours = planned_hours(scenario, targets, level, is_open, self.min_agents, self.method)
+        return planned_hours(scenario, targets, self.level(), is_open, self.min_agents, self.method)
+
+    def simulation_of(self, answer: Json, *, with_overtime: bool = False) -> Experiment:
+        """Return the simulation of the answer's plan."""
+        agents = self.agents_on_calls(answer)
+        if self.arrivals.profile is None:
+            scenario = effective_scenario(self.method, self.scenario())[0]
+            return SteadyWaiting(scenario, agents[0], self.level()).as_columns()
+        hours = self._hours()
         return DayWaiting(
-            hours.scenario, hours.schedule(agents), level, with_overtime=with_overtime
+            hours.scenario, hours.schedule(agents), self.level(), with_overtime=with_overtime
         )
+
+    def simulated_days(self, answer: Json) -> SimulatedDays | None:
+        if self.arrivals.profile is None or (target := self.targets.service_level) is None:
+            return None
+        hours = self._hours()
+        profile = hours.scenario.arrivals.intervals
+        schedule = hours.schedule(self.agents_on_calls(answer))
+        window = day_window(profile)
+        experiment = PoolAchieved(hours.scenario, schedule, self.level(), target, window)
+        return SimulatedDays(experiment, profile.rates, window)
 
 
 class StaffingRequest(PlanQuestion):
@@ -178,7 +211,10 @@ class StaffingRequest(PlanQuestion):
         return self.fte(float(result.scheduled_agents.sum()), profile)
 
     def experiment(self, answer: Json) -> Experiment:
-        return self.simulation_of(floats(answer["agents"]), with_overtime=True)
+        return self.simulation_of(answer, with_overtime=True)
+
+    def agents_on_calls(self, answer: Json) -> Floats:
+        return floats(answer["agents"])
 
     def sheet(self, answer: Json) -> Sheet:
         profile = self.arrivals.profile

@@ -16,6 +16,7 @@ from busyhour.model.measures import TALLY_SIZE
 from busyhour.simulation.run import Chunk, Run
 from schemas.catalogue import QUESTIONS, example_of
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
+from schemas.intraday import IntradayRequest
 from schemas.load import (
     EXAMPLE_PROFILE,
     DepartureRateRequest,
@@ -23,6 +24,7 @@ from schemas.load import (
     VarianceProfileRequest,
 )
 from schemas.question import Json, Question
+from schemas.risk import EXAMPLE_ERROR, ServiceLevelRiskRequest
 from schemas.shifts import ShiftsRequest
 from schemas.skills import MultiSkillDelayRequest, SkillsQuestion
 from schemas.staffing import StaffingRequest
@@ -37,6 +39,9 @@ _RAMP = {
     "service": _SERVICE,
     "dependence": _EARMA,
 }
+
+
+_SLOW_OR_THREADED = SkillsQuestion, ShiftsRequest, ServiceLevelRiskRequest, IntradayRequest
 
 
 def _parse(question: type[Question], body: Json) -> Question:
@@ -68,7 +73,10 @@ def _other_formulas() -> None:
 def _simulator() -> None:
     for question in (
         _parse(DelayProfileRequest, {**_DAY, "servers": [50], "dependence": _EARMA}),
-        _parse(VarianceProfileRequest, _DAY),
+        _parse(
+            VarianceProfileRequest,
+            _DAY | {"arrivals": {"profile": EXAMPLE_PROFILE, **EXAMPLE_ERROR}},
+        ),
         _parse(
             TandemWaitRequest, {"arrivals": {"rate": 1e-3}, "stations": [{"service": _SERVICE}]}
         ),
@@ -119,5 +127,5 @@ def warm_everyday() -> None:
     """Warm a process that will fork, which rules out the solvers that keep threads."""
     warm(*EVERYDAY_STAGES)
     for question in QUESTIONS:
-        if not issubclass(question, SkillsQuestion | ShiftsRequest):
+        if not issubclass(question, _SLOW_OR_THREADED):
             _parse(question, example_of(question)).answer()

@@ -14,7 +14,7 @@ import numpy as np
 from busyhour.errors import require
 from busyhour.files.alignment import align_forecasts
 from busyhour.files.forecasts import Forecast, Forecasts, read_forecasts
-from busyhour.files.tables.dates import DAY, WEEK
+from busyhour.files.tables.dates import DAY, WEEK, label, parse_labels
 from busyhour.files.tables.layout import DayShape
 from busyhour.files.tables.options import FileOptions
 from busyhour.files.tables.presets import given_layout
@@ -23,6 +23,8 @@ from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Floats, floats
 
 _QUARTER_HOUR = 900
+# Forecasts are often rounded too, but seldom for more than three working weeks at a time.
+_WHOLE_NUMBER_DAYS = 19
 
 # The two-peaked day is a made-up but typical one: a base rate, and a Gaussian bump in the morning
 # and in the afternoon. Positions and widths are shares of the opening hours.
@@ -104,6 +106,41 @@ def _with_opening_state(profile: Intervals, is_typical: bool) -> Intervals:
         return replace(profile, warm_start=True)
     never_closes = profile.rates.all() and profile.edges[-1] in (DAY, WEEK)
     return replace(profile, periodic=True) if is_typical and never_closes else profile
+
+
+def looks_like_history(read: Forecasts) -> bool:
+    """Tell whether a file seems to hold the calls that came, and not those that are expected.
+
+    It does if it spans a week of dates and counts outcomes, or three weeks in whole numbers.
+    """
+    labels = max((each.labels for each in read.forecasts), key=len)
+    starts, calendar = parse_labels([labels[0], labels[-1]])
+    days = np.ptp(starts // DAY) + 1 if calendar == "dates" else 0
+    has_outcomes = any(each.role in ("answered", "abandoned") for each in read.reading.columns)
+    is_whole = not any(np.any(floats(each.profile.volumes) % 1) for each in read.forecasts)
+    return bool((days >= 7 and has_outcomes) or (days >= _WHOLE_NUMBER_DAYS and is_whole))
+
+
+def calls_since_opening(
+    forecast: Forecast, actual: Forecast
+) -> tuple[list[float | None], str | None]:
+    """Return the calls on the last day of `actual`, from the forecast's opening, and that date.
+
+    An interval that has no row is None. Rows after the last call are for times still to come.
+    """
+    (starts, calendar), (seen, own_calendar) = map(parse_labels, (forecast.labels, actual.labels))
+    require(actual.profile.rates.any(), "actual", "has no calls yet")
+    last = seen[np.flatnonzero(actual.profile.rates)[-1]]
+    has_calls = forecast.profile.rates > 0
+    is_dated = calendar == own_calendar == "dates"
+    if is_dated:
+        has_calls &= starts // DAY == last // DAY
+    reason = f"ends at {label(last, own_calendar)}, when the forecast has not opened: check both"
+    require(has_calls.any() and starts[has_calls][0] % DAY <= last % DAY, "actual", reason)
+    times = np.arange(starts[has_calls][0] % DAY, last % DAY + 1, forecast.profile.length)
+    calls = dict(zip(seen.tolist(), actual.profile.volumes, strict=True))
+    midnight = last // DAY * DAY
+    return [calls.get(midnight + time) for time in times], label(last)[:10] if is_dated else None
 
 
 def are_steady_rates(forecasts: Sequence[Forecast]) -> bool:

@@ -26,6 +26,7 @@ from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import Timestamps
 from busyhour.files.timeline import Timeline, build_timeline, steps_within, usual_step
 from busyhour.files.totals import IntradayPattern
+from busyhour.model.forecast_error import ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Floats, Integers
 
@@ -49,12 +50,16 @@ class Forecast:
         The start of each interval, on the file's own clock.
     servers : list of float or None
         The agents in each interval, if the file gives them.
+    forecast_cv, forecast_correlation : optional
+        The forecast's own error, as in `Arrivals`, if it was made from a history.
     """
 
     queue: str | None
     profile: Intervals
     labels: list[str]
     servers: list[float] | None = None
+    forecast_cv: float | None = None
+    forecast_correlation: ForecastCorrelation | None = None
 
 
 @dataclass(frozen=True)

@@ -158,8 +158,8 @@ def replay(
     whole_day = floats([0, days.length * days.intervals])
     day_starts = np.flatnonzero(np.diff(days.day)) + 1
     for _ in range(min(-(-_CALLS_REPLAYED // len(log.arrival)), 20)):
-        patience_times = _imputed_patience(log, patience, random) if patience else None
-        service = _imputed_handle_times(days, random)
+        patience_times = imputed_patience(log, patience, random) if patience else None
+        service = imputed_handle_times(days, random)
         for calls in np.split(np.arange(len(log.arrival)), day_starts):
             queue = FcfsQueue(changes, floats(agents), whole_day, level, random)
             queue.serve(
@@ -173,7 +173,7 @@ def replay(
     return total
 
 
-def _imputed_handle_times(days: LogDays, random: Generator) -> Floats:
+def imputed_handle_times(days: LogDays, random: Generator) -> Floats:
     """Give each abandoned call the handle time of an answered one at a similar time of day."""
     log = days.log
     order = np.flatnonzero(log.answered)[np.argsort(days.time[log.answered], kind="stable")]
@@ -181,7 +181,7 @@ def _imputed_handle_times(days: LogDays, random: Generator) -> Floats:
     return np.where(log.answered, log.handle, log.handle[order[np.abs(near) % len(order)]])
 
 
-def _imputed_patience(log: CallLog, patience: Distribution, random: Generator) -> Floats:
+def imputed_patience(log: CallLog, patience: Distribution, random: Generator) -> Floats:
     """Return each caller's patience: as observed, or drawn given that it outlasted the wait."""
     waits = np.nan_to_num(log.wait)
     grid = np.append(0, patience.mean * np.geomspace(1e-5, 1e4, 4000))

@@ -21,10 +21,11 @@ from busyhour.fitting.patience import patience_in_report
 from busyhour.fitting.report_days import ReportDays
 from busyhour.fitting.validation import HeldOut, validate
 from busyhour.model.distributions import Exponential
+from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.redial import Redial
-from busyhour.model.scenario import MAX_FORECAST_CV, Arrivals, Scenario
+from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats
 
 # These seconds stand in where a report gives none. They are the most common in practice.
@@ -46,6 +47,7 @@ class CalibrationDiagnostics:
     availability: Estimate | None
     mean_patience: Estimate | None
     forecast_cv: Estimate | None
+    forecast_correlation: ForecastCorrelation | None
     unusual_days: tuple[UnusualDay, ...]
     held_out: HeldOut | None
     assumed: list[str]
@@ -150,6 +152,7 @@ def calibrate(
         scenario.arrivals,
         profile=days.mean_day(handle_times, estimates.first_attempts),
         forecast_cv=forecast_cv,
+        forecast_correlation=days.forecast_correlation(cv, scenario.arrivals.variability),
     )
     availability = round(estimates.parameters.availability, 4)
     patience = estimates.parameters.patience
@@ -162,6 +165,7 @@ def calibrate(
         availability=estimates.availability,
         mean_patience=estimates.patience,
         forecast_cv=None if math.isnan(cv) else Estimate(cv, cv_error),
+        forecast_correlation=arrivals.forecast_correlation,
         unusual_days=tuple(
             UnusualDay(days.dates[day], round(calls[day]), float(days.factors[day]))
             for day in np.flatnonzero(days.unusual)

@@ -21,7 +21,7 @@ _FRAGMENT = 0.1
 # factor.
 _OUTLIER_DEVIATIONS = 3.3
 _OUTLIER_FACTOR = 1.4
-_QUIET_SHARE = 0.002  # A time of day with under this share of the peak's calls counts as closed.
+QUIET_SHARE = 0.002  # A time of day with under this share of the peak's calls counts as closed.
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,14 @@ class DayChoice:
     def includes(self, date: dt.date) -> bool:
         in_range = (self.first or date) <= date <= (self.last or date)
         return in_range and (not self.weekdays or date.weekday() in self.weekdays)
+
+    def of_log(self, log: CallLog) -> CallLog:
+        """Return the calls that came on these calendar days."""
+        numbers, day = np.unique(log.arrival // DAY, return_inverse=True)
+        dates = (EPOCH.date() + dt.timedelta(days=number) for number in numbers.tolist())
+        is_chosen = np.array(list(map(self.includes, dates)), bool)
+        require(is_chosen.any(), "file", "has no calls on the chosen days: choose others")
+        return log.only(is_chosen[day])
 
 
 @dataclass(frozen=True)
@@ -167,7 +175,7 @@ def opening_hours(arrival: Floats, counts: Floats, length: float) -> tuple[int, 
     cuts the log into the fewest days, so that a few calls at night do not make a day of their own.
     """
     per_day = len(counts)
-    busy = np.flatnonzero(counts > _QUIET_SHARE * counts.max())
+    busy = np.flatnonzero(counts > QUIET_SHARE * counts.max())
     quiet = np.diff(busy, prepend=busy[-1] - per_day) - 1
     closings = np.flatnonzero(quiet * length >= _HOUR)
     if not len(closings):

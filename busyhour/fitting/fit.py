@@ -13,14 +13,16 @@ from busyhour.files.tables.options import listed
 from busyhour.files.tables.reading import Reading, attach_reading
 from busyhour.fitting import arrivals
 from busyhour.fitting.days import DayChoice, LogDays
+from busyhour.fitting.error_correlation import fit_correlation
 from busyhour.fitting.patience import MIN_ABANDONED, fit_patience, mean_patience
 from busyhour.fitting.service import fit_service
 from busyhour.load.variance_profile import variance_profile
 from busyhour.model.batches import GeometricSize
 from busyhour.model.dependence import RandomlyRepeated
 from busyhour.model.distributions import Exponential, Gamma
+from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
-from busyhour.model.scenario import MAX_FORECAST_CV, Arrivals, Scenario
+from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import floats
 
 MIN_DAYS = 10  # With fewer days, forecast error's standard error is over a quarter of its value.
@@ -50,6 +52,7 @@ class FitDiagnostics:
     set_aside: tuple[SetAside, ...]
     unusual_days: tuple[UnusualDay, ...]
     forecast_cv: Estimate
+    forecast_correlation: ForecastCorrelation | None
     volume_cv: float
     arrival_dispersion: Estimate
     mean_handle_time: Estimate
@@ -143,9 +146,10 @@ def fit_days(all_days: LogDays) -> Fit:
     )
     patience = fit_patience(log)
     abandoned = int(np.count_nonzero(~log.answered))
-    scenario = Scenario(
-        replace(stream, forecast_cv=round(cv, 4)), service.distribution, dependence, patience
-    )
+    means = np.broadcast_to(counts.mean(axis=0), counts.shape)
+    correlation = fit_correlation(counts, means, days.length, volume_cv, stream.variability)
+    stream = replace(stream, forecast_cv=round(cv, 4), forecast_correlation=correlation)
+    scenario = Scenario(stream, service.distribution, dependence, patience)
     load = variance_profile(scenario)
     patience_mean = mean_patience(log)
     totals = all_days.totals().sum(axis=1)
@@ -163,6 +167,7 @@ def fit_days(all_days: LogDays) -> Fit:
             for day in np.flatnonzero(unusual)
         ),
         forecast_cv=Estimate(cv, cv_error),
+        forecast_correlation=correlation,
         volume_cv=volume_cv,
         arrival_dispersion=Estimate(*burstiness.dispersion),
         mean_handle_time=Estimate(service.distribution.mean, service.mean_error),

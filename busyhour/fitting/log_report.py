@@ -1,13 +1,17 @@
 """The interval report that a call log implies."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from busyhour.errors import Caveat, Remedy, require
 from busyhour.files.calls import AgentActivity, CallLog
-from busyhour.files.forecasts import MAX_INTERVALS
+from busyhour.files.forecasts import MAX_INTERVALS, Forecast
 from busyhour.files.reports import IntervalMetrics, Report
+from busyhour.files.tables.dates import label
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
+from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Floats, floats, ratio
 
 # An agent with a longer gap between calls, in seconds, is taken to have gone off duty.
@@ -56,6 +60,18 @@ def report_of(log: CallLog, length: float, level: ServiceLevel) -> Report:
     )
     notes = (*log.warnings, *[_INFERRED] * bool(log.turns))
     return Report(length, edges[:-1], figures, log.rows, notes, log.reading)
+
+
+def history_of(log: CallLog, length: float) -> Forecast:
+    """Return a log's calls and mean handle times in intervals of `length`, to forecast from."""
+    report = report_of(replace(log, turns=None), length, ServiceLevel())
+    mean = float(np.mean(log.handle[log.answered])) if log.answered.any() else 0.0
+    # An interval in which every call was abandoned shows no handle time.
+    handle_times = np.where(report.figures.handle_time > 0, report.figures.handle_time, mean)
+    labels = list(map(label, report.starts.tolist()))
+    volumes = report.figures.offered.tolist()
+    profile = Intervals(length, volumes, handle_times.tolist() if mean else None, start=labels[0])
+    return Forecast(None, profile, labels)
 
 
 def _time_on_duty(turns: AgentActivity, times: Floats) -> Floats:

@@ -11,6 +11,8 @@ from busyhour.files.reports import Report
 from busyhour.files.tables.dates import DAY, EPOCH
 from busyhour.fitting.arrivals import excess_variance, jackknife
 from busyhour.fitting.days import DayChoice, opening_hours, outlying_days
+from busyhour.fitting.error_correlation import fit_correlation
+from busyhour.model.forecast_error import ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats, ratio
 
@@ -107,27 +109,34 @@ class ReportDays:
             self.report.length, volumes, mean_handle_times, self.intervals == self.per_day, start
         )
 
-    def forecast_cv(self, variability: float) -> tuple[float, float]:
-        """Estimate the forecast error and its standard error, given the arrivals' variability.
+    @cached_property
+    def _errors(self) -> tuple[Floats, Floats]:
+        """Return the expected calls on ordinary days, and the real calls' deviations from them.
 
-        The error is around the report's own forecast if it has one, and otherwise around each
-        weekday's mean.
+        They are around the report's own forecast if it has one, and otherwise around each weekday's
+        mean, with Bessel's correction.
         """
         counts = self.grid(self.offered)[~self.unusual]
-        weekdays = self._weekdays[~self.unusual]
-        forecast = self.grid(self.report.figures.forecast)[~self.unusual]
         if self.has_forecast:
-            means = forecast
-            squares = (counts - forecast) ** 2 * (forecast > 0)
-        else:
-            same_weekday = np.bincount(weekdays)[weekdays, None]
-            sums = np.array([counts[weekdays == day].sum(axis=0) for day in range(7)])
-            means = sums[weekdays] / same_weekday * (same_weekday > 1)
-            squares = (counts - means) ** 2 * ratio(1.0 * same_weekday, same_weekday - 1.0, 0)
+            forecast = self.grid(self.report.figures.forecast)[~self.unusual]
+            return forecast, (counts - forecast) * (forecast > 0)
+        weekdays = self._weekdays[~self.unusual]
+        same_weekday = np.bincount(weekdays)[weekdays, None]
+        sums = np.array([counts[weekdays == day].sum(axis=0) for day in range(7)])
+        means = sums[weekdays] / same_weekday * (same_weekday > 1)
+        return means, (counts - means) * np.sqrt(ratio(1.0 * same_weekday, same_weekday - 1.0, 0))
+
+    def forecast_cv(self, variability: float) -> tuple[float, float]:
+        """Estimate the forecast error and its standard error, given the arrivals' variability."""
+        means, errors = self._errors
         if not means.any():
             return math.nan, math.nan
 
         def estimate(days: Booleans) -> float:
-            return math.sqrt(excess_variance(squares[days], means[days], variability))
+            return math.sqrt(excess_variance(errors[days] ** 2, means[days], variability))
 
-        return estimate(np.ones(len(counts), bool)), jackknife(estimate, len(counts))
+        return estimate(np.ones(len(means), bool)), jackknife(estimate, len(means))
+
+    def forecast_correlation(self, cv: float, variability: float) -> ForecastCorrelation | None:
+        means, errors = self._errors
+        return fit_correlation(means + errors, means, self.report.length, cv, variability)

@@ -110,9 +110,22 @@ def variance_profile(
                 Caveat("fast_rate", message + "the peak load.", (Remedy("set", "method", "auto"),))
             )
     mean = np.maximum(mean, 0)
-    variance = np.maximum(variance, 0) + (scenario.arrivals.forecast_cv * mean) ** 2
+    variance = np.maximum(variance, 0) + (_load_cv(scenario, at, exact_mean) * mean) ** 2
     rates = np.maximum(profile.rate(at), 0)
     return VarianceProfile(at, rates, mean, variance, ratio(variance, mean), used, tuple(caveats))
+
+
+def _load_cv(scenario: Scenario, times: Floats, mean: Floats) -> Floats | float:
+    """Return the forecast error of the offered load, which averages that of the calls in service.
+
+    The error is taken not to fade within a service time.
+    """
+    if (cvs := scenario.arrivals.forecast_cvs) is None:
+        return scenario.arrivals.forecast_cv
+    profile = scenario.arrivals.intervals
+    deviations = replace(profile, volumes=(cvs * floats(profile.volumes)).tolist())
+    service = scenario.service
+    return ratio(offered_load(deviations, service.shape.tail, service.mean, times), mean, 0)
 
 
 def _finite_rate_change(

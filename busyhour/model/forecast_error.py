@@ -1,16 +1,22 @@
 """Forecast error as a gamma multiplier of the arrival rate, and quadrature rules over it.
 
 The multiplier has mean 1, which makes the arrivals a Poisson mixture (Jongbloed and Koole 2001).
+It may vary through time, as a Gaussian copula process: see `ForecastCorrelation`.
 """
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, special
 
+from busyhour.errors import require
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.curve import gauss_rule
+
+MAX_FORECAST_CV = 2.0
+"""This is far beyond any real centre. A larger value is nearly always a percentage."""
 
 # Below this coefficient of variation, the multiplier is taken to be 1.
 _NEGLIGIBLE_CV = 1e-6
@@ -21,9 +27,61 @@ _NODES_PER_SQUARE = 7
 _MAX_NODES = 32  # Beyond this many, the composite rule is cheaper.
 _MAX_SCORE = 3.3  # Normal scores beyond this hold a thousandth of the probability.
 # The composite rule's panels are parted at these normal scores.
-_PANEL_QUANTILES = special.ndtr(floats([-6, -3, 0, 3, 6.3]))
+_PANEL_SCORES = floats([-6, -3, 0, 3, 6.3])
 # They are also parted at this many widths from the transition.
 _TRANSITION_BREAKS = floats([-6, -2, 0, 2, 6])
+
+
+@dataclass(frozen=True)
+class ForecastCorrelation:
+    """How forecast error persists: a part of it lasts, and the rest fades.
+
+    Errors a time t apart have the correlation floor + (1 − floor) · 2^(−t / half_life). That is the
+    correlation of their normal scores, which are a constant plus an Ornstein–Uhlenbeck process.
+
+    Parameters
+    ----------
+    half_life : float
+        The fading part of an error is halved in this time.
+    floor : float
+        This share of the error's variance lasts.
+
+    Examples
+    --------
+    >>> import busyhour as bh
+    >>> bh.ForecastCorrelation(half_life=7200, floor=0.5).persistence(7200)
+    0.5
+    """
+
+    half_life: float
+    floor: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.half_life > 0, "half_life", "must be above 0: two hours is 7200 seconds")
+        require(0 <= self.floor <= 1, "floor", "must be from 0 to 1: 30% is 0.3")
+
+    def persistence(self, time: float) -> float:
+        """Return the share of the fading part that is expected to remain after this time."""
+        return float(2 ** (-time / self.half_life))
+
+
+ONE_FACTOR = ForecastCorrelation(math.inf, floor=1.0)
+"""An error that never changes."""
+
+
+def multipliers_at(cvs: Floats | float, scores: Floats) -> Floats:
+    """Return the multipliers that have these normal scores, each with its own cv."""
+    squares = np.maximum(cvs, _NEGLIGIBLE_CV) ** 2
+    probabilities = special.ndtr(np.minimum(scores, _PANEL_SCORES[-1]))
+    return floats(special.gammaincinv(1 / squares, probabilities) * squares).clip(1e-12)
+
+
+def normal_scores(cv: float, multipliers: Floats) -> Floats:
+    """Return the normal scores of multipliers, which is the inverse of `multipliers_at`."""
+    if cv < _NEGLIGIBLE_CV:
+        return np.zeros(len(multipliers))
+    scores = special.ndtri(special.gammainc(cv**-2, multipliers / cv**2))
+    return floats(np.clip(scores, _PANEL_SCORES[0], _PANEL_SCORES[-1]))
 
 
 def multiplier_quantiles(cv: float, probabilities: Floats, *, size_biased: bool = False) -> Floats:
@@ -79,7 +137,7 @@ def transition_rule(
 
 @lru_cache(maxsize=256)
 def _panel_breaks(cv: float) -> Floats:
-    return np.log(multiplier_quantiles(cv, _PANEL_QUANTILES, size_biased=True))
+    return np.log(multiplier_quantiles(cv, special.ndtr(_PANEL_SCORES), size_biased=True))
 
 
 @lru_cache(maxsize=256)

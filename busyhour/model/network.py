@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from busyhour.errors import InputError, Remedy, require, within
+from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.routing import (
@@ -16,7 +17,7 @@ from busyhour.model.routing import (
     require_distinct,
     routing_matrix,
 )
-from busyhour.model.scenario import MAX_FORECAST_CV, Scenario
+from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Booleans, Floats, floats
 

@@ -11,6 +11,7 @@ from numpy.polynomial import Polynomial as Series
 
 from busyhour.errors import require
 from busyhour.model.distribution import require_positive
+from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.numerics.arrays import Floats, Integers, floats
 
 MAX_BACKLOG = 1_000_000
@@ -169,6 +170,8 @@ class Intervals(Profile):
     in_progress : int
         This many calls are in service at time 0, ahead of the backlog. What is left of each has
         the stationary-excess distribution. Any for whom there is no agent are served first.
+    forecast_cvs : sequence of float, optional
+        These are the intervals' own forecast errors, in place of the `forecast_cv` of `Arrivals`.
 
     Examples
     --------
@@ -185,6 +188,7 @@ class Intervals(Profile):
     warm_start: bool = False
     backlog: int = 0
     in_progress: int = 0
+    forecast_cvs: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         for name, count in (("backlog", self.backlog), ("in_progress", self.in_progress)):
@@ -200,18 +204,33 @@ class Intervals(Profile):
         require_positive(self.length, "length")
         valid = len(self.volumes) and np.all((self.rates >= 0) & np.isfinite(self.rates))
         require(valid, "volumes", "must be one or more numbers, each 0 or more")
+        for name in ("handle_times", "forecast_cvs"):
+            column = getattr(self, name)
+            is_parallel = column is None or len(column) == len(self.volumes)
+            require(is_parallel, name, f"must have one entry per volume: {len(self.volumes)}")
+        if self.forecast_cvs is not None:
+            in_range = all(0 <= cv <= MAX_FORECAST_CV for cv in self.forecast_cvs)
+            require(in_range, "forecast_cvs", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
         if self.handle_times is not None:
-            require(
-                len(self.handle_times) == len(self.volumes),
-                "handle_times",
-                f"must have one entry per volume: {len(self.volumes)}",
-            )
             missing = np.flatnonzero(~(self._handle_times >= _MIN_HANDLE_TIME) & (self.rates > 0))
             for index in missing[:1]:
                 require(False, f"handle_times.{index}", "must be above 0 where there are calls")
 
     def scaled(self, factor: float) -> "Intervals":
         return replace(self, volumes=(floats(self.volumes) * factor).tolist())
+
+    def taken(self, intervals: Integers) -> "Intervals":
+        """Return the profile of just these intervals, which starts empty and has no `start`."""
+
+        def take(column: Sequence[float] | None) -> list[float] | None:
+            return None if column is None else list(np.take(floats(column), intervals).tolist())
+
+        return Intervals(
+            self.length,
+            take(self.volumes) or [],
+            take(self.handle_times),
+            forecast_cvs=take(self.forecast_cvs),
+        )
 
     @property
     def initial_calls(self) -> int:

@@ -138,7 +138,9 @@ def aligned_scenarios(stations: Sequence[Routed], field: str) -> list[Scenario]:
                 _require_same_intervals(station, first)
         elif isinstance(model, Intervals):
             volumes = [0.0] * len(model.volumes)
-            empty = replace(model, volumes=volumes, handle_times=None, backlog=0, in_progress=0)
+            empty = Intervals(
+                model.length, volumes, None, model.periodic, model.start, model.warm_start
+            )
             scenario = scenario.with_profile(empty)
         scenarios.append(scenario)
     return scenarios

@@ -6,17 +6,19 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import ClassVar
 
+import numpy as np
+
 from busyhour.errors import InputError, Remedy, require, within
 from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.dependence import Dependence, RandomlyRepeated
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
+from busyhour.model.forecast_error import MAX_FORECAST_CV, ONE_FACTOR, ForecastCorrelation
 from busyhour.model.profiles import Constant, Intervals, Profile
 from busyhour.model.redial import Redial
 from busyhour.numerics.arrays import Floats, floats
 
 # These limits lie far beyond any real centre. Larger values are nearly always mistakes of units.
-MAX_FORECAST_CV = 2.0
 MAX_SERVERS = 1_000_000
 MIN_AVAILABILITY = 0.05
 MAX_AVAILABILITY = 2.0
@@ -38,8 +40,10 @@ class Arrivals:
     batch_size : BatchSize
         This is the number of customers who arrive together.
     forecast_cv : float
-        The whole profile is multiplied by one gamma variable, with mean 1 and this coefficient of
-        variation.
+        The rate is multiplied by a gamma variable, with mean 1 and this coefficient of variation.
+        If the profile has `forecast_cvs`, it is replaced by their root mean square over the calls.
+    forecast_correlation : ForecastCorrelation, optional
+        This lets that multiplier vary through time. Without it, one holds for the whole profile.
 
     Examples
     --------
@@ -53,10 +57,43 @@ class Arrivals:
     dependence: RandomlyRepeated | None = None
     batch_size: BatchSize = SINGLE
     forecast_cv: float = 0.0
+    forecast_correlation: ForecastCorrelation | None = None
 
     def __post_init__(self) -> None:
+        if (cvs := self.forecast_cvs) is not None:
+            weights = self.intervals.rates if self.intervals.rates.any() else None
+            pooled = min(math.sqrt(np.average(cvs**2, weights=weights)), cvs.max())
+            object.__setattr__(self, "forecast_cv", float(pooled))
         in_range = 0 <= self.forecast_cv <= MAX_FORECAST_CV
         require(in_range, "forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
+
+    @property
+    def forecast_cvs(self) -> Floats | None:
+        """Return each interval's own forecast error, or None if `forecast_cv` holds for all."""
+        cvs = self.profile.forecast_cvs if isinstance(self.profile, Intervals) else None
+        return None if cvs is None else floats(cvs)
+
+    @property
+    def correlation(self) -> ForecastCorrelation:
+        return self.forecast_correlation or ONE_FACTOR
+
+    @property
+    def lasting_cv(self) -> float:
+        """Return the coefficient of variation of the part of the forecast error that lasts."""
+        return self.forecast_cv * math.sqrt(self.correlation.floor)
+
+    @property
+    def has_varying_error(self) -> bool:
+        """Tell whether the rate's multiplier changes through time."""
+        varies = self.correlation.floor < 1 or self.forecast_cvs is not None
+        return varies and self.forecast_cv > 0
+
+    def with_forecast_cv(self, cv: float) -> "Arrivals":
+        """Return the arrivals with this forecast error in every interval."""
+        profile = self.profile
+        if isinstance(profile, Intervals):
+            profile = replace(profile, forecast_cvs=None)
+        return replace(self, profile=profile, forecast_cv=cv)
 
     @property
     def interarrival_runs(self) -> BatchSize:

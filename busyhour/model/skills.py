@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from busyhour.errors import InputError, Remedy, require, within
+from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.routing import (
@@ -20,7 +21,7 @@ from busyhour.model.routing import (
     routing_matrix,
     with_rates,
 )
-from busyhour.model.scenario import MAX_FORECAST_CV, MAX_SERVERS, Scenario
+from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
 
 # These limits bound the memory of a simulation.

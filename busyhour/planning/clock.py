@@ -1,6 +1,8 @@
 """Turn a planner's clock times and durations into the whole intervals of a forecast."""
 
+import datetime as dt
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -27,6 +29,21 @@ def whole_intervals(duration: float, profile: Intervals) -> int:
 def window_of(duration: float, profile: Intervals) -> int:
     """Return the target window, in intervals, that spans `duration` or else the whole profile."""
     return min(max(whole_intervals(duration, profile), 1), len(profile.volumes))
+
+
+def day_window(profile: Intervals) -> int:
+    """Return the window of a daily target, for a profile in seconds."""
+    return window_of(_DAY, profile)
+
+
+def later_start(start: str | None, seconds: float) -> str | None:
+    """Return the ISO 8601 date and time, or time of day, that is so long after `start`."""
+    with suppress(ValueError, OverflowError):
+        return (dt.datetime.fromisoformat(start or "") + dt.timedelta(seconds=seconds)).isoformat()
+    with suppress(ValueError):
+        moment = dt.datetime.combine(dt.date.min, dt.time.fromisoformat(start or ""))
+        return (moment + dt.timedelta(seconds=seconds % _DAY)).timetz().isoformat()
+    return None
 
 
 def daily_start_range(

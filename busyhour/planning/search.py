@@ -94,10 +94,7 @@ def _sweep_round_the_cycle(evaluator: ForwardEvaluator, lower_bounds: Floats) ->
     start = count * math.ceil(warm_up / count)
     intervals = np.arange(start + count + 2) % count
     unrolled = replace(
-        profile,
-        volumes=np.take(profile.volumes, intervals).tolist(),
-        handle_times=scenario.handle_times[intervals].tolist(),
-        periodic=False,
+        profile.taken(intervals), handle_times=scenario.handle_times[intervals].tolist()
     )
     unrolled_hours = Hours(
         scenario.with_profile(unrolled), hours.is_open[intervals], hours.closes[intervals], []

@@ -25,6 +25,7 @@ from busyhour.planning.caveats import (
     overtime_caveats,
     uneven_service_caveats,
 )
+from busyhour.planning.confidence import ChanceConstraint, raise_to_confidence
 from busyhour.planning.deferred import deferred_plan
 from busyhour.planning.evaluator import ForwardEvaluator
 from busyhour.planning.opening_hours import defers, planned_hours
@@ -34,9 +35,11 @@ from busyhour.planning.sipp import SippEvaluator
 from busyhour.planning.square_root import TRIALS, square_root_plan
 from busyhour.planning.steady import steady_plan
 from busyhour.planning.targets import Plan, Targets, UnreachableError, unreachable
-from busyhour.progress import Progress
+from busyhour.progress import Progress, subtask_progress
 
 StaffingMethod = Literal["auto", "erlang_c", "erlang_a", "square_root", "erlang_b"]
+
+_SHARE_BEFORE_CONFIDENCE = 0.2  # Simulating the plans takes most of the time.
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class Staffing(MeasureColumns):
     agent_time: float | None
     scheduled_time: float | None
     overtime: float | None
+    probability: Floats | None = None
+    """With `targets.confidence`, this is each window's probability of reaching the target."""
 
 
 class _Requirements(NamedTuple):
@@ -132,7 +137,8 @@ def staffing(
     require(0 <= min_agents <= MAX_SERVERS, "min_agents", f"must be from 0 to {MAX_SERVERS:,}")
     is_allowed = quality is None or method == "square_root"
     require(is_allowed, "quality", "is for the square_root method only")
-    targets.require_measurable(level, modelled)
+    takes_confidence = method == "auto" and not isinstance(scenario.arrivals.profile, Constant)
+    (targets.on_average if takes_confidence else targets).require_measurable(level, modelled)
     requirements = _Requirements(level, targets, min_agents, quality, method)
     with _attributing_to_lines(scenario, targets):
         if isinstance(scenario.arrivals.profile, Constant):
@@ -168,6 +174,7 @@ def staffing(
         agent_time=length and length * float(plan.agents.sum()),
         scheduled_time=length and length * float(scheduled.sum()),
         overtime=float(total[m.OVERTIME]) if length and not method.startswith("erlang") else None,
+        probability=plan.probability,
     )
 
 
@@ -237,7 +244,8 @@ def _transient_staffing(
     if is_deferred:  # Long queues are costly to solve, and their slack is seldom near 0.
         tolerance = max(tolerance, FINE)
     solves = solves_per_interval(targets) if method == "auto" and not is_deferred else TRIALS
-    budget = WorkBudget(solves * len(lower_bounds), progress)
+    share = _SHARE_BEFORE_CONFIDENCE if targets.confidence else 1.0
+    budget = WorkBudget(solves * len(lower_bounds), subtask_progress(progress, 0, share))
     evaluator = ForwardEvaluator(hours, level, targets, budget, tolerance)
     if method == "square_root":
         plan, evaluation = square_root_plan(evaluator, lower_bounds, quality)
@@ -245,6 +253,17 @@ def _transient_staffing(
         plan, evaluation = (deferred_plan if is_deferred else fewest_agents)(
             evaluator, lower_bounds
         )
+    if targets.confidence:
+        constraint = ChanceConstraint(
+            hours, level, targets, subtask_progress(progress, share, 1 - share)
+        )
+        budget.progress = progress and (lambda _: None)
+        agents = raise_to_confidence(constraint, floats(plan.agents))
+        evaluator.agents[:] = agents
+        evaluation = evaluator.evaluate()
+        fractional = np.where(agents > plan.agents, agents, plan.fractional)
+        probability = constraint.probability(agents)
+        plan = Plan(agents.astype(np.int64), fractional, evaluation.tallies, None, probability)
     caveats = transient_caveats(scenario, plan.tallies, converged=evaluation.converged)
     return plan, caveats + (
         overtime_caveats(plan, scenario.slots) if is_deferred else empty_start_caveats(scenario)

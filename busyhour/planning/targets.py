@@ -1,7 +1,7 @@
 """The targets that a plan must meet, and the slack by which it meets or misses them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -21,6 +21,8 @@ _TARGET_NAMES = (
     "max_occupancy",
     "max_blocking_probability",
 )
+MAX_CONFIDENCE = 0.99
+"""Rarer days than one in a hundred are freak days, which the model of forecast error omits."""
 _Amount = TypeVar("_Amount", float, Floats)
 
 
@@ -42,6 +44,9 @@ class Targets:
         The targets apply to this many successive intervals together, counted from the first.
     min_interval_service_level : float, optional
         Each interval within a window must have at least this service level.
+    confidence : float, optional
+        Each window must also reach `service_level` with at least this probability, and not only on
+        average. Only `staffing` and `shifts` take it.
 
     Examples
     --------
@@ -58,6 +63,7 @@ class Targets:
     window: int = 1
     min_interval_service_level: float | None = None
     max_blocking_probability: float | None = None
+    confidence: float | None = None
 
     def __post_init__(self) -> None:
         require(self.given, "", f"give at least one of {', '.join(_TARGET_NAMES)}")
@@ -66,6 +72,11 @@ class Targets:
             "window",
             "must be 1 or more intervals",
         )
+        if self.confidence is not None:
+            reason = f"must be above 0 and at most {MAX_CONFIDENCE}: nine days in ten is 0.9"
+            require(0 < self.confidence <= MAX_CONFIDENCE, "confidence", reason)
+            reason = "is the probability of reaching service_level: give that too"
+            require(self.service_level is not None, "confidence", reason)
         interval_minimum = self.min_interval_service_level or 0.0
         require(
             0
@@ -89,11 +100,17 @@ class Targets:
         return {name: value for name in _TARGET_NAMES if (value := getattr(self, name)) is not None}
 
     @property
+    def on_average(self) -> "Targets":
+        """Return the targets without their confidence."""
+        return replace(self, confidence=None) if self.confidence else self
+
+    @property
     def has_service_level(self) -> bool:
         return self.service_level is not None or self.min_interval_service_level is not None
 
     def require_measurable(self, level: ServiceLevel, scenario: Scenario) -> None:
-        """Refuse targets on a measure that does not exist in this scenario."""
+        """Refuse targets on a measure that does not exist in this scenario, and a confidence."""
+        self._require_no_confidence()
         is_on_blocking = self.max_blocking_probability is not None
         require(
             scenario.has_waiting_room or is_on_blocking,
@@ -117,6 +134,11 @@ class Targets:
             "needs callers who hang up, and a method other than Erlang C",
             Remedy("set", "patience"),
         )
+
+    def _require_no_confidence(self) -> None:
+        reason = "is only for staffing or shifts of one pool, by intervals and by the auto method"
+        remedy = Remedy("remove", "targets.confidence")
+        require(self.confidence is None, "targets.confidence", reason, remedy, code="unsupported")
 
     def require_window_within(self, intervals: int) -> None:
         message = f"is longer than the profile, which has {intervals:,}: shorten it"
@@ -206,6 +228,7 @@ class Plan(NamedTuple):
     fractional: Floats
     tallies: Floats
     quality: float | None = None
+    probability: Floats | None = None
 
 
 class UnreachableError(InputError):

@@ -1,7 +1,7 @@
 """Replications of a centre with skills, in which any number of rosters meet the same calls."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -79,7 +79,7 @@ class CentreSimulator:
         self.centre = centre
         scenarios = centre.effective_scenarios
         self.has_forecast_error = bool(
-            centre.forecast_cv or any(each.arrivals.forecast_cv for each in scenarios)
+            centre.forecast_cv or any(each.arrivals.lasting_cv for each in scenarios)
         )
         self.strata = STRATA if self.has_forecast_error else 1
         self._is_unlimited = (
@@ -115,9 +115,17 @@ class CentreSimulator:
         self, rosters: Sequence[Floats], random: Generator
     ) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over a day from each stratum, and the number of calls."""
-        rows = slice(self._measured[0], self._measured[1] + 1)
-        tallies = np.zeros((len(rosters), len(self.edges) - 1, len(self._sources), m.TALLY_SIZE))
-        busy = np.zeros((*tallies.shape[:2], len(self.centre.groups)))
+        days = self.days(rosters, random)
+        totals, count = next(days)
+        for more, calls in days:
+            totals = list(map(CentreTallies.plus, totals, more))
+            count += calls
+        return totals, round(count * self._visits)
+
+    def days(
+        self, rosters: Sequence[Floats], random: Generator
+    ) -> Iterator[tuple[list[CentreTallies], int]]:
+        """Yield, for a day from each stratum, each roster's totals and the calls from outside."""
         staffing = [
             Periods(
                 self._ends,
@@ -127,21 +135,19 @@ class CentreSimulator:
             )
             for roster in rosters
         ]
-        count = 0
-        for multipliers in self._multipliers(random):
-            calls = self._calls(multipliers, random)
+        for own, shared in zip(*self._multipliers(random), strict=True):
+            calls = self._calls(own, float(shared), random)
             seed = int(random.integers(1 << 62))
-            count += len(calls.arrival)
-            for i, periods in enumerate(staffing):
-                simulator = EventSimulator(
-                    self._system, periods, seed, internal=self._internal(seed)
-                )
-                simulator.serve(calls)
-                statistics = simulator.finish()
-                tallies[i] += statistics.tallies[rows]
-                busy[i] += statistics.busy_time[rows]
-        tallies[..., m.DURATION] = self.strata * np.diff(self.edges)[:, None]
-        return list(map(CentreTallies, tallies, busy)), round(count * self._visits)
+            yield [self._serve(calls, periods, seed) for periods in staffing], len(calls.arrival)
+
+    def _serve(self, calls: Calls, periods: Periods, seed: int) -> CentreTallies:
+        simulator = EventSimulator(self._system, periods, seed, internal=self._internal(seed))
+        simulator.serve(calls)
+        statistics = simulator.finish()
+        rows = slice(self._measured[0], self._measured[1] + 1)
+        tallies = statistics.tallies[rows]
+        tallies[..., m.DURATION] = np.diff(self.edges)[:, None]
+        return CentreTallies(tallies, statistics.busy_time[rows])
 
     def _internal(self, seed: int) -> InternalSource | None:
         if self.centre.routing.any() or any(each.redial for each in self._scenarios):
@@ -193,20 +199,22 @@ class CentreSimulator:
         lead = starts[0] - 1e-6 * warm_up_time
         return profile.edges, np.append(lead, starts), np.append(intervals[0], intervals)
 
-    def _multipliers(self, random: Generator) -> Floats:
-        """Draw a Latin hypercube of rate multipliers, with a row per day and a column per queue."""
+    def _multipliers(self, random: Generator) -> tuple[Floats, Floats]:
+        """Draw a Latin hypercube of each day's multipliers: the queues' own, and the shared one."""
         own = [
-            random.permutation(stratified_multipliers(each.arrivals.forecast_cv, random))
+            random.permutation(stratified_multipliers(each.arrivals.lasting_cv, random))
             for each in self.centre.effective_scenarios
         ]
         shared = stratified_multipliers(self.centre.forecast_cv, random)
-        return np.column_stack([np.broadcast_to(shared * each, self.strata) for each in own])
+        by_day = np.column_stack([np.broadcast_to(each, self.strata) for each in (*own, shared)])
+        return by_day[:, :-1], by_day[:, -1]
 
-    def _calls(self, multipliers: Floats, random: Generator) -> Calls:
+    def _calls(self, multipliers: Floats, shared: float, random: Generator) -> Calls:
         blocks = [_NO_CUSTOMERS]
         starts = [0]
         for source, multiplier in zip(self._sources, multipliers.tolist(), strict=True):
-            drawn = with_initial_calls(source.blocks(multiplier, random), source.scenario, random)
+            arriving = source.blocks(multiplier, random, shared)
+            drawn = with_initial_calls(arriving, source.scenario, random)
             own = [
                 each if len(each.patience) else each._replace(patience=each.service + np.inf)
                 for each in drawn

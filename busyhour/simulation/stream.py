@@ -14,6 +14,7 @@ from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.numerics.compiling import compiled
+from busyhour.simulation.error_paths import ErrorPaths
 
 # A block of this many customers stays in the processor's cache.
 _BLOCK_SIZE = 16_384
@@ -51,29 +52,39 @@ class CustomerSource:
         self.end = end
         _service_sampler(scenario, np.random.default_rng(0))  # This refuses what cannot be sampled.
         profile = scenario.arrivals.profile
-        self._grid = profile.time_grid(start, end, scenario.service.mean_excess)
-        volumes = np.maximum(np.diff(profile.cumulative(self._grid)), 0)
-        self._cumulative = np.append(0.0, np.cumsum(volumes))
-        self._handle_times = profile.handle_time((self._grid[1:] + self._grid[:-1]) / 2, 0.0)
+        self.errors = ErrorPaths(
+            scenario.arrivals, profile.time_grid(start, end, scenario.service.mean_excess)
+        )
+        grid = self.errors.grid
+        handle_times = profile.handle_time((grid[1:] + grid[:-1]) / 2, 0.0)
+        self._stretch = np.where(handle_times > 0, handle_times / scenario.service.mean, 1.0)
+        self.expected = float(self.errors.volumes.sum())
 
-    @property
-    def expected(self) -> float:
-        return float(self._cumulative[-1])
+    def blocks(
+        self, multiplier: float, random: Generator, scale: float = 1.0
+    ) -> Iterator[CustomerBlock]:
+        """Draw a day on which the lasting part of the forecast error is `multiplier`.
 
-    def blocks(self, multiplier: float, random: Generator) -> Iterator[CustomerBlock]:
+        Any fading part is drawn here. The rate is also multiplied by `scale`.
+        """
+        if self.scenario.arrivals.has_varying_error:
+            return self.blocks_at(scale * self.errors.given(multiplier, random), random)
+        return self.blocks_at(scale * multiplier, random)
+
+    def blocks_at(self, multipliers: Floats | float, random: Generator) -> Iterator[CustomerBlock]:
+        """Draw a day with this multiplier of the rate, or one for each segment of the grid."""
         scenario = self.scenario
         service_times = _service_sampler(scenario, random)
-        for counts, sizes in _arrivals(scenario.arrivals, self.expected * multiplier, random):
+        cumulative = np.append(0.0, np.cumsum(self.errors.volumes * multipliers))
+        is_steady = isinstance(scenario.arrivals.profile, Constant) and len(cumulative) == 2
+        for counts, sizes in _arrivals(scenario.arrivals, float(cumulative[-1]), random):
             service = service_times(len(counts), sizes)
-            if isinstance(scenario.arrivals.profile, Constant):
-                counts *= 1 / (scenario.arrivals.rate * multiplier)
+            if is_steady:
+                counts *= (self.end - self.start) / cumulative[-1]
                 counts += self.start
             else:
-                stretch = np.where(
-                    self._handle_times > 0, self._handle_times / scenario.service.mean, 1.0
-                )
                 service = _invert_cumulative_rate(
-                    counts, service, self._cumulative * multiplier, self._grid, stretch
+                    counts, service, cumulative, self.errors.grid, self._stretch
                 )
             yield CustomerBlock(counts, service, sample_patience(scenario, random, len(counts)))
 

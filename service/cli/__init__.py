@@ -13,12 +13,14 @@ from service.cli.interrupt import exit_at_once_on_interrupt
 COMMANDS = {
     "serve": ("service_commands.serve", "Run the API and the planner's page."),
     "worker": ("service_commands.worker", "Run one worker for jobs."),
+    "forecast": ("forecasting.forecast", "Next week's calls, from their history."),
     "staff": ("planning.staff", "The fewest agents that meet the targets."),
     "predict": ("planning.predict", "What a roster will deliver."),
     "shifts": ("shifts.shifts", "The cheapest shifts, with their breaks."),
+    "reforecast": ("forecasting.reforecast", "Plan the rest of today, from the calls so far."),
     "fit": ("fitting.fit", "Fit a scenario to a call log."),
     "calibrate": ("fitting.calibrate", "Fit a scenario to what the centre achieved."),
-    "backtest": ("fitting.backtest", "Replay a call log through three methods' plans."),
+    "backtest": ("backtest.backtest", "Replay real calls through three methods' plans."),
     "openapi": ("service_commands.openapi", "Print the OpenAPI spec."),
     "compile": (
         "service_commands.compile_kernels",

@@ -1,11 +1,30 @@
 """Solve a route's request within a command."""
 
 import json
+from typing import TypeVar
 
+from pydantic import BaseModel
+
+from busyhour.errors import InputError
 from busyhour.files.forecasts import Forecast
+from schemas.faults import InvalidError, parse
 from schemas.question import Json, Question, Sheet
 from schemas.sheets import sheet_of
 from service.cli import printing
+
+_Schema = TypeVar("_Schema", bound=BaseModel)
+
+
+def validated(schema: type[_Schema], body: Json) -> _Schema:
+    """Return a body as a request, or raise its first fault as an `InputError`."""
+    try:
+        parsed: _Schema = parse(schema, json.dumps(body).encode())
+    except InvalidError as error:
+        fault = error.faults[0]
+        raise InputError(
+            ".".join(fault.loc), fault.message, fault.code or "invalid_value"
+        ) from None
+    return parsed
 
 
 def solve_request(question: Question, queue: str | None = None) -> Json:

@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +15,7 @@ from schemas.question import Json
 from schemas.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
+from service.cli.answers import validated
 from service.cli.output import write
 from service.cli.scenario_flags import PoolFlags
 from service.cli.subprocess_reader import read_in_subprocess
@@ -74,8 +74,8 @@ def calibrate(
     """Fit a scenario to what an interval report says was achieved, and print it as JSON."""
     saved = inputs.saved_scenario(scenario)
     with within("scenario"):
-        known = inputs.validated(Scenario, saved).scenario() if saved else None
-    stated = inputs.validated(Scenario, pool.applied_to(saved or _PLACEHOLDER_SCENARIO)).scenario()
+        known = validated(Scenario, saved).scenario() if saved else None
+    stated = validated(Scenario, pool.applied_to(saved or _PLACEHOLDER_SCENARIO)).scenario()
     report = read_in_subprocess(
         file, lambda data: busyhour.read_report(data, reading.options(), queue or [], answer_within)
     )
@@ -115,41 +115,3 @@ def _with_shapes_of(saved: Json, calibrated: Json) -> Json:
         "dependence": saved.get("dependence"),
         "redial": saved.get("redial"),
     }
-
-
-def backtest(
-    file: flag.File,
-    service_level: flag.Target = 0.8,
-    answer_within: flag.AnswerWithin = 20,
-    service_level_rule: flag.LevelRule = "offered",
-    short_abandon: flag.ShortAbandon = 0,
-    hold_out: flag.HoldOut = 0,
-    seed: flag.Seed = 1,
-    interval: flag.Interval = DEFAULT_INTERVAL,
-    queue: flag.Queues = None,
-    style: flag.ReportFormat = "table",
-    *,
-    days: flag.DayFlags,
-    reading: flag.ReadingFlags,
-) -> None:
-    """Fit a call log, staff it three ways, and replay its real calls through each plan."""
-    targets = busyhour.Targets(service_level)
-    level = busyhour.ServiceLevel(answer_within, service_level_rule, short_abandon)
-    printing.progress("reading", 0)
-    log = inputs.read_call_log(file, reading, queue or [])
-    result = busyhour.backtest(
-        log,
-        targets,
-        level,
-        interval=interval or DEFAULT_INTERVAL,
-        choice=days.choice(),
-        hold_out=hold_out,
-        seed=seed,
-        progress=printing.progress,
-    )
-    printing.warn([asdict(caveat) for caveat in result.warnings])
-    print(
-        encode(result).decode()
-        if style == "json"
-        else printing.backtest_table(result, targets, level)
-    )

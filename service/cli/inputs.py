@@ -8,12 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, TypeVar
 
-from pydantic import BaseModel
-
 import busyhour
 from busyhour.errors import Caveat, InputError, Remedy, require, within
 from busyhour.files.calls import CallLog
-from busyhour.files.demand import mean_handle_time, read_demand, total_of
+from busyhour.files.demand import (
+    aligned,
+    looks_like_history,
+    mean_handle_time,
+    read_demand,
+    total_of,
+)
 from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.schedules import read_schedule
 from busyhour.files.tables.layout import DayShape
@@ -21,19 +25,20 @@ from busyhour.files.tables.options import parse_columns, quoted
 from busyhour.files.tables.reading import Reading, most_relevant_error
 from busyhour.files.totals import DEFAULT_INTERVAL
 from busyhour.fitting.calibrate import DEFAULT_HANDLE_TIME
+from busyhour.fitting.log_report import history_of
 from schemas.base import encode
-from schemas.faults import InvalidError, parse
 from schemas.files import fit_json
 from schemas.profiles import IntervalsProfile
 from schemas.question import Json
 from service.cli import options as flag
 from service.cli import printing
+from service.cli.answers import validated
+from service.cli.history import HorizonFlags
 from service.cli.output import write
 from service.cli.scenario_flags import CallerFlags
 from service.cli.subprocess_reader import read_in_subprocess
 
 _Result = TypeVar("_Result")
-_Schema = TypeVar("_Schema", bound=BaseModel)
 
 
 @dataclass(frozen=True)
@@ -56,18 +61,6 @@ class ForecastFlags:
     def days(self) -> busyhour.DayChoice:
         """Return the library's choice of days."""
         return flag.DayFlags(self.weekdays, self.first_date, self.last_date).choice()
-
-
-def validated(schema: type[_Schema], body: Json) -> _Schema:
-    """Return a body as a request, or raise its first fault as an `InputError`."""
-    try:
-        parsed: _Schema = parse(schema, json.dumps(body).encode())
-    except InvalidError as error:
-        fault = error.faults[0]
-        raise InputError(
-            ".".join(fault.loc), fault.message, fault.code or "invalid_value"
-        ) from None
-    return parsed
 
 
 def saved_scenario(file: Path | None) -> Json | None:
@@ -178,25 +171,69 @@ def read_forecast_file(
     return replace(read, forecasts=[total_of(chosen)] if source.add_queues else chosen)
 
 
-def read_forecast_or_log(
-    file: Path, reading: flag.ReadingFlags, fitted: Json | None, source: ForecastFlags
+def read_calls_to_plan(
+    file: Path,
+    reading: flag.ReadingFlags,
+    fitted: Json | None,
+    source: ForecastFlags,
+    horizon: HorizonFlags,
+    *,
+    is_history: bool,
+    is_shared: bool = False,
 ) -> tuple[Forecasts, Json | None]:
-    """Return a file's forecasts, and the scenario to plan with.
+    """Return the forecasts to plan for, and the scenario to plan with.
 
-    A call log gives its mean day, and its own fit unless `fitted` is given.
+    A call log gives its own fit unless `fitted` is given, and its mean day unless it is a history.
+    If agents are shared among the queues of a history, so is the forecast error of their total.
     """
+    if is_history or horizon != HorizonFlags():
+        read, log = read_history(file, reading, fitted, source)
+        if log and not fitted:
+            fitted = _mean_day(log, source.interval, source.days())[1]
+        histories = aligned(read.forecasts) if is_shared else read.forecasts
+        forecasts = list(map(horizon.forecast, histories))
+        if is_shared and len(forecasts) > 1:
+            cv = horizon.forecast(total_of(histories)).forecast_cv
+            forecasts = [replace(each, forecast_cv=cv) for each in forecasts]
+        return replace(read, forecasts=forecasts), fitted
+    either = _read_forecast_or_log(file, reading, fitted, source)
+    if isinstance(either, CallLog):
+        read, own = _mean_day(either, source.interval, source.days())
+        return read, fitted or own
+    if looks_like_history(either):
+        reason = (
+            "The file looks like a history, and all of it is being planned as it stands. To plan "
+            "the week after it, add --history."
+        )
+        either = replace(either, warnings=(*either.warnings, Caveat("looks_like_history", reason)))
+    return either, fitted
+
+
+def read_history(
+    file: Path, reading: flag.ReadingFlags, fitted: Json | None, source: ForecastFlags
+) -> tuple[Forecasts, CallLog | None]:
+    """Return a file's past calls by interval, and the file itself if it is a call log."""
+    either = _read_forecast_or_log(file, reading, fitted, source)
+    if not isinstance(either, CallLog):
+        return either, None
+    log = source.days().of_log(either)
+    history = history_of(log, source.interval or DEFAULT_INTERVAL)
+    return Forecasts([history], tuple(log.warnings), log.reading), log
+
+
+def _read_forecast_or_log(
+    file: Path, reading: flag.ReadingFlags, fitted: Json | None, source: ForecastFlags
+) -> Forecasts | CallLog:
     try:
-        return read_forecast_file(file, reading, fitted, source), fitted
+        return read_forecast_file(file, reading, fitted, source)
     except InputError as as_forecast:
         try:
-            log = read_call_log(file, reading, source.queue or [])
+            return read_call_log(file, reading, source.queue or [])
         except InputError as as_log:
             is_a_forecast = as_forecast.field in ("queue", "output")
             raise (
                 as_forecast if is_a_forecast else most_relevant_error(as_forecast, as_log)
             ) from None
-    read, own = _mean_day(log, source.interval, source.days())
-    return read, fitted or own
 
 
 def _fitted_day(fitted: Json | None) -> busyhour.Intervals | None:

@@ -7,6 +7,10 @@ from schemas.question import Json
 
 _FLAG_OF_FIELD = {
     "arrivals.forecast_cv": "--forecast-cv",
+    "arrivals.forecast_correlation": "--error-half-life",
+    "arrivals.forecast_correlation.floor": "--error-floor",
+    "arrivals.forecast_correlation.half_life": "--error-half-life",
+    "holidays": "--holiday",
     "arrivals.per": "--per",
     "arrivals.profile.backlog": "--backlog",
     "arrivals.profile.in_progress": "--in-progress",

@@ -11,7 +11,7 @@ from busyhour.files.tables.settings_sheets import seconds_into_day
 from schemas.network import NetworkDelayRequest, NetworkStaffingRequest, network_sheet
 from schemas.question import Json
 from service.cli import inputs, printing
-from service.cli.answers import solve_request
+from service.cli.answers import solve_request, validated
 from service.cli.output import RenderedPlan
 from service.cli.scenario_flags import (
     CallerFlags,
@@ -108,8 +108,9 @@ class NetworkCommand:
             "stations": stations,
             "shrinkage": planning.shrinkage,
             "hours_per_week": planning.hours_per_week,
+            "daily_risk": planning.daily_risk,
         }
-        return self._plan(solve_request(inputs.validated(NetworkStaffingRequest, body)))
+        return self._plan(solve_request(validated(NetworkStaffingRequest, body)))
 
     def predict(self) -> RenderedPlan:
         """Return what the stations' agents will deliver."""
@@ -117,7 +118,7 @@ class NetworkCommand:
             station | {"servers": _servers(row, self.entering.get(index))}
             for index, (row, station) in enumerate(zip(self.rows, self.stations, strict=True))
         ]
-        request = inputs.validated(NetworkDelayRequest, self.body | {"stations": stations})
+        request = validated(NetworkDelayRequest, self.body | {"stations": stations})
         answer = solve_request(request)
         network = request.network_of(request.stations)
         on_duty = network.roster.T * (request.open_intervals(network) or [True])

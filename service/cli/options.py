@@ -44,6 +44,11 @@ HoursPerWeek = Annotated[
     option("Plan", "A full-timer's paid hours, to count full-time equivalents.", min=1, max=168),
 ]
 
+DailyRisk = Annotated[
+    bool,
+    option("Plan", "Also say on how many days in ten the target is reached.", "--daily-risk"),
+]
+
 ReportFormat = Annotated[
     Literal["table", "json"], option("Output", "How to print the comparison.", "--format")
 ]
@@ -83,6 +88,14 @@ FirstDate = Annotated[
 ]
 LastDate = Annotated[
     dt.datetime | None, option("Choosing", "Leave out later days.", formats=["%Y-%m-%d"])
+]
+History = Annotated[
+    bool,
+    option("Forecasting", "The file is a history: forecast from it, and plan that.", "--history"),
+]
+Holidays = Annotated[
+    list[dt.datetime] | None,
+    option("Forecasting", "A holiday, past or to come. May be repeated.", formats=["%Y-%m-%d"]),
 ]
 Interval = Annotated[
     int | None,

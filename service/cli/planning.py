@@ -7,14 +7,17 @@ from typer import Argument
 
 from busyhour.errors import Remedy, require
 from busyhour.files.forecasts import Forecast, Forecasts
+from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.options import listed, quoted
 from busyhour.model.profiles import Intervals
 from schemas.delay import DelayProfileRequest
 from schemas.question import Json
+from schemas.risk import ServiceLevelRiskRequest
 from schemas.staffing import StaffingRequest
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.answers import interval_sheet, solve_for_forecast
+from service.cli.answers import interval_sheet, solve_for_forecast, solve_request, validated
+from service.cli.history import HorizonFlags
 from service.cli.network import NetworkCommand
 from service.cli.output import OutputFlags, RenderedPlan, file_warnings
 from service.cli.scenario_flags import (
@@ -41,7 +44,9 @@ def staff(
     ] = 3600,
     groups: flag.Groups = None,
     stations: flag.Stations = None,
+    history: flag.History = False,
     *,
+    horizon: HorizonFlags,
     planning: StaffingFlags,
     targets: TargetFlags,
     level: ServiceLevelFlags,
@@ -55,10 +60,18 @@ def staff(
     require((file is None) != (calls is None), "calls", "give either this or a file")
     fitted = inputs.saved_scenario(callers.scenario)
     if file:
-        read, fitted = inputs.read_forecast_or_log(file, reading, fitted, source)
+        read, fitted = inputs.read_calls_to_plan(
+            file,
+            reading,
+            fitted,
+            source,
+            horizon,
+            is_history=history,
+            is_shared=bool(groups or stations),
+        )
     else:
         require(
-            source == inputs.ForecastFlags(),
+            source == inputs.ForecastFlags() and horizon == HorizonFlags() and not history,
             "calls",
             "is a steady rate: the flags for files do not apply",
         )
@@ -72,6 +85,7 @@ def staff(
         )
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
+    planning = planning.for_plan(read, targets)
     if command := _several_queues(groups, stations, read, fitted, callers, pool, level):
         return output_flags.write(read, [command.staff(targets, planning)])
     is_rate = bool(calls) and not callers.initial_calls
@@ -80,7 +94,7 @@ def staff(
         body = pool.applied_to(callers.body(fitted, forecast, as_rate=is_rate))
         body |= vars(level) | vars(planning)
         body["targets"] = targets.body(is_rate=is_rate)
-        plan = solve_for_forecast(inputs.validated(StaffingRequest, body), forecast)
+        plan = solve_for_forecast(validated(StaffingRequest, body), forecast)
         plans.append(_rendered(plan, forecast, body))
     return output_flags.write(read, plans)
 
@@ -106,6 +120,12 @@ def predict(
     ] = 0,
     hours_per_week: flag.HoursPerWeek = None,
     stations: flag.Stations = None,
+    service_level: Annotated[
+        float | None,
+        flag.option(
+            "Targets", "Say on how many days in ten this is reached.", "--service-level", "--target"
+        ),
+    ] = None,
     *,
     level: ServiceLevelFlags,
     callers: CallerFlags,
@@ -122,7 +142,12 @@ def predict(
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
     if command := _several_queues(groups, stations, read, fitted, callers, pool, level):
-        for name, value in {"shrinkage": shrinkage, "hours_per_week": hours_per_week}.items():
+        for_one_pool = {
+            "shrinkage": shrinkage,
+            "hours_per_week": hours_per_week,
+            "service_level": service_level,
+        }
+        for name, value in for_one_pool.items():
             require(not value, name, f"cannot be given with --{'groups' if groups else 'stations'}")
         return output_flags.write(read, [command.predict()])
     plans = []
@@ -135,7 +160,13 @@ def predict(
         body = pool.applied_to(callers.body(fitted, forecast)) | vars(level)
         body |= {"servers": forecast.servers, "infer_open": True}
         body |= {"shrinkage": shrinkage, "hours_per_week": hours_per_week}
-        plan = solve_for_forecast(inputs.validated(DelayProfileRequest, body), forecast)
+        plan = solve_for_forecast(validated(DelayProfileRequest, body), forecast)
+        if service_level is not None:
+            daily = {"service_level": service_level, "window_length": DAY}
+            request = validated(
+                ServiceLevelRiskRequest, body | {"targets": daily, "hours_per_week": None}
+            )
+            plan["days_on_target"] = solve_request(request, forecast.queue)["overall_probability"]
         plans.append(_rendered(plan, forecast, body))
     return output_flags.write(read, plans)
 

@@ -64,7 +64,7 @@ class ProgressPrinter:
             self.due = now + _SECONDS_BETWEEN_REPORTS
 
 
-def _table(columns: dict[str, list[str]]) -> str:
+def table(columns: dict[str, list[str]]) -> str:
     """Return columns as text, with the first aligned left and the others right."""
     widths = [max(map(len, (heading, *cells))) for heading, cells in columns.items()]
     rows = [list(columns), ["-" * width for width in widths], *zip(*columns.values(), strict=True)]
@@ -73,7 +73,7 @@ def _table(columns: dict[str, list[str]]) -> str:
     )
 
 
-def _formatted(values: Sequence[float | None], form: str) -> list[str]:
+def formatted(values: Sequence[float | None], form: str) -> list[str]:
     return ["-" if value is None else format(value, form) for value in values]
 
 
@@ -93,7 +93,7 @@ _PLAN_COLUMNS = {
 }
 
 
-def _clock(label: object) -> str:
+def clock(label: object) -> str:
     """Return an ISO 8601 label as a date and time, without whole minutes' seconds."""
     return re.sub(r"(?<=\d)T", " ", "" if label is None else str(label)).removesuffix(":00")
 
@@ -102,7 +102,7 @@ def shifts_table(plan: Json, sheet: Sheet, length: float) -> str:
     """Return the intervals and the shifts of a schedule, with its cost."""
     columns = {
         name.replace("_", " ").capitalize(): [
-            printable(str(cell)) if name in ("type", "count") else _clock(cell) for cell in cells
+            printable(str(cell)) if name in ("type", "count") else clock(cell) for cell in cells
         ]
         for name, cells in sheet.items()
     }
@@ -110,43 +110,45 @@ def shifts_table(plan: Json, sheet: Sheet, length: float) -> str:
     cost = (
         f"{people:,} shifts, costing {plan['cost']:,.6g} (the bound is {plan['lower_bound']:,.6g})."
     )
-    return f"{plan_table(plan, length)}\n{_table(columns)}\n\n{cost}\n"
+    return f"{plan_table(plan, length)}\n{table(columns)}\n\n{cost}\n"
 
 
 def skills_table(plan: Json, length: float) -> str:
     """Return each group's agents and each queue's service level, by interval."""
-    columns = {"Start": [*map(_clock, plan["labels"]), "overall"]}
+    columns = {"Start": [*map(clock, plan["labels"]), "overall"]}
     for group in plan["groups"]:
         hours = f"{sum(group['agents']) * length / 3600:,.1f} h"
-        columns[f"{printable(group['name'])} "] = [*_formatted(group["agents"], ",g"), hours]
+        columns[f"{printable(group['name'])} "] = [*formatted(group["agents"], ",g"), hours]
     for queue in plan["queues"]:
         levels = [*queue["service_level"], queue["overall"]["service_level"]]
-        columns[f"{printable(queue['name'])} in time"] = _formatted(levels, ".1%")
+        columns[f"{printable(queue['name'])} in time"] = formatted(levels, ".1%")
     hours = (
         f"{sum(sum(group['agents']) for group in plan['groups']) * length / 3600:,.1f} agent hours"
     )
     if "separate_agents" in plan:
         hours += f" (each queue alone: {sum(plan['separate_agents']) * length / 3600:,.1f})"
-    level = _formatted([plan["overall"]["service_level"]], ".1%")[0]
+    level = formatted([plan["overall"]["service_level"]], ".1%")[0]
     blocked = plan["overall"]["blocking_probability"]
     busy = f" {blocked:.1%} get a busy signal." if blocked else ""
-    return f"{_table(columns)}\n\n{hours}; service level {level} overall.{busy}{_fte_line(plan)}\n"
+    return (
+        f"{table(columns)}\n\n{hours}; service level {level} overall.{busy}{_closing_lines(plan)}\n"
+    )
 
 
 def network_table(plan: Json, length: float) -> str:
     """Return each team's agents and service level by interval, and then the whole journey."""
-    columns = {"Start": [*map(_clock, plan["labels"]), "overall"]}
+    columns = {"Start": [*map(clock, plan["labels"]), "overall"]}
     teams = [station for station in plan["stations"] if station["agents"]]
     for team in teams:
         name = printable(team["name"])
         calls = [rate * length for rate in team["arrival_rate"]]
         hours = f"{sum(team['agents']) * length / 3600:,.1f} h"
         levels = [*team["service_level"], team["overall"]["service_level"]]
-        columns[f"{name} calls"] = _formatted([*calls, sum(calls)], ",.0f")
-        columns[f"{name} agents"] = [*_formatted(team["agents"], ",g"), hours]
-        columns[f"{name} in time"] = _formatted(levels, ".1%")
+        columns[f"{name} calls"] = formatted([*calls, sum(calls)], ",.0f")
+        columns[f"{name} agents"] = [*formatted(team["agents"], ",g"), hours]
+        columns[f"{name} in time"] = formatted(levels, ".1%")
     journey = plan["end_to_end"]
-    [completed] = _formatted([journey["completion_probability"]], ".1%")
+    [completed] = formatted([journey["completion_probability"]], ".1%")
     hours = f"{sum(sum(team['agents']) for team in teams) * length / 3600:,.1f} agent hours"
     lines = [f"{hours}; {completed} of callers get all the way."]
     if (wait := journey["mean_total_wait"]) is not None:
@@ -155,19 +157,19 @@ def network_table(plan: Json, length: float) -> str:
         lines.append(
             f"The bottleneck is {printable(plan['stations'][plan['bottleneck']]['name'])}."
         )
-    return f"{_table(columns)}\n\n{' '.join(lines)}{_fte_line(plan)}\n"
+    return f"{table(columns)}\n\n{' '.join(lines)}{_closing_lines(plan)}\n"
 
 
 def plan_table(plan: Json, length: float) -> str:
     """Return a plan with a row for each interval, and then its totals."""
-    starts = list(map(_clock, plan["labels"]))
+    starts = list(map(clock, plan["labels"]))
     shown = {
-        heading: _formatted(plan[name], form)
+        heading: formatted(plan[name], form)
         for name, (heading, form) in _PLAN_COLUMNS.items()
         if name in plan and (name != "blocking_probability" or any(plan[name]))
     }
     title = f"{printable(plan['queue'])}\n" if plan["queue"] else ""
-    return f"{title}{_table({'Start': starts} | shown)}\n\n{_totals(plan, length / 3600)}\n"
+    return f"{title}{table({'Start': starts} | shown)}\n\n{_totals(plan, length / 3600)}\n"
 
 
 def _totals(plan: Json, hours: float) -> str:
@@ -181,25 +183,29 @@ def _totals(plan: Json, hours: float) -> str:
     if plan.get("overtime"):
         parts.append(f"{plan['overtime'] / 3600:,.1f} of overtime")
     parts.append(
-        f"service level {_formatted([plan['overall']['service_level']], '.1%')[0]} overall."
+        f"service level {formatted([plan['overall']['service_level']], '.1%')[0]} overall."
     )
-    return "; ".join(parts) + _fte_line(plan)
+    return "; ".join(parts) + _closing_lines(plan)
 
 
-def _fte_line(plan: Json) -> str:
-    return f"\n{fte['people']:,.1f} FTE {fte['basis']}." if (fte := plan.get("fte")) else ""
+def _closing_lines(plan: Json) -> str:
+    """Return the lines on a plan's FTE and its risk, where it has them."""
+    lines = f"\n{fte['people']:,.1f} FTE {fte['basis']}." if (fte := plan.get("fte")) else ""
+    if (share := plan.get("days_on_target")) is not None:
+        lines += f"\nThe whole day will reach the target on {10 * share:.1f} days in 10."
+    return lines
 
 
 def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> str:
     """Return what each method promised and delivered in a backtest."""
     outcomes = result.outcomes
-    table = _table(
+    rows = table(
         {
             "Method": [outcome.method for outcome in outcomes],
-            "Agent hours a day": _formatted([outcome.agent_hours for outcome in outcomes], ",.1f"),
-            "Promised": _formatted([outcome.promised_service_level for outcome in outcomes], ".1%"),
-            "Replayed": _formatted([outcome.replayed_service_level for outcome in outcomes], ".1%"),
-            "Hung up": _formatted(
+            "Agent hours a day": formatted([outcome.agent_hours for outcome in outcomes], ",.1f"),
+            "Promised": formatted([outcome.promised_service_level for outcome in outcomes], ".1%"),
+            "Replayed": formatted([outcome.replayed_service_level for outcome in outcomes], ".1%"),
+            "Hung up": formatted(
                 [outcome.replayed_abandon_probability for outcome in outcomes], ".1%"
             ),
         }
@@ -209,7 +215,7 @@ def backtest_table(result: Backtest, targets: Targets, level: ServiceLevel) -> s
         f"Fitted on {result.days_fitted} days, replayed on {result.days_replayed}."
     )
     return "\n".join(
-        [heading, "", table, "", "Assumed:", *(f"- {text}" for text in result.assumptions)]
+        [heading, "", rows, "", "Assumed:", *(f"- {text}" for text in result.assumptions)]
     )
 
 
@@ -231,10 +237,10 @@ def calibration_table(found: CalibrationDiagnostics) -> str:
         form = ".1%" if held_out.measure == "service_level" else ",.1f"
         rows = [*held_out.days, held_out.overall]
         columns = {"Held out": [*(str(day.date) for day in held_out.days), "together"]} | {
-            heading: _formatted(
+            heading: formatted(
                 [getattr(row, heading.lower().replace(" ", "_")) for row in rows], form
             )
             for heading in ("Achieved", "Calibrated", "Uncalibrated", "Erlang C")
         }
-        lines += ["", _table(columns)]
+        lines += ["", table(columns)]
     return "\n".join(lines)

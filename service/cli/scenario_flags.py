@@ -1,13 +1,14 @@
 """The flags that describe callers and targets, and the parts of a request that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
 from busyhour.errors import InputError, require
 from busyhour.files.demand import mean_handle_time
-from busyhour.files.forecasts import Forecast
+from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.tables.dates import DAY, WEEK
+from busyhour.fitting.error_correlation import TYPICAL_CORRELATION
 from busyhour.planning.staffing import StaffingMethod
 from schemas.files import profile_json
 from schemas.question import Json
@@ -45,6 +46,13 @@ class CallerFlags:
     forecast_cv: Annotated[float | None, flag.option("Callers", "Forecast error: 0.1 for 10%.")] = (
         None
     )
+    error_half_life: Annotated[
+        float | None,
+        flag.option("Callers", "The seconds in which the fading part of that error is halved."),
+    ] = None
+    error_floor: Annotated[
+        float | None, flag.option("Callers", "The share of that error's variance that lasts.")
+    ] = None
     availability: Annotated[
         float | None, flag.option("Callers", "The share of staffed time that is there for calls.")
     ] = None
@@ -84,7 +92,7 @@ class CallerFlags:
         body = dict(fitted or {"arrivals": {}, "service": {"type": "exponential"}})
         service = dict(body["service"])
         profile = profile_json(forecast.profile)
-        arrivals = {
+        arrivals: Json = {
             name: value
             for name, value in body["arrivals"].items()
             if name not in ("profile", "rate", "per")
@@ -107,8 +115,7 @@ class CallerFlags:
             body["balking"] = self.balking
         if self.availability is not None:
             body["availability"] = self.availability
-        if self.forecast_cv is not None:
-            arrivals["forecast_cv"] = self.forecast_cv
+        arrivals |= self._error(forecast, arrivals.get("forecast_correlation"))
         if self.warm_start or self.initial_calls:  # These replace the way that the file opens.
             profile |= {"periodic": False, "warm_start": self.warm_start} | self.initial_calls
         if as_rate:
@@ -116,6 +123,15 @@ class CallerFlags:
         else:
             arrivals["profile"] = profile
         return body | {"arrivals": arrivals, "service": service}
+
+    def _error(self, forecast: Forecast, fitted: Json | None) -> Json:
+        """Return the fields for forecast error: the flags', or else the forecast's own."""
+        cv = forecast.forecast_cv if self.forecast_cv is None else self.forecast_cv
+        own = forecast.forecast_correlation
+        correlation = vars(own) if own else fitted
+        if given := _without_none({"half_life": self.error_half_life, "floor": self.error_floor}):
+            correlation = (correlation or vars(TYPICAL_CORRELATION)) | given
+        return _without_none({"forecast_cv": cv, "forecast_correlation": correlation})
 
 
 @dataclass(frozen=True)
@@ -195,6 +211,13 @@ class StaffingFlags:
         ),
     ] = False
     hours_per_week: flag.HoursPerWeek = None
+    daily_risk: flag.DailyRisk = False
+
+    def for_plan(self, read: Forecasts, targets: "TargetFlags") -> "StaffingFlags":
+        """Return the flags, with the risk of any plan from a history or with a confidence."""
+        is_forecast = read.forecasts[0].forecast_cv is not None
+        is_wanted = (is_forecast or targets.confidence) and targets.body()["service_level"]
+        return replace(self, daily_risk=True) if is_wanted else self
 
 
 @dataclass(frozen=True)
@@ -219,8 +242,16 @@ class TargetFlags:
         float | None, flag.option("Targets", "The largest share who get a busy signal.")
     ] = None
     window: Annotated[
-        str, flag.option("Targets", "Judge a day, a week or this many intervals together.")
-    ] = "1"
+        str | None,
+        flag.option(
+            "Targets",
+            "Judge a day, a week or this many intervals together. By default 1, or with "
+            "--confidence a day.",
+        ),
+    ] = None
+    confidence: Annotated[
+        float | None, flag.option("Targets", "Reach the service level this often: 0.9.")
+    ] = None
     min_interval_service_level: Annotated[
         float | None, flag.option("Targets", "A floor for each interval within a window.")
     ] = None
@@ -232,7 +263,8 @@ class TargetFlags:
         targets = vars(self) | {
             "service_level": _USUAL_TARGET if is_default else self.service_level
         }
-        if length := {"day": DAY, "week": WEEK}.get(self.window.lower()):
+        window = self.window or ("day" if self.confidence else "1")
+        if length := {"day": DAY, "week": WEEK}.get(window.lower()):
             return targets | {"window": 1, "window_length": None if is_rate else length}
-        require(self.window.isdecimal(), "window", "must be day, week or a number of intervals")
-        return targets | {"window": int(self.window)}
+        require(window.isdecimal(), "window", "must be day, week or a number of intervals")
+        return targets | {"window": int(window)}

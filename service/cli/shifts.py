@@ -13,7 +13,8 @@ from schemas.question import Json
 from schemas.shifts import ShiftsRequest
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.answers import interval_sheet, sheet_with_queue, solve_for_forecast
+from service.cli.answers import interval_sheet, sheet_with_queue, solve_for_forecast, validated
+from service.cli.history import HorizonFlags
 from service.cli.output import OutputFlags, RenderedPlan, file_warnings
 from service.cli.scenario_flags import (
     CallerFlags,
@@ -43,7 +44,9 @@ def shifts(
             "Plan", "Take --shrinkage as the total, as `staff` does.", "--shrinkage-includes-breaks"
         ),
     ] = False,
+    history: flag.History = False,
     *,
+    horizon: HorizonFlags,
     planning: StaffingFlags,
     targets: TargetFlags,
     level: ServiceLevelFlags,
@@ -54,9 +57,11 @@ def shifts(
     output_flags: OutputFlags,
 ) -> None:
     """The cheapest shifts, with their breaks, that meet the targets on a forecast."""
-    read, fitted = inputs.read_forecast_or_log(
-        file, reading, inputs.saved_scenario(callers.scenario), source
+    fitted = inputs.saved_scenario(callers.scenario)
+    read, fitted = inputs.read_calls_to_plan(
+        file, reading, fitted, source, horizon, is_history=history
     )
+    planning = planning.for_plan(read, targets)
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
     plans = []
@@ -81,7 +86,7 @@ def _types(file: Path | None, forecast: Forecast) -> list[ShiftType]:
 
 def _plan(body: Json, forecast: Forecast) -> RenderedPlan:
     """Solve a request for shifts, and render it in the forecast's own clock times."""
-    request = inputs.validated(ShiftsRequest, body)
+    request = validated(ShiftsRequest, body)
     plan = solve_for_forecast(request, forecast)
     starts, calendar = parse_labels(forecast.labels)
     length = forecast.profile.length

@@ -12,7 +12,7 @@ from busyhour.model.skills import Group
 from schemas.question import Json
 from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest, skills_sheet
 from service.cli import inputs, printing
-from service.cli.answers import solve_request
+from service.cli.answers import solve_request, validated
 from service.cli.output import RenderedPlan
 from service.cli.scenario_flags import (
     CallerFlags,
@@ -77,8 +77,9 @@ class MultiSkillCommand:
             "shrinkage": planning.shrinkage,
             "infer_open": planning.infer_open,
             "hours_per_week": planning.hours_per_week,
+            "daily_risk": planning.daily_risk,
         }
-        return self._plan(solve_request(inputs.validated(MultiSkillStaffingRequest, body)))
+        return self._plan(solve_request(validated(MultiSkillStaffingRequest, body)))
 
     def predict(self) -> RenderedPlan:
         """Return what the groups' rosters will deliver to each queue."""
@@ -88,7 +89,7 @@ class MultiSkillCommand:
             for group, own in zip(self.groups, rosters, strict=True)
         ]
         body = self.body | {"groups": groups, "infer_open": True}
-        request = inputs.validated(MultiSkillDelayRequest, body)
+        request = validated(MultiSkillDelayRequest, body)
         answer = solve_request(request)
         centre = request.centre_of(request.queues, request.groups)
         is_open = request.open_intervals(centre) or [True]

@@ -2,7 +2,8 @@
 
 import { Problem } from "./api.js";
 import { $, changed } from "./dom.js";
-import { demandFor, fitLog, hasSeveralQueues } from "./inputs/demand.js";
+import { dateOf } from "./format.js";
+import { demandFor, fitLog, source } from "./inputs/demand.js";
 import { areValid, saveSettings, reset, show } from "./inputs/settings.js";
 import { showProblem, clearMarks } from "./notes.js";
 import { showResult, clearResult } from "./results/view.js";
@@ -10,11 +11,13 @@ import { cancel, run } from "./results/progress.js";
 import { calculator } from "./tasks/calculator.js";
 import { calibrate } from "./tasks/calibrate.js";
 import { flow } from "./tasks/flow.js";
+import { forecast } from "./tasks/forecast.js";
+import { intraday } from "./tasks/intraday.js";
 import { plan } from "./tasks/plan.js";
 import { roster } from "./tasks/roster.js";
 import { shifts } from "./tasks/shifts.js";
 
-const TASKS = { calculator, plan, roster, shifts, flow, calibrate };
+const TASKS = { calculator, calibrate, forecast, plan, shifts, roster, intraday, flow };
 const DEBOUNCE_DELAY = 300; // The work starts after this many milliseconds without typing.
 
 const taskName = () => (Object.hasOwn(TASKS, location.hash.slice(1)) ? location.hash.slice(1) : "plan");
@@ -28,9 +31,13 @@ function showInputs() {
     origin: $("from-totals").checked ? "totals" : "file",
     channel: $("channel").value,
     window: $("window").value,
-    queues: hasSeveralQueues && "several",
+    queues: source.hasSeveralQueues && "several",
+    span: source.spansWeeks && "weeks",
+    calls: task === "forecast" || (source.isHistory && !["calculator", "calibrate"].includes(task)) ? "history" : "forecast",
+    days: demand && dateOf(demand.labels[0]) !== dateOf(demand.labels.at(-1)) && "several",
+    agents: task === "roster" || (task === "intraday" && demand?.servers) ? "listed" : "planned",
     queue: demand?.queues && "teams",
-    handle: (task === "calculator" || (demand && !demand.mean_handle_time)) && "needed",
+    handle: (task === "calculator" || (demand && task !== "forecast" && !demand.mean_handle_time)) && "needed",
   });
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${task}` ? "page" : null;
 }

@@ -10,6 +10,10 @@ import { OPTIONS } from "./inputs/preview.js";
 const NAME_OF_FIELD = {
   answer_within: "the threshold",
   "arrivals.forecast_cv": "the forecast error",
+  holidays: "“Holidays”",
+  service_level_so_far: "“Service level so far”",
+  "targets.confidence": "the days in 10",
+  "targets.service_level": "the target",
   forecast_cv: "the forecast error",
   "groups.max_agents": "a team's “At most”",
   lines: "“Lines”",
@@ -24,6 +28,7 @@ const NAME_OF_FIELD = {
 const PHRASE_OF_REMEDY = {
   "lower shift_types.first_start": "make a “First start” earlier",
   "lower targets": "loosen the target",
+  "remove targets.confidence": "meet the target on average",
   "raise servers": "add agents",
   "raise shift_types.breaks.latest": "let a break start later",
   "raise shift_types.last_start": "make a “Last start” later",

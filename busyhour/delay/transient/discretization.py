@@ -8,7 +8,7 @@ from scipy import special
 from busyhour.delay.transient.state import NODE, SEGMENT
 from busyhour.load.convolution import offered_load
 from busyhour.load.kernels import heavy_traffic_peakedness
-from busyhour.model.forecast_error import normal_score_rule
+from busyhour.model.forecast_error import multipliers_at, normal_score_rule, normal_scores
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, Records, floats
@@ -83,6 +83,23 @@ def multiplier_nodes(scenario: Scenario, threshold: float, tolerance: float) -> 
     nodes["truncation"] = _TRUNCATION_SHARE * nodes["tolerance"]
     nodes["z_score"] = -special.ndtri(nodes["truncation"])
     return nodes
+
+
+def multipliers_through_time(scenario: Scenario, nodes: Records) -> tuple[Floats, float]:
+    """Return the multipliers by node and step of time, and the length of a step.
+
+    If the intervals have their own forecast errors, a node has the same normal score in them all.
+    An interval's measures depend on its own multiplier, and hardly on those before it, so the
+    formulas need not follow the error as it fades.
+    """
+    arrivals = scenario.arrivals
+    if (cvs := arrivals.forecast_cvs) is None:
+        return nodes["multiplier"][:, None].copy(), math.inf
+    scores = normal_scores(arrivals.forecast_cv, nodes["multiplier"])
+    distinct, order = np.unique(cvs, return_inverse=True)
+    multipliers = multipliers_at(distinct, scores[:, None])
+    multipliers /= nodes["weight"] @ multipliers
+    return np.ascontiguousarray(multipliers[:, order]), float(arrivals.intervals.length)
 
 
 def time_grid(scenario: Scenario, instants: Floats, first: float, last: float) -> Floats:

@@ -165,6 +165,9 @@ class TransientSolver:
         capacity = max(scenario.peak_load, 1.0) / float(scenario.handle_times.mean())
         quick = quick_abandonment(scenario.patience, capacity)
         adjustment = inflow.adjustment if inflow else NO_ADJUSTMENT
+        self._nodes = (
+            inflow.nodes if inflow else multiplier_nodes(scenario, level.threshold, tolerance)
+        )
         self._model = Model(
             burstiness_of(scenario.shape)._replace(adjustment=adjustment),
             detail_of(scenario.shape),
@@ -177,9 +180,7 @@ class TransientSolver:
             counts_abandonments,
             np.ascontiguousarray(inflow.rates) if inflow else np.empty((0, 0)),
             float(grid[-1] - grid[0]) / max(len(grid) - 1, 1),
-        )
-        self._nodes = (
-            inflow.nodes if inflow else multiplier_nodes(scenario, level.threshold, tolerance)
+            *discretization.multipliers_through_time(scenario, self._nodes),
         )
         self._weights = self._nodes["weight"].copy()
         self._work_per_segment = math.inf

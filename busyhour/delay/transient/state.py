@@ -33,6 +33,9 @@ class Model(NamedTuple):
     """This is true if the tallies must count abandonments by the time at which they happen."""
     inflow_rates: Floats
     inflow_step: float
+    multipliers: Floats
+    """These multiply the rate, by node and by step of time. The last step goes on for ever."""
+    multiplier_step: float
     """If there are such rates, by node and step of this length, they replace the segments'."""
 
 

@@ -71,7 +71,6 @@ def advance_ensemble(
     total_work = 0.0
     for k in range(share[0], len(nodes), share[1]):
         node = nodes[k]
-        multiplier = node.multiplier
         accuracy = Accuracy(node.tolerance, node.truncation, node.z_score)
         _copy_row(before, after, k)
         state = State(
@@ -83,6 +82,8 @@ def advance_ensemble(
         )
         for i in range(len(segments)):
             row = segments[i]
+            interval = int(max(row.start, 0.0) / model.multiplier_step + 1e-9)
+            multiplier = model.multipliers[k, min(interval, model.multipliers.shape[1] - 1)]
             rate = multiplier * row.arrival_rate
             if len(model.inflow_rates):
                 rate = model.inflow_rates[k, int(max(row.start, 0.0) / model.inflow_step + 0.5)]

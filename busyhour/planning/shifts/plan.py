@@ -15,8 +15,10 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.shift_types import ShiftType
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
+from busyhour.planning.confidence import ChanceConstraint
 from busyhour.planning.evaluator import Evaluator, ForwardEvaluator
 from busyhour.planning.opening_hours import planned_hours
+from busyhour.planning.shifts.safety_margins import WithSafetyMargins
 from busyhour.planning.shifts.search import Candidate, ShiftSearch
 from busyhour.planning.shifts.set_cover import SetCover
 from busyhour.planning.shifts.starts import starts_of
@@ -61,6 +63,8 @@ class Shifts(MeasureColumns):
     lower_bound: float
     method: str
     warnings: tuple[Caveat, ...]
+    probability: Floats | None = None
+    """With `targets.confidence`, this is each window's probability of reaching the target."""
 
 
 def shifts(
@@ -138,10 +142,14 @@ def shifts(
         progress=subtask_progress(progress, 0, _REQUIREMENT_SHARE),
     )
     lower_bounds = floats(scheduled_for(hours.is_open * max(min_agents, 1), shrinkage))
+    evaluator = _evaluator(hours, level, targets, method)
+    taking_calls = hours.is_open * (1 - shrinkage)
     search = ShiftSearch(
         variables,
-        _evaluator(hours, level, targets, method),
-        hours.is_open * (1 - shrinkage),
+        WithSafetyMargins(evaluator, floats(requirement.agents))
+        if targets.confidence
+        else evaluator,
+        taking_calls,
         lower_bounds,
         subtask_progress(progress, _REQUIREMENT_SHARE, 1 - _REQUIREMENT_SHARE) or (lambda _: None),
     )
@@ -149,8 +157,16 @@ def shifts(
     plan = search.run(
         np.maximum(scheduled_for(requirement.fractional_agents, shrinkage), lower_bounds)
     )
-    evaluation = search.evaluate(plan.on_duty, all_measures=True)
-    is_short = (evaluation.slack < 0) | (plan.on_duty < lower_bounds)
+    is_risky = np.zeros(len(required), bool)
+    probability = None
+    if targets.confidence:
+        constraint = ChanceConstraint(hours, level, targets, subtask_progress(progress, 0.99, 0))
+        plan = search.topped_up(plan, constraint, required)
+        probability = constraint.probability(plan.on_duty * taking_calls)
+        is_risky = (probability < targets.confidence)[constraint.window_of]
+    evaluator.agents[:] = plan.on_duty * taking_calls
+    evaluation = evaluator.evaluate()
+    is_short = (evaluation.slack < 0) | (plan.on_duty < lower_bounds) | is_risky
     shortfall = np.maximum(required - plan.on_duty, 0) * is_short
     caveats = [each for each in requirement.warnings if each.code not in _SUPERSEDED_WARNINGS]
     caveats += profile_caveats(hours.scenario, plan.on_duty.max(), evaluation.tallies)
@@ -166,6 +182,7 @@ def shifts(
         lower_bound=_lower_bound(variables, plan, required),
         method=requirement.method,
         warnings=tuple(dict.fromkeys(caveats + _caveats(plan, is_short, hours.is_open, variables))),
+        probability=probability,
     )
 
 

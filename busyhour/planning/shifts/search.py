@@ -18,8 +18,10 @@ import numpy as np
 
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
+from busyhour.planning.confidence import ChanceConstraint
 from busyhour.planning.evaluator import MAX_OVERTIME_SHARE, Evaluation, Evaluator
 from busyhour.planning.repair import increment, repair
+from busyhour.planning.shifts.safety_margins import WithSafetyMargins
 from busyhour.planning.shifts.service_constraint import ServiceConstraint
 from busyhour.planning.shifts.set_cover import ServiceRows, SetCover
 from busyhour.planning.shifts.variables import ShiftVariables
@@ -32,6 +34,8 @@ _MAX_CORRECTIONS = 5  # The service constraint usually needs one or two correcti
 _SPACING = (
     3  # Changes this many intervals apart hardly affect each other, and are measured together.
 )
+# These shares of the largest lack of agents are made up in turn. The last is enough by itself.
+_TOP_UP_SHARES = (0.25, 0.5, 1.0, 1.0)
 _MAX_LOWERING = 0.5  # The slack is nearly linear over this many standard deviations of the load.
 
 
@@ -72,6 +76,19 @@ class ShiftSearch:
         if self._evaluator.targets.window > 1:
             return self._improve_by_service_constraint(best, required)
         return self._better(best, self._lower_requirement(best)) if best.is_feasible else best
+
+    def topped_up(self, plan: Candidate, constraint: ChanceConstraint, enough: Floats) -> Candidate:
+        """Add shifts where a window misses the confidence, by steps toward a plan that has it."""
+        for share in _TOP_UP_SHARES:
+            is_short = constraint.is_short(plan.on_duty * self._taking_calls)
+            lacking = np.maximum(enough - plan.on_duty, 0) * is_short
+            if not lacking.any():
+                break
+            raised = np.minimum(plan.on_duty, enough) + np.ceil(
+                lacking - (1 - share) * lacking.max()
+            ).clip(0)
+            plan = self._candidate(raised, plan)
+        return plan
 
     def evaluate(self, on_duty: Floats, *, all_measures: bool = False) -> Evaluation:
         self._evaluator.agents[:] = on_duty * self._taking_calls
@@ -124,7 +141,14 @@ class ShiftSearch:
         """Solve with the constraint, and correct it by each plan's tallies until it is met."""
         targets = self._evaluator.targets
         level = self._evaluator.level
-        constraint = ServiceConstraint(self.evaluate, level, targets, required, self._lower_bounds)
+        raised = (
+            self._evaluator.service_levels
+            if isinstance(self._evaluator, WithSafetyMargins)
+            else None
+        )
+        constraint = ServiceConstraint(
+            self.evaluate, level, targets, required, self._lower_bounds, raised
+        )
         plan = None
         for corrections in range(_MAX_CORRECTIONS):
             plan = self._candidate(constraint.lower_bounds, plan, constraint.rows())
@@ -138,8 +162,8 @@ class ShiftSearch:
             )
             is_too_low = targets.interval_slack(level, plan.evaluation.tallies) < 0
             is_too_low &= plan.evaluation.slack < 0
-            raised = np.where(is_too_low, plan.on_duty + 1, 0)
-            constraint.lower_bounds = np.maximum(constraint.lower_bounds, raised)
+            one_more = np.where(is_too_low, plan.on_duty + 1, 0)
+            constraint.lower_bounds = np.maximum(constraint.lower_bounds, one_more)
         return best
 
     def _better(self, incumbent: Candidate, other: Candidate) -> Candidate:

@@ -32,7 +32,8 @@ class ServiceConstraint:
 
     It is measured with all the intervals raised and lowered together, since plans change slowly.
     `lower_bounds` keep each interval at its own minimum service level. `minimums` are the modelled
-    surplus that each target needs in each window.
+    surplus that each target needs in each window. `service_levels` may raise that target, by
+    interval.
     """
 
     def __init__(
@@ -42,7 +43,11 @@ class ServiceConstraint:
         targets: Targets,
         required: Floats,
         lower_bounds: Floats,
+        service_levels: Floats | None = None,
     ) -> None:
+        self._goals: dict[str, Floats | float] = dict(targets.given)
+        if service_levels is not None:
+            self._goals["service_level"] = service_levels
         self._level = level
         self._targets = targets
         self._window_of = np.arange(len(required)) // targets.window
@@ -91,7 +96,7 @@ class ServiceConstraint:
         """Return A − tB by target and interval, signed so that more is better."""
         fractions = self._level.fractions(list(np.minimum(tallies, _MAX_TOTAL).T))
         rows = []
-        for name, target in self._targets.given.items():
+        for name, target in self._goals.items():
             numerator, denominator = fractions[name.removeprefix("max_")]
             rows.append((numerator - target * denominator) * (1 if name == "service_level" else -1))
         return np.array(rows)

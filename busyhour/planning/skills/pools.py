@@ -8,8 +8,9 @@ import numpy as np
 from busyhour.delay.profile import profile_tallies
 from busyhour.delay.steady import steady_state
 from busyhour.model import measures as m
+from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.profiles import Constant
-from busyhour.model.scenario import MAX_FORECAST_CV, Scenario
+from busyhour.model.scenario import Scenario
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, ratio
 from busyhour.planning.skills.estimate import RosterEstimate
@@ -21,7 +22,7 @@ def separate_scenario(centre: Centre, queue: int) -> Scenario:
     """Return one queue by itself, with the shared and its own forecast error combined."""
     scenario = centre.with_transfers(queue)
     square = (1 + centre.forecast_cv**2) * (1 + scenario.arrivals.forecast_cv**2) - 1
-    arrivals = replace(scenario.arrivals, forecast_cv=min(math.sqrt(square), MAX_FORECAST_CV))
+    arrivals = scenario.arrivals.with_forecast_cv(min(math.sqrt(square), MAX_FORECAST_CV))
     return replace(scenario, arrivals=arrivals)
 
 

@@ -54,7 +54,7 @@ class DepartureFlows(Experiment):
             warm_up_time = self._warm_up_time(schedule)
             length = (
                 warm_up_time
-                if scenario.arrivals.forecast_cv
+                if scenario.arrivals.lasting_cv
                 else max(8 * warm_up_time, MIN_RUN_CUSTOMERS / scenario.arrivals.rate)
             )
             self.starts = np.zeros(len(times))
@@ -78,7 +78,7 @@ class DepartureFlows(Experiment):
             + warm_up.SETUP_COST
             + len(self.grid)
         )
-        self.size = per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
+        self.size = per_day * (STRATA if scenario.arrivals.lasting_cv else 1)
         self.size *= runs_per_day(scenario) if schedule else 1
         rate_scale = max(self.source.expected / (self.source.end - self.source.start), 1e-300) / 2
         min_scales = {
@@ -113,7 +113,7 @@ class DepartureFlows(Experiment):
         exits = _ExitCounter(self, random)
         customers = sum(
             self._simulate_day(multiplier, exits, random)
-            for multiplier in stratified_multipliers(self.scenario.arrivals.forecast_cv, random)
+            for multiplier in stratified_multipliers(self.scenario.arrivals.lasting_cv, random)
         )
         exposure = exits.days * (self.ends - self.starts)
         served = self._between(exits.departed, self.starts, self.ends)

@@ -36,12 +36,12 @@ class BusyServers(Experiment):
             scenario, start, max(self.grid[-1], start + scenario.service.mean)
         )
         per_day = self.source.expected + warm_up.SETUP_COST + len(times)
-        self.size = per_day * (STRATA if scenario.arrivals.forecast_cv else 1)
+        self.size = per_day * (STRATA if scenario.arrivals.lasting_cv else 1)
 
     def _sample(self, random: Generator) -> tuple[Floats, int]:
         total = np.zeros((len(self.grid), 3))
         customers = 0
-        for multiplier in stratified_multipliers(self.scenario.arrivals.forecast_cv, random):
+        for multiplier in stratified_multipliers(self.scenario.arrivals.lasting_cv, random):
             busy, count = _count_in_service(self.source.blocks(multiplier, random), self.grid)
             total = total + sample_rows(1, busy, busy**2)
             customers = customers + count
@@ -59,7 +59,7 @@ class SteadyBusyServers(BusyServers):
         rate = scenario.arrivals.rate
         filling = warm_up.filling_time(scenario)
         length = (
-            filling if scenario.arrivals.forecast_cv else max(8 * filling, MIN_RUN_CUSTOMERS / rate)
+            filling if scenario.arrivals.lasting_cv else max(8 * filling, MIN_RUN_CUSTOMERS / rate)
         )
         observations = min(math.ceil(length / scenario.service.mean * 3), 400_000)
         # An irrational offset per observation keeps them from locking onto regular arrivals.

@@ -83,7 +83,7 @@ class SteadyWaiting(Experiment):
         ]
         rate = scenario.arrivals.rate
         warm_up_time = self._warm_up_time(1.0)
-        if scenario.arrivals.forecast_cv:
+        if scenario.arrivals.lasting_cv:
             self.length = 2 * min(
                 warm_up_time, self._warm_up_time(0.9 * self.slots / scenario.offered_load)
             )
@@ -114,7 +114,7 @@ class SteadyWaiting(Experiment):
         total = np.zeros((1, m.TALLY_SIZE))
         customers = 0
         waits = WaitHistogram.empty(scenario.service.mean)
-        for multiplier in stratified_multipliers(scenario.arrivals.forecast_cv, random):
+        for multiplier in stratified_multipliers(scenario.arrivals.lasting_cv, random):
             rate = multiplier * scenario.arrivals.rate
             warm_up_time = self._warm_up_time(multiplier)
             if warm_up_time == math.inf:
@@ -123,7 +123,7 @@ class SteadyWaiting(Experiment):
                 total += unstable
                 waits.add_unstable(rate * self.length, scenario.balking)
                 continue
-            if scenario.arrivals.forecast_cv:
+            if scenario.arrivals.lasting_cv:
                 warm_up_time = min(warm_up_time, self.length + _MAX_WARM_UP_CUSTOMERS / rate)
             timetable = Timetable(
                 floats(-warm_up_time), floats(self.servers), floats([0, self.length])
@@ -184,14 +184,14 @@ class DayWaiting(Experiment):
             + warm_up.SETUP_COST
             + 20 * len(self.edges)
         )
-        strata = STRATA if scenario.arrivals.forecast_cv else 1
+        strata = STRATA if scenario.arrivals.lasting_cv else 1
         self.size = 2 * per_day * strata * runs_per_day(scenario)
 
     def replicate(self, random: Generator) -> tuple[Floats, int]:
         total = np.zeros((len(self.edges), m.TALLY_SIZE))
         customers = 0
         unbounded: Floats = np.zeros(m.TALLY_SIZE)
-        for multiplier in stratified_multipliers(self.scenario.arrivals.forecast_cv, random):
+        for multiplier in stratified_multipliers(self.scenario.arrivals.lasting_cv, random):
             if multiplier < self.unrolled.critical_multiplier:
                 blocks = partial(self._blocks, multiplier, random)
                 tallies, count = simulate_day(
@@ -214,7 +214,7 @@ class DayWaiting(Experiment):
         running = np.cumsum(total, axis=0)
         chosen = running[self.bounds[1]] - running[self.bounds[0]]
         overtime = sample_rows(
-            STRATA if self.scenario.arrivals.forecast_cv else 1, chosen[-1, m.OVERTIME]
+            STRATA if self.scenario.arrivals.lasting_cv else 1, chosen[-1, m.OVERTIME]
         )
         measured = measure_rows(self.level, chosen + unbounded, measures_of(self.scenario))
         return np.concatenate((measured, overtime))[: len(self.metrics)], customers

@@ -3,14 +3,19 @@
 
 import { Problem, upload } from "../api.js";
 import { $ } from "../dom.js";
-import { later } from "../format.js";
+import { dateOf, later } from "../format.js";
 import { fileInputs } from "./files.js";
 import { hasFit, adoptFit } from "./fitted.js";
+import { forecastFrom } from "./history.js";
 import { savedSetting, saveSettings, value } from "./settings.js";
 
 const DAY = 86400;
 let lastFit = null;
-export let hasSeveralQueues = false;
+const MAX_DAYS_UNASKED = 35; // Of a longer forecast, only the first week is planned at first.
+let offeredFor = null;
+
+// What the open task's file holds, which decides the inputs that are shown.
+export const source = { hasSeveralQueues: false, spansWeeks: false, isHistory: false };
 
 export async function fitLog(signal) {
   const fit = fileInputs.log.file && (await fileInputs.log.read(signal));
@@ -40,21 +45,46 @@ async function scheduled({ labels, profile, queue }, signal) {
 }
 
 async function callsFor(task, signal) {
-  const fileInput = task === "roster" ? fileInputs.roster : fileInputs.forecast;
-  hasSeveralQueues = false;
+  const fileInput = { roster: fileInputs.roster, forecast: fileInputs.history }[task] ?? fileInputs.forecast;
+  const isToPlan = fileInput === fileInputs.forecast;
+  Object.assign(source, { hasSeveralQueues: false, spansWeeks: false, isHistory: task === "forecast" });
   const fit = await fitLog(signal);
-  if (task !== "roster" && $("from-totals").checked) return { ...(await spreadTotal(signal)), source: "Your total" };
-  const { forecasts } = await fileInput.read(signal);
-  if (fit && hasFit("log") && fileInput.isSample && task !== "roster") {
+  if (isToPlan && $("from-totals").checked) return { ...(await spreadTotal(signal)), source: "Your total" };
+  const whole = await fileInput.read(signal);
+  const days = isToPlan ? choosePeriod(fileInput.file, whole) : {};
+  const { forecasts } = days.last_date ? await fileInput.readAgain(days, signal) : whole;
+  if (fit && hasFit("log") && fileInput.isSample && isToPlan) {
     const { arrivals: { profile }, service } = fit.scenario;
     const labels = profile.volumes.map((_, i) => later(profile.start.slice(-8), i * profile.length));
     return { profile, labels, mean_handle_time: service.mean, source: `The mean day of ${fileInputs.log.file.name}` };
   }
-  hasSeveralQueues = forecasts.length > 1;
+  source.hasSeveralQueues = forecasts.length > 1;
   const choice = offerQueues(forecasts, task === "plan");
-  const added = choice in forecasts ? null : await fileInput.readWithTotal(signal);
-  const chosen = added ? { ...added.total, queues: choice === "teams" && added.forecasts } : forecasts[choice];
-  return { ...chosen, source: [fileInput.file.name, chosen.queue].filter(Boolean).join(": ") };
+  const added = choice in forecasts ? null : await fileInput.readAgain({ ...days, add_queues: true }, signal);
+  const toPlan = (each) => (source.isHistory ? forecastFrom(each, signal) : each);
+  const chosen = await toPlan(added?.total ?? forecasts[choice]);
+  const queues = choice === "teams" && (await Promise.all(added.forecasts.map(toPlan)));
+  const name = [fileInput.file.name, chosen.queue].filter(Boolean).join(": ");
+  return { ...chosen, queues, source: source.isHistory ? `Forecast from ${name}` : days.last_date ? `The first week of ${name}` : name };
+}
+
+// Offers the ways to take a file of a week or more, and returns the options that read the chosen days.
+function choosePeriod(file, { forecasts, looks_like_history }) {
+  const dates = forecasts.flatMap(({ labels }) => [labels[0], labels.at(-1)].map(dateOf)).sort();
+  const days = (Date.parse(dates.at(-1)) - Date.parse(dates[0])) / (1000 * DAY) + 1;
+  source.spansWeeks = days >= 7;
+  if (offeredFor !== file) $("period").value = looks_like_history ? "history" : days > MAX_DAYS_UNASKED ? "week" : "all";
+  offeredFor = file;
+  source.isHistory = source.spansWeeks && $("period").value === "history";
+  return source.spansWeeks && $("period").value === "week" ? { last_date: dateOf(later(`${dates[0]}T00:00`, 6 * DAY)) } : {};
+}
+
+// Has the other tasks plan for the days after this history.
+export function planFromHistory(fileInput) {
+  fileInputs.forecast.takeFrom(fileInput);
+  offeredFor = fileInput.file;
+  $("period").value = "history";
+  $("from-totals").checked = false;
 }
 
 function offerQueues(forecasts, mayShare) {

@@ -5,7 +5,7 @@ import { Problem, upload } from "../api.js";
 import { $, changed, html } from "../dom.js";
 import { explain, note } from "../notes.js";
 import { hasGuess, layoutKey, rememberLayout, rememberedLayout } from "./layouts.js";
-import { OPTIONS, optionFields, queryOf, rolesTable } from "./preview.js";
+import { OPTIONS, ROLES, optionFields, queryOf, rolesTable } from "./preview.js";
 
 export class FileInput {
   file = null;
@@ -48,6 +48,17 @@ export class FileInput {
     changed();
   }
 
+  // Takes another input's file, with the planner's choices on how to read it.
+  takeFrom(other) {
+    this.take(other.file);
+    const { roles, options, layout } = structuredClone(other.#choices);
+    const isShared = other.route === this.route;
+    const ownRoles = Object.entries(roles).filter(([role]) => ROLES[this.route].split(" ").includes(role));
+    const ownOptions = Object.entries(options).filter(([name]) => OPTIONS[name][2]?.includes(this.route) ?? true);
+    this.#choices = { roles: Object.fromEntries(ownRoles), options: Object.fromEntries(ownOptions), layout: isShared ? layout : undefined };
+    this.preview.open = false;
+  }
+
   // Hands the file to the input that it was meant for, and takes back the one that it replaced.
   passTo(other) {
     const file = this.file;
@@ -79,7 +90,7 @@ export class FileInput {
     try {
       const answer = await upload(this.route, this.file, query, signal);
       if (this.#recall(answer.reading)) return this.read(signal, more);
-      this.#read = { query: String(query), answer };
+      this.#read = { query: String(query), answer, variants: {} };
       this.#show(answer.reading, "warning", answer.warnings.filter(({ code }) => code !== "no_handle_times"));
       return answer;
     } catch (problem) {
@@ -116,10 +127,12 @@ export class FileInput {
     else if (this.#choices.layout) note(notes, "info", "Read with the layout that you confirmed for these headings. ", button("Forget it"));
   }
 
-  // Returns the answer of the last `read` with the file's queues added together.
-  async readWithTotal(signal) {
+  // Returns the answer of the last `read` with these options too, such as to add the queues together.
+  async readAgain(options, signal) {
     const read = this.#read;
-    return (read.withTotal ??= await upload(this.route, this.file, `${read.query}&add_queues=true`, signal));
+    const query = new URLSearchParams(read.query);
+    for (const [name, value] of Object.entries(options)) query.set(name, value);
+    return (read.variants[query] ??= await upload(this.route, this.file, query, signal));
   }
 
   #show(reading, kind, messages) {

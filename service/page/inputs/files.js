@@ -10,10 +10,18 @@ export const fileInputs = {
   forecast: new FileInput({
     name: "forecast",
     route: "forecast",
-    label: "Forecast",
+    label: "Forecast or history",
     hint,
-    when: "task:plan,shifts origin:file",
+    when: "task:plan,shifts,flow,intraday origin:file",
     samples: [["forecast.csv", "A made-up sample day"], ["queues.csv", "A made-up day of three queues"]],
+  }),
+  history: new FileInput({
+    name: "history",
+    route: "forecast",
+    label: "History",
+    hint: "Past calls by interval or by day. Three weeks or more is best",
+    when: "task:forecast",
+    samples: [["report.csv", "A made-up month"]],
   }),
   roster: new FileInput({
     name: "roster",

@@ -4,7 +4,7 @@ import { $, changed, html } from "../dom.js";
 import { note } from "../notes.js";
 import { savedSetting, saveSettings } from "./settings.js";
 
-const FIELDS = ["patience", "error", "availability"];
+const FIELDS = ["patience", "error", "availability", "half-life", "lasting"];
 
 // `fits` has the file name and scenario of the log and of the report. `before` has the values
 // that the fields had without either. They are saved under the keys that earlier releases used.
@@ -32,6 +32,11 @@ function apply() {
   if (scenario) {
     $("patience").value = scenario.patience ? Math.round(scenario.patience.mean) : "";
     $("error").value = (100 * scenario.arrivals.forecast_cv).toFixed(1);
+  }
+  const correlation = scenario?.arrivals.forecast_correlation;
+  if (correlation) {
+    $("half-life").value = (correlation.half_life / 3600).toFixed(2);
+    $("lasting").value = (100 * correlation.floor).toFixed(1);
   }
   if (fits.report) $("availability").value = (100 * (scenario.availability ?? 1)).toFixed(1);
   list();

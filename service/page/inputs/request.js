@@ -19,12 +19,16 @@ function redial() {
   return value("redial") && !isEmail() ? { after_abandon: share("redial"), after_blocking: share("redial"), delay } : undefined;
 }
 
+// A forecast from a history has its own error, which replaces the form's.
+export const errorOf = ({ error }) =>
+  error ?? { forecast_cv: share("error"), forecast_correlation: { half_life: 3600 * value("half-life"), floor: share("lasting") } };
+
 // `arrivals` has a rate or a profile.
 export function scenario(arrivals, handle = value("handle")) {
   const learned = fittedToLog();
   const hangsUp = value("patience") && !isEmail();
   return {
-    arrivals: { ...learned?.arrivals, ...arrivals, forecast_cv: share("error") },
+    arrivals: { ...learned?.arrivals, forecast_cv: share("error"), forecast_correlation: undefined, ...arrivals },
     service: { type: "exponential", ...learned?.service, mean: handle },
     dependence: learned?.dependence,
     patience: hangsUp ? { type: "exponential", ...learned?.patience, mean: value("patience") } : undefined,
@@ -38,19 +42,20 @@ export function scenario(arrivals, handle = value("handle")) {
 }
 
 // Anything that the form says about the start replaces the way that the forecast itself opens.
-export function scenarioFor({ profile, mean_handle_time }) {
+export function scenarioFor({ profile, mean_handle_time, error }) {
   const start = { warm_start: $("warm").checked, backlog: value("backlog") };
   const stated = (start.warm_start || start.backlog) && { ...start, periodic: false };
-  return scenario({ profile: { ...profile, ...stated } }, mean_handle_time ?? undefined);
+  return scenario({ profile: { ...profile, ...stated }, ...errorOf({ error }) }, mean_handle_time ?? undefined);
 }
 
 // Without `hasDays`, the target is for every interval, whatever the form says.
 export function targets(hasDays = false) {
-  const isDaily = hasDays && $("window").value === "day";
+  const isDaily = hasDays && $("window").value !== "interval";
   return {
     service_level: share("target"),
     max_occupancy: share("occupancy") || undefined,
     window_length: isDaily ? DAY : undefined,
+    confidence: isDaily && $("window").value === "confidence" ? value("confidence") / 10 : undefined,
     min_interval_service_level: (isDaily && share("floor")) || undefined,
   };
 }
@@ -62,4 +67,5 @@ export const staffingFields = () => ({
   min_agents: value("min-agents"),
   infer_open: true,
   hours_per_week: value("week"),
+  daily_risk: true,
 });

@@ -4,6 +4,7 @@ import { $ } from "../dom.js";
 import { markInvalid } from "../notes.js";
 
 const STORAGE_KEY = "busyhour-settings";
+const OF_ONE_FILE = ["queue", "period", "from", "today", "so-far", "talking", "waiting"]; // These would be wrong for the next.
 
 function load() {
   try {
@@ -14,7 +15,7 @@ function load() {
 }
 
 const saved = load();
-const fields = [...$("inputs").querySelectorAll("input, select")].filter(({ id }) => id !== "queue");
+const fields = [...$("inputs").querySelectorAll("input, select")].filter(({ id }) => !OF_ONE_FILE.includes(id));
 const property = (field) => (field.type === "checkbox" ? "checked" : "value");
 
 for (const field of fields) if (field.id in saved) field[property(field)] = saved[field.id];

@@ -1,7 +1,7 @@
 // Plain SVG charts over a forecast's intervals. The pointer or the arrow keys read off values.
 //
-// A series is {name, form, tone, values}. Its form is line, steps, bars, dots or rule.
-// A null value leaves a gap.
+// A series is {name, form, tone, values}. Its form is line, steps, bars, dots, rule or band.
+// A band also has `lower`. A null value leaves a gap.
 
 import { html, svg } from "../dom.js";
 import { clockOf, dayOf, number } from "../format.js";
@@ -16,12 +16,13 @@ function valueTicks(low, high) {
   return Array.from({ length: count + 1 }, (_, i) => (first + i) * step);
 }
 
-function outline({ form, values }, x, y) {
+function outline({ form, values, lower }, x, y) {
   const gap = x(1) - x(0) > 6 ? 0.1 : 0;
   const pieces = values.map((value, i) => {
     if (value === null) return "";
     const pen = i > 0 && values[i - 1] !== null ? "L" : "M";
     if (form === "bars") return `M${x(i + gap)},${y(0)}V${y(value)}H${x(i + 1 - gap)}V${y(0)}Z`;
+    if (form === "band") return `M${x(i)},${y(lower[i])}V${y(value)}H${x(i + 1)}V${y(lower[i])}Z`;
     if (form === "dots") return `M${x(i + 0.5)},${y(value)}h0`;
     if (form === "steps" || form === "rule") return `${pen}${x(i)},${y(value)}H${x(i + 1)}`;
     return `${pen}${x(i + 0.5)},${y(value)}`;
@@ -33,7 +34,7 @@ function outline({ form, values }, x, y) {
 export function drawChart(figure, { title, format = number, height = 190, fromZero = true, ...chart }, allLabels, places) {
   const shown = (column) => places.map((i) => column[i]);
   const labels = shown(allLabels);
-  const series = chart.series.filter(Boolean).map((each) => ({ ...each, values: shown(each.values) }));
+  const series = chart.series.filter(Boolean).map((each) => ({ ...each, values: shown(each.values), lower: each.lower && shown(each.lower) }));
   const all = series.flatMap((each) => each.values).filter((value) => value !== null);
   const [least, most] = [Math.min, Math.max].map((pick) => all.reduce((a, b) => pick(a, b), all[0] ?? 0));
   const ticks = valueTicks(fromZero ? 0 : least, most);
@@ -57,7 +58,7 @@ export function drawChart(figure, { title, format = number, height = 190, fromZe
   function point(to) {
     place = to === null ? null : Math.min(Math.max(to, 0), labels.length - 1);
     cursor.setAttribute("d", place === null ? "" : `M${x(place + 0.5)},${MARGIN.top}V${bottom}`);
-    const reading = ({ values }) => (values[place] == null ? "" : ` ${format(values[place])}`);
+    const reading = ({ values, lower }) => (values[place] == null ? "" : ` ${lower ? `${format(lower[place])} to ` : ""}${format(values[place])}`);
     const key = (each) =>
       html("span", {}, html("i", { className: `${each.form} ${each.tone}` }), each.name, html("b", {}, reading(each)));
     const when = place === null ? "" : `${dayOf(labels[place])} ${clockOf(labels[place])}`;

@@ -2,7 +2,8 @@
 //
 // A result has `name` (for downloads), `source`, `summary`, `totals`, `warnings`, `charts` and
 // `tables`. One through time has `labels` and `open`. It may have the `kind` and `request` that
-// gave it, and `adopt`, which carries it into the other tasks.
+// gave it, `adopt`, which carries it into the other tasks, and `next`, the task that it hands on to.
+// A chart with its own `labels` and `open` always shows all of them.
 
 import { asCurl, job } from "../api.js";
 import { $, html } from "../dom.js";
@@ -35,7 +36,9 @@ export function showResult(result) {
   $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));
   showWarnings($("plan-notes"), result.warnings);
   offerDays(result);
-  $("simulate").hidden = $("copy").hidden = !result.kind;
+  $("copy").hidden = !result.kind;
+  $("simulate").hidden = !(result.isSimulated ?? result.kind);
+  Object.assign($("next"), { hidden: !result.next, textContent: result.next?.text });
   $("adopt").hidden = !result.adopt;
   $("actions").hidden = false;
   $("results").setAttribute("aria-busy", false);
@@ -61,6 +64,7 @@ function draw() {
     const dots = chart.isSimulated && simulated && { name: "Simulated", form: "dots", tone: "simulated", values: simulated };
     if (chart.shifts) drawShifts(figures[i], chart, labels, places);
     else if (chart.boxes) drawFlow(figures[i], chart);
+    else if (chart.labels) drawChart(figures[i], chart, chart.labels, chart.labels.flatMap((_, place) => (chart.open[place] ? [place] : [])));
     else drawChart(figures[i], { ...chart, series: [...chart.series, dots] }, labels, places);
   });
   const rowsOf = ({ byInterval, days }) => (byInterval ? places : days?.flatMap((day, i) => (day.startsWith($("day").value) ? [i] : [])));
@@ -99,6 +103,11 @@ const actions = {
   download: () => download(shown, "csv"),
   "download-xlsx": () => download(shown, "xlsx"),
   copy: () => copy(asCurl(shown.kind, shown.request)),
+  async next() {
+    const { task, hand } = shown.next;
+    await hand?.();
+    location.hash = task;
+  },
   async adopt() {
     shown.adopt();
     note($("action-notes"), "info", "The other tasks now use it.");

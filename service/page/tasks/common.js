@@ -1,12 +1,15 @@
 // The totals, charts and columns that several tasks share.
 
+import { $ } from "../dom.js";
 import { counted, inTable, number, percent, seconds, sum } from "../format.js";
 import { isEmail, threshold } from "../inputs/request.js";
 import { share } from "../inputs/settings.js";
 
 const MAX_INTERVALS_AT_ONCE = 700; // A longer forecast is sent as a job, which shows its progress.
 
-export const isLong = ({ volumes }) => volumes.length > MAX_INTERVALS_AT_ONCE || isEmail();
+const HISTORY_SHOWN = 14; // With more days than these, a day's shape would be too small to see.
+
+export const isLong = ({ volumes }) => volumes.length > MAX_INTERVALS_AT_ONCE || isEmail() || $("window").value === "confidence";
 export const hoursOf = (agents, { length }) => (sum(agents) * length) / 3600;
 export const target = () => `${percent(share("target"))} within ${isEmail() ? counted(threshold() / 3600, "hour") : counted(threshold(), "second")}`;
 export const misses = (levels) => levels.filter((level) => level !== null && level < share("target") - 1e-9).length;
@@ -20,6 +23,28 @@ export function measureTotals(measures) {
     measures.blocking_probability > 0 && ["Busy signal", shown("blocking_probability", percent)],
     ["Occupancy", shown("occupancy", percent)],
   ];
+}
+
+export const inTen = (share) => counted(Math.min(Math.round(100 * share) / 10, 9.9), "day");
+export const riskSentence = (share) => (share === null ? "" : ` The whole day will reach the target on ${share < 0.005 ? "fewer than 0.1 days" : inTen(share)} in 10.`);
+
+// Returns the chart of a forecast and its band, after the last weeks of its history.
+export function historyChart({ history, labels, profile, answer }) {
+  if (!history) return null;
+  const count = Math.round((HISTORY_SHOWN * 86400) / profile.length);
+  const past = history.profile.volumes.slice(-count);
+  const before = (values) => [...past.map(() => null), ...values];
+  const calls = [...past, ...profile.volumes];
+  return {
+    title: "Calls: history and forecast",
+    labels: [...history.labels.slice(-count), ...labels],
+    open: calls.map((each) => each > 0),
+    series: [
+      line("Forecast", "ours", before(profile.volumes)),
+      line("History", "plain", [...past, ...labels.map(() => null)]),
+      { name: "8 intervals in 10", form: "band", tone: "ours", values: before(answer.upper), lower: before(answer.lower) },
+    ],
+  };
 }
 
 export const fteTotal = ({ fte }) => ["FTE", number(fte.people), fte.basis];

@@ -36,9 +36,9 @@ function requestFor(demand) {
   if (stray) throw new Problem(`There is a transfer after “${stray.from}”, which is not a step. Use a step's name, or remove it.`);
   const stations = steps.map((step, place) => stationFor(step, place, callers));
   const { availability, service_level_rule } = callers;
-  const request = { stations, availability, service_level_rule, forecast_cv: share("error"), infer_open: true };
+  const request = { stations, availability, service_level_rule, forecast_cv: callers.arrivals.forecast_cv, infer_open: true };
   if (!stations.some((station) => station.targets)) return ["network-delay", request];
-  return ["network-staffing", { ...request, shrinkage: share("shrinkage"), hours_per_week: value("week") }];
+  return ["network-staffing", { ...request, shrinkage: share("shrinkage"), hours_per_week: value("week"), daily_risk: true }];
 }
 
 function boxFor(station, { servers }, isBottleneck) {
@@ -49,11 +49,11 @@ function boxFor(station, { servers }, isBottleneck) {
   return { name: station.name, lines, isTeam: agents !== undefined, isBottleneck };
 }
 
-function summaryOf({ stations, bottleneck, end_to_end }, hours) {
-  const when = $("window").value === "day" ? "over each day" : "in every interval";
+function summaryOf({ stations, bottleneck, end_to_end, days_on_target = null }, hours) {
+  const when = $("window").value !== "interval" ? "over each day" : "in every interval";
   const completed = end_to_end.completion_probability;
   return [
-    hours > 0 && `You need ${number(hours, 0)} agent hours to meet the target ${when}.`,
+    hours > 0 && `You need ${number(hours, 0)} agent hours to meet the target ${when}.${common.riskSentence(days_on_target)}`,
     completed !== null && `${percent(completed)} of callers get all the way.`,
     bottleneck !== null && `The bottleneck is ${stations[bottleneck].name}.`,
   ].filter(Boolean).join(" ") || "There are no calls.";

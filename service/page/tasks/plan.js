@@ -8,13 +8,13 @@ import * as common from "./common.js";
 import { teams } from "./teams.js";
 
 function summaryOf(staffed, erlang, hours, erlangHours) {
-  const when = isEmail() ? "" : $("window").value === "day" ? " over each day" : " in every interval";
-  const first = `You need ${number(hours, 0)} agent hours to answer ${common.target()}${when}.`;
+  const when = isEmail() ? "" : $("window").value !== "interval" ? " over each day" : " in every interval";
+  const first = `You need ${number(hours, 0)} agent hours to answer ${common.target()}${when}.${common.riskSentence(staffed.days_on_target)}`;
   if (!erlang) return first;
   const gap = Math.round(erlangHours - hours);
   const size = gap ? `${counted(Math.abs(gap), "hour")} ${gap > 0 ? "more" : "less"}` : "about the same";
   const missed = common.misses(erlang.service_level);
-  const outcome = $("window").value === "day" || !missed
+  const outcome = $("window").value !== "interval" || !missed
     ? `reach ${percent(erlang.overall.service_level)} overall`
     : `miss the target in ${number(missed)} of ${counted(staffed.agents.filter(Boolean).length, "interval")}`;
   return `${first} Erlang C would staff ${size}, and ${outcome}.`;
@@ -46,13 +46,13 @@ export async function plan(demand, work) {
     source,
     summary: summaryOf(staffed, erlang, hours, common.hoursOf(staffed.erlang_c_agents, profile)),
     totals: [...common.measureTotals(staffed.overall), ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`], common.fteTotal(staffed)],
-    warnings: staffed.warnings,
+    warnings: [...(demand.answer?.warnings ?? []), ...staffed.warnings],
     labels,
     open,
     charts: [
       { title: "Agents taking calls", series: [common.steps("Busyhour", "ours", staffed.agents), erlang && common.steps("Erlang C", "erlang", staffed.erlang_c_agents), toSchedule] },
       common.levelChart("Service level that the plan would really deliver", common.line("Busyhour", "ours", staffed.service_level), erlang && common.line("Erlang C", "erlang", erlang.service_level)),
-      common.callsChart(profile),
+      common.historyChart(demand) ?? common.callsChart(profile),
     ],
     tables: [{ name: "Plan", byInterval: true, columns }],
     kind: "staffing",

@@ -28,6 +28,8 @@ export async function roster(demand, work) {
   const { servers } = found;
   const open = servers.map((count, i) => Boolean(count || profile.volumes[i]));
   const needed = await answer("staffing", { ...callers, targets: targets() }, work, isLong);
+  const daily = { service_level: share("target"), window_length: 86400 };
+  const risk = await answer("service-level-risk", { ...request, hours_per_week: undefined, targets: daily }, work, isLong);
   const hours = common.hoursOf(demand.servers, profile);
   const columns = [
     ...common.startColumns(demand),
@@ -40,7 +42,7 @@ export async function roster(demand, work) {
   return {
     name: `roster ${queue ?? source}`,
     source,
-    summary: summaryOf(found, labels),
+    summary: summaryOf(found, labels) + common.riskSentence(risk.overall_probability),
     totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `${number(needed.agent_time / 3600, 0)} needed on calls`], common.fteTotal(found)],
     warnings: found.warnings,
     labels,

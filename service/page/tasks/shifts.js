@@ -39,7 +39,7 @@ export async function shifts(demand, work) {
   return {
     name: `shifts ${queue ?? source}`,
     source,
-    summary,
+    summary: summary + common.riskSentence(found.days_on_target),
     totals: [...common.measureTotals(found.overall), ["Paid hours", number(found.cost, 0), `${number(common.hoursOf(found.required_agents, profile), 0)} required`], common.fteTotal(found)],
     warnings: found.warnings,
     labels,

@@ -2,7 +2,7 @@
 
 import { Problem, answer } from "../api.js";
 import { counted, number, percent, sum } from "../format.js";
-import { scenarioFor, targets } from "../inputs/request.js";
+import { errorOf, scenarioFor, targets } from "../inputs/request.js";
 import { share, value } from "../inputs/settings.js";
 import { groupsFor } from "../inputs/teams.js";
 import * as common from "./common.js";
@@ -20,7 +20,7 @@ function requestFor(demand) {
     return { name, arrivals: { ...arrivals, forecast_cv: 0 }, service, dependence, patience, answer_within, targets: targets(true) };
   });
   const groups = groupsFor(queues.map(({ name }) => name));
-  const shared = { forecast_cv: share("error"), shrinkage: share("shrinkage"), hours_per_week: value("week") };
+  const shared = { forecast_cv: errorOf(demand).forecast_cv, daily_risk: true, shrinkage: share("shrinkage"), hours_per_week: value("week") };
   return { queues, groups, availability, lines, service_level_rule, ...shared, precision: PRECISION };
 }
 
@@ -41,7 +41,7 @@ export async function teams(demand, work) {
   return {
     name: `teams ${request.queues.map(({ name }) => name).join(" ")}`,
     source,
-    summary: `You need ${number(hours, 0)} agent hours to answer ${common.target()} in every queue.${beside}`,
+    summary: `You need ${number(hours, 0)} agent hours to answer ${common.target()} in every queue.${common.riskSentence(staffed.days_on_target)}${beside}`,
     totals: [
       ...common.measureTotals(staffed.overall),
       ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`],
@@ -54,7 +54,7 @@ export async function teams(demand, work) {
     charts: [
       { title: "Agents in each team", series: staffed.groups.map(({ name, agents }, i) => common.steps(name, `tone-${i % 6}`, agents)) },
       { ...common.levelChart("Service level in each queue", ...levels), isSimulated: false },
-      common.callsChart(profile),
+      common.historyChart(demand) ?? common.callsChart(profile),
     ],
     tables: [{ name: "Plan", byInterval: true, columns }],
     kind: "multi-skill-staffing",

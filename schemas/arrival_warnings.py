@@ -1,18 +1,17 @@
-"""Find a request's rates that leave out `per`, for the library to judge."""
+"""The warnings on how a request spells its arrivals, which the library cannot see."""
 
 from typing import Any
 
-from busyhour.errors import Caveat
+from busyhour.errors import Caveat, Remedy
 from busyhour.rate_units import rate_unit_caveats
-from schemas.scenario import Scenario
 
 
-def missing_per_caveats(request: object) -> tuple[Caveat, ...]:
+def arrival_caveats(request: object) -> tuple[Caveat, ...]:
     """Return the warnings for a request's own arrivals, or for those of its queues or stations.
 
     A `per` of 1 counts as left out, since both have the same hash and so share a cached answer.
     """
-    if isinstance(request, Scenario):
+    if hasattr(request, "arrivals"):
         return _caveats(request, "arrivals")
     return tuple(
         caveat
@@ -24,7 +23,17 @@ def missing_per_caveats(request: object) -> tuple[Caveat, ...]:
 
 def _caveats(queue: Any, field: str) -> tuple[Caveat, ...]:
     arrivals = getattr(queue, "arrivals", None)
-    if arrivals is None or arrivals.rate is None or arrivals.per != 1:
+    if arrivals and arrivals.forecast_cv and getattr(arrivals.profile, "forecast_cvs", None):
+        reason = (
+            "The profile's own forecast errors are used, in place of the one for all intervals."
+        )
+        return (Caveat("ignored", reason, (Remedy("remove", f"{field}.forecast_cv"),)),)
+    if (
+        arrivals is None
+        or arrivals.rate is None
+        or arrivals.per != 1
+        or not hasattr(queue, "service")
+    ):
         return ()
     servers = getattr(queue, "servers", None)
     most_servers = max(servers) if isinstance(servers, list) else servers

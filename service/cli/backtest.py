@@ -1,0 +1,123 @@
+"""The command that replays real calls through the plans of several methods."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import busyhour
+from busyhour.errors import require
+from busyhour.files.calls import CallLog
+from busyhour.files.demand import total_of
+from busyhour.files.totals import DEFAULT_INTERVAL
+from busyhour.fitting.backtest import Backtest
+from busyhour.forecasting.forward_backtest import (
+    DEFAULT_CONFIDENCE,
+    ForwardBacktest,
+    forward_backtest,
+)
+from schemas.base import encode
+from schemas.scenario import Scenario
+from service.cli import forecast_tables, inputs, printing
+from service.cli import options as flag
+from service.cli.answers import validated
+from service.cli.output import file_warnings
+from service.cli.scenario_flags import CallerFlags
+
+_PANEL = "Going forward"
+
+
+def backtest(
+    file: flag.File,
+    service_level: flag.Target = 0.8,
+    answer_within: flag.AnswerWithin = 20,
+    service_level_rule: flag.LevelRule = "offered",
+    short_abandon: flag.ShortAbandon = 0,
+    hold_out: flag.HoldOut = 0,
+    seed: flag.Seed = 1,
+    interval: flag.Interval = None,
+    queue: flag.Queues = None,
+    style: flag.ReportFormat = "table",
+    forward: Annotated[
+        bool,
+        flag.option(
+            _PANEL, "Forecast, staff and replay a week at a time. Any history will do.", "--forward"
+        ),
+    ] = False,
+    weeks: Annotated[int, flag.option(_PANEL, "Replay at most this many last weeks.", min=1)] = 8,
+    confidence: Annotated[
+        float, flag.option(_PANEL, "The third plan reaches the target on this share of days.")
+    ] = DEFAULT_CONFIDENCE,
+    holiday: flag.Holidays = None,
+    handle_time: Annotated[
+        float | None,
+        flag.option(_PANEL, "For a history of intervals: as in `staff`.", "--handle-time", "--aht"),
+    ] = None,
+    patience: Annotated[float | None, flag.option(_PANEL, "Likewise.")] = None,
+    scenario: Annotated[
+        Path | None, flag.option(_PANEL, "Likewise.", exists=True, dir_okay=False)
+    ] = None,
+    *,
+    days: flag.DayFlags,
+    reading: flag.ReadingFlags,
+) -> None:
+    """Staff a centre three ways, and replay its real calls through each plan.
+
+    By default a call log's mean day is staffed. With --forward, each week is forecast first.
+    """
+    level = busyhour.ServiceLevel(answer_within, service_level_rule, short_abandon)
+    callers = CallerFlags(handle_time=handle_time, patience=patience, scenario=scenario)
+    printing.progress("reading", 0)
+    if forward:
+        require(not hold_out, "hold_out", "does not go with --forward: give --weeks")
+        source = inputs.ForecastFlags(queue, interval, **vars(days))
+        targets = busyhour.Targets(service_level, confidence=confidence)
+        history, known = _history(file, reading, source, callers)
+        holidays = [each.date() for each in holiday or ()]
+        result: ForwardBacktest | Backtest = forward_backtest(
+            history,
+            known,
+            targets,
+            level,
+            weeks,
+            holidays=holidays,
+            seed=seed,
+            progress=printing.progress,
+        )
+    else:
+        is_unused = callers == CallerFlags() and not holiday
+        require(is_unused, "forward", "is needed by the flags for going forward: add it")
+        targets = busyhour.Targets(service_level)
+        result = busyhour.backtest(
+            inputs.read_call_log(file, reading, queue or []),
+            targets,
+            level,
+            interval=interval or DEFAULT_INTERVAL,
+            choice=days.choice(),
+            hold_out=hold_out,
+            seed=seed,
+            progress=printing.progress,
+        )
+    printing.warn([asdict(caveat) for caveat in result.warnings])
+    if style == "json":
+        print(encode(result).decode())
+    elif isinstance(result, ForwardBacktest):
+        target = f"{service_level:.0%} within {answer_within:g} s"
+        print(forecast_tables.forward_table(result, target, confidence))
+    else:
+        print(printing.backtest_table(result, targets, level))
+
+
+def _history(
+    file: Path, reading: flag.ReadingFlags, source: inputs.ForecastFlags, callers: CallerFlags
+) -> tuple[busyhour.Intervals, busyhour.Scenario | CallLog]:
+    """Return a file's calls as one pool, and its call log or else the flags' scenario."""
+    fitted = inputs.saved_scenario(callers.scenario)
+    read, log = inputs.read_history(file, reading, fitted, source)
+    history = total_of(read.forecasts)
+    if log:
+        reason = "is a call log, which shows its own handle times and patience: leave those out"
+        require(callers == CallerFlags(), "file", reason)
+        return history.profile, log
+    printing.warn(file_warnings(read))
+    scenario = validated(Scenario, callers.body(fitted, history)).scenario()
+    return scenario.arrivals.intervals, scenario

@@ -1,0 +1,68 @@
+"""The flags that take a file as a history, and the forecast that they make of it."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Annotated
+
+from busyhour import ForecastCorrelation, Intervals
+from busyhour.errors import InputError
+from busyhour.files.forecasts import Forecast
+from schemas.files import profile_json
+from schemas.forecasting import VolumeForecastRequest
+from schemas.question import Json
+from service.cli import options as flag
+from service.cli.answers import solve_request, validated
+
+_PANEL = "Forecasting"
+# These flags have other names than their fields, since --first-date chooses among a file's days.
+_FIELD_OF_FLAG = {"first_date": "from", "holidays": "holiday", "history": "file"}
+
+
+@dataclass(frozen=True)
+class HorizonFlags:
+    """The flags that say which days to forecast."""
+
+    days: Annotated[int | None, flag.option(_PANEL, "How many days to forecast; 7 by default.")] = (
+        None
+    )
+    from_date: Annotated[
+        dt.datetime | None,
+        flag.option(
+            _PANEL,
+            "The first of them; by default the day after the history.",
+            "--from",
+            formats=["%Y-%m-%d"],
+        ),
+    ] = None
+    holiday: flag.Holidays = None
+
+    def answer(self, history: Forecast) -> Json:
+        """Return the answer of /volume-forecast for one queue's history."""
+        body = {
+            "history": profile_json(history.profile),
+            "labels": history.labels if "T" in history.labels[0][4:] else None,
+            "days": 7 if self.days is None else self.days,
+            "first_date": self.from_date and self.from_date.date().isoformat(),
+            "holidays": [each.date().isoformat() for each in self.holiday or ()],
+        }
+        try:
+            return solve_request(validated(VolumeForecastRequest, body), history.queue)
+        except InputError as error:
+            name, _, inner = error.field.partition(".")
+            reason = f"its {inner} {error.reason}" if name == "history" and inner else error.reason
+            raise InputError(_FIELD_OF_FLAG.get(name, name), reason, error.code) from None
+
+    def forecast(self, history: Forecast) -> Forecast:
+        """Return the forecast for one queue, with its error."""
+        answer = self.answer(history)
+        arrivals = answer["arrivals"]
+        profile = {name: value for name, value in arrivals["profile"].items() if name != "type"}
+        correlation = ForecastCorrelation(**arrivals["forecast_correlation"])
+        return Forecast(
+            history.queue,
+            Intervals(**profile),
+            answer["labels"],
+            None,
+            arrivals["forecast_cv"],
+            correlation,
+        )

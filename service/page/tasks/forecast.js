@@ -1,0 +1,44 @@
+// The calls and handle times of the coming days, from their history.
+
+import { counted, inTable, number, percent, seconds, sum } from "../format.js";
+import { planFromHistory } from "../inputs/demand.js";
+import { fileInputs } from "../inputs/files.js";
+import { value } from "../inputs/settings.js";
+import * as common from "./common.js";
+
+const EFFECTS = { trend: "a trend", day_after_holiday: "the day after a holiday", day_of_month: "the day of the month", time_of_year: "the time of year" };
+
+function summaryOf(calls, { backtest, effects }) {
+  const allowed = effects.length ? ` That allows for ${new Intl.ListFormat("en").format(effects.map((each) => EFFECTS[each]))}.` : "";
+  const tested = backtest
+    ? ` On ${counted(backtest.days, "past day")}, intervals were off by ${percent(backtest.interval_error)}. The average of the last four weeks was off by ${percent(backtest.usual_interval_error)}.`
+    : "";
+  return `Expect ${number(calls, 0)} calls in ${counted(value("days"), "day")}.${allowed}${tested}`;
+}
+
+export async function forecast(demand) {
+  const { profile, labels, queue, source, mean_handle_time, error, request, answer } = demand;
+  const calls = sum(profile.volumes);
+  const columns = [
+    { heading: "Start", values: labels.map(inTable) },
+    { heading: "Calls", values: profile.volumes },
+    profile.handle_times && { heading: "AHT (s)", values: profile.handle_times },
+    { heading: "Low", values: answer.lower },
+    { heading: "High", values: answer.upper },
+  ];
+  return {
+    name: `forecast ${queue ?? source}`,
+    source,
+    summary: summaryOf(calls, answer.diagnostics),
+    totals: [["Calls", number(calls, 0)], mean_handle_time && ["AHT", seconds(mean_handle_time)], ["Forecast error", percent(error.forecast_cv)]],
+    warnings: answer.warnings,
+    labels,
+    open: profile.volumes.map((each) => each > 0),
+    charts: [common.historyChart(demand)],
+    tables: [{ name: "Forecast", byInterval: true, columns: columns.filter(Boolean) }],
+    kind: "volume-forecast",
+    isSimulated: false,
+    request,
+    next: { task: "plan", text: "Plan these days", hand: () => planFromHistory(fileInputs.history) },
+  };
+}
