@@ -104,3 +104,41 @@ def interval_report(scenario, days=20, seed=1, wrap_up=0.0, away=0.0, answer_wit
             for edge, *figures in zip(edges[:-1], *columns, strict=True)
         ]
     return "\n".join(lines).replace("T", " ").replace("nan", "").encode() + b"\n"
+
+
+def history(seed, weeks=12, busiest=100, cv=0.12, floor=0.3, hours=2.0, growth=0.0, length=1800):
+    """Calls by day and interval from a Monday, and their means. It is open 08:00-20:00, Mon-Sat.
+
+    The errors are lognormal, and do not come from the library's own sampler. `floor` of their
+    variance holds for a day, and the rest has a half-life of `hours`. `growth` is per week.
+    """
+    random = np.random.default_rng([7, seed])
+    days, slots = 7 * weeks, 86400 // length
+    means = np.zeros((days, slots))
+    factors = np.resize([1.2, 1.05, 1, 0.97, 0.95, 0.4, 0], days) * (1 + growth) ** (
+        np.arange(days) / 7
+    )
+    shape = np.array(two_peaks(busiest * length / 1800, slots // 2))
+    means[:, slots // 3 :][:, : slots // 2] = np.outer(factors, shape)
+    means[5::7, slots * 14 // 24 :] = 0  # Saturdays close at 14:00.
+    persistence = 2 ** (-length / 3600 / hours)
+    fading = random.standard_normal((days, slots))
+    for slot in range(1, slots):
+        fading[:, slot] = (
+            persistence * fading[:, slot - 1] + np.sqrt(1 - persistence**2) * fading[:, slot]
+        )
+    scores = np.sqrt(floor) * random.standard_normal((days, 1)) + np.sqrt(1 - floor) * fading
+    sigma = np.sqrt(np.log1p(cv**2))
+    return random.poisson(means * np.exp(sigma * scores - sigma**2 / 2)).astype(float), means
+
+
+def as_profile(calls, handle_times=None):
+    """The profile of calls by day and interval, from midnight on FIRST_DAY."""
+    times = (
+        None
+        if handle_times is None
+        else np.broadcast_to(handle_times, calls.shape).ravel().tolist()
+    )
+    return bh.Intervals(
+        86400 / calls.shape[1], calls.ravel().tolist(), times, start=f"{FIRST_DAY}T00:00:00"
+    )

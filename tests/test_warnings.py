@@ -24,7 +24,7 @@ import busyhour as bh
 from busyhour.errors import Caveat
 from busyhour.files.groups import read_groups
 from busyhour.planning.clock import rounded_up
-from samples.made_up import call_log, two_peaks
+from samples.made_up import FIRST_DAY, as_profile, call_log, history, two_peaks
 from schemas.delay import DelayProbabilityRequest
 from schemas.load import PeakednessRequest
 from tests.building import UNIT, codes, scenario, station
@@ -34,6 +34,7 @@ ROOT = Path(__file__).parents[1]
 PACKAGES = ("busyhour", "schemas", "service", "workers")
 LEVEL = bh.ServiceLevel(0.1)
 EIGHTY = bh.Targets(0.8)
+FADING = bh.ForecastCorrelation(24, 0.3)
 REPEATED = bh.RandomlyRepeated(0.5)
 
 
@@ -618,7 +619,58 @@ UNITS = [
     ("assumed_handle_time", staffed_after_calibrating, "note", "aht"),
 ]
 
-CASES = FORMULAS + FILES + FITS + UNITS
+
+def next_week(weeks=6, days=7, last_monday=1.0, holidays=()):
+    calls = history(0, weeks, cv=0.05)[0]
+    calls[-7] *= last_monday
+    dates = [FIRST_DAY + dt.timedelta(days=day) for day in holidays]
+    return bh.volume_forecast(as_profile(calls), days, holidays=dates)
+
+
+def today(cv=0.1, correlation=FADING):
+    forecast = bh.Intervals(6, [60] * 3)
+    return scenario(forecast, patience=UNIT, forecast_cv=cv, forecast_correlation=correlation)
+
+
+def at_noon(so_far):
+    return bh.intraday(today(), [60], EIGHTY, LEVEL, service_level_so_far=so_far)
+
+
+def noted_by(*arguments):
+    """Return a warning for each of the notes that a command prints, by the codes of NOTES."""
+    notes = run(*arguments, cwd=ROOT / "samples").stderr
+    return SimpleNamespace(
+        warnings=[Caveat(code, "") for code, text in NOTES.items() if text in notes]
+    )
+
+
+NOTES = {"assumed_error": "typically off by", "looks_like_history": "looks like a history"}
+FORECASTS = [
+    ("short_history", next_week, 2, 3),
+    ("long_lead", lambda days: next_week(days=days), 35, 21),
+    ("unusual_days", lambda factor: next_week(last_monday=factor), 2, 1.1),
+    ("unknown_holiday", lambda days: next_week(holidays=days), [43], [8, 43]),
+    ("no_forecast_error", lambda cv: bh.reforecast(today(cv).arrivals, [70]), 0, 0.01),
+    ("one_factor", lambda each: bh.reforecast(today(0.1, each).arrivals, [70]), None, FADING),
+    ("outage", lambda calls: bh.reforecast(today().arrivals, [calls]), 0, 30),
+    ("far_from_forecast", lambda calls: bh.reforecast(today().arrivals, [calls]), 120, 100),
+    ("assumed_so_far", at_noon, None, 0.8),
+    ("day_out_of_reach", at_noon, 0.3, 0.6),
+    (
+        "assumed_error",
+        lambda flags: noted_by("reforecast", "forecast.csv", "--actual", "", *flags),
+        [],
+        ["--forecast-cv", 0.1],
+    ),
+    (
+        "looks_like_history",
+        lambda file: noted_by("staff", file, "--method", "erlang_c"),
+        "report.csv",
+        "roster.csv",
+    ),
+]
+
+CASES = FORMULAS + FILES + FITS + UNITS + FORECASTS
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,7 @@ _NEARBY_DAYS_OF_YEAR = 10
 _VAGUE = 1.0
 _HOLIDAY_NOISE = 0.2**2  # Holidays differ from each other by about 20%.
 _PRIOR_WEIGHT = 3.0  # A component's prior variance counts as this many observations of it.
+_TREND_PRIOR_WEIGHT = 0.3  # A history shows only one or two slopes, which must be able to speak.
 _MIN_SCALE = 0.01  # No history is taken to be steadier than this from week to week.
 _ITERATIONS = 12  # The variances change by only a few percent after this many.
 # A day that is this many standard deviations from what the others predict gets a variance of its
@@ -48,6 +49,7 @@ class _Component(NamedTuple):
     """This is the correlation between each observed day and every day."""
     prior: float
     """This is the variance that is expected, as a share of the history's week-to-week variance."""
+    weight: float = _PRIOR_WEIGHT
 
 
 class DailyForecasts(NamedTuple):
@@ -143,7 +145,7 @@ def _components(
     dates = np.datetime64(history.first_date) + days
     components += [
         _Component("", np.exp(-apart / _WEEKLY_DRIFT) * (apart % 7 == 0), 0.1),
-        _Component("trend", np.exp(-((apart / _TREND) ** 2) / 2), 1.0),
+        _Component("trend", np.exp(-((apart / _TREND) ** 2) / 2), 3.0, _TREND_PRIOR_WEIGHT),
         _Component("day_after_holiday", both(_follows(is_day_off, history)), 1.0),
     ]
     if history.days >= _MONTHLY_DAYS:
@@ -202,6 +204,7 @@ class _Process:
         """
         kernels = np.array([each.kernel[:, self._known] for each in self._components])
         fixed = self._fixed[:, self._known]
+        weights = floats([each.weight for each in self._components])
         for iteration in range(_ITERATIONS):
             covariance = fixed + np.tensordot(self._variances, kernels, 1)
             inverse = linalg.inv(covariance + np.diag(self._chance + self._own))
@@ -213,9 +216,7 @@ class _Process:
             if iteration > 1:  # The outliers are set aside before they can inflate any variance.
                 explained = self._variances**2 * (kernels @ alpha @ alpha)
                 degrees = self._variances * np.tensordot(kernels, inverse, 2)
-                self._variances = (explained + _PRIOR_WEIGHT * self._priors) / (
-                    degrees + _PRIOR_WEIGHT
-                )
+                self._variances = (explained + weights * self._priors) / (degrees + weights)
 
     def predict(self, is_given: Booleans) -> tuple[Floats, Floats]:
         """Return every day's mean and variance, given each row's leading run of known days."""

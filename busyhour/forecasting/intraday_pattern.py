@@ -69,8 +69,9 @@ def _candidates(
     similarity = _similarity(calls, exposures)
     raw = ratio(similarity @ calls, similarity @ exposures, 0)
     is_open = raw > QUIET_SHARE * raw.max(axis=2, keepdims=True)
+    any_day = ratio(calls.sum(axis=1, keepdims=True), exposures.sum(axis=1, keepdims=True), 0)
     for seen, exposed in (own, recent):
-        is_open &= (seen > 0) | (raw * exposed < _MISSED_CALLS)
+        is_open &= (seen > 0) | (np.maximum(raw, any_day) * exposed < _MISSED_CALLS)
 
     def smooth(values: Floats, bandwidth: float) -> Floats:
         if not bandwidth:

@@ -74,4 +74,6 @@ class ForecastModel:
         if history.work is not None and (expected := self.handle_times(origins, days)) is not None:
             errors = ratio(history.work[days], calls * expected, 1) - 1
         means = self.calls(origins, days) * is_observed
-        return Trials(history.length, calls, means, floats(usual)[is_tested] * is_observed, errors)
+        usual_means = floats(usual)[is_tested] * is_observed
+        is_unusual = self.daily.factors[days] != 1
+        return Trials(history.length, calls, means, usual_means, errors, is_unusual)

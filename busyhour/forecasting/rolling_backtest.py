@@ -14,7 +14,7 @@ from busyhour.fitting.error_correlation import (
     in_blocks,
 )
 from busyhour.model.forecast_error import ForecastCorrelation
-from busyhour.numerics.arrays import Floats, floats, ratio
+from busyhour.numerics.arrays import Booleans, Floats, floats, ratio
 
 INTERVAL_PROBABILITY = 0.8
 # The typical error counts as this many tested days, so that it stands in where there are none.
@@ -22,6 +22,7 @@ _PRIOR_DAYS = 0.5
 # An estimate from n days is itself uncertain, which adds about this many nths to the variance of
 # the next error, as in Student's t.
 _ESTIMATION_DAYS = 3
+_FREAK_DEVIATIONS = 2  # A freak day counts as an error of only so many standard deviations.
 # The band is calibrated on intervals with more calls than this, to within 1%. It stays within this
 # factor of the estimated error, which counts as so many days.
 _MIN_BAND_CALLS = 2
@@ -54,6 +55,13 @@ class Trials:
     means: Floats
     usual: Floats
     handle_time_errors: Floats | None
+    is_unusual: Booleans
+
+    def on_ordinary_days(self) -> "Trials":
+        kept = ~self.is_unusual
+        errors = None if self.handle_time_errors is None else self.handle_time_errors[kept]
+        columns = self.calls[kept], self.means[kept], self.usual[kept]
+        return Trials(self.length, *columns, errors, self.is_unusual[kept])
 
     def volume_cv(self) -> float:
         """Estimate the forecast error of the rate, which excludes that of chance."""
@@ -66,8 +74,10 @@ class Trials:
 
     @property
     def inflation(self) -> float:
-        """Return the factor on an estimated cv that allows for the estimate's own uncertainty."""
-        return math.sqrt(1 + _ESTIMATION_DAYS / max(len(self.calls), 7))
+        """Return the factor on the ordinary days' variance for its uncertainty, and freak days."""
+        days = max(len(self.calls), 7)
+        freaks = (_FREAK_DEVIATIONS**2 - 1) * int(self.is_unusual.sum())
+        return 1 + (_ESTIMATION_DAYS + freaks) / days
 
     def handle_time_variance(self) -> float:
         """Estimate what errors in handle time add to the squared forecast error of the load.

@@ -102,13 +102,14 @@ def volume_forecast(
     trials = model.trials(tested)
     # The model's own variance says how much more a lead errs than the shorter one that was tested.
     untested = model.variance_at(wanted) - model.variance_at(raw.days + tested)
-    measured = trials.volume_cv()
+    ordinary = trials.on_ordinary_days()
+    measured = ordinary.volume_cv()
     volume_cv, band_cv, cv = (
-        min(math.sqrt(trials.inflation**2 * variance + max(untested, 0)), MAX_FORECAST_CV)
+        min(math.sqrt(trials.inflation * variance + max(untested, 0)), MAX_FORECAST_CV)
         for variance in (
             measured**2,
-            trials.band_cv(measured) ** 2,
-            measured**2 + trials.handle_time_variance(),
+            ordinary.band_cv(measured) ** 2,
+            measured**2 + ordinary.handle_time_variance(),
         )
     )
     latest = np.full(len(wanted), -1)
@@ -122,7 +123,7 @@ def volume_forecast(
     )
     lower, upper = prediction_interval(volumes, band_cv)
     diagnostics = _diagnostics(model, volume_cv, trials.summary())
-    correlation = trials.correlation(measured)
+    correlation = ordinary.correlation(measured)
     return VolumeForecast(
         Arrivals(profile, forecast_cv=round(cv, 4), forecast_correlation=correlation),
         lower.round(3),

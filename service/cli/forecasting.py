@@ -111,7 +111,8 @@ def _calls_so_far(
     """Return the calls by interval since opening, and their date if they come from a file."""
     if not os.path.isfile(actual):
         try:
-            return [float(each) if each.strip() else None for each in actual.split(",")], None
+            cells = actual.split(",") if actual.strip() else []
+            return [float(each) if each.strip() else None for each in cells], None
         except ValueError:
             raise InputError(
                 "actual", "must be numbers with commas, or a file that exists"

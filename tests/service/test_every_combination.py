@@ -58,6 +58,7 @@ DEPENDENCE = [
     {"type": "within_batch", "rho": 0.5},
     {"type": "marshall_olkin", "rho": [0.5]},
 ]
+BY_INTERVAL = ("staffing", "shifts", "service-level-risk")
 BY_BATCH = ("within_batch", "marshall_olkin")
 SHARES = ("probability", "service_level", "occupancy")
 SHARE_ALLOWANCE = 0.05
@@ -112,7 +113,7 @@ def draw(kind, seed):
     arrivals = (
         {"rate": 0.4 if kind.kind == "tandem-wait" else 10}
         if steady
-        else {"profile": choice(PROFILES[: 4 if kind.kind in ("staffing", "shifts") else None])}
+        else {"profile": choice(PROFILES[: 4 if kind.kind in BY_INTERVAL else None])}
     )
     arrivals |= {
         "interarrival": maybe(*SHAPES, *LISTED),
@@ -144,7 +145,7 @@ def draw(kind, seed):
         "servers": maybe([13], [0])
         if kind.kind == "departure-rate"
         else [13]
-        if kind.kind in ("delay-profile", "capacity")
+        if kind.kind in ("delay-profile", "capacity", "service-level-risk")
         else 13,
         "downstream": {"service": times(0.05)} if steady else None,
         "stations": [{"service": times(1)}, {"service": times(2)}],
@@ -155,6 +156,8 @@ def draw(kind, seed):
         ),
         "method": choice([methods[0], choice(methods)]),
     }
+    if pool["arrivals"]["forecast_cv"] and not steady:
+        pool["arrivals"]["forecast_correlation"] = maybe({"half_life": 30, "floor": 0.3})
     return {name: value for name, value in pool.items() if name in kind.model_fields}
 
 
@@ -254,6 +257,7 @@ def contradictions(kind, request):
         ),
         # With fewer lines than agents nobody waits, and the targets hold however many calls come.
         ("targets", kind.kind == "capacity" and request["lines"] == 11 and not has_backlog),
+        ("targets.service_level", kind.kind.endswith("risk") and len(request["targets"]) > 1),
         ("servers", method == "fluid" and not request.get("servers")),
     ]
     return {field for field, is_broken in rules if is_broken}
@@ -341,7 +345,7 @@ def answer_of(kind, request):
     return answer, intervals + totals if has_several else intervals[-1:] + totals[-1:]
 
 
-@pytest.mark.parametrize("kind", QUESTIONS)
+@pytest.mark.parametrize("kind", [each for each in QUESTIONS if each.has_experiment])
 def test_any_consistent_scenario_is_answered_rightly_and_any_other_is_refused(kind):
     wanted = int(os.environ.get("EXAMPLES", "12"))
     answered = 0
@@ -360,7 +364,7 @@ def test_any_consistent_scenario_is_answered_rightly_and_any_other_is_refused(ki
             continue
         for each in tallies:
             assert tallies_out_of_range(request, each) == [], seed
-        if "targets" in request:
+        if "targets" in request and "service_level" in answer:
             assert missed_targets(request, answer) == [], seed
         count, off = disagreements_with_simulation(kind, request, answer)
         assert off == [], seed

@@ -171,6 +171,7 @@ def test_a_month_skips_closed_hours_and_a_day_can_be_picked(page):
         f"2026-06-{day:02} {hour}:00,90,200\n" for day in range(1, 29) for hour in range(10, 14)
     )
     give(page, "start,calls,aht\n" + "".join(rows))
+    page.select_option("#period", "all")
     expect(page.locator("#tables tbody tr")).to_have_count(28 * 4)
     page.select_option("#day", "2026-06-09")
     expect(page.locator("#tables tbody tr")).to_have_count(4)

@@ -20,6 +20,13 @@ BASE = {"arrivals": {"rate": 10}, "service": CALL, "servers": 12}
 def test_each_example_is_answered_and_confirmed_by_simulation(service, kind):
     answer = service.client.post(f"/{kind.kind}", json=example_of(kind)).json()
     assert answer["method"] != "auto"
+    if not kind.has_experiment:
+        submission = {"kind": kind.kind, "request": example_of(kind)}
+        assert service.client.post("/simulations", json=submission).status_code == 422
+        job = service.client.post("/jobs", json=submission).json()
+        assert service.client.get(f"/jobs/{job['id']}?wait=30").json()["status"] == "succeeded"
+        assert service.client.get(f"/jobs/{job['id']}/answer").json() == answer
+        return
     job = service.simulate(
         {"kind": kind.kind, "request": example_of(kind), "precision": 0.05, "max_customers": 3e7}
     )

@@ -5,7 +5,7 @@ import pytest
 
 import busyhour as bh
 from busyhour.files.tables.dates import parse_weekdays
-from samples.made_up import call_log, two_peaks
+from samples.made_up import FIRST_DAY, call_log, history, two_peaks
 from tests.building import codes, scenario
 
 DAY, LEVEL, EIGHTY = bh.Intervals(1800, two_peaks(200)), bh.ServiceLevel(20), bh.Targets(0.8)
@@ -148,3 +148,26 @@ def test_rounded_times_give_neither_a_comb_nor_batches(tick, length):
     assert min(arrivals.profile.volumes) > 0
     assert sum(arrivals.profile.volumes) == pytest.approx(len(exact) / 5)
     assert "coarse_times" in codes(found)
+
+
+def test_a_log_and_a_report_show_how_their_error_fades():
+    calls = history(0, 40, busiest=150, cv=0.2, floor=0.2, hours=1.5)[0][2::7]
+    starts = np.datetime64(FIRST_DAY, "s") + 1800 * np.arange(calls.size)
+    counts = calls.ravel().astype(int)
+    random = np.random.default_rng(0)
+    arrivals = np.sort(np.repeat(starts, counts) + random.integers(0, 1800, counts.sum()))
+    log = "arrival,wait,handle_time\n" + "".join(
+        f"{each},0,{1 + random.exponential(200):.0f}\n" for each in arrivals
+    )
+    report = "start,offered\n" + "".join(
+        f"{start},{n}\n" for start, n in zip(starts, counts, strict=True)
+    )
+    for found in (
+        bh.fit(bh.read_calls(log.encode())),
+        bh.calibrate(bh.read_report(report.encode())),
+    ):
+        fitted = found.scenario.arrivals.forecast_correlation
+        assert fitted == found.diagnostics.forecast_correlation
+        for hours in (0.5, 2, 5):
+            correlation = fitted.floor + (1 - fitted.floor) * fitted.persistence(3600 * hours)
+            assert correlation == pytest.approx(0.2 + 0.8 * 2 ** (-hours / 1.5), abs=0.12)
