@@ -46,6 +46,8 @@ PARTS = {
         skills.skills_exhaustive,
         shifts.shift_plans,
         shifts.shifts_beside_pyworkforce,
+        shifts.tours,
+        shifts.tours_beside_pyworkforce,
         calibration.calibration,
         files.backtests,
         forecasts.forecasts,

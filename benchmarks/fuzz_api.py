@@ -20,7 +20,8 @@ import httpx
 import schemathesis
 
 from benchmarks.processes import Service, eventually
-from schemas.catalogue import QUESTIONS, example_of
+from schemas.catalogue import QUESTIONS
+from schemas.question import example_of
 
 ROOT = Path(__file__).parents[1]
 FINDINGS = ROOT / "build/fuzz/api"

@@ -1,16 +1,18 @@
 """Shifts: their simulated service, their cost against a bound, and beside pyworkforce."""
 
+import resource
 import time
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from benchmarks import scenarios
 from benchmarks.scenarios import IN_20_SECONDS
 from benchmarks.truth import simulate
-from busyhour import Break, Intervals, ShiftType, Targets, shifts, staffing
+from busyhour import Break, Intervals, ShiftType, Targets, Tour, shift_cover, shifts, staffing
 from busyhour.model.hours import hours_of
 from busyhour.planning.shifts.set_cover import SetCover
-from busyhour.planning.shifts.starts import starts_of
 from busyhour.planning.shifts.variables import ShiftVariables
 from busyhour.simulation.experiments.waiting import DayWaiting
 
@@ -68,9 +70,8 @@ def _simulated(scenario, on_duty):
     return np.array(levels), truth["overall.service_level", None]
 
 
-def _fractional_cost(scenario, need):
-    profile, types = scenario.arrivals.profile, shift_types()
-    variables = ShiftVariables(types, starts_of(types, profile, need > 0), profile)
+def _fractional_cost(scenario, need, types=None):
+    variables = ShiftVariables.of(types or shift_types(), scenario.arrivals.profile, need > 0)
     return variables.costs @ SetCover(variables, need * 1.0).relaxation[: variables.count]
 
 
@@ -120,9 +121,9 @@ def _pyworkforce(scenario, types):
     from pyworkforce.scheduling import MinRequiredResources
 
     need = staffing(scenario, Targets(0.8), IN_20_SECONDS, method="erlang_c").agents
-    starts = starts_of(types, scenario.arrivals.profile, need > 0)
+    starts = ShiftVariables.of(types, scenario.arrivals.profile, need > 0).starts
     covers = {
-        str(i): np.isin(range(len(need)), each.coverable_intervals()).astype(int).tolist()
+        str(i): np.isin(range(len(need)), each.coverable_steps()).astype(int).tolist()
         for i, each in enumerate(starts)
     }
     costs = {name: sum(cover) // 4 for name, cover in covers.items()}
@@ -149,4 +150,75 @@ def shifts_beside_pyworkforce():
             found[f"{peak} agents, {name}"] = (
                 f"{hours:,.0f} hours; {overall:.1%} overall, worst {levels.min():.1%}; {took} s"
             )
+    return found
+
+
+def tour_types(varies_by=0, consecutive=False):
+    """Full-timers with three breaks on five days, and part-timers with one."""
+    part, _, _, _, full, _ = shift_types()
+    return [replace(each, tour=Tour(5, consecutive, varies_by)) for each in (full, part)]
+
+
+def tours():
+    """A week of tours, with the same start every day or one that varies by two hours."""
+    found = {}
+    _planned(centre(5), Targets(0.8), shift_types())
+    for peak, erlangs in PEAKS.items():
+        scenario = centre(erlangs, WEEK)
+        for name, types in (("fixed", tour_types(0, True)), ("varying", tour_types(2 * HOUR))):
+            plan, seconds = _planned(scenario, Targets(0.8), types)
+            levels = _simulated(scenario, plan.on_duty)[0]
+            above = plan.cost / _fractional_cost(scenario, plan.required_agents, types) - 1
+            found[f"{peak} agents, {name} starts"] = (
+                f"{plan.headcount} people; {above:.2%} above the bound; "
+                f"{np.mean(levels >= 0.78):.1%} reach 78%; {seconds} s"
+            )
+    found["peak memory, MB"] = round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    return found
+
+
+def _rostered_by_pyworkforce(need, types, profile):
+    """Its two steps: each day's cheapest shifts, and then the fewest people who can work them.
+
+    It is given the headcount to try. Returns the first that it can roster, and the paid hours.
+    """
+    from pyworkforce.rostering import MinHoursRoster
+    from pyworkforce.scheduling import MinRequiredResources
+
+    starts = [each for each in ShiftVariables.of(types, profile, need > 0).starts if each.day == 0]
+    covers = {
+        str(i): np.isin(range(96), each.coverable_steps()).astype(int).tolist()
+        for i, each in enumerate(starts)
+    }
+    most = 2 * int(need.max())
+    days = need.reshape(7, 96).tolist()
+    solved = MinRequiredResources(7, 96, covers, days, most, most, max_search_time=20).solve()
+    counts = {name: [0] * 7 for name in covers}
+    for each in solved["resources_shifts"]:
+        counts[each["shift"]][each["day"]] = each["resources"]
+    by_day = np.sum(list(counts.values()), axis=0)
+    for people in range(max(by_day.max(), -(-by_day.sum() // 5)), 2 * by_day.max()):
+        names = list(map(str, range(people)))
+        roster = MinHoursRoster(
+            7, names, list(covers), [8] * len(covers), 40, [], 2, counts, max_search_time=60
+        ).solve()
+        if roster["status"] in ("OPTIMAL", "FEASIBLE"):
+            return people, roster["shifted_hours"]
+    return None, None
+
+
+def tours_beside_pyworkforce():
+    """Five days of eight hours with any starts and no breaks, which is all that it can express."""
+    found = {}
+    types = [replace(tour_types(OPEN_HOURS * HOUR)[0], breaks=[])]
+    for peak in (20, 100):
+        scenario = centre(PEAKS[peak], WEEK)
+        profile = scenario.arrivals.profile
+        need = staffing(scenario, Targets(0.8), IN_20_SECONDS).agents
+        ours, seconds = _timed(partial(shift_cover, 900, need.tolist(), types))
+        (people, hours), theirs = _timed(partial(_rostered_by_pyworkforce, need, types, profile))
+        found[f"{peak} agents, Busyhour"] = (
+            f"{ours.headcount} people; {ours.cost:,.0f} hours; {seconds} s"
+        )
+        found[f"{peak} agents, pyworkforce"] = f"{people} people; {hours} hours; {theirs} s"
     return found

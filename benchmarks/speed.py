@@ -16,9 +16,9 @@ import numpy as np
 import busyhour as bh
 from benchmarks import peers
 from benchmarks.processes import Service, eventually, free_port
-from schemas.catalogue import example_of
 from schemas.delay import DelayProbabilityRequest
 from schemas.load import PeakednessRequest
+from schemas.question import example_of
 
 NINE = [0.6] * 8 + [0.9]
 ERLANG_A = {

@@ -43,12 +43,14 @@ from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Sin
 from busyhour.model.redial import Redial
 from busyhour.model.routing import Route, no_arrivals
 from busyhour.model.scenario import Arrivals, Scenario
-from busyhour.model.shift_types import Break, ShiftType
+from busyhour.model.shift_types import Break, ShiftType, Tour
 from busyhour.model.skills import Centre, Group, Queue, Skill
 from busyhour.planning.capacity import capacity
 from busyhour.planning.network import network_staffing
 from busyhour.planning.risk import service_level_risk
+from busyhour.planning.shifts.cover import shift_cover
 from busyhour.planning.shifts.plan import shifts
+from busyhour.planning.shifts.teams import multi_skill_shifts, network_shifts
 from busyhour.planning.skills.delay import multi_skill_delay
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.staffing import staffing
@@ -94,6 +96,7 @@ __all__ = [
     "SoFar",
     "Station",
     "Targets",
+    "Tour",
     "Weibull",
     "WithinBatch",
     "backtest",
@@ -105,8 +108,10 @@ __all__ = [
     "fit",
     "intraday",
     "multi_skill_delay",
+    "multi_skill_shifts",
     "multi_skill_staffing",
     "network_delay",
+    "network_shifts",
     "network_staffing",
     "no_arrivals",
     "peak_congestion",
@@ -116,6 +121,7 @@ __all__ = [
     "read_report",
     "reforecast",
     "service_level_risk",
+    "shift_cover",
     "shifts",
     "staffing",
     "tandem_wait",

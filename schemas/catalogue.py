@@ -6,16 +6,18 @@ from schemas.forecasting import ReforecastRequest, VolumeForecastRequest
 from schemas.intraday import IntradayRequest
 from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.network import NetworkDelayRequest, NetworkStaffingRequest
-from schemas.question import Json, Question
+from schemas.question import Question
 from schemas.risk import ServiceLevelRiskRequest
-from schemas.shifts import ShiftsRequest
+from schemas.shifts import ShiftCoverRequest, ShiftsRequest
 from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest
 from schemas.staffing import StaffingRequest
 from schemas.tandem import TandemWaitRequest
+from schemas.team_shifts import MultiSkillShiftsRequest, NetworkShiftsRequest
 
 QUESTIONS: tuple[type[Question], ...] = (
     StaffingRequest,
     ShiftsRequest,
+    ShiftCoverRequest,
     VolumeForecastRequest,
     ReforecastRequest,
     IntradayRequest,
@@ -25,17 +27,13 @@ QUESTIONS: tuple[type[Question], ...] = (
     DelayProbabilityRequest,
     MultiSkillDelayRequest,
     MultiSkillStaffingRequest,
+    MultiSkillShiftsRequest,
     NetworkDelayRequest,
     NetworkStaffingRequest,
+    NetworkShiftsRequest,
     PeakednessRequest,
     VarianceProfileRequest,
     PeakCongestionRequest,
     DepartureRateRequest,
     TandemWaitRequest,
 )
-
-
-def example_of(question: type[Question]) -> Json:
-    """Return the example body that the spec shows for a request."""
-    body: Json = question.model_json_schema()["examples"][0]
-    return body

@@ -1,7 +1,7 @@
 """The requests about a network of stations."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -33,7 +33,7 @@ from schemas.fte import FteAnswer, FteFields
 from schemas.profiles import ForecastCv
 from schemas.question import Answer, Json, Question, Sheet, example
 from schemas.routing import EndToEnd, Routes, build_routes
-from schemas.scenario import Arrivals, Availability
+from schemas.scenario import Arrivals, Availability, ObservedWaiting, patience_of
 from schemas.sheets import first_clock_labels
 from schemas.staffing import Targets
 
@@ -48,6 +48,8 @@ class NetworkStation(Schema):
     """The handle time, or the time spent at a station without servers."""
     patience: Distribution | None = None
     """How long callers will wait here before they hang up and leave. For ever if left out."""
+    observed: ObservedWaiting | None = None
+    """In place of `patience`: the abandon rate and ASA that this station has had."""
     balking: Share = 0.0
     """The share who hang up at once on finding every agent here busy."""
     availability: Availability = 1.0
@@ -63,7 +65,7 @@ class NetworkStation(Schema):
         scenario = busyhour.Scenario(
             build_field("arrivals", self.arrivals) if self.arrivals else busyhour.no_arrivals(),
             build_field("service", self.service),
-            patience=build_field("patience", self.patience) if self.patience else None,
+            patience=patience_of(self.patience, self.observed),
             availability=self.availability,
             balking=self.balking,
         )
@@ -227,17 +229,20 @@ class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
         }
     )
     kind = "network-staffing"
-    answer_schema = NetworkStaffingAnswer
+    answer_schema: ClassVar[type[Answer]] = NetworkStaffingAnswer
 
     stations: Annotated[list[StationWithTargets], list_length(MAX_STATIONS)]
 
-    def solve(self, progress: Progress | None) -> Any:
-        network = self.network_of(self.stations)
-        targets = {
+    def build_targets(self, network: busyhour.Network) -> dict[str, busyhour.Targets]:
+        return {
             station.name: station.targets.build_on(network.profile, f"stations.{place}.targets")
             for place, station in enumerate(self.stations)
             if station.targets
         }
+
+    def solve(self, progress: Progress | None) -> Any:
+        network = self.network_of(self.stations)
+        targets = self.build_targets(network)
         open = self.open_intervals(network)
         return busyhour.network_staffing(
             network, targets, shrinkage=self.shrinkage, open=open, progress=progress

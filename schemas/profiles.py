@@ -55,11 +55,6 @@ class IntervalsProfile(Schema):
             self.forecast_cvs,
         )
 
-    def seconds_after_midnight(self) -> float:
-        """Return the time of day at which the profile starts, or 0 if it has no `start`."""
-        start = self.opening() or dt.time()
-        return 3600.0 * start.hour + 60 * start.minute + start.second
-
     def opening(self) -> dt.datetime | dt.time | None:
         return opening_of(self.start)
 
@@ -72,6 +67,12 @@ def opening_of(start: str | None) -> dt.datetime | dt.time | None:
         with suppress(ValueError):
             return kind.fromisoformat(start)
     raise InputError("start", "must be ISO 8601, such as 2026-03-23T07:00:00 or 07:00")
+
+
+def seconds_after_midnight(start: str | None) -> float:
+    """Return the time of day at which a profile starts, or 0 if it has no `start`."""
+    opening = opening_of(start) or dt.time()
+    return 3600.0 * opening.hour + 60 * opening.minute + opening.second
 
 
 class SinusoidProfile(Schema):

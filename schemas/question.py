@@ -1,6 +1,7 @@
 """What every computing route has in common: a request, its answer, its hash and its simulation."""
 
 import hashlib
+import json
 import re
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -108,3 +109,10 @@ def digest(schema: Schema, purpose: str = "") -> str:
 def example(body: Json) -> Any:
     """Return a model's configuration, with a worked example for the spec."""
     return {"json_schema_extra": {"examples": [body]}}
+
+
+def example_of(question: type[Question]) -> Json:
+    """Return a copy of the example body that the spec shows for a request."""
+    extra: Any = question.model_config["json_schema_extra"]
+    body: Json = json.loads(json.dumps(extra["examples"][0]))
+    return body

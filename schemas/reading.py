@@ -70,6 +70,8 @@ class Reading(Output):
     layout: Layout | None = None
     preset: str | None = None
     """The vendor's preset that was recognised or asked for."""
+    has_guess: bool = False
+    """Whether any warning reports a guess, which `strict` would have refused."""
 
 
 class FileAnswer(Answer):

@@ -5,9 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field, field_validator
 
 from busyhour.errors import require
+from busyhour.fitting.patience import patience_from_figures
 from busyhour.model import forecast_error
 from busyhour.model import scenario as model
 from busyhour.model.batches import SINGLE
+from busyhour.model.distribution import Distribution as Times
 from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.redial import Redial as RedialModel
@@ -18,7 +20,7 @@ from schemas.distributions import BatchSize, Distribution, Interarrival
 from schemas.profiles import ForecastCv, Profile
 
 _POISSON = Exponential()
-_FINITE_SERVER_FIELDS = ("patience", "balking", "lines", "redial", "concurrency")
+_FINITE_SERVER_FIELDS = ("patience", "observed", "balking", "lines", "redial", "concurrency")
 Lines = Annotated[int, Field(ge=1, le=model.MAX_SERVERS), ACCEPT_WHOLE_FLOATS]
 Availability = Annotated[float, Field(ge=model.MIN_AVAILABILITY, le=model.MAX_AVAILABILITY)]
 ChatFactor = Annotated[float, Field(ge=0.1, le=100)]
@@ -100,6 +102,27 @@ class Redial(Schema):
         return RedialModel(self.after_abandon, self.after_blocking, delay)
 
 
+class ObservedWaiting(Schema):
+    """Two figures from the same recent period, from which callers' patience follows."""
+
+    abandon_probability: Annotated[float, Field(ge=1e-6, lt=1)]
+    """The share who hung up: 0.05 for 5%."""
+    average_speed_of_answer: Positive
+
+    def build(self) -> Exponential:
+        return Exponential(
+            patience_from_figures(self.abandon_probability, self.average_speed_of_answer)
+        )
+
+
+def patience_of(patience: Distribution | None, observed: ObservedWaiting | None) -> Times | None:
+    """Return the library's distribution of patience, from whichever field gives it."""
+    require(not (patience and observed), "observed", "contradicts patience: give only one")
+    if observed:
+        return build_field("observed", observed)
+    return build_field("patience", patience) if patience else None
+
+
 class Scenario(Schema):
     """All times are in one unit of your choice, and answers use the same."""
 
@@ -110,6 +133,8 @@ class Scenario(Schema):
     """Dependence among handle times. Independent if left out."""
     patience: Distribution | None = None
     """How long callers will wait before they hang up. For ever if left out."""
+    observed: ObservedWaiting | None = None
+    """In place of `patience`: the abandon rate and ASA that the centre has had."""
     balking: Share = 0.0
     """The share of callers who hang up at once on finding every agent busy. They count as
     abandoned, with a wait of 0. `patience` is that of the others."""
@@ -129,7 +154,7 @@ class Scenario(Schema):
             build_field("arrivals", self.arrivals) if self.arrivals else no_arrivals(),
             build_field("service", self.service),
             build_field("dependence", self.dependence) if self.dependence else None,
-            build_field("patience", self.patience) if self.patience else None,
+            patience_of(self.patience, self.observed),
             self.availability,
             self.lines,
             build_field("redial", self.redial) if self.redial else None,

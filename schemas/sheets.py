@@ -1,12 +1,9 @@
-"""Answers as tables, and tables as files."""
+"""Answers as tables, and tables as CSV."""
 
 import csv
 import datetime as dt
 import io
-import re
-from collections.abc import Mapping, Sequence
-
-import xlsxwriter
+from collections.abc import Sequence
 
 from busyhour.model.measures import MEASURES
 from schemas.profiles import IntervalsProfile
@@ -14,13 +11,6 @@ from schemas.question import Json, Sheet
 from schemas.scenario import Arrivals
 
 WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-_PERCENTAGE_HEADING = re.compile(
-    r"(service.level|occupancy|probability|hang up|busy signal|shrinkage)$", re.I
-)
-# Excel forbids the first of these in a sheet's name, and XML forbids the rest anywhere.
-_NOT_IN_SHEET_NAME = re.compile(r"[\[\]:*?/\\'\x00-\x1f\ud800-\udfff\ufffe\uffff]")
-# Excel allows 31 UTF-16 code units in a sheet's name. The rest are left for a number in brackets.
-_MAX_SHEET_NAME_UNITS = 25
 _PLAN_COLUMNS = (
     "servers",
     "on_duty",
@@ -73,37 +63,6 @@ def as_csv(sheet: Sheet) -> str:
     writer.writerow(map(_escape_formula, sheet))
     writer.writerows(zip(*(map(_escape_formula, column) for column in sheet.values()), strict=True))
     return text.getvalue()
-
-
-def as_workbook(sheets: Mapping[str, Sheet]) -> bytes:
-    """Return tables as an Excel workbook. Text stays text, whatever it starts with."""
-    file = io.BytesIO()
-    taken = {"history"}  # Excel reserves this name for a sheet of its own.
-    with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        bold = book.add_format({"bold": True})
-        percent = book.add_format({"num_format": "0.0%"})
-        for number, (name, sheet) in enumerate(sheets.items(), 1):
-            title = _sheet_name(name)
-            title += f" ({number})" * (title.casefold() in taken or title.endswith(")"))
-            taken.add(title.casefold())
-            page = book.add_worksheet(title)
-            for column, (heading, cells) in enumerate(sheet.items()):
-                page.write_string(0, column, heading, bold)
-                form = percent if _PERCENTAGE_HEADING.search(heading) else None
-                for row, cell in enumerate(cells, 1):
-                    if isinstance(cell, str):
-                        page.write_string(row, column, cell)
-                    elif cell is not None:
-                        page.write_number(row, column, cell, form)
-            page.freeze_panes(1, 0)
-            page.autofit()
-    return file.getvalue()
-
-
-def _sheet_name(name: str) -> str:
-    """Return the name with what Excel forbids as spaces, cut short between two characters."""
-    units = _NOT_IN_SHEET_NAME.sub(" ", name).encode("utf-16-le")
-    return units[: 2 * _MAX_SHEET_NAME_UNITS].decode("utf-16-le", "ignore").strip() or "Sheet"
 
 
 def concatenate_sheets(sheets: Sequence[Sheet]) -> Sheet:

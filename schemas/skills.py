@@ -1,7 +1,7 @@
 """The requests about several queues that share groups of agents."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -295,24 +295,29 @@ class MultiSkillStaffingRequest(FteFields, DailyRiskQuestion, SkillsQuestion):
         }
     )
     kind = "multi-skill-staffing"
-    answer_schema = MultiSkillStaffingAnswer
+    answer_schema: ClassVar[type[Answer]] = MultiSkillStaffingAnswer
 
     queues: Annotated[list[QueueWithTargets], list_length(MAX_QUEUES)]
     groups: Annotated[list[GroupToStaff], list_length(MAX_GROUPS)]
     targets: Targets | None = None
     """For all of the calls together."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        centre = self.centre_of(self.queues, self.groups)
+    def build_targets(
+        self, centre: busyhour.Centre
+    ) -> tuple[dict[str, busyhour.Targets], busyhour.Targets | None]:
+        """Return the library's targets for each queue that has any, and those for all together."""
         targets = {
             queue.name: queue.targets.build_on(centre.profile, f"queues.{place}.targets")
             for place, queue in enumerate(self.queues)
             if queue.targets
         }
+        return targets, self.targets.build_on(centre.profile) if self.targets else None
+
+    def solve(self, progress: Progress | None) -> Any:
+        centre = self.centre_of(self.queues, self.groups)
         return busyhour.multi_skill_staffing(
             centre,
-            targets,
-            self.targets.build_on(centre.profile) if self.targets else None,
+            *self.build_targets(centre),
             shrinkage=self.shrinkage,
             precision=self.precision,
             open=self.open_intervals(centre),

@@ -14,7 +14,7 @@ import numpy as np
 from busyhour.model.balking import apply_balking
 from busyhour.model.measures import TALLY_SIZE
 from busyhour.simulation.run import Chunk, Run
-from schemas.catalogue import QUESTIONS, example_of
+from schemas.catalogue import QUESTIONS
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
 from schemas.intraday import IntradayRequest
 from schemas.load import (
@@ -23,9 +23,9 @@ from schemas.load import (
     PeakednessRequest,
     VarianceProfileRequest,
 )
-from schemas.question import Json, Question
+from schemas.question import Json, Question, example_of
 from schemas.risk import EXAMPLE_ERROR, ServiceLevelRiskRequest
-from schemas.shifts import ShiftsRequest
+from schemas.shift_types import ShiftTypesFields
 from schemas.skills import MultiSkillDelayRequest, SkillsQuestion
 from schemas.staffing import StaffingRequest
 from schemas.tandem import TandemWaitRequest
@@ -41,7 +41,7 @@ _RAMP = {
 }
 
 
-_SLOW_OR_THREADED = SkillsQuestion, ShiftsRequest, ServiceLevelRiskRequest, IntradayRequest
+_SLOW_OR_THREADED = SkillsQuestion, ShiftTypesFields, ServiceLevelRiskRequest, IntradayRequest
 
 
 def _parse(question: type[Question], body: Json) -> Question:

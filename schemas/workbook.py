@@ -1,15 +1,67 @@
-"""Tables that a client has put together, to be written as a file."""
+"""The request of /workbook: answers, or tables that a client has put together, to be written."""
 
-from typing import Annotated
+import json
+import re
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from busyhour.errors import require
+from busyhour.errors import InputError, require, within
 from busyhour.files.forecasts import MAX_INTERVALS
+from busyhour.workbook import report
+from busyhour.workbook.writer import write_workbook
 from schemas.base import Schema, list_length
+from schemas.calibration import CalibrateAnswer
+from schemas.calibration_report import calibration_report
+from schemas.catalogue import QUESTIONS
 from schemas.question import Sheet, example
+from schemas.reports import TITLES, PlanReport
 
 Text = Annotated[str, Field(max_length=1000)]
+ReportKind: Any = Literal[(*TITLES, "calibrate")]
+
+_PERCENTAGE_HEADING = re.compile(
+    r"(service.level|occupancy|probability|hang up|abandonment|busy signal|shrinkage)$", re.I
+)
+
+
+class Answered(Schema):
+    """A route's answer, with the request that gave it. Times must be in seconds."""
+
+    kind: ReportKind
+    """The name of the route."""
+    request: dict[str, Any] = Field(default={})
+    """The body that was posted. /calibrate has none."""
+    answer: dict[str, Any]
+    queue: Text | None = None
+    """Its name, which tells several answers apart."""
+    labels: Annotated[list[Text], list_length(MAX_INTERVALS)] | None = None
+    """The intervals' starts, as /forecast gives them. By default they follow from `start`."""
+    notes: Annotated[list[Text], list_length(100, 0)] = Field(default=[])
+    """Further warnings, such as those of the forecast."""
+
+    def report(self) -> report.Report:
+        """Return the report, and refuse an answer that is not that of the request."""
+        try:
+            if self.kind == "calibrate":
+                return calibration_report(_completed(CalibrateAnswer, self.answer))
+            [question] = (each for each in QUESTIONS if each.kind == self.kind)
+            request = _completed(question, self.request)
+            answer = _completed(question.answer_schema, self.answer)
+            return PlanReport(self.kind, request, answer, self.labels).report(
+                self.queue, self.notes
+            )
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, StopIteration):
+            reason = (
+                f"must be what /{self.kind} answered to this request, for a rate or by intervals: "
+                "send both unchanged"
+            )
+            raise InputError("answer", reason) from None
+
+
+def _completed(schema: type[BaseModel], fields: dict[str, Any]) -> dict[str, Any]:
+    """Validate the fields, and return them with all their defaults."""
+    return schema.model_validate_json(json.dumps(fields)).model_dump(mode="json")
 
 
 class Column(Schema):
@@ -28,7 +80,7 @@ class Table(Schema):
 
 
 class WorkbookRequest(Schema):
-    """The tables to write."""
+    """What to write: the workbook of some answers, tables of your own, or both."""
 
     model_config = example(
         {
@@ -44,13 +96,36 @@ class WorkbookRequest(Schema):
         }
     )
 
-    tables: Annotated[list[Table], list_length(100)]
+    answers: Annotated[list[Answered], list_length(2000)] | None = None
+    """They get a summary with a chart, sheets by day and by interval, and any shifts."""
+    tables: Annotated[list[Table], list_length(100)] | None = None
     """A sheet is made for each."""
 
-    def sheets(self) -> dict[str, Sheet]:
+    def workbook(self) -> bytes:
+        require(self.answers or self.tables, "answers", "give answers or tables")
+        reports = []
+        for index, each in enumerate(self.answers or ()):
+            with within(f"answers.{index}"):
+                reports.append(each.report())
+        tables = {
+            name: [
+                report.Column(
+                    heading, cells, "percent" if _PERCENTAGE_HEADING.search(heading) else "general"
+                )
+                for heading, cells in sheet.items()
+            ]
+            for name, sheet in self.sheets().items()
+        }
+        return write_workbook(reports, tables)
+
+    def first_sheet(self) -> Sheet:
+        require(self.tables, "tables", "are needed for CSV: ask a route itself for its answer's")
+        return next(iter(self.sheets().values()))
+
+    def sheets(self) -> dict[str, dict[str, Any]]:
         """Return the tables by name, having checked that each is rectangular."""
-        sheets = dict[str, Sheet]()
-        for i, table in enumerate(self.tables):
+        sheets = dict[str, dict[str, Any]]()
+        for i, table in enumerate(self.tables or ()):
             require(table.name not in sheets, f"tables.{i}.name", "is given twice: give it once")
             sheet = sheets[table.name] = {}
             for j, column in enumerate(table.columns):

@@ -16,7 +16,7 @@ from schemas.faults import parse
 from schemas.files import FileQuery
 from schemas.jobs import JobRequest, JobSubmission
 from schemas.question import Question, digest
-from schemas.sheets import as_csv, as_workbook
+from schemas.sheets import as_csv
 from schemas.simulations import SimulationRequest
 from schemas.workbook import WorkbookRequest
 from workers.answer_cache import MIN_SECONDS_TO_CACHE, AnswerCache
@@ -76,8 +76,8 @@ def read_file(query: FileQuery, path: str) -> bytes:
 
 
 def write_workbook(body: bytes, as_text: bool) -> bytes:
-    sheets = parse(WorkbookRequest, body).sheets()
-    return as_csv(next(iter(sheets.values()))).encode() if as_text else as_workbook(sheets)
+    request: WorkbookRequest = parse(WorkbookRequest, body)
+    return as_csv(request.first_sheet()).encode() if as_text else request.workbook()
 
 
 def identify(is_simulation: bool, body: bytes) -> tuple[str, bytes]:

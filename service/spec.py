@@ -5,8 +5,8 @@ from typing import Any
 from fastapi import FastAPI
 from fastapi.openapi.utils import get_openapi
 
-from schemas.catalogue import example_of
 from schemas.delay import DelayProbabilityRequest
+from schemas.question import example_of
 from service.problems import MEDIA_TYPE
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from busyhour.delay.ranges import range_caveats
 from busyhour.errors import Caveat, Remedy
 from busyhour.model import measures as m
+from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats
 
@@ -22,6 +23,7 @@ _FEW_SERVERS = 5  # With fewer, one long call keeps the pool busy through any us
 _FEW_LINES = 12
 _FEW_BLOCKED = 1e-3
 _LARGE_JUMP = 1.4  # Pooling handle times that jump by this ratio costs a few points of accuracy.
+_MANY_AFTER_JUMPS = 0.1  # With fewer of the calls just after such jumps, the whole is hardly moved.
 _DEEP_OVERLOAD = 0.4  # Where this share abandon, the shape of patience makes waits inaccurate.
 _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 
@@ -82,7 +84,7 @@ def endless_redials(when: str) -> Caveat:
 def transient_caveats(scenario: Scenario, tallies: Floats, *, converged: bool) -> list[Caveat]:
     """Return the warnings about the accuracy of the transient solver, given its tallies."""
     caveats = [] if scenario.is_markovian else range_caveats(scenario, scenario.peak_load)
-    if np.abs(np.diff(np.log(scenario.handle_times))).max(initial=0) > math.log(_LARGE_JUMP):
+    if _share_after_jumps(scenario) > _MANY_AFTER_JUMPS:
         caveats.append(mixed_handle_times())
     caveats += _blocking_caveats(scenario, tallies.sum(axis=0))
     is_memoryless = scenario.patience is None or scenario.patience.is_exponential
@@ -98,6 +100,15 @@ def transient_caveats(scenario: Scenario, tallies: Floats, *, converged: bool) -
     return caveats
 
 
+def _share_after_jumps(scenario: Scenario) -> float:
+    """Return the share of the calls that meet many calls of a very different handle time."""
+    profile = scenario.arrivals.profile
+    if not isinstance(profile, Intervals) or not profile.rates.any():
+        return 0.0
+    is_jump = np.abs(np.diff(np.log(scenario.handle_times))) > math.log(_LARGE_JUMP)
+    return float(is_jump @ np.minimum(profile.rates[1:], profile.rates[:-1]) / profile.rates.sum())
+
+
 def _blocking_caveats(scenario: Scenario, total: Floats) -> list[Caveat]:
     is_exact = scenario.arrivals.has_poisson_batches and scenario.has_independent_service
     is_noticeable = total[m.BLOCKED] > _FEW_BLOCKED * total[m.OFFERED]
@@ -108,7 +119,10 @@ def _blocking_caveats(scenario: Scenario, total: Floats) -> list[Caveat]:
 
 
 def mixed_handle_times() -> Caveat:
-    reason = "Calls with different handle times are pooled, which is rough after a large change."
+    reason = (
+        "Where handle times change sharply between intervals, the service level may be a few "
+        "points off. Smooth any that are only chance, or check the answer by simulation."
+    )
     return Caveat("mixed_handle_times", reason)
 
 

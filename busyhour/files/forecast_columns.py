@@ -340,4 +340,5 @@ FORECAST_SCHEMA = FileSchema(
             Remedy("set", "column", "volume=*"),
         ),
     },
+    own_sheet="By interval",
 )

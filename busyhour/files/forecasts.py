@@ -50,8 +50,8 @@ class Forecast:
         The start of each interval, on the file's own clock.
     servers : list of float or None
         The agents in each interval, if the file gives them.
-    forecast_cv, forecast_correlation : optional
-        The forecast's own error, as in `Arrivals`, if it was made from a history.
+    forecast_cv, forecast_correlation, warnings : optional
+        The forecast's own error, as in `Arrivals`, and its warnings, if it was made from a history.
     """
 
     queue: str | None
@@ -60,6 +60,7 @@ class Forecast:
     servers: list[float] | None = None
     forecast_cv: float | None = None
     forecast_correlation: ForecastCorrelation | None = None
+    warnings: tuple[Caveat, ...] = ()
 
 
 @dataclass(frozen=True)

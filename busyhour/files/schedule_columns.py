@@ -114,4 +114,5 @@ SCHEDULE_SCHEMA = FileSchema(
     infer=_infer_schedule,
     max_rows=MAX_SHIFTS,
     hints={},
+    own_sheet="Shifts",
 )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from busyhour.errors import require
 from busyhour.files.calls import CallLog
 from busyhour.files.reports import IntervalMetrics
 from busyhour.model.distribution import Distribution
@@ -108,3 +109,15 @@ def patience_in_report(figures: IntervalMetrics, chosen: Booleans) -> PatienceEs
     if abandoned < MIN_ABANDONED or total < abandoned:
         return PatienceEstimate(_DEFAULT_PATIENCE, math.nan, False)
     return PatienceEstimate(total / abandoned, total / abandoned**1.5, True)
+
+
+def patience_from_figures(abandon_rate: float, speed_of_answer: float) -> float:
+    """Return the mean patience that a centre's abandon rate and ASA imply.
+
+    With exponential patience it is the mean wait over the share who hang up (Brown et al.
+    2005). Those who hang up are taken to have waited as long as the others, as in a report that
+    does not say.
+    """
+    require(0 < abandon_rate < 1, "abandon_probability", "must be above 0 and below 1: 5% is 0.05")
+    require(speed_of_answer > 0, "average_speed_of_answer", "must be above 0")
+    return speed_of_answer / abandon_rate

@@ -8,6 +8,9 @@ from busyhour.errors import require
 # These limits keep the integer program small enough to solve, and exceed any real need.
 MAX_TYPES = 100
 MAX_BREAKS = 8
+DAYS_IN_A_WEEK = 7
+FIVE_MINUTES = 300
+"""Shifts and breaks are in multiples of this many seconds, or else of the interval."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +37,37 @@ class Break:
 
 
 @dataclass(frozen=True)
+class Tour:
+    """The weekly pattern that each person on a shift type works. It repeats every seven days.
+
+    Parameters
+    ----------
+    days : int
+        Each person works this many shifts in every seven days, on different days.
+    consecutive : bool
+        If this is true, those days are in a row. They may run from one week into the next.
+    start_varies_by : float
+        A person's starts are no further apart than this, in the time of day.
+
+    Examples
+    --------
+    >>> import busyhour as bh
+    >>> bh.Tour(5, consecutive=True)
+    Tour(days=5, consecutive=True, start_varies_by=0.0)
+    """
+
+    days: int
+    consecutive: bool = False
+    start_varies_by: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.days in range(1, DAYS_IN_A_WEEK + 1), "days", "must be from 1 to 7")
+        require(self.start_varies_by >= 0, "start_varies_by", "must be 0 or more")
+
+
+@dataclass(frozen=True)
 class ShiftType:
-    """A kind of shift. Its times count from the profile's start, in multiples of its interval.
+    """A kind of shift. Its times count from the profile's start, in multiples of five minutes.
 
     Parameters
     ----------
@@ -50,9 +82,11 @@ class ShiftType:
     cost : float, optional
         This is the cost of one shift. It defaults to the length.
     max_count : int, optional
-        At most this many people work this type, on each day if it repeats.
+        At most this many people work this type: in all if it has a tour, and else on each day.
     breaks : sequence of Break
         Every shift includes these breaks.
+    tour : Tour, optional
+        People work this type in weekly patterns. A day is `repeat_every`, by default 86400.
 
     Examples
     --------
@@ -70,11 +104,17 @@ class ShiftType:
     cost: float | None = None
     max_count: int | None = None
     breaks: Sequence[Break] = ()
+    tour: Tour | None = None
 
     def __post_init__(self) -> None:
         require(self.cost is None or self.cost > 0, "cost", "must be above 0")
         require((self.max_count or 0) >= 0, "max_count", "must be 0 or more")
         require(len(self.breaks) <= MAX_BREAKS, "breaks", f"may be {MAX_BREAKS} at most")
+
+    @property
+    def breaks_in_order(self) -> list[Break]:
+        """Return the breaks in the order of their windows, in which they are taken."""
+        return sorted(self.breaks, key=lambda each: each.earliest + each.latest)
 
     @property
     def price(self) -> float:

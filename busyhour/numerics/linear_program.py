@@ -52,6 +52,7 @@ class HighsSolver:
 
     def __init__(self, program: LinearProgram) -> None:
         self.program = program
+        self.lower = program.lower.copy()
         self._highs = highspy.Highs()
         model: Any = highspy.HighsLp()
         model.num_row_, model.num_col_ = program.matrix.shape
@@ -68,10 +69,13 @@ class HighsSolver:
         self._highs.passModel(model)
 
     def set_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
+        self.lower[columns] = lower
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def solve_relaxation(self) -> Floats | None:
         """Return the optimum of the LP relaxation, or None if it has none."""
+        if not len(self.lower):
+            return self.lower
         self._run()
         is_solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         return floats(self._highs.getSolution().col_value) if is_solved else None

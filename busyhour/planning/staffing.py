@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -75,7 +75,6 @@ class _Requirements(NamedTuple):
 
 class _MethodResult(NamedTuple):
     plan: Plan
-    erlang_c: Floats | Integers
     method: str
     caveats: list[Caveat]
 
@@ -130,6 +129,9 @@ def staffing(
     [29, 48, 66]
     """
     require_choice(method, StaffingMethod)
+    # A planner's own calculator knows nothing of availability.
+    classic = effective_scenario(method, replace(scenario, availability=1.0))[0].as_erlang_c_model()
+    is_classic = method == "erlang_c" and scenario.is_basic_queue and scenario.availability == 1
     scenario, unused = effective_scenario(method, scenario)
     level = level or ServiceLevel()
     modelled = as_modelled_by(method, scenario)
@@ -145,12 +147,22 @@ def staffing(
             require(open is None, "open", "is for a profile of intervals: leave it out")
             times = floats(0)
             length = None
-            plan, erlang_c, used, caveats = _steady_staffing(scenario, requirements)
+            plan, used, caveats = _steady_staffing(scenario, requirements)
+            erlang_c: Floats | Integers = steady_plan(
+                classic, level, targets, min_agents, "erlang_c"
+            )[0].agents
         else:
             times = scenario.arrivals.intervals.edges[:-1]
             length = scenario.arrivals.intervals.length
             hours = planned_hours(scenario, targets, level, open, min_agents, method)
-            plan, erlang_c, used, caveats = _interval_staffing(hours, requirements, progress)
+            plan, used, caveats = _interval_staffing(hours, requirements, progress)
+            erlang_c = plan.agents
+            if not is_classic or targets.window > 1:
+                served = replace(
+                    classic.arrivals.intervals, volumes=hours.scenario.arrivals.intervals.volumes
+                )
+                fewest = SippEvaluator(classic.with_profile(served), level, targets).fewest_agents()
+                erlang_c = np.maximum(fewest, min_agents * hours.is_open)
     if not modelled.has_abandonment and targets.max_abandon_probability is not None:
         caveats += ignored(used, ["max_abandon_probability, since nobody hangs up"])
     if not scenario.blocks and targets.max_blocking_probability is not None:
@@ -203,9 +215,7 @@ def _steady_staffing(scenario: Scenario, requirements: _Requirements) -> _Method
     plan, caveats = steady_plan(scenario, level, targets, min_agents, steady, quality)
     if steady != "auto":
         caveats += ignored(method, ["forecast error"] * (scenario.arrivals.forecast_cv > 0))
-    classic = scenario.as_erlang_c_model()
-    erlang_c = steady_plan(classic, level, targets, min_agents, "erlang_c")[0].agents
-    return _MethodResult(plan, erlang_c, "birth_death" if method == "auto" else method, caveats)
+    return _MethodResult(plan, "birth_death" if method == "auto" else method, caveats)
 
 
 def _interval_staffing(
@@ -224,14 +234,8 @@ def _interval_staffing(
     else:
         plan, caveats = _transient_staffing(hours, requirements, lower_bounds, progress)
         used = "birth_death" if method == "auto" else method
-    erlang_c: Floats | Integers = plan.agents
-    if method != "erlang_c" or targets.window > 1 or not scenario.is_basic_queue:
-        erlang_c = np.maximum(
-            SippEvaluator(scenario.as_erlang_c_model(), level, targets).fewest_agents(),
-            min_agents * hours.is_open,
-        )
     caveats += profile_caveats(scenario, plan.agents.max(), plan.tallies)
-    return _MethodResult(plan, erlang_c, used, hours.caveats + caveats)
+    return _MethodResult(plan, used, hours.caveats + caveats)
 
 
 def _transient_staffing(

@@ -50,9 +50,15 @@ def backtest(
     holiday: flag.Holidays = None,
     handle_time: Annotated[
         float | None,
-        flag.option(_PANEL, "For a history of intervals: as in `staff`.", "--handle-time", "--aht"),
+        flag.option(
+            _PANEL,
+            "For a history of intervals: as in `staff`.",
+            "--handle-time",
+            "--aht",
+            **flag.DURATION,
+        ),
     ] = None,
-    patience: Annotated[float | None, flag.option(_PANEL, "Likewise.")] = None,
+    patience: Annotated[float | None, flag.option(_PANEL, "Likewise.", **flag.DURATION)] = None,
     scenario: Annotated[
         Path | None, flag.option(_PANEL, "Likewise.", exists=True, dir_okay=False)
     ] = None,

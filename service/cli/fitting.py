@@ -16,7 +16,7 @@ from schemas.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.answers import validated
-from service.cli.output import write
+from service.cli.output import workbook_of, write
 from service.cli.scenario_flags import PoolFlags
 from service.cli.subprocess_reader import read_in_subprocess
 
@@ -71,7 +71,7 @@ def calibrate(
     days: flag.DayFlags,
     reading: flag.ReadingFlags,
 ) -> None:
-    """Fit a scenario to what an interval report says was achieved, and print it as JSON."""
+    """Fit a scenario to what an interval report says was achieved, as JSON or a workbook."""
     saved = inputs.saved_scenario(scenario)
     with within("scenario"):
         known = validated(Scenario, saved).scenario() if saved else None
@@ -97,7 +97,12 @@ def calibrate(
         answer["scenario"] = _with_shapes_of(pool.applied_to(saved), answer["scenario"])
     printing.warn(answer["warnings"])
     print(printing.calibration_table(found.diagnostics), file=sys.stdout if output else sys.stderr)
-    write(json.dumps(answer, indent=2) + "\n", output)
+    if output and output.suffix.lower() == ".xlsx":
+        write(
+            workbook_of([{"kind": "calibrate", "answer": answer | {"scenario_hash": ""}}]), output
+        )
+    else:
+        write(json.dumps(answer, indent=2) + "\n", output)
 
 
 def _with_shapes_of(saved: Json, calibrated: Json) -> Json:

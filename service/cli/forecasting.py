@@ -39,11 +39,10 @@ def forecast(
     printing.warn(file_warnings(read))
     plans = []
     for history in read.forecasts:
-        answer = {"queue": history.queue} | horizon.answer(history)
+        request, answer = horizon.answer(history)
+        answer = {"queue": history.queue} | answer
         sheet = sheet_with_queue(answer, forecast_sheet(answer))
-        plans.append(
-            RenderedPlan(answer, forecast_tables.forecast_table(answer), {"Forecast": sheet})
-        )
+        plans.append(RenderedPlan(answer, forecast_tables.forecast_table(answer), sheet, request))
     output_flags.write(read, plans)
 
 
@@ -102,7 +101,7 @@ def reforecast(
     answer = {"queue": day.queue} | solve_request(request, day.queue)
     table = forecast_tables.intraday_table(answer, body["targets"]["service_level"])
     sheet = sheet_with_queue(answer, request.sheet(answer))
-    output_flags.write(read, [RenderedPlan(answer, table, {"Intraday": sheet})])
+    output_flags.write(read, [RenderedPlan(answer, table, sheet, request)])
 
 
 def _calls_so_far(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from busyhour import ForecastCorrelation, Intervals
-from busyhour.errors import InputError
+from busyhour.errors import Caveat, InputError
 from busyhour.files.forecasts import Forecast
 from schemas.files import profile_json
 from schemas.forecasting import VolumeForecastRequest
@@ -36,8 +36,8 @@ class HorizonFlags:
     ] = None
     holiday: flag.Holidays = None
 
-    def answer(self, history: Forecast) -> Json:
-        """Return the answer of /volume-forecast for one queue's history."""
+    def answer(self, history: Forecast) -> tuple[VolumeForecastRequest, Json]:
+        """Return the request and the answer of /volume-forecast, for one queue's history."""
         body = {
             "history": profile_json(history.profile),
             "labels": history.labels if "T" in history.labels[0][4:] else None,
@@ -46,7 +46,8 @@ class HorizonFlags:
             "holidays": [each.date().isoformat() for each in self.holiday or ()],
         }
         try:
-            return solve_request(validated(VolumeForecastRequest, body), history.queue)
+            request = validated(VolumeForecastRequest, body)
+            return request, solve_request(request, history.queue)
         except InputError as error:
             name, _, inner = error.field.partition(".")
             reason = f"its {inner} {error.reason}" if name == "history" and inner else error.reason
@@ -54,7 +55,7 @@ class HorizonFlags:
 
     def forecast(self, history: Forecast) -> Forecast:
         """Return the forecast for one queue, with its error."""
-        answer = self.answer(history)
+        _, answer = self.answer(history)
         arrivals = answer["arrivals"]
         profile = {name: value for name, value in arrivals["profile"].items() if name != "type"}
         correlation = ForecastCorrelation(**arrivals["forecast_correlation"])
@@ -65,4 +66,5 @@ class HorizonFlags:
             None,
             arrivals["forecast_cv"],
             correlation,
+            tuple(Caveat(each["code"], each["reason"]) for each in answer["warnings"]),
         )

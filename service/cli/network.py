@@ -1,15 +1,16 @@
-"""What `staff` and `predict` do with a sheet of stations."""
+"""What `staff`, `shifts` and `predict` do with a sheet of stations."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 
 from busyhour.errors import InputError, require
-from busyhour.files.demand import aligned, are_steady_rates, mean_handle_time
+from busyhour.files.demand import mean_handle_time
 from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.stations import StationRow, entry_points, read_stations
-from busyhour.files.tables.settings_sheets import seconds_into_day
 from schemas.network import NetworkDelayRequest, NetworkStaffingRequest, network_sheet
-from schemas.question import Json
+from schemas.question import Json, Sheet
+from schemas.team_shifts import NetworkShiftsRequest
 from service.cli import inputs, printing
 from service.cli.answers import solve_request, validated
 from service.cli.output import RenderedPlan
@@ -20,15 +21,19 @@ from service.cli.scenario_flags import (
     StaffingFlags,
     TargetFlags,
 )
+from service.cli.teams import TeamsCommand
 
-_STATION_FIELDS = ("arrivals", "service", "patience", "balking")
+_STATION_FIELDS = ("arrivals", "service", "patience", "observed", "balking")
 
 
-class NetworkCommand:
+class NetworkCommand(TeamsCommand):
     """The stations of a sheet, and the forecast's queues that enter them.
 
     The flags give what a station's row leaves blank.
     """
+
+    staffing = NetworkStaffingRequest
+    shifts = NetworkShiftsRequest
 
     def __init__(
         self,
@@ -41,24 +46,14 @@ class NetworkCommand:
     ) -> None:
         for name, value in vars(pool).items():
             require(value is None, name, "cannot be given with --stations: leave it out")
-        for name in callers.initial_calls:
-            message = "cannot say which queue it is in: leave it out"
-            require(len(read.forecasts) == 1, name, message)
-        forecasts = read.forecasts if len(read.forecasts) == 1 else aligned(read.forecasts)
-        self.first = forecasts[0]
-        clocks = [seconds_into_day(label[-8:]) for label in self.first.labels]
+        super().__init__(read, callers, level)
         self.rows, caveats = inputs.read_settings_sheet(
-            file, "stations", lambda data: read_stations(data, clocks)
+            file, "stations", lambda data: read_stations(data, self.clocks)
         )
         printing.warn(list(map(asdict, caveats)))
-        entries = entry_points([each.queue for each in forecasts], self.rows)
-        self.entering = dict(zip(entries, forecasts, strict=True))
-        self.is_rate = are_steady_rates(forecasts) and not callers.initial_calls
-        self.body: Json = {
-            "service_level_rule": level.service_level_rule,
-            "short_abandon": level.short_abandon,
-            "infer_open": True,
-        }
+        entries = entry_points([each.queue for each in self.forecasts], self.rows)
+        self.entering = dict(zip(entries, self.forecasts, strict=True))
+        self.body["infer_open"] = True
         self.stations = [
             self._station(index, fitted, callers, level) for index in range(len(self.rows))
         ]
@@ -75,13 +70,17 @@ class NetworkCommand:
             "patience": row.patience,
         }
         callers = replace(callers, **{name: each for name, each in own.items() if each is not None})
+        if row.patience is not None:
+            callers = replace(callers, observed_abandonment=None, observed_asa=None)
         has_own_time = forecast and (fitted or mean_handle_time(forecast.profile))
         message = f"gives no handle time for {row.name!r}: add a column Handle time"
         require(callers.handle_time is not None or has_own_time, "stations", message)
         body = callers.body(fitted, forecast or self.first, as_rate=self.is_rate)
         self.body["forecast_cv"] = body["arrivals"].pop("forecast_cv", 0.0)
         self.body["availability"] = body.get("availability", 1.0)
-        unused = ["arrivals"] * (not forecast) + ["patience", "balking"] * (not row.has_queue)
+        unused = ["arrivals"] * (not forecast) + ["patience", "observed", "balking"] * (
+            not row.has_queue
+        )
         threshold = level.answer_within if row.answer_within is None else row.answer_within
         return {
             name: body[name] for name in _STATION_FIELDS if name in body and name not in unused
@@ -91,8 +90,7 @@ class NetworkCommand:
             "routes": [{"to": to, "probability": share} for to, share in row.routes.items()],
         }
 
-    def staff(self, targets: TargetFlags, planning: StaffingFlags) -> RenderedPlan:
-        """Return the fewest agents that meet the targets at each station that has a queue."""
+    def staffing_body(self, targets: TargetFlags, planning: StaffingFlags) -> Json:
         for name, is_given in (
             ("method", planning.method != "auto"),
             ("min_agents", planning.min_agents),
@@ -104,13 +102,7 @@ class NetworkCommand:
             stations.append(
                 station | {"targets": own.body(is_rate=self.is_rate) if row.has_queue else None}
             )
-        body = self.body | {
-            "stations": stations,
-            "shrinkage": planning.shrinkage,
-            "hours_per_week": planning.hours_per_week,
-            "daily_risk": planning.daily_risk,
-        }
-        return self._plan(solve_request(validated(NetworkStaffingRequest, body)))
+        return self.body | {"stations": stations}
 
     def predict(self) -> RenderedPlan:
         """Return what the stations' agents will deliver."""
@@ -124,13 +116,13 @@ class NetworkCommand:
         on_duty = network.roster.T * (request.open_intervals(network) or [True])
         for station, row, agents in zip(answer["stations"], self.rows, on_duty, strict=True):
             station["agents"] = agents.tolist() if row.has_queue else None
-        return self._plan(answer)
+        return self.rendered(request, answer)
 
-    def _plan(self, answer: Json) -> RenderedPlan:
-        labels = self.first.labels
-        plan = {"labels": labels} | answer
-        table = printing.network_table(plan, self.first.profile.length)
-        return RenderedPlan(plan, table, {"Plan": network_sheet(answer, labels)})
+    def table(self, plan: Json) -> str:
+        return printing.network_table(plan, self.first.profile.length)
+
+    def sheet(self, answer: Json, labels: Sequence[str]) -> Sheet:
+        return network_sheet(answer, labels)
 
 
 def _servers(row: StationRow, forecast: Forecast | None) -> list[float] | None:

@@ -2,11 +2,12 @@
 
 import datetime as dt
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 from busyhour.files.tables.dates import parse_weekdays
 from busyhour.files.tables.layout import DateOrder, DecimalMark, DurationUnit, Layout, parse_layout
@@ -19,6 +20,19 @@ def option(panel: str, text: str, *names: str, **settings: Any) -> Any:
     """Return a Typer option that --help lists in this panel."""
     return Option(*names, help=text, rich_help_panel=panel, **settings)
 
+
+def _seconds(text: str) -> float:
+    """Return a duration that is given as seconds, m:ss or h:mm:ss."""
+    if re.fullmatch(r"\d+(:[0-5]\d){1,2}(\.\d+)?", text):
+        return sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1]))
+    try:
+        return float(text)
+    except ValueError:
+        raise BadParameter("must be seconds, or minutes and seconds such as 4:18") from None
+
+
+DURATION: dict[str, Any] = {"parser": _seconds, "metavar": "SECONDS"}
+"""These are the settings of a flag that takes a duration."""
 
 File = Annotated[
     Path, Argument(help="CSV, TSV, JSON or Excel.", exists=True, dir_okay=False, metavar="FILE")

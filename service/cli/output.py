@@ -1,25 +1,30 @@
 """Where a command's plans go, and in what form."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
-from busyhour.errors import InputError, require
+from busyhour.errors import Caveat, InputError, require
 from busyhour.files.forecasts import Forecasts
-from schemas.question import Json, Sheet
-from schemas.sheets import as_csv, as_workbook, concatenate_sheets
+from schemas.question import Json, Question, Sheet
+from schemas.sheets import as_csv, concatenate_sheets
 from service.cli import options as flag
+from service.cli.answers import validated
 
 _STYLE_OF_SUFFIX = {".json": "json", ".xlsx": "xlsx"}
 
 
 class RenderedPlan(NamedTuple):
-    """One answer in each form that can be written. CSV has only the first of the `sheets`."""
+    """One answer in each form that can be written, with the request that its workbook needs."""
 
     json: Json
     table: str
-    sheets: dict[str, Sheet]
+    sheet: Sheet
+    request: Question
+    notes: Sequence[Caveat] = ()
+    """These are the warnings of the forecast that was planned for."""
 
 
 @dataclass(frozen=True)
@@ -35,24 +40,43 @@ class OutputFlags:
     def __post_init__(self) -> None:
         require(self.output or self.style != "xlsx", "format", "xlsx needs a file: add --output")
 
-    def write(self, read: Forecasts, plans: list[RenderedPlan]) -> None:
-        """Write the plans for a file's queues, in the format that the flags choose."""
+    @property
+    def chosen_style(self) -> str:
         by_name = (
             _STYLE_OF_SUFFIX.get(self.output.suffix.lower(), "csv") if self.output else "table"
         )
-        style = self.style or by_name
-        sheets = {
-            name: concatenate_sheets([plan.sheets[name] for plan in plans])
-            for name in plans[0].sheets
-        }
+        return self.style or by_name
+
+    def write(self, read: Forecasts, plans: list[RenderedPlan]) -> None:
+        """Write the plans for a file's queues, in the format that the flags choose."""
+        style = self.chosen_style
         if style == "table":
             write("\n".join(plan.table for plan in plans), self.output)
         elif style == "json":
             whole = {"plans": [plan.json for plan in plans], "warnings": file_warnings(read)}
             write(json.dumps(whole | {"reading": asdict(read.reading)}) + "\n", self.output)
+        elif style == "csv":
+            write(as_csv(concatenate_sheets([plan.sheet for plan in plans])), self.output)
         else:
-            first = next(iter(sheets.values()))
-            write(as_csv(first) if style == "csv" else as_workbook(sheets), self.output)
+            write(workbook_of([_answered(plan) for plan in plans]), self.output)
+
+
+def _answered(plan: RenderedPlan) -> Json:
+    return {
+        "kind": plan.request.kind,
+        "request": plan.request.model_dump(mode="json"),
+        "answer": plan.json,
+        "queue": plan.json.get("queue"),
+        "labels": plan.json.get("labels"),
+        "notes": [each.reason for each in plan.notes],
+    }
+
+
+def workbook_of(answers: list[Json]) -> bytes:
+    """Return what /workbook writes for these answers."""
+    from schemas.workbook import WorkbookRequest  # It imports every route, which takes time.
+
+    return validated(WorkbookRequest, {"answers": answers}).workbook()
 
 
 def file_warnings(read: Forecasts) -> list[Json]:

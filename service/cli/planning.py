@@ -11,7 +11,7 @@ from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.options import listed, quoted
 from busyhour.model.profiles import Intervals
 from schemas.delay import DelayProfileRequest
-from schemas.question import Json
+from schemas.question import Json, Question
 from schemas.risk import ServiceLevelRiskRequest
 from schemas.staffing import StaffingRequest
 from service.cli import inputs, printing
@@ -85,8 +85,8 @@ def staff(
         )
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
-    planning = planning.for_plan(read, targets)
-    if command := _several_queues(groups, stations, read, fitted, callers, pool, level):
+    planning = planning.for_plan(read, targets, output_flags.chosen_style)
+    if command := several_queues(groups, stations, read, fitted, callers, pool, level):
         return output_flags.write(read, [command.staff(targets, planning)])
     is_rate = bool(calls) and not callers.initial_calls
     plans = []
@@ -94,8 +94,8 @@ def staff(
         body = pool.applied_to(callers.body(fitted, forecast, as_rate=is_rate))
         body |= vars(level) | vars(planning)
         body["targets"] = targets.body(is_rate=is_rate)
-        plan = solve_for_forecast(validated(StaffingRequest, body), forecast)
-        plans.append(_rendered(plan, forecast, body))
+        request = validated(StaffingRequest, body)
+        plans.append(_rendered(solve_for_forecast(request, forecast), forecast, request, body))
     return output_flags.write(read, plans)
 
 
@@ -141,7 +141,7 @@ def predict(
         read = inputs.with_schedule(read, schedule, schedule_column or [], reading)
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
-    if command := _several_queues(groups, stations, read, fitted, callers, pool, level):
+    if command := several_queues(groups, stations, read, fitted, callers, pool, level):
         for_one_pool = {
             "shrinkage": shrinkage,
             "hours_per_week": hours_per_week,
@@ -160,18 +160,19 @@ def predict(
         body = pool.applied_to(callers.body(fitted, forecast)) | vars(level)
         body |= {"servers": forecast.servers, "infer_open": True}
         body |= {"shrinkage": shrinkage, "hours_per_week": hours_per_week}
-        plan = solve_for_forecast(validated(DelayProfileRequest, body), forecast)
+        roster = validated(DelayProfileRequest, body)
+        plan = solve_for_forecast(roster, forecast)
         if service_level is not None:
             daily = {"service_level": service_level, "window_length": DAY}
             request = validated(
                 ServiceLevelRiskRequest, body | {"targets": daily, "hours_per_week": None}
             )
             plan["days_on_target"] = solve_request(request, forecast.queue)["overall_probability"]
-        plans.append(_rendered(plan, forecast, body))
+        plans.append(_rendered(plan, forecast, roster, body))
     return output_flags.write(read, plans)
 
 
-def _several_queues(
+def several_queues(
     groups: Path | None,
     stations: Path | None,
     *given: *tuple[Forecasts, Json | None, CallerFlags, PoolFlags, ServiceLevelFlags],
@@ -183,6 +184,6 @@ def _several_queues(
     return NetworkCommand(stations, *given) if stations else None
 
 
-def _rendered(plan: Json, forecast: Forecast, body: Json) -> RenderedPlan:
+def _rendered(plan: Json, forecast: Forecast, request: Question, body: Json) -> RenderedPlan:
     table = printing.plan_table(plan, forecast.profile.length)
-    return RenderedPlan(plan, table, {"Plan": interval_sheet(plan, body)})
+    return RenderedPlan(plan, table, interval_sheet(plan, body), request, forecast.warnings)

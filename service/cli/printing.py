@@ -4,16 +4,19 @@ import math
 import re
 import sys
 import time
+from collections import Counter
 from collections.abc import Sequence
 
 from busyhour import ServiceLevel, Targets
 from busyhour.files.tables.reading import Reading
 from busyhour.fitting.backtest import Backtest
 from busyhour.fitting.calibrate import CalibrationDiagnostics
+from busyhour.workbook.clock import Clock
 from schemas.question import Json, Sheet
 from service.cli.messages import warning_text
 
 _SECONDS_BETWEEN_REPORTS = 2
+_ONLY_IN_FILES = ("_end", "shrinkage")  # These columns let `predict` read the shifts back.
 
 
 def printable(text: str) -> str:
@@ -81,13 +84,13 @@ _PLAN_COLUMNS = {
     "volumes": ("Calls", ",.1f"),
     "agents": ("Agents", ","),
     "servers": ("Agents", ",g"),
-    "on_duty": ("On duty", ","),
+    "on_duty": ("On duty", ",.6g"),
     "required_agents": ("Required", ","),
     "scheduled_agents": ("Scheduled", ","),
     "erlang_c_agents": ("Erlang C", ","),
     "service_level": ("In time", ".1%"),
     "average_speed_of_answer": ("ASA (s)", ",.1f"),
-    "abandon_probability": ("Hang up", ".1%"),
+    "abandon_probability": ("Abandon", ".1%"),
     "occupancy": ("Occupancy", ".0%"),
     "blocking_probability": ("Busy signal", ".1%"),
 }
@@ -98,19 +101,41 @@ def clock(label: object) -> str:
     return re.sub(r"(?<=\d)T", " ", "" if label is None else str(label)).removesuffix(":00")
 
 
-def shifts_table(plan: Json, sheet: Sheet, length: float) -> str:
-    """Return the intervals and the shifts of a schedule, with its cost."""
+def roster_table(plan: Json, sheet: Sheet, times: Clock) -> str:
+    """Return a plan's weekly patterns, or else its shifts, and then their cost."""
+    teams = plan.get("teams", [plan])
     columns = {
         name.replace("_", " ").capitalize(): [
-            printable(str(cell)) if name in ("type", "count") else clock(cell) for cell in cells
+            printable(str(cell)) if name in ("team", "type", "count") else clock(cell)
+            for cell in cells
         ]
         for name, cells in sheet.items()
+        if not name.endswith(_ONLY_IN_FILES)
     }
-    people = sum(each["count"] for each in plan["shifts"])
-    cost = (
-        f"{people:,} shifts, costing {plan['cost']:,.6g} (the bound is {plan['lower_bound']:,.6g})."
-    )
-    return f"{plan_table(plan, length)}\n{table(columns)}\n\n{cost}\n"
+    count = sum(each["count"] for team in teams for each in team["shifts"])
+    size = f"{count:,} shifts"
+    if plan["headcount"]:
+        columns = _pattern_columns(teams, times)
+        size = f"{plan['headcount']:,} people work {size}"
+    bound = sum(team["lower_bound"] for team in teams)
+    return f"{table(columns)}\n\n{size}, costing {plan['cost']:,.6g} (the bound is {bound:,.6g}).\n"
+
+
+def _pattern_columns(teams: Sequence[Json], times: Clock) -> dict[str, list[str]]:
+    """Return the start on each day, for the people who have the same days and starts."""
+    people = Counter[tuple[str, tuple[float, ...]]]()
+    for team in teams:
+        for tour in team["tours"]:
+            name = ": ".join(filter(None, (team.get("name"), tour["type"])))
+            people[name, tuple(tour["starts"])] += tour["count"]
+    weeks = [
+        {times.day(at): f"{times.time_of_day(at):%H:%M}" for at in starts} for _, starts in people
+    ]
+    days = dict.fromkeys(map(times.day, sorted(at for _, starts in people for at in starts)))
+    return {
+        "Type": [printable(name) for name, _ in people],
+        "People": formatted(list(people.values()), ","),
+    } | {str(day): [week.get(day, "off") for week in weeks] for day in days}
 
 
 def skills_table(plan: Json, length: float) -> str:

@@ -26,9 +26,10 @@ class CallerFlags:
         float | None,
         flag.option(
             "Callers",
-            "The mean handle time in seconds, in place of the file's.",
+            "The mean handle time, in place of the file's: 258, or 4:18.",
             "--handle-time",
             "--aht",
+            **flag.DURATION,
         ),
     ] = None
     service_scv: Annotated[
@@ -37,7 +38,19 @@ class CallerFlags:
     ] = None
     patience: Annotated[
         float | None,
-        flag.option("Callers", "Mean seconds before a caller hangs up; for ever if left out."),
+        flag.option(
+            "Callers",
+            "How long callers would wait on average; for ever if left out. It is several times the "
+            "average time to abandon.",
+            **flag.DURATION,
+        ),
+    ] = None
+    observed_abandonment: Annotated[
+        float | None,
+        flag.option("Callers", "In place of --patience: the share who hung up of late, 0.05."),
+    ] = None
+    observed_asa: Annotated[
+        float | None, flag.option("Callers", "The ASA in that same period.", **flag.DURATION)
     ] = None
     balking: Annotated[
         float | None,
@@ -111,6 +124,13 @@ class CallerFlags:
         )
         if self.patience is not None:
             body["patience"] = {"type": "exponential", "mean": self.patience}
+        if self.observed_abandonment is not None or self.observed_asa is not None:
+            figures = {
+                "abandon_probability": self.observed_abandonment,
+                "average_speed_of_answer": self.observed_asa,
+            }
+            body["observed"] = _without_none(figures)
+            body["patience"] = None if self.patience is None else body["patience"]
         if self.balking is not None:
             body["balking"] = self.balking
         if self.availability is not None:
@@ -213,11 +233,12 @@ class StaffingFlags:
     hours_per_week: flag.HoursPerWeek = None
     daily_risk: flag.DailyRisk = False
 
-    def for_plan(self, read: Forecasts, targets: "TargetFlags") -> "StaffingFlags":
-        """Return the flags, with the risk of any plan from a history or with a confidence."""
-        is_forecast = read.forecasts[0].forecast_cv is not None
-        is_wanted = (is_forecast or targets.confidence) and targets.body()["service_level"]
-        return replace(self, daily_risk=True) if is_wanted else self
+    def for_plan(self, read: Forecasts, targets: "TargetFlags", style: str) -> "StaffingFlags":
+        """Return the flags, with the risk of a plan from a history, a confidence or a workbook."""
+        first = read.forecasts[0]
+        is_wanted = first.forecast_cv is not None or targets.confidence or style == "xlsx"
+        has_days = len(first.labels) > 1 and targets.body()["service_level"]
+        return replace(self, daily_risk=True) if is_wanted and has_days else self
 
 
 @dataclass(frozen=True)

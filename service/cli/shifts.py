@@ -4,18 +4,20 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
+from busyhour.files.demand import total_of
 from busyhour.files.forecasts import Forecast
 from busyhour.files.shift_types import read_shift_types, usual_shift_types
-from busyhour.files.tables.dates import label, parse_labels
 from busyhour.files.tables.settings_sheets import seconds_into_day
 from busyhour.model.shift_types import ShiftType
+from busyhour.workbook.clock import Clock
 from schemas.question import Json
 from schemas.shifts import ShiftsRequest
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.answers import interval_sheet, sheet_with_queue, solve_for_forecast, validated
+from service.cli.answers import sheet_with_queue, solve_for_forecast, validated
 from service.cli.history import HorizonFlags
 from service.cli.output import OutputFlags, RenderedPlan, file_warnings
+from service.cli.planning import several_queues
 from service.cli.scenario_flags import (
     CallerFlags,
     PoolFlags,
@@ -23,8 +25,6 @@ from service.cli.scenario_flags import (
     StaffingFlags,
     TargetFlags,
 )
-
-_ONLY_IN_FILES = ("_end", "shrinkage")  # These columns let `predict` read the shifts back.
 
 
 def shifts(
@@ -45,6 +45,8 @@ def shifts(
         ),
     ] = False,
     history: flag.History = False,
+    groups: flag.Groups = None,
+    stations: flag.Stations = None,
     *,
     horizon: HorizonFlags,
     planning: StaffingFlags,
@@ -56,22 +58,33 @@ def shifts(
     reading: flag.ReadingFlags,
     output_flags: OutputFlags,
 ) -> None:
-    """The cheapest shifts, with their breaks, that meet the targets on a forecast."""
+    """The cheapest shifts or weekly patterns, with their breaks, that meet the targets."""
     fitted = inputs.saved_scenario(callers.scenario)
     read, fitted = inputs.read_calls_to_plan(
-        file, reading, fitted, source, horizon, is_history=history
+        file,
+        reading,
+        fitted,
+        source,
+        horizon,
+        is_history=history,
+        is_shared=bool(groups or stations),
     )
-    planning = planning.for_plan(read, targets)
+    planning = planning.for_plan(read, targets, output_flags.chosen_style)
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
+
+    def shift_fields(forecast: Forecast) -> Json:
+        types = list(map(asdict, _types(shift_types, forecast)))
+        return {"shift_types": types, "shrinkage_includes_breaks": shrinkage_includes_breaks}
+
+    if command := several_queues(groups, stations, read, fitted, callers, pool, level):
+        fields = shift_fields(total_of(read.forecasts))
+        return output_flags.write(read, [command.make_shifts(targets, planning, fields)])
     plans = []
     for forecast in read.forecasts:
         body = pool.applied_to(callers.body(fitted, forecast)) | vars(level) | vars(planning)
-        body["targets"] = targets.body()
-        body["shrinkage_includes_breaks"] = shrinkage_includes_breaks
-        body["shift_types"] = list(map(asdict, _types(shift_types, forecast)))
-        plans.append(_plan(body, forecast))
-    output_flags.write(read, plans)
+        plans.append(_plan(body | shift_fields(forecast) | {"targets": targets.body()}, forecast))
+    return output_flags.write(read, plans)
 
 
 def _types(file: Path | None, forecast: Forecast) -> list[ShiftType]:
@@ -88,15 +101,8 @@ def _plan(body: Json, forecast: Forecast) -> RenderedPlan:
     """Solve a request for shifts, and render it in the forecast's own clock times."""
     request = validated(ShiftsRequest, body)
     plan = solve_for_forecast(request, forecast)
-    starts, calendar = parse_labels(forecast.labels)
     length = forecast.profile.length
-
-    def on_the_clock(time: float) -> str:
-        """Return a time on the file's own clock, which jumps when the clocks change."""
-        place = min(round(time / length), len(starts) - 1)
-        return label(starts[place] + time - place * length, calendar)
-
-    sheet = request.labelled(plan, lambda times: list(map(on_the_clock, times)))
-    sheets = {"Shifts": sheet_with_queue(plan, sheet), "Intervals": interval_sheet(plan, body)}
-    shown = {name: cells for name, cells in sheet.items() if not name.endswith(_ONLY_IN_FILES)}
-    return RenderedPlan(plan, printing.shifts_table(plan, shown, length), sheets)
+    clock = Clock(forecast.labels, length)
+    sheet = request.labelled(plan, lambda times: list(map(clock.label, times)))
+    table = f"{printing.plan_table(plan, length)}\n{printing.roster_table(plan, sheet, clock)}"
+    return RenderedPlan(plan, table, sheet_with_queue(plan, sheet), request, forecast.warnings)

@@ -1,16 +1,16 @@
-"""What `staff` and `predict` do with a sheet of groups."""
+"""What `staff`, `shifts` and `predict` do with a sheet of groups."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
 from busyhour.errors import InputError, require
-from busyhour.files.demand import aligned, are_steady_rates
 from busyhour.files.forecasts import Forecasts
 from busyhour.files.groups import read_groups
-from busyhour.files.tables.settings_sheets import seconds_into_day
 from busyhour.model.skills import Group
-from schemas.question import Json
+from schemas.question import Json, Sheet
 from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest, skills_sheet
+from schemas.team_shifts import MultiSkillShiftsRequest
 from service.cli import inputs, printing
 from service.cli.answers import solve_request, validated
 from service.cli.output import RenderedPlan
@@ -21,15 +21,19 @@ from service.cli.scenario_flags import (
     StaffingFlags,
     TargetFlags,
 )
+from service.cli.teams import TeamsCommand
 
 _CENTRE_WIDE_FIELDS = ("availability", "lines")
 
 
-class MultiSkillCommand:
+class MultiSkillCommand(TeamsCommand):
     """A forecast's queues and the groups that share them.
 
     Every queue has the same callers, threshold and targets, which the flags give.
     """
+
+    staffing = MultiSkillStaffingRequest
+    shifts = MultiSkillShiftsRequest
 
     def __init__(
         self,
@@ -42,20 +46,12 @@ class MultiSkillCommand:
     ) -> None:
         names = [each.queue or "" for each in read.forecasts]
         require(all(names), "groups", "needs a forecast with a column of queues")
-        for name in callers.initial_calls:
-            require(len(names) == 1, name, "cannot say which queue it is in: leave it out")
-        self.forecasts = aligned(read.forecasts)
-        clocks = [seconds_into_day(label[-8:]) for label in self.forecasts[0].labels]
+        super().__init__(read, callers, level)
         self.groups, caveats = inputs.read_settings_sheet(
-            file, "groups", lambda data: read_groups(data, names, clocks)
+            file, "groups", lambda data: read_groups(data, names, self.clocks)
         )
         printing.warn(list(map(asdict, caveats)))
-        self.body: Json = {
-            "service_level_rule": level.service_level_rule,
-            "short_abandon": level.short_abandon,
-            "queues": [],
-        }
-        self.is_rate = are_steady_rates(self.forecasts) and not callers.initial_calls
+        self.body["queues"] = []
         for forecast in self.forecasts:
             queue = pool.applied_to(callers.body(fitted, forecast, as_rate=self.is_rate))
             self.body |= {name: queue.pop(name) for name in _CENTRE_WIDE_FIELDS if name in queue}
@@ -64,22 +60,17 @@ class MultiSkillCommand:
                 queue | {"name": forecast.queue, "answer_within": level.answer_within}
             )
 
-    def staff(self, targets: TargetFlags, planning: StaffingFlags) -> RenderedPlan:
-        """Return the cheapest agents in each group that meet the targets."""
+    def staffing_body(self, targets: TargetFlags, planning: StaffingFlags) -> Json:
         require(planning.method == "auto", "method", "cannot be chosen with --groups: leave it out")
         require(
             not planning.min_agents, "min_agents", "goes in the sheet of groups, as a column Min"
         )
         queue_targets = {"targets": targets.body(is_rate=self.is_rate)}
-        body = self.body | {
+        return self.body | {
             "queues": [queue | queue_targets for queue in self.body["queues"]],
             "groups": [_fields(group, "cost", "min_agents", "max_agents") for group in self.groups],
-            "shrinkage": planning.shrinkage,
             "infer_open": planning.infer_open,
-            "hours_per_week": planning.hours_per_week,
-            "daily_risk": planning.daily_risk,
         }
-        return self._plan(solve_request(validated(MultiSkillStaffingRequest, body)))
 
     def predict(self) -> RenderedPlan:
         """Return what the groups' rosters will deliver to each queue."""
@@ -95,7 +86,7 @@ class MultiSkillCommand:
         is_open = request.open_intervals(centre) or [True]
         for group, own in zip(answer["groups"], rosters, strict=True):
             group["agents"] = [own[i % len(own)] * each for i, each in enumerate(is_open)]
-        return self._plan(answer)
+        return self.rendered(request, answer)
 
     def _roster(self, group: Group) -> list[float]:
         """Return a group's agents: the sheet's, or else those of the queue of the same name."""
@@ -105,14 +96,11 @@ class MultiSkillCommand:
             raise InputError("groups", f"gives no agents for {group.name!r}: {remedy}")
         return list(servers)
 
-    def _plan(self, answer: Json) -> RenderedPlan:
-        first = self.forecasts[0]
-        plan = {"labels": first.labels} | answer
-        return RenderedPlan(
-            plan,
-            printing.skills_table(plan, first.profile.length),
-            {"Plan": skills_sheet(answer, first.labels)},
-        )
+    def table(self, plan: Json) -> str:
+        return printing.skills_table(plan, self.first.profile.length)
+
+    def sheet(self, answer: Json, labels: Sequence[str]) -> Sheet:
+        return skills_sheet(answer, labels)
 
 
 def _fields(group: Group, *more: str) -> Json:

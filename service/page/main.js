@@ -4,6 +4,7 @@ import { Problem } from "./api.js";
 import { $, changed } from "./dom.js";
 import { dateOf } from "./format.js";
 import { demandFor, fitLog, source } from "./inputs/demand.js";
+import { hasObservedWaiting, noun } from "./inputs/request.js";
 import { areValid, saveSettings, reset, show } from "./inputs/settings.js";
 import { showProblem, clearMarks } from "./notes.js";
 import { showResult, clearResult } from "./results/view.js";
@@ -36,9 +37,12 @@ function showInputs() {
     calls: task === "forecast" || (source.isHistory && !["calculator", "calibrate"].includes(task)) ? "history" : "forecast",
     days: demand && dateOf(demand.labels[0]) !== dateOf(demand.labels.at(-1)) && "several",
     agents: task === "roster" || (task === "intraday" && demand?.servers) ? "listed" : "planned",
+    patience: hasObservedWaiting() ? "observed" : "stated",
+    makes: (task === "shifts" || (task === "flow" && $("flow-shifts").checked)) && "shifts",
     queue: demand?.queues && "teams",
     handle: (task === "calculator" || (demand && task !== "forecast" && !demand.mean_handle_time)) && "needed",
   });
+  for (const word of document.querySelectorAll("[data-noun]")) word.textContent = noun();
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${task}` ? "page" : null;
 }
 

@@ -19,7 +19,9 @@ const NAME_OF_FIELD = {
   lines: "“Lines”",
   "redial.after_abandon": "the share who call again",
   "redial.after_blocking": "the share who call again",
-  service_level_rule: "“Callers who hang up count”",
+  service_level_rule: "“Abandoned calls count”",
+  "shift_types.tour.days": "“Days a week”",
+  "shift_types.tour.start_varies_by": "“Start varies”",
   "shift_types.max_count": "a shift's “At most”",
   ...Object.fromEntries(Object.entries(OPTIONS).map(([name, [label]]) => [name, `“${label}”`])),
 };
@@ -29,6 +31,7 @@ const PHRASE_OF_REMEDY = {
   "lower shift_types.first_start": "make a “First start” earlier",
   "lower targets": "loosen the target",
   "remove targets.confidence": "meet the target on average",
+  "remove shift_types.tour.consecutive": "set “In a row” to No",
   "raise servers": "add agents",
   "raise shift_types.breaks.latest": "let a break start later",
   "raise shift_types.last_start": "make a “Last start” later",
@@ -36,8 +39,8 @@ const PHRASE_OF_REMEDY = {
   "set arrivals.profile.warm_start": "tick “Calls are in progress at the start” under More settings",
   "raise stations.servers": "add agents",
   "set stations.arrivals.profile.warm_start": "tick “Calls are in progress at the start” under More settings",
-  "set stations.patience": "say when callers hang up",
-  "set patience": "say when callers hang up",
+  "set stations.patience": "give your abandonment and ASA",
+  "set patience": "give your abandonment and ASA",
   "set targets.min_interval_service_level": "give a level that no interval may fall below",
 };
 

@@ -46,7 +46,7 @@ async def read_schedule(request: Request, query: Annotated[ScheduleQuery, Query(
 
 
 async def write_workbook(body: bytes, request: Request) -> Response:
-    """Write tables as an Excel workbook. With `Accept: text/csv`, write the first as CSV."""
+    """Write answers or tables as an Excel workbook, or with `Accept: text/csv` a table as CSV."""
     lane = Context.of(request).reading
     as_text = prefers_csv(request, WORKBOOK)
     work = lane.run(pool_tasks.write_workbook, body, as_text, once=len(body) > LARGE_BODY)

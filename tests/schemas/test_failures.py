@@ -10,9 +10,10 @@ import pytest
 
 import busyhour as bh
 from busyhour.model import measures as m
-from schemas.catalogue import QUESTIONS, example_of
+from schemas.catalogue import QUESTIONS
 from schemas.delay import DelayProbabilityRequest
 from schemas.files import FitQuery
+from schemas.question import example_of
 from schemas.staffing import StaffingRequest
 
 EAGER_REDIALS = {

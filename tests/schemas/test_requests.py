@@ -3,9 +3,9 @@ import json
 import pytest
 
 from schemas import question
-from schemas.catalogue import QUESTIONS, example_of
+from schemas.catalogue import QUESTIONS
 from schemas.delay import DelayProbabilityRequest
-from schemas.question import digest
+from schemas.question import digest, example_of
 from schemas.sheets import as_csv
 from schemas.simulations import SUBMISSIONS
 

@@ -12,7 +12,7 @@ import openpyxl
 import pytest
 
 from benchmarks.processes import BUSYHOUR, Service, environment, eventually
-from schemas.catalogue import example_of
+from schemas.question import example_of
 from schemas.staffing import StaffingRequest
 from tests.long_work import SLOW, at_work, has_ended
 

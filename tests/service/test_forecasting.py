@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 from samples.made_up import FIRST_DAY, history
-from schemas.catalogue import example_of
 from schemas.intraday import IntradayRequest
 from schemas.network import NetworkStaffingRequest
+from schemas.question import example_of
 from schemas.skills import MultiSkillStaffingRequest
 from tests.commands import run
 

@@ -4,8 +4,9 @@ import socket
 import pytest
 
 from benchmarks.processes import BUSYHOUR, Service, eventually
-from schemas.catalogue import QUESTIONS, example_of
+from schemas.catalogue import QUESTIONS
 from schemas.load import PeakednessRequest
+from schemas.question import example_of
 from tests.commands import run
 
 KEY = {"Authorization": "Bearer second-secret"}

@@ -14,8 +14,8 @@ import pytest
 
 from benchmarks.processes import BUSYHOUR, environment, eventually, free_port
 from busyhour.numerics.second_core import _container_cores
-from schemas.catalogue import example_of
 from schemas.load import PeakednessRequest
+from schemas.question import example_of
 from schemas.staffing import StaffingRequest
 from service.settings import Settings
 from service.supervisor import supervised

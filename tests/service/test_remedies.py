@@ -2,8 +2,8 @@
 
 import pytest
 
-from schemas.catalogue import example_of
 from schemas.delay import DelayProfileRequest
+from schemas.question import example_of
 from schemas.shifts import ShiftsRequest
 from schemas.staffing import StaffingAnswer, StaffingRequest
 from tests.commands import run

@@ -5,8 +5,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from schemas.catalogue import QUESTIONS, example_of
+from schemas.catalogue import QUESTIONS
 from schemas.files import FitAnswer, ForecastAnswer
+from schemas.question import example_of
 from schemas.sheets import WORKBOOK
 from schemas.shifts import ShiftsRequest
 from schemas.staffing import StaffingRequest

@@ -33,6 +33,7 @@ class Reading:
     first_rows: tuple[tuple[str, ...], ...] = ()
     layout: Layout | None = None
     preset: str | None = None
+    has_guess: bool = False
 
 
 class FileError(InputError):

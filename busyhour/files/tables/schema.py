@@ -34,3 +34,5 @@ class FileSchema(NamedTuple):
     max_rows: int
     hints: Mapping[str, Hint]
     """For a required role, what else to suggest when no column has it."""
+    own_sheet: str | None = None
+    """The sheet that holds this kind of table in a workbook of our own, which is read first."""

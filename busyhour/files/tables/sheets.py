@@ -51,6 +51,8 @@ def read_table(data: bytes, schema: FileSchema, options: FileOptions) -> MappedT
     """Read the first sheet whose table is confidently detected or, failing that, the best one."""
     _require_known_roles(schema, options)
     sheets, text = open_sheets(data, options)
+    if schema.own_sheet in sheets and next(iter(sheets)) == "Summary":
+        sheets = {schema.own_sheet: sheets[schema.own_sheet]}
     found = []
     for name, rows in sheets.items():
         head = [[cell.strip() for cell in row] for row in islice(rows, ROWS_SAMPLED)]

@@ -104,6 +104,7 @@ class MappedTable:
             reason = f"would need a guess. {caveat.reason}"
             remedies = caveat.remedies or (Remedy("set", "layout"),)
             raise InputError("file", reason, "guess_refused", remedies)
+        self.preview = replace(self.preview, has_guess=True)
         self.warn(caveat.code, caveat.reason, *caveat.remedies)
 
     def report_guessed_columns(self) -> None:

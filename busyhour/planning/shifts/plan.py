@@ -8,29 +8,26 @@ import numpy as np
 from busyhour.delay.budget import WorkBudget
 from busyhour.delay.caveats import profile_caveats
 from busyhour.delay.steady import effective_scenario
-from busyhour.errors import Caveat, InputError, Remedy, require
+from busyhour.errors import Caveat, Remedy, require
 from busyhour.model.hours import Hours
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.shift_types import ShiftType
-from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
+from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.planning.confidence import ChanceConstraint
 from busyhour.planning.evaluator import Evaluator, ForwardEvaluator
 from busyhour.planning.opening_hours import planned_hours
+from busyhour.planning.shifts.cover import lower_bound, require_few_variables
+from busyhour.planning.shifts.roster import Roster, roster_caveats, roster_of
 from busyhour.planning.shifts.safety_margins import WithSafetyMargins
-from busyhour.planning.shifts.search import Candidate, ShiftSearch
-from busyhour.planning.shifts.set_cover import SetCover
-from busyhour.planning.shifts.starts import starts_of
-from busyhour.planning.shifts.variables import Shift, ShiftVariables
+from busyhour.planning.shifts.search import ShiftSearch
+from busyhour.planning.shifts.variables import ShiftVariables
 from busyhour.planning.shrinkage import scheduled_for
 from busyhour.planning.sipp import SippEvaluator
 from busyhour.planning.staffing import StaffingMethod, staffing
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
-
-MAX_VARIABLES = 5000
-"""A program of this size takes under a minute. A caller who follows progress has no limit."""
 
 # Finding the requirement is about this share of the work.
 _REQUIREMENT_SHARE = 0.1
@@ -46,7 +43,7 @@ _SUPERSEDED_WARNINGS = (
 
 
 @dataclass(frozen=True)
-class Shifts(MeasureColumns):
+class Shifts(Roster, MeasureColumns):
     """A plan of shifts, with the measures that it will deliver.
 
     `lower_bound` is the least that these shift types could cost, even in fractions of people, and
@@ -54,12 +51,9 @@ class Shifts(MeasureColumns):
     """
 
     times: Floats
-    shifts: list[Shift]
-    on_duty: Integers
     required_agents: Integers
     shortfall: Integers
     overall: Measures
-    cost: float
     lower_bound: float
     method: str
     warnings: tuple[Caveat, ...]
@@ -96,7 +90,7 @@ def shifts(
     Returns
     -------
     Shifts
-        It has the shifts, the agents on duty in each interval, the cost and the measures.
+        It has the shifts, any weekly patterns, the agents on duty, the cost and the measures.
 
     Examples
     --------
@@ -125,11 +119,8 @@ def shifts(
         effective_scenario(method, scenario)[0], targets, level, open, min_agents, method
     )
     require(hours.is_open.any(), "arrivals.profile.volumes", "has no calls to cover: give some")
-    variables = ShiftVariables(shift_types, starts_of(shift_types, profile, hours.is_open), profile)
-    if variables.count > MAX_VARIABLES and not progress:
-        message = "offer too many choices for one request (to go on, post it to /jobs)"
-        remedies = [Remedy("raise", "shift_types.start_every")]
-        raise InputError("shift_types", message, "work_limit", remedies)
+    variables = ShiftVariables.of(shift_types, profile, hours.is_open)
+    require_few_variables(variables, progress)
     requirement = staffing(
         scenario,
         targets,
@@ -167,21 +158,20 @@ def shifts(
     evaluator.agents[:] = plan.on_duty * taking_calls
     evaluation = evaluator.evaluate()
     is_short = (evaluation.slack < 0) | (plan.on_duty < lower_bounds) | is_risky
-    shortfall = np.maximum(required - plan.on_duty, 0) * is_short
+    shortfall = np.ceil(required - plan.on_duty).clip(0) * is_short
     caveats = [each for each in requirement.warnings if each.code not in _SUPERSEDED_WARNINGS]
     caveats += profile_caveats(hours.scenario, plan.on_duty.max(), evaluation.tallies)
+    caveats += roster_caveats(variables, plan.x, required, is_short, hours.is_open)
     return Shifts(
+        **vars(roster_of(variables, plan.x)),
         **vars(level.columns(evaluation.tallies)),
         times=requirement.times,
-        shifts=variables.shifts(plan.x),
-        on_duty=plan.on_duty.astype(np.int64),
         required_agents=requirement.scheduled_agents,
         shortfall=shortfall.astype(np.int64),
         overall=level.measures(evaluation.tallies.sum(axis=0)),
-        cost=plan.cost,
-        lower_bound=_lower_bound(variables, plan, required),
+        lower_bound=lower_bound(variables, plan.x, required),
         method=requirement.method,
-        warnings=tuple(dict.fromkeys(caveats + _caveats(plan, is_short, hours.is_open, variables))),
+        warnings=tuple(dict.fromkeys(caveats)),
         probability=probability,
     )
 
@@ -190,30 +180,3 @@ def _evaluator(hours: Hours, level: ServiceLevel, targets: Targets, method: str)
     if method.startswith("erlang"):
         return SippEvaluator.of(method, hours.scenario, level, targets)
     return ForwardEvaluator(hours, level, targets, WorkBudget(1, lambda _: None))
-
-
-def _lower_bound(variables: ShiftVariables, plan: Candidate, required: Floats) -> float:
-    relaxation = SetCover(variables, np.minimum(required, plan.on_duty)).relaxation
-    return min(variables.cost(relaxation), plan.cost)
-
-
-def _caveats(
-    plan: Candidate, is_short: Booleans, is_open: Booleans, variables: ShiftVariables
-) -> list[Caveat]:
-    count = len(is_short)
-    profile = variables.profile
-    caveats = []
-    if is_short.any():
-        limited = any(shift_type.max_count is not None for shift_type in variables.types)
-        remedies = (Remedy("raise", "shift_types.max_count"),) if limited else ()
-        advice = "More shift types or starts would help."
-        where = f"{is_short.sum()} of the intervals, from interval {is_short.argmax()}"
-        reason = f"These shifts miss the targets in {where}. {advice}"
-        caveats.append(Caveat("shortfall", reason, remedies))
-    ends = [
-        each.first + each.length for each, n in zip(variables.starts, plan.x, strict=False) if n
-    ]
-    if plan.on_duty[~is_open].any() or (max(ends, default=0) > count and not profile.periodic):
-        message = "Some shifts run while the centre is closed, or past the profile's end."
-        caveats.append(Caveat("outside_hours", f"{message} They are paid in full."))
-    return caveats

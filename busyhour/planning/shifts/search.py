@@ -21,9 +21,10 @@ from busyhour.numerics.arrays import Floats
 from busyhour.planning.confidence import ChanceConstraint
 from busyhour.planning.evaluator import MAX_OVERTIME_SHARE, Evaluation, Evaluator
 from busyhour.planning.repair import increment, repair
+from busyhour.planning.shifts.program import ServiceRows
 from busyhour.planning.shifts.safety_margins import WithSafetyMargins
 from busyhour.planning.shifts.service_constraint import ServiceConstraint
-from busyhour.planning.shifts.set_cover import ServiceRows, SetCover
+from busyhour.planning.shifts.set_cover import SetCover
 from busyhour.planning.shifts.variables import ShiftVariables
 
 _USUAL_COVERS = 8  # Progress is reported as if this many covers will be solved.
@@ -116,7 +117,7 @@ class ShiftSearch:
             is_short &= targets.own_slack(self._evaluator.level, plan.evaluation.tallies) < 0
         if not is_short.any():
             return None
-        raised = plan.on_duty + increment(round_number, _UNIT_REPAIRS)
+        raised = np.floor(plan.on_duty) + increment(round_number, _UNIT_REPAIRS)
         return self._candidate(np.where(is_short, raised, plan.required), plan)
 
     def _lower_requirement(self, plan: Candidate) -> Candidate:

@@ -15,7 +15,7 @@ from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.planning.evaluator import Evaluation
-from busyhour.planning.shifts.set_cover import ServiceRows
+from busyhour.planning.shifts.program import ServiceRows
 from busyhour.planning.targets import Targets
 
 # The surplus is measured at these numbers of steps from the requirement. They reach further up than

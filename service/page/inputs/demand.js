@@ -6,10 +6,13 @@ import { $ } from "../dom.js";
 import { dateOf, later } from "../format.js";
 import { fileInputs } from "./files.js";
 import { hasFit, adoptFit } from "./fitted.js";
+import { hasHanded, withHanded } from "./handed.js";
 import { forecastFrom } from "./history.js";
 import { savedSetting, saveSettings, value } from "./settings.js";
 
 const DAY = 86400;
+const ALL = "All, added together";
+const TEAMS = "All, shared among teams";
 let lastFit = null;
 const MAX_DAYS_UNASKED = 35; // Of a longer forecast, only the first week is planned at first.
 let offeredFor = null;
@@ -27,7 +30,11 @@ export async function fitLog(signal) {
 // file's queues, it is their total, and its `queues` are each of them on the same intervals.
 export async function demandFor(task, signal) {
   const { roster, schedule } = fileInputs;
-  if (task !== "roster") return callsFor(task, signal);
+  if (task !== "roster" || hasHanded()) {
+    const demand = await callsFor(task === "roster" ? "shifts" : task, signal);
+    const scheduled = ["roster", "intraday"].includes(task) && withHanded(demand);
+    if (scheduled || task !== "roster") return scheduled || demand;
+  }
   // A schedule goes with the roster's own forecast or, if none was given, with the plan's.
   const demand = await callsFor(schedule.file && (roster.isSample || !roster.file) ? "shifts" : task, signal).catch((problem) => {
     if (problem.code === "schedule_without_calls") roster.passTo(schedule);
@@ -59,7 +66,7 @@ async function callsFor(task, signal) {
     return { profile, labels, mean_handle_time: service.mean, source: `The mean day of ${fileInputs.log.file.name}` };
   }
   source.hasSeveralQueues = forecasts.length > 1;
-  const choice = offerQueues(forecasts, task === "plan");
+  const choice = offerQueues(forecasts, ["plan", "shifts", "intraday"].includes(task));
   const added = choice in forecasts ? null : await fileInput.readAgain({ ...days, add_queues: true }, signal);
   const toPlan = (each) => (source.isHistory ? forecastFrom(each, signal) : each);
   const chosen = await toPlan(added?.total ?? forecasts[choice]);
@@ -79,20 +86,28 @@ function choosePeriod(file, { forecasts, looks_like_history }) {
   return source.spansWeeks && $("period").value === "week" ? { last_date: dateOf(later(`${dates[0]}T00:00`, 6 * DAY)) } : {};
 }
 
-// Has the other tasks plan for the days after this history.
-export function planFromHistory(fileInput) {
+// Has the other tasks plan from this input's file, as the "history" that it is or for "all" its days.
+export function planFrom(fileInput, period) {
   fileInputs.forecast.takeFrom(fileInput);
   offeredFor = fileInput.file;
-  $("period").value = "history";
+  $("period").value = period;
   $("from-totals").checked = false;
+}
+
+// Has the forecast start from the report that was calibrated on, with the same queues.
+export function forecastFromReport() {
+  const { queue = "" } = fileInputs.history.takeFrom(fileInputs.report);
+  if (savedSetting("queue-name") !== TEAMS) saveSettings({ "queue-name": queue.trim() && !queue.includes(";") ? queue.trim() : ALL });
 }
 
 function offerQueues(forecasts, mayShare) {
   const options = forecasts.map(({ queue }, i) => new Option(queue ?? "Unnamed", i));
-  if (forecasts.length > 1) options.push(new Option("All, added together", "all"));
-  if (forecasts.length > 1 && mayShare) options.push(new Option("All, shared among teams", "teams"));
+  if (forecasts.length > 1) options.push(new Option(ALL, "all"));
+  if (forecasts.length > 1 && mayShare) options.push(new Option(TEAMS, "teams"));
   $("queue").replaceChildren(...options);
-  $("queue").value = (options.find(({ text }) => text === savedSetting("queue-name")) ?? options[0]).value;
+  const named = (name) => options.find(({ text }) => text === name);
+  const saved = savedSetting("queue-name");
+  $("queue").value = (named(saved) ?? (saved === TEAMS ? named(ALL) : null) ?? options[0]).value;
   return $("queue").value;
 }
 

@@ -4,7 +4,7 @@
 import { Problem, upload } from "../api.js";
 import { $, changed, html } from "../dom.js";
 import { explain, note } from "../notes.js";
-import { hasGuess, layoutKey, rememberLayout, rememberedLayout } from "./layouts.js";
+import { layoutKey, rememberLayout, rememberedLayout } from "./layouts.js";
 import { OPTIONS, ROLES, optionFields, queryOf, rolesTable } from "./preview.js";
 
 export class FileInput {
@@ -42,13 +42,13 @@ export class FileInput {
     this.#choices = { roles: {}, options: {} };
     this.#read = this.#key = null;
     this.preview.classList.add("empty");
-    this.preview.open = !isSample;
+    this.preview.open = false;
     if (isSample) return;
     this.onfile();
     changed();
   }
 
-  // Takes another input's file, with the planner's choices on how to read it.
+  // Takes another input's file, with the planner's choices on how to read it, and returns its options.
   takeFrom(other) {
     this.take(other.file);
     const { roles, options, layout } = structuredClone(other.#choices);
@@ -56,7 +56,7 @@ export class FileInput {
     const ownRoles = Object.entries(roles).filter(([role]) => ROLES[this.route].split(" ").includes(role));
     const ownOptions = Object.entries(options).filter(([name]) => OPTIONS[name][2]?.includes(this.route) ?? true);
     this.#choices = { roles: Object.fromEntries(ownRoles), options: Object.fromEntries(ownOptions), layout: isShared ? layout : undefined };
-    this.preview.open = false;
+    return options;
   }
 
   // Hands the file to the input that it was meant for, and takes back the one that it replaced.
@@ -113,16 +113,17 @@ export class FileInput {
   // Confirms a layout or, without one, forgets it. The choice of days and queues is not part of it.
   #setLayout(layout) {
     rememberLayout(this.#key, layout);
+    this.preview.open = !layout;
     this.#choices = { roles: {}, options: layout ? this.#choices.options : {}, layout };
     changed();
   }
 
   // Asks the planner to confirm a guess or their own corrections, or says that they have.
-  #layoutNote(notes, { layout }, messages) {
+  #layoutNote(notes, { layout, has_guess }) {
     const { roles, options } = this.#choices;
     const button = (text, chosen) => html("button", { type: "button", onclick: () => this.#setLayout(chosen) }, text);
     const isCorrected = layout && (Object.keys(roles).length || (!this.#choices.layout && Object.values(options).some(Boolean)));
-    if (hasGuess(messages)) note(notes, "info", "Part of this is a guess. Check the columns below. ", button("Yes, read it this way", layout));
+    if (has_guess) note(notes, "info", "Part of this is a guess. Check the columns below. ", button("Yes, read it this way", layout));
     else if (isCorrected) note(notes, "info", "Files with these headings can be read like this from now on. ", button("Remember this layout", layout));
     else if (this.#choices.layout) note(notes, "info", "Read with the layout that you confirmed for these headings. ", button("Forget it"));
   }
@@ -142,10 +143,11 @@ export class FileInput {
       const subject = field === "file" ? this.file.name : OPTIONS[field]?.[0];
       note(notes, kind, [subject, explain(each)].filter(Boolean).join(": "));
     }
-    if (kind === "warning" && this.#key) this.#layoutNote(notes, reading, messages);
-    else if (this.#choices.layout) this.#layoutNote(notes, {}, []);
+    if (kind === "warning" && this.#key) this.#layoutNote(notes, reading);
+    else if (this.#choices.layout) this.#layoutNote(notes, {});
     const isRemedy = ({ field, value }) => field in OPTIONS || value === "volume=*";
     const isWanted = kind === "error" || Object.values(this.#choices.options).some(Boolean) || messages.some(({ remedies }) => remedies?.some(isRemedy));
+    if (reading?.has_guess) this.preview.open = true;
     const fields = optionFields(this.route, this.#choices, changed);
     const count = messages.length && kind === "warning" ? ` (${messages.length} to note)` : "";
     this.preview.replaceChildren(

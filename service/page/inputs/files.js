@@ -2,6 +2,7 @@
 
 import { $ } from "../dom.js";
 import { forgetFit } from "./fitted.js";
+import { forgetHanded } from "./handed.js";
 import { FileInput } from "./file-input.js";
 
 const hint = "Drop a CSV or Excel file, or choose one";
@@ -26,10 +27,11 @@ export const fileInputs = {
   roster: new FileInput({
     name: "roster",
     route: "forecast",
-    label: "Forecast, with a column of agents",
+    label: "Forecast with a column of agents, or a workbook from here",
     hint,
     when: "task:roster",
     samples: [["roster.csv", "A made-up roster"]],
+    onfile: forgetHanded,
   }),
   schedule: new FileInput({
     name: "schedule",
@@ -37,6 +39,7 @@ export const fileInputs = {
     label: "Schedule, if the agents are in a file of their own",
     hint: "A row for each person or shift, with its start, end and breaks",
     when: "task:roster",
+    onfile: forgetHanded,
   }),
   report: new FileInput({
     name: "report",

@@ -30,6 +30,7 @@ function apply() {
   before.forEach((value, i) => ($(FIELDS[i]).value = value));
   const scenario = (fits.report ?? fits.log)?.scenario;
   if (scenario) {
+    $("abandonment").value = $("asa").value = "";
     $("patience").value = scenario.patience ? Math.round(scenario.patience.mean) : "";
     $("error").value = (100 * scenario.arrivals.forecast_cv).toFixed(1);
   }

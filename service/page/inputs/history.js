@@ -7,7 +7,7 @@ import { value } from "./settings.js";
 const made = new WeakMap();
 
 // Returns a forecast like those of /forecast. It also has its `error`, which is part of a request's
-// arrivals, its `history`, and the `request` and `answer` of /volume-forecast.
+// arrivals, its `history`, and the `request`, `answer` and `notes` (warnings) of /volume-forecast.
 export async function forecastFrom(history, signal) {
   const horizon = { days: value("days"), first_date: $("from").value || undefined, holidays: $("holidays").value.match(/[\d-]+/g) ?? [] };
   const key = JSON.stringify(horizon);
@@ -15,7 +15,7 @@ export async function forecastFrom(history, signal) {
     const request = { history: history.profile, labels: history.labels[0].includes("-") ? history.labels : undefined, ...horizon };
     const answer = await ask("volume-forecast", request, signal);
     const { arrivals: { profile, ...error }, labels, mean_handle_time } = answer;
-    made.set(history, { key, forecast: { queue: history.queue, profile, labels, mean_handle_time, error, history, request, answer } });
+    made.set(history, { key, forecast: { queue: history.queue, profile, labels, mean_handle_time, error, history, request, answer, notes: answer.warnings } });
   }
   return made.get(history).forecast;
 }

@@ -3,10 +3,6 @@
 import { savedSetting, saveSettings } from "./settings.js";
 
 const MAX_KEPT = 50;
-// The warnings that report a guess, which the planner is asked to confirm.
-const GUESSES = ["guessed_column", "columns_as_queues", "date_order_assumed", "decimal_assumed", "unit_assumed", "waits_removed", "unknown_direction", "encoding_guessed"];
-
-export const hasGuess = (warnings) => warnings.some(({ code }) => GUESSES.includes(code));
 
 // `reading` is that of the file without any choices, which is all that the next file will have.
 export const layoutKey = (route, reading) => reading?.layout && JSON.stringify([route, ...reading.layout.columns.map(({ heading }) => heading)]);

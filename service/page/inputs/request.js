@@ -7,6 +7,8 @@ import { share, value } from "./settings.js";
 const DAY = 86400;
 
 export const isEmail = () => $("channel").value === "email";
+export const noun = () => ({ calls: "calls", chat: "chats", email: "emails" })[$("channel").value];
+export const hasObservedWaiting = () => Boolean(value("abandonment") && value("asa"));
 export const threshold = () => (isEmail() ? 3600 * value("within-hours") : value("within"));
 
 export function concurrency() {
@@ -26,12 +28,14 @@ export const errorOf = ({ error }) =>
 // `arrivals` has a rate or a profile.
 export function scenario(arrivals, handle = value("handle")) {
   const learned = fittedToLog();
-  const hangsUp = value("patience") && !isEmail();
+  const isObserved = hasObservedWaiting() && !isEmail();
+  const hangsUp = value("patience") && !isEmail() && !isObserved;
   return {
     arrivals: { ...learned?.arrivals, forecast_cv: share("error"), forecast_correlation: undefined, ...arrivals },
     service: { type: "exponential", ...learned?.service, mean: handle },
     dependence: learned?.dependence,
     patience: hangsUp ? { type: "exponential", ...learned?.patience, mean: value("patience") } : undefined,
+    observed: isObserved ? { abandon_probability: share("abandonment"), average_speed_of_answer: value("asa") } : undefined,
     availability: share("availability"),
     lines: (!isEmail() && value("lines")) || undefined,
     redial: redial(),

@@ -1,10 +1,30 @@
-// The grid of teams against queues.
+// The grid of teams against queues, and that of the queues' own targets.
 
 import { $ } from "../dom.js";
 import { grid } from "./grid.js";
 
 const LEVELS = [["", "–"], ["1", "1"], ["2", "2"], ["3", "3"]];
 let drawn = null;
+let drawnTargets = null;
+
+// Returns each queue's own service level and threshold in seconds, or undefined where it has none.
+export function targetsFor(names) {
+  const signature = JSON.stringify(names);
+  if (drawnTargets?.signature !== signature) {
+    const rows = grid($("queue-targets"), {
+      signature,
+      path: "queue-targets",
+      columns: [
+        { key: "name", heading: "Queue", properties: { readOnly: true, tabIndex: -1 } },
+        { key: "percent", heading: "Answer (%)", properties: { type: "number", min: 1, max: 99.9, step: "any" } },
+        { key: "within", heading: "Within (s)", properties: { type: "number", min: 0, step: "any" } },
+      ],
+      defaultRows: names.map((name) => ({ name })),
+    });
+    drawnTargets = { signature, rows };
+  }
+  return drawnTargets.rows.map(({ percent, within }) => ({ level: percent ? percent / 100 : undefined, within: within ? Number(within) : undefined }));
+}
 
 // At first there is a team for each queue, and one that backs them all up.
 function rowsFor(names) {

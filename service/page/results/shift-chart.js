@@ -10,17 +10,18 @@ const ROW_HEIGHT = 15;
 export function drawShifts(figure, { title, shifts, kinds, wraps }, labels, shown) {
   const places = shown.filter((i) => dateOf(labels[i]) === dateOf(labels[shown[0]]));
   if (places.length < shown.length) figure.firstChild.append(html("small", {}, `${dayOf(labels[places[0]])}. Pick another day above`));
-  const within = (i, from, length) => (i - from + labels.length) % labels.length < length && (i >= from || wraps);
-  const rows = shifts.filter(({ start, length }) => places.some((i) => within(i, start, length)));
+  // Returns the part of interval i, from 0 to 1, that a span covers. It may come round from the end.
+  const overlaps = (i, { start, length }) =>
+    (wraps ? [i, i + labels.length] : [i]).map((at) => [Math.max(start - at, 0), Math.min(start + length - at, 1)]).filter(([from, to]) => to > from + 1e-9);
+  const rows = shifts.filter((shift) => places.some((i) => overlaps(i, shift).length));
   const height = MARGIN.top + MARGIN.bottom + ROW_HEIGHT * rows.length;
   const { plot, x } = plotFor(places.map((i) => labels[i]), figure.firstChild.clientWidth, height, title);
   rows.forEach(({ start, length, breaks, count, kind, text }, row) => {
     const top = MARGIN.top + ROW_HEIGHT * row;
-    const cells = (test) => places.map((i, at) => (test(i) ? `M${x(at)},${top}H${x(at + 1)}v${ROW_HEIGHT - 4}H${x(at)}Z` : "")).join("");
-    const isBreak = (i) => breaks.some((each) => within(i, each.start, each.length));
+    const bar = (span) => places.flatMap((i, at) => overlaps(i, span).map(([from, to]) => `M${x(at + from)},${top}H${x(at + to)}v${ROW_HEIGHT - 4}H${x(at + from)}Z`)).join("");
     plot.append(
-      svg("path", { class: `shift tone-${kind % 6}`, d: cells((i) => within(i, start, length)) }, svg("title", {}, text)),
-      svg("path", { class: "break", d: cells(isBreak) }),
+      svg("path", { class: `shift tone-${kind % 6}`, d: bar({ start, length }) }, svg("title", {}, text)),
+      svg("path", { class: "break", d: breaks.map(bar).join("") }),
       svg("text", { x: MARGIN.left - 7, y: top + 10, "text-anchor": "end" }, `${count} ×`),
     );
   });

@@ -37,12 +37,12 @@ export function tableCard(table, rows = everyRow(table), copy) {
   return html("section", { className: "card" }, heading, html("div", { className: "scroll figures", tabIndex: 0 }, element));
 }
 
-export async function download({ name, tables }, suffix) {
-  const written = tables.map((table) => ({
-    name: table.name,
-    columns: table.columns.map((column) => ({ heading: column.heading, [isText(column) ? "texts" : "numbers"]: column.values })),
-  }));
-  const response = await post("workbook", { tables: written }, undefined, suffix === "csv" ? "text/csv" : WORKBOOK);
+// The service makes the workbook from the request and its answer. CSV is the first table as it is shown.
+export async function download({ name, tables: [table], kind, request, answer, demand = {} }, suffix) {
+  const columns = table.columns.map((column) => ({ heading: column.heading, [isText(column) ? "texts" : "numbers"]: column.values }));
+  const answered = { kind, request, answer, queue: demand.queues ? undefined : demand.queue, labels: demand.labels, notes: demand.notes?.map(({ reason }) => reason) };
+  const [body, type] = suffix === "csv" ? [{ tables: [{ name: table.name, columns }] }, "text/csv"] : [{ answers: [answered] }, WORKBOOK];
+  const response = await post("workbook", body, undefined, type);
   const href = URL.createObjectURL(await response.blob());
   html("a", { href, download: `${name.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.${suffix}` }).click();
   URL.revokeObjectURL(href);

@@ -1,13 +1,15 @@
 // Shows a task's result: totals, then charts, then tables.
 //
-// A result has `name` (for downloads), `source`, `summary`, `totals`, `warnings`, `charts` and
-// `tables`. One through time has `labels` and `open`. It may have the `kind` and `request` that
-// gave it, `adopt`, which carries it into the other tasks, and `next`, the task that it hands on to.
+// A result has `name` (for downloads), `source`, `summary`, `totals`, `charts`, `tables`, and the
+// `answer` of the route `kind`. One through time has `labels` and `open`. It may have the `request`
+// and the `demand` that gave it, `adopt`, which carries it into the other tasks, and `next`, the
+// task that it hands on to.
 // A chart with its own `labels` and `open` always shows all of them.
 
 import { asCurl, job } from "../api.js";
 import { $, html } from "../dom.js";
 import { dateOf, dayOf, number, sum } from "../format.js";
+import { assumptions } from "../inputs/assumptions.js";
 import { showProblem, note, showWarnings } from "../notes.js";
 import { drawShifts } from "./shift-chart.js";
 import { drawFlow } from "./flow-chart.js";
@@ -17,6 +19,17 @@ import { run } from "./progress.js";
 
 // Someone is waiting at the page, so a simulation is rougher and shorter than the API's default.
 const QUICK_SIMULATION = { precision: 0.05, max_customers: 300_000_000 };
+// Each total that has no detail of its own gets a line of help.
+const HELP = {
+  Abandonment: "Hang up before an answer",
+  AHT: "Average handle time",
+  ASA: "Average speed of answer",
+  "Busy signal": "Find every line in use",
+  "Forecast error": "How far a typical interval strays",
+  Headcount: "People, full time or part time",
+  Occupancy: "Of agents' time is spent working",
+  "Service level": "Answered in time",
+};
 let shown = null;
 
 // Retires a result that no longer matches the inputs. It only fades if another is on its way.
@@ -25,19 +38,21 @@ export function clearResult(summary, isFinal = false) {
   $("summary").textContent = summary;
   $("results").setAttribute("aria-busy", !isFinal);
   $("actions").hidden = $("copied").hidden = $("again").hidden = true;
-  for (const id of ["plan-notes", "action-notes", ...(isFinal ? ["source", "totals", "charts", "tables"] : [])]) $(id).replaceChildren();
+  for (const id of ["plan-notes", "action-notes", ...(isFinal ? ["source", "assumed", "totals", "charts", "tables"] : [])]) $(id).replaceChildren();
 }
 
 export function showResult(result) {
   shown = result;
   $("source").textContent = result.source;
   $("summary").textContent = result.summary;
-  const total = ([name, text, detail = ""]) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
+  const total = ([name, text, detail = HELP[name] ?? ""]) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
   $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));
-  showWarnings($("plan-notes"), result.warnings);
+  const assumed = result.request ? assumptions() : [];
+  $("assumed").replaceChildren(...assumed.flatMap((each, i) => [i ? " · " : "Assumed until you say otherwise: ", each]));
+  showWarnings($("plan-notes"), [...(result.demand?.notes ?? []), ...result.answer.warnings]);
   offerDays(result);
-  $("copy").hidden = !result.kind;
-  $("simulate").hidden = !(result.isSimulated ?? result.kind);
+  $("copy").hidden = !result.request;
+  $("simulate").hidden = !(result.isSimulated ?? result.request);
   Object.assign($("next"), { hidden: !result.next, textContent: result.next?.text });
   $("adopt").hidden = !result.adopt;
   $("actions").hidden = false;
@@ -106,7 +121,8 @@ const actions = {
   async next() {
     const { task, hand } = shown.next;
     await hand?.();
-    location.hash = task;
+    if (task) location.hash = task;
+    scrollTo(0, 0);
   },
   async adopt() {
     shown.adopt();

@@ -2,7 +2,7 @@
 
 import { ask } from "../api.js";
 import { counted, number } from "../format.js";
-import { scenario, targets } from "../inputs/request.js";
+import { noun, scenario, targets } from "../inputs/request.js";
 import { share, value } from "../inputs/settings.js";
 import { measureColumns, measureTotals, target } from "./common.js";
 
@@ -21,10 +21,10 @@ export async function calculator(_, { signal }) {
   const withShrinkage = scheduled > agents ? ` With shrinkage, schedule ${number(scheduled)}.` : "";
   return {
     name: "agents",
-    source: `${counted(value("calls"), "call")} of ${counted(value("handle"), "second")}, every ${value("per") / 60} minutes`,
+    source: `${counted(value("calls"), noun().slice(0, -1))} of ${counted(value("handle"), "second")}, every ${value("per") / 60} minutes`,
     summary: `You need ${counted(agents, "agent")} to answer ${target()}.${withShrinkage}`,
     totals: [["Agents", number(agents), `Erlang C says ${number(erlang)}`], ...measureTotals(plan.overall)],
-    warnings: plan.warnings,
+    answer: plan,
     charts: [],
     tables: [{ name: "A few agents fewer and more", chosen: counts.indexOf(agents), columns: [{ heading: "Agents", values: counts }, ...measureColumns(columns)] }],
     kind: "staffing",

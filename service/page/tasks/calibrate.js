@@ -2,6 +2,7 @@
 
 import { $ } from "../dom.js";
 import { counted, number, percent, seconds } from "../format.js";
+import { forecastFromReport } from "../inputs/demand.js";
 import { fileInputs } from "../inputs/files.js";
 import { hasFit, adoptFit } from "../inputs/fitted.js";
 import { concurrency } from "../inputs/request.js";
@@ -31,7 +32,7 @@ export async function calibrate(_, { signal }) {
   const isInUse = !isSample && hasFit("report");
   const estimate = (name, { value, standard_error } = {}, format) => [name, value === undefined ? "–" : format(value), standard_error ? `± ${format(standard_error)}` : ""];
   const { days = [], measure = "service_level" } = diagnostics.held_out ?? {};
-  const [what, format] = measure === "service_level" ? ["service level", percent] : ["speed of answer (s)", number];
+  const [what, format] = measure === "service_level" ? ["service level", percent] : ["ASA (s)", number];
   const ways = { achieved: ["Achieved", "simulated"], calibrated: ["Calibrated", "ours"], uncalibrated: ["Uncalibrated", "plain"], erlang_c: ["Erlang C", "erlang"] };
   const series = Object.entries(ways).map(([key, [name, tone]]) => common.line(name, tone, days.map((day) => day[key])));
   return {
@@ -40,10 +41,12 @@ export async function calibrate(_, { signal }) {
     summary: summaryOf(diagnostics) + (isInUse ? " The other tasks now use this." : ""),
     totals: [
       estimate("Availability", diagnostics.availability ?? undefined, percent),
-      estimate("Callers hang up after", diagnostics.mean_patience ?? undefined, seconds),
+      estimate("Patience", diagnostics.mean_patience ?? undefined, seconds),
       estimate("Forecast error", diagnostics.forecast_cv ?? undefined, percent),
     ],
-    warnings: isSample ? [] : found.warnings,
+    answer: isSample ? { ...found, warnings: [] } : found,
+    kind: "calibrate",
+    next: { task: "forecast", text: "Forecast from this report", hand: forecastFromReport },
     labels: days.map(({ date }) => date),
     charts: [{ title: `Predicted and achieved ${what}, on days that the fit did not see`, format, fromZero: false, height: 240, series: [{ ...series[0], form: "dots" }, ...series.slice(1)] }],
     tables: [

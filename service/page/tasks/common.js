@@ -2,7 +2,7 @@
 
 import { $ } from "../dom.js";
 import { counted, inTable, number, percent, seconds, sum } from "../format.js";
-import { isEmail, threshold } from "../inputs/request.js";
+import { isEmail, noun, threshold } from "../inputs/request.js";
 import { share } from "../inputs/settings.js";
 
 const MAX_INTERVALS_AT_ONCE = 700; // A longer forecast is sent as a job, which shows its progress.
@@ -18,8 +18,8 @@ export function measureTotals(measures) {
   const shown = (name, format) => (measures[name] === null ? "–" : format(measures[name]));
   return [
     ["Service level", shown("service_level", percent)],
-    ["Speed of answer", shown("average_speed_of_answer", seconds)],
-    ["Hang up", shown("abandon_probability", percent)],
+    ["ASA", shown("average_speed_of_answer", seconds)],
+    !isEmail() && ["Abandonment", shown("abandon_probability", percent)],
     measures.blocking_probability > 0 && ["Busy signal", shown("blocking_probability", percent)],
     ["Occupancy", shown("occupancy", percent)],
   ];
@@ -36,7 +36,7 @@ export function historyChart({ history, labels, profile, answer }) {
   const before = (values) => [...past.map(() => null), ...values];
   const calls = [...past, ...profile.volumes];
   return {
-    title: "Calls: history and forecast",
+    title: `${volumeHeading()}: history and forecast`,
     labels: [...history.labels.slice(-count), ...labels],
     open: calls.map((each) => each > 0),
     series: [
@@ -47,11 +47,12 @@ export function historyChart({ history, labels, profile, answer }) {
   };
 }
 
-export const fteTotal = ({ fte }) => ["FTE", number(fte.people), fte.basis];
+export const fteTotal = ({ fte }) => ["FTE", number(fte.people), `Full-time equivalents ${fte.basis}`];
 
+export const volumeHeading = () => `${noun()[0].toUpperCase()}${noun().slice(1)}`;
 export const startColumns = ({ labels, profile }) => [
   { heading: "Start", values: labels.map(inTable) },
-  { heading: "Calls", values: profile.volumes },
+  { heading: volumeHeading(), values: profile.volumes },
 ];
 
 // With this column, a downloaded table can be read back as a roster.
@@ -60,8 +61,8 @@ export const handleTimeColumn = ({ arrivals: { profile }, service }) => ({ headi
 export const measureColumns = (answer) =>
   [
     { heading: "Service level", values: answer.service_level, format: percent },
-    { heading: "Speed of answer (s)", values: answer.average_speed_of_answer },
-    { heading: "Hang up", values: answer.abandon_probability, format: percent },
+    { heading: "ASA (s)", values: answer.average_speed_of_answer },
+    !isEmail() && { heading: "Abandonment", values: answer.abandon_probability, format: percent },
     answer.blocking_probability.some(Boolean) && { heading: "Busy signal", values: answer.blocking_probability, format: percent },
     { heading: "Occupancy", values: answer.occupancy, format: percent },
   ].filter(Boolean);
@@ -75,7 +76,7 @@ export const line = (name, tone, values) => ({ name, form: "line", tone, values 
 export const steps = (name, tone, values) => ({ name, form: "steps", tone, values });
 
 export const callsChart = ({ volumes }) => ({
-  title: "Calls per interval",
+  title: `${volumeHeading()} per interval`,
   height: 150,
   series: [{ name: "Forecast", form: "bars", tone: "plain", values: volumes }],
 });

@@ -1,17 +1,19 @@
 // Agents for each team along a call's path, or what the agents who are given will deliver.
 
 import { Problem, answer } from "../api.js";
-import { $ } from "../dom.js";
+import { $, changed } from "../dom.js";
 import { number, percent, seconds, sum } from "../format.js";
 import { steps, transfers } from "../inputs/flow.js";
 import { scenarioFor, targets } from "../inputs/request.js";
 import { share, value } from "../inputs/settings.js";
+import { shiftFields } from "../inputs/shift-types.js";
 import * as common from "./common.js";
+import { shiftResults } from "./shift-results.js";
 
 const given = (text) => (text === undefined || text === "" ? undefined : Number(text));
 
 // The forecast enters at the first step. A step without a handle time has the forecast's.
-function stationFor(step, place, { arrivals, service, patience, answer_within }) {
+function stationFor(step, place, { arrivals, service, patience, observed, answer_within }) {
   const isTeam = step.kind === "team";
   const time = given(step.time);
   const agents = given(step.agents);
@@ -22,7 +24,7 @@ function stationFor(step, place, { arrivals, service, patience, answer_within })
     arrivals: place === 0 ? { ...arrivals, profile, forecast_cv: 0 } : undefined,
     service: { ...service, mean: time ?? service.mean },
     routes,
-    ...(isTeam && { patience, answer_within: given(step.within) ?? answer_within }),
+    ...(isTeam && { patience, observed, answer_within: given(step.within) ?? answer_within }),
     ...(isTeam && (agents === undefined ? { targets: targets(true) } : { servers: [agents] })),
   };
 }
@@ -38,7 +40,8 @@ function requestFor(demand) {
   const { availability, service_level_rule } = callers;
   const request = { stations, availability, service_level_rule, forecast_cv: callers.arrivals.forecast_cv, infer_open: true };
   if (!stations.some((station) => station.targets)) return ["network-delay", request];
-  return ["network-staffing", { ...request, shrinkage: share("shrinkage"), hours_per_week: value("week"), daily_risk: true }];
+  const staffing = { ...request, shrinkage: share("shrinkage"), hours_per_week: value("week"), daily_risk: true };
+  return $("flow-shifts").checked ? ["network-shifts", { ...staffing, ...shiftFields(demand.profile) }] : ["network-staffing", staffing];
 }
 
 function boxFor(station, { servers }, isBottleneck) {
@@ -59,10 +62,23 @@ function summaryOf({ stations, bottleneck, end_to_end, days_on_target = null }, 
   ].filter(Boolean).join(" ") || "There are no calls.";
 }
 
+// Returns the answer with each team's shifts as its station's agents.
+function withShifts(found) {
+  const agentsOf = (team) => team && { agents: team.agents_on_calls, scheduled_agents: team.on_duty };
+  return { ...found, stations: found.stations.map((station) => ({ ...station, ...agentsOf(found.teams.find(({ name }) => name === station.name)) })) };
+}
+
+function makeShifts() {
+  $("flow-shifts").checked = true;
+  changed();
+}
+
 export async function flow(demand, work) {
   const { profile, labels, source } = demand;
   const [kind, request] = requestFor(demand);
-  const found = await answer(kind, request, work, common.isLong(profile));
+  const answered = await answer(kind, request, work, kind === "network-shifts" || common.isLong(profile));
+  const shifts = answered.teams && shiftResults(answered, request, demand);
+  const found = shifts ? withShifts(answered) : answered;
   const teams = found.stations.filter((_, i) => steps[i].kind === "team");
   const staffed = teams.filter(({ agents }) => agents);
   const [hours, scheduled] = ["agents", "scheduled_agents"].map((name) => sum(staffed.map((team) => common.hoursOf(team[name], profile))));
@@ -89,7 +105,9 @@ export async function flow(demand, work) {
       staffed.length > 0 && ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`],
       staffed.length > 0 && common.fteTotal(found),
     ],
-    warnings: found.warnings,
+    answer: answered,
+    demand,
+    next: kind === "network-staffing" && { text: "Make shifts", hand: makeShifts },
     labels,
     open: profile.volumes.map((calls, i) => calls > 0 || staffed.some(({ agents }) => agents[i])),
     charts: [

@@ -1,7 +1,7 @@
 // The calls and handle times of the coming days, from their history.
 
 import { counted, inTable, number, percent, seconds, sum } from "../format.js";
-import { planFromHistory } from "../inputs/demand.js";
+import { planFrom } from "../inputs/demand.js";
 import { fileInputs } from "../inputs/files.js";
 import { value } from "../inputs/settings.js";
 import * as common from "./common.js";
@@ -31,7 +31,8 @@ export async function forecast(demand) {
     source,
     summary: summaryOf(calls, answer.diagnostics),
     totals: [["Calls", number(calls, 0)], mean_handle_time && ["AHT", seconds(mean_handle_time)], ["Forecast error", percent(error.forecast_cv)]],
-    warnings: answer.warnings,
+    answer,
+    demand: { queue },
     labels,
     open: profile.volumes.map((each) => each > 0),
     charts: [common.historyChart(demand)],
@@ -39,6 +40,6 @@ export async function forecast(demand) {
     kind: "volume-forecast",
     isSimulated: false,
     request,
-    next: { task: "plan", text: "Plan these days", hand: () => planFromHistory(fileInputs.history) },
+    next: { task: "plan", text: "Plan these days", hand: () => planFrom(fileInputs.history, "history") },
   };
 }

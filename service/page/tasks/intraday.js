@@ -7,6 +7,7 @@ import { scenarioFor, targets } from "../inputs/request.js";
 import { share, value } from "../inputs/settings.js";
 import * as common from "./common.js";
 
+const AS_ONE_POOL = { reason: "The teams are taken as one pool here, in which anyone can take any call." };
 const MAX_ADJUSTMENTS_SAID = 4; // The table has them all.
 
 // A dash stands for an interval whose calls are unknown. A comma before three digits could be either
@@ -62,15 +63,16 @@ export async function intraday(demand, work) {
     summary: summaryOf(found),
     totals: [
       found.service_level_so_far !== null && ["Service level so far", percent(found.service_level_so_far)],
-      ["Calls to come", number(sum(profile.volumes), 0), `${number(sum(found.forecast), 0)} were forecast`],
+      [`${common.volumeHeading()} to come`, number(sum(profile.volumes), 0), `${number(sum(found.forecast), 0)} were forecast`],
       ["Hours to add", hours(1)],
       ["Hours to release", hours(-1)],
     ],
-    warnings: found.warnings,
+    answer: found,
+    demand: { queue: demand.queue, notes: demand.queues ? [AS_ONE_POOL] : [] },
     labels,
     charts: [
       { title: "Agents for the rest of the day", series: [common.steps("Needed", "ours", found.needed_agents), common.steps("Scheduled", "erlang", found.servers)] },
-      { title: "Calls for the rest of the day", series: [common.line("Now expected", "ours", profile.volumes), common.line("Forecast", "plain", found.forecast), band] },
+      { title: `${common.volumeHeading()} for the rest of the day`, series: [common.line("Now expected", "ours", profile.volumes), common.line("Forecast", "plain", found.forecast), band] },
     ],
     tables: [{ name: "Rest of the day", byInterval: true, columns }],
     kind: "intraday",

@@ -2,9 +2,13 @@
 
 import { Problem, answer } from "../api.js";
 import { clockOf, counted, dayOf, number, percent } from "../format.js";
+import { planFrom } from "../inputs/demand.js";
+import { fileInputs } from "../inputs/files.js";
+import { handOn } from "../inputs/handed.js";
 import { scenarioFor, targets } from "../inputs/request.js";
 import { share, value } from "../inputs/settings.js";
 import * as common from "./common.js";
+import { teamsRoster } from "./teams.js";
 
 function summaryOf({ overall, service_level }, labels) {
   const missed = common.misses(service_level);
@@ -18,7 +22,16 @@ function summaryOf({ overall, service_level }, labels) {
   return `${first}. It misses the target in ${number(missed)} of ${counted(measured.length, "interval")}, and falls to ${percent(worst)} at ${when}.`;
 }
 
+// Has Intraday use this roster, and the forecast that it was checked on.
+function handOnRoster(demand) {
+  const { roster, schedule } = fileInputs;
+  if (demand.fte) return;
+  if (!(schedule.file && (roster.isSample || !roster.file))) planFrom(roster, "all");
+  handOn(demand, { name: "The roster", servers: demand.servers });
+}
+
 export async function roster(demand, work) {
+  if (demand.teams) return teamsRoster(demand, work);
   const { profile, labels, queue, source } = demand;
   if (!demand.servers) throw new Problem("No column was read as the agents. Under how the file was read, set a column's role to “agents”, or add a schedule.");
   const callers = scenarioFor(demand);
@@ -43,12 +56,14 @@ export async function roster(demand, work) {
     name: `roster ${queue ?? source}`,
     source,
     summary: summaryOf(found, labels) + common.riskSentence(risk.overall_probability),
-    totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `${number(needed.agent_time / 3600, 0)} needed on calls`], common.fteTotal(found)],
-    warnings: found.warnings,
+    totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `${number(needed.agent_time / 3600, 0)} needed on calls`], demand.fte ? common.fteTotal(demand) : ["FTE", number(found.fte.people), `Of the agents listed, ${found.fte.basis}`]],
+    demand,
+    answer: { ...found, fte: demand.fte ?? found.fte },
+    next: { task: "intraday", text: "Manage the day", hand: () => handOnRoster(demand) },
     labels,
     open,
     charts: [
-      { title: "Agents taking calls", series: [common.steps("Rostered", "ours", servers), common.steps("Needed", "erlang", needed.agents)] },
+      { title: "Agents at work", series: [common.steps("Rostered", "ours", servers), common.steps("Needed", "erlang", needed.agents)] },
       common.levelChart("Service level", common.line("This roster", "ours", found.service_level)),
       common.callsChart(profile),
     ],

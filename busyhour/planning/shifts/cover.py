@@ -1,0 +1,127 @@
+"""The cheapest shifts that cover a requirement which the caller already has."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from busyhour.errors import Caveat, InputError, Remedy, require
+from busyhour.model.profiles import Intervals
+from busyhour.model.scenario import MAX_SERVERS
+from busyhour.model.shift_types import ShiftType
+from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.planning.shifts.roster import Roster, roster_caveats, roster_of
+from busyhour.planning.shifts.set_cover import SetCover
+from busyhour.planning.shifts.variables import ShiftVariables
+from busyhour.progress import Progress
+
+MAX_VARIABLES = 20_000
+"""A program of this size takes under a minute. A caller who follows progress has no limit."""
+
+_USUAL_CHECKPOINTS = 200  # Progress is reported as if a cover has about this many.
+
+
+@dataclass(frozen=True)
+class ShiftCover(Roster):
+    """Shifts that cover a requirement.
+
+    `lower_bound` is the least that these shift types could cost, even in fractions of people, and
+    still cover `required_agents` as far as this plan does.
+    """
+
+    times: Floats
+    required_agents: Floats
+    shortfall: Integers
+    lower_bound: float
+    method: str
+    warnings: tuple[Caveat, ...]
+
+
+def shift_cover(
+    length: float,
+    required_agents: Sequence[float],
+    shift_types: Sequence[ShiftType],
+    *,
+    periodic: bool = False,
+    start: str | None = None,
+    open: Sequence[bool] | None = None,
+    progress: Progress | None = None,
+) -> ShiftCover:
+    """Find the cheapest shifts, with their breaks, that put enough agents in every interval.
+
+    Parameters
+    ----------
+    length : float
+        This is the length of an interval.
+    required_agents : sequence of float
+        So many must be on shift and not on a break, on average over each interval.
+    shift_types : sequence of ShiftType
+        These are the kinds of shift that may be worked.
+    periodic, start
+        These are as in `Intervals`.
+    open : sequence of bool, optional
+        Shifts begin and end in these intervals, unless their type could not otherwise reach some
+        open interval. By default they are those that require agents.
+    progress : callable, optional
+        This is as in `delay_profile`.
+
+    Returns
+    -------
+    ShiftCover
+        It has the shifts, any weekly patterns, the agents on duty and the cost.
+
+    Examples
+    --------
+    >>> import busyhour as bh
+    >>> bh.shift_cover(3600, [2, 5, 3], [bh.ShiftType("short", 7200, cost=2)]).cost
+    10.0
+    """
+    required = floats(required_agents)
+    is_valid = len(required) and np.all((required >= 0) & (required <= MAX_SERVERS))
+    require(is_valid, "required_agents", f"must be one or more numbers from 0 to {MAX_SERVERS:,}")
+    profile = Intervals(length, required.tolist(), periodic=periodic, start=start)
+    is_open = required > 0
+    if open is not None:
+        require(
+            len(open) == len(required), "open", f"must have one entry per interval: {len(required)}"
+        )
+        is_open |= np.array(open, bool)
+    variables = ShiftVariables.of(shift_types, profile, is_open, by_type=True)
+    require_few_variables(variables, progress)
+    checkpoints = itertools.count(1)
+
+    def checkpoint() -> None:
+        if progress:
+            progress(0.99 * -math.expm1(-next(checkpoints) / _USUAL_CHECKPOINTS))
+
+    checkpoint()
+    cover = SetCover(variables, required, checkpoint=checkpoint)
+    x = cover.solve(is_final=True)
+    roster = roster_of(variables, x)
+    shortfall = np.ceil(required - roster.on_duty - 1e-9).clip(0).astype(np.int64)
+    is_in_hours = is_open if open is not None else np.ones(len(required), bool)
+    return ShiftCover(
+        **vars(roster),
+        times=profile.edges[:-1],
+        required_agents=required,
+        shortfall=shortfall,
+        lower_bound=lower_bound(variables, x, required),
+        method="set_cover",
+        warnings=tuple(roster_caveats(variables, x, required, shortfall > 0, is_in_hours)),
+    )
+
+
+def require_few_variables(variables: ShiftVariables, progress: Progress | None) -> None:
+    if variables.count > MAX_VARIABLES and not progress:
+        message = "offer too many choices for one request (to go on, post it to /jobs)"
+        remedies = [Remedy("raise", "shift_types.start_every")]
+        raise InputError("shift_types", message, "work_limit", remedies)
+
+
+def lower_bound(variables: ShiftVariables, x: Floats, required: Floats) -> float:
+    """Return the cost of the LP relaxation, for as much of the requirement as `x` covers."""
+    covered = np.minimum(required, variables.on_duty(x))
+    relaxation = SetCover(variables, covered, is_levelled=False).relaxation
+    return min(variables.cost(relaxation), variables.cost(x))

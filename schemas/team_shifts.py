@@ -1,0 +1,164 @@
+"""The requests and the answers of /multi-skill-shifts and /network-shifts."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import busyhour
+from busyhour.model.profiles import Intervals
+from busyhour.planning.shifts.teams import profile_to_cover
+from busyhour.progress import Progress
+from busyhour.simulation.experiments.multi_skill import SkillsWaiting
+from busyhour.simulation.experiments.network import NetworkWaiting
+from schemas.daily_risk import DailyRiskAnswer
+from schemas.fte import FteAnswer, FteFields
+from schemas.load import EXAMPLE_PROFILE
+from schemas.network import NetworkDelayAnswer, NetworkStaffingRequest
+from schemas.question import Json, Sheet, example, example_of
+from schemas.sheets import concatenate_sheets, first_clock_labels
+from schemas.shift_types import EXAMPLE_SHIFT_TYPES, PlannedShiftsFields
+from schemas.shifts import CoverFields
+from schemas.skills import MultiSkillDelayAnswer, MultiSkillStaffingRequest
+
+
+class TeamShifts(CoverFields):
+    """One team's shifts, as /shift-cover gives them for its scheduled_agents."""
+
+    name: str
+    agents_on_calls: list[float]
+    """on_duty less other_shrinkage, with which the measures were predicted."""
+
+
+class TeamsAnswer(FteAnswer, DailyRiskAnswer):
+    """The fields of an answer that has shifts for several teams."""
+
+    teams: list[TeamShifts]
+    cost: float
+    """Of all their shifts."""
+    headcount: int | None
+    """The number of people in all; null unless every shift type has a tour."""
+    other_shrinkage: float
+    """The share of the time on duty that is lost too, beyond the scheduled breaks."""
+
+
+class MultiSkillShiftsAnswer(TeamsAnswer, MultiSkillDelayAnswer):
+    """Each group's shifts, and what they deliver together to each queue."""
+
+
+class NetworkShiftsAnswer(TeamsAnswer, NetworkDelayAnswer):
+    """The shifts at each station that has targets, and what they deliver together."""
+
+
+class TeamShiftsFields(PlannedShiftsFields, FteFields):
+    """What the two requests share. A type's max_count holds for each team."""
+
+    def teams_json(self, teams: Sequence[Any], shrinkage: float, profile: Intervals) -> Json:
+        """Return the fields of a `TeamsAnswer`."""
+        omitted = "times", "method", "warnings"
+        paid = sum(self.paid_intervals(team.shifts, profile) for team in teams)
+        headcounts = [team.headcount for team in teams]
+        return self.fte(paid, profile) | {
+            "teams": [
+                {name: value for name, value in vars(team).items() if name not in omitted}
+                | {"shifts": self.shifts_json(team.shifts, profile)}
+                for team in teams
+            ],
+            "cost": sum(team.cost for team in teams),
+            "headcount": None if None in headcounts else sum(headcounts),
+            "other_shrinkage": self.other_shrinkage(shrinkage, profile),
+        }
+
+    def labelled(self, answer: Json, label: Callable[[list[float]], Sequence[object]]) -> Sheet:
+        """Return a table with a row for each team's shift, and its times as `label` writes them."""
+        return concatenate_sheets(
+            [
+                {
+                    "team": [team["name"]] * len(team["shifts"]),
+                    "shrinkage": [answer["other_shrinkage"]] * len(team["shifts"]),
+                }
+                | self.shifts_sheet(team["shifts"], label)
+                for team in answer["teams"]
+            ]
+        )
+
+
+def _through_the_day(question: Any, name: str) -> Json:
+    """Return the example of a staffing route, with a profile for its rates and with shift types."""
+    body = example_of(question)
+    day = {"arrivals": {"profile": EXAMPLE_PROFILE | {"volumes": [45, 78, 107, 98, 62, 35]}}}
+    queues = [each | day if "arrivals" in each else each for each in body[name]]
+    return body | {name: queues, "shift_types": EXAMPLE_SHIFT_TYPES}
+
+
+class MultiSkillShiftsRequest(TeamShiftsFields, MultiSkillStaffingRequest):
+    """Shifts or weekly patterns for each group, and what they deliver together.
+
+    Each group's requirement is covered as by /shift-cover. Post a week to /jobs.
+    """
+
+    model_config = example(_through_the_day(MultiSkillStaffingRequest, "queues"))
+    kind = "multi-skill-shifts"
+    answer_schema = MultiSkillShiftsAnswer
+
+    def solve(self, progress: Progress | None) -> Any:
+        centre = self.centre_of(self.queues, self.groups)
+        profile = profile_to_cover(centre.profile, "queues")
+        return busyhour.multi_skill_shifts(
+            centre,
+            self.build_types(profile),
+            *self.build_targets(centre),
+            shrinkage=self.other_shrinkage(self.shrinkage, profile),
+            precision=self.precision,
+            open=self.open_intervals(centre),
+            progress=progress,
+        )
+
+    def derived_fields(self, result: Any) -> Json:
+        profile = profile_to_cover(self.centre_of(self.queues, self.groups).profile, "queues")
+        return self.teams_json(result.teams, self.shrinkage, profile)
+
+    def experiment(self, answer: Json) -> SkillsWaiting:
+        groups = [{"agents": team["agents_on_calls"]} for team in answer["teams"]]
+        return super().experiment({"groups": groups})
+
+    def sheet(self, answer: Json) -> Sheet:
+        return self.labelled(
+            answer, partial(first_clock_labels, [each.arrivals for each in self.queues])
+        )
+
+
+class NetworkShiftsRequest(TeamShiftsFields, NetworkStaffingRequest):
+    """Shifts or weekly patterns for each station that has targets, and what they deliver together.
+
+    Each station's requirement is covered as by /shift-cover.
+    """
+
+    model_config = example(_through_the_day(NetworkStaffingRequest, "stations"))
+    kind = "network-shifts"
+    answer_schema = NetworkShiftsAnswer
+
+    def solve(self, progress: Progress | None) -> Any:
+        network = self.network_of(self.stations)
+        profile = profile_to_cover(network.profile, "stations")
+        return busyhour.network_shifts(
+            network,
+            self.build_types(profile),
+            self.build_targets(network),
+            shrinkage=self.other_shrinkage(self.shrinkage, profile),
+            open=self.open_intervals(network),
+            progress=progress,
+        )
+
+    def derived_fields(self, result: Any) -> Json:
+        profile = profile_to_cover(self.network_of(self.stations).profile, "stations")
+        return self.teams_json(result.teams, self.shrinkage, profile)
+
+    def experiment(self, answer: Json) -> NetworkWaiting:
+        agents = {team["name"]: team["agents_on_calls"] for team in answer["teams"]}
+        stations = [{"agents": agents.get(each.name)} for each in self.stations]
+        return super().experiment({"stations": stations})
+
+    def sheet(self, answer: Json) -> Sheet:
+        return self.labelled(
+            answer, partial(first_clock_labels, [each.arrivals for each in self.stations])
+        )

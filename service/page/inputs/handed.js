@@ -1,0 +1,18 @@
+// The schedule that one task has handed on to the next. It holds only for the same intervals and queue.
+
+let handed = null;
+
+const keyOf = ({ labels, queue, queues }) => JSON.stringify([labels[0], labels.length, queues ? "teams" : queue]);
+
+// `schedule` has `servers`, and may have the `fte` of the shifts and the servers of `teams`.
+export function handOn(demand, schedule) {
+  handed = { key: keyOf(demand), ...schedule };
+}
+
+export const forgetHanded = () => (handed = null);
+export const hasHanded = () => Boolean(handed);
+
+export function withHanded(demand) {
+  if (handed?.key !== keyOf(demand)) return null;
+  return { ...demand, servers: handed.servers, teams: handed.teams, fte: handed.fte, source: `${handed.name} · ${demand.source}` };
+}
