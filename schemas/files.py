@@ -193,6 +193,8 @@ class Forecast(Output):
     """The file's column of agents, if it has one, ready for /delay-profile."""
     mean_handle_time: float | None = None
     """Over all its calls, ready to post as service.mean; null if the file has no handle times."""
+    forecast_cv: float | None = None
+    """The file's column of that name, as our own forecasts and workbooks have it."""
 
 
 class ForecastAnswer(FileAnswer):
@@ -298,7 +300,9 @@ def error_json(arrivals: busyhour.Arrivals) -> Json:
 def _forecast_json(forecast: forecast_files.Forecast) -> Json:
     profile = forecast.profile
     derived = {"profile": profile_json(profile), "mean_handle_time": mean_handle_time(profile)}
-    return {name: getattr(forecast, name) for name in ("queue", "labels", "servers")} | derived
+    return {
+        name: getattr(forecast, name) for name in ("queue", "labels", "servers", "forecast_cv")
+    } | derived
 
 
 def fit_json(fitted: Fit | Calibration, method: str = "mean_day") -> Json:

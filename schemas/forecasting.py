@@ -92,7 +92,9 @@ def forecast_sheet(answer: Json) -> Sheet:
     sheet: Sheet = {"start": starts, "volume": profile["volumes"]}
     if handle_times := profile.get("handle_times"):
         sheet["handle_time"] = handle_times
-    return sheet | {name: answer[name] for name in ("lower", "upper")}
+    sheet |= {name: answer[name] for name in ("lower", "upper")}
+    cv = answer["arrivals"].get("forecast_cv")
+    return sheet | ({"forecast_cv": [cv] * len(starts)} if cv else {})
 
 
 class VolumeForecastAnswer(ForecastedArrivals):

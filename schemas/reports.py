@@ -93,6 +93,10 @@ class PlanReport:
             ),
             *self._measure_columns(),
         ]
+        if cv := (self._answer.get("arrivals") or self._request.get("arrivals") or {}).get(
+            "forecast_cv"
+        ):
+            intervals.append(Column("Forecast CV", [cv] * len(self._times), "percent"))
         if any(len(column.cells) != len(self._times) for column in intervals):
             raise ValueError("the answer has other intervals than the request")
         sheets = {BY_DAY: by_day(intervals, self._days, self._length), BY_INTERVAL: intervals}

@@ -23,7 +23,6 @@ import pytest
 import busyhour as bh
 from busyhour.errors import Caveat
 from busyhour.files.groups import read_groups
-from busyhour.planning.clock import rounded_up
 from samples.made_up import FIRST_DAY, as_profile, call_log, history, two_peaks
 from schemas.delay import DelayProbabilityRequest
 from schemas.load import PeakednessRequest
@@ -56,9 +55,8 @@ def shifts(volumes, length, max_count=None):
     return bh.shifts(callers, [bh.ShiftType("a", length, max_count=max_count)], EIGHTY, LEVEL)
 
 
-def rounded_break(length):
-    kind = bh.ShiftType("day", 8 * 3600, breaks=[bh.Break(length, 3 * 3600, 5 * 3600)])
-    return SimpleNamespace(warnings=rounded_up(kind, bh.Intervals(1800, [10]))[1])
+def cover(required, *breaks):
+    return bh.shift_cover(1800, required, [bh.ShiftType("a", 3600, 0, 0, breaks=breaks)])
 
 
 def centre(rates=(2, 1), servers=(3, 3), answer_within=0.1, patience=UNIT):
@@ -231,7 +229,8 @@ FORMULAS = [
     ),
     ("shortfall", lambda most: shifts([20] * 4, 12, most), 6, 12),
     ("outside_hours", lambda volumes: shifts(volumes, 9), [20, 0, 20], [20, 1, 20]),
-    ("breaks_lengthened", rounded_break, 900, 1800),
+    ("uncovered_interval", cover, [4, 4, 1], [4, 4, 0]),
+    ("uneven_cover", lambda latest: cover([4, 4], bh.Break(900, 0, latest)), 0, 2700),
     (
         "near_capacity",
         lambda n: bh.departure_rate(scenario(100), servers=[n], method="fluid"),

@@ -180,7 +180,8 @@ def total_of(forecasts: Sequence[Forecast]) -> Forecast:
     )
     rosters = [each.servers for each in queues if each.servers]
     servers = np.sum(rosters, axis=0).tolist() if all(each.servers for each in busy) else None
-    return Forecast("all queues", profile, queues[0].labels, servers)
+    cv = max((each.forecast_cv for each in forecasts if each.forecast_cv is not None), default=None)
+    return Forecast("all queues", profile, queues[0].labels, servers, cv)
 
 
 def _pooled_handle_times(profiles: Sequence[Intervals]) -> list[float] | None:

@@ -92,6 +92,7 @@ ROLES = {
         "agent, staffed, agent required, required",
         "staffed count average total actual forecast expected",
     ),
+    "forecast_cv": RoleRule(CellType.NUMBER, "forecast cv"),
 }
 
 

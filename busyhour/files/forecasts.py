@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -14,10 +14,16 @@ from busyhour.files import totals
 from busyhour.files.closing_hours import usually_open
 from busyhour.files.forecast_columns import FORECAST_SCHEMA, MAX_ROWS, QUEUE_NAME_ROLES
 from busyhour.files.interval_starts import read_interval_starts, stated_lengths, total_rows
-from busyhour.files.interval_values import IntervalValues, number_parser, read_values
+from busyhour.files.interval_values import (
+    IntervalValues,
+    number_parser,
+    read_values,
+    require_readable,
+)
 from busyhour.files.regrouping import Series, lead_time, regrouped, within_dates
 from busyhour.files.tables.dates import DAY, Calendar, label, parse_weekdays, weekday_at
 from busyhour.files.tables.headings import normalise
+from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import FileOptions, listed
 from busyhour.files.tables.presets import given_layout
 from busyhour.files.tables.reading import Reading
@@ -26,7 +32,7 @@ from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import Timestamps
 from busyhour.files.timeline import Timeline, build_timeline, steps_within, usual_step
 from busyhour.files.totals import IntradayPattern
-from busyhour.model.forecast_error import ForecastCorrelation
+from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.numerics.arrays import Floats, Integers
 
@@ -50,8 +56,10 @@ class Forecast:
         The start of each interval, on the file's own clock.
     servers : list of float or None
         The agents in each interval, if the file gives them.
-    forecast_cv, forecast_correlation, warnings : optional
-        The forecast's own error, as in `Arrivals`, and its warnings, if it was made from a history.
+    forecast_cv : float or None
+        The forecast's own error, if the file gives it.
+    forecast_correlation, warnings : optional
+        These come with a forecast that a command has made from a history.
     """
 
     queue: str | None
@@ -177,6 +185,7 @@ def _read_queues(
     )
     if interval and not (is_shown or spreading):
         lengths = np.full(len(lengths), interval)
+    cvs = _forecast_cvs(table, numbers)
     forecasts = []
     intervals_left = MAX_ROWS
     for queue, indices in queues.items():
@@ -191,12 +200,28 @@ def _read_queues(
         else:
             series = _at_interval(rows, _from_intervals(rows, lengths, step), interval)
         if len(series.calls):
-            forecasts.append(_as_forecast(queue, series, stamps.calendar))
+            forecast = _as_forecast(queue, series, stamps.calendar)
+            forecasts.append(replace(forecast, forecast_cv=_forecast_cv(cvs[chosen])))
             intervals_left -= len(series.calls)
     first, last = (label(each)[:10] for each in (stamps.wall.min(), stamps.wall.max()))
     message = f"leaves no days: choose from the file's, which are {first} to {last}"
     require(forecasts, dates.option, message)
     return forecasts
+
+
+def _forecast_cvs(table: MappedTable, numbers: NumberParser) -> Floats:
+    """Return each row's forecast error, which our own exports give, or else NaN."""
+    if "forecast_cv" not in table.columns:
+        return np.full(len(table.rows), np.nan)
+    cvs = require_readable(table, "forecast_cv", numbers.column("forecast_cv"), "a share: 0.15")
+    for index in np.flatnonzero(cvs > MAX_FORECAST_CV)[:1]:
+        raise table.cell_error("forecast_cv", int(index), "is not a share: write 15% as 0.15")
+    return cvs
+
+
+def _forecast_cv(cvs: Floats) -> float | None:
+    known = cvs[~np.isnan(cvs)]
+    return round(math.sqrt(np.mean(known**2)), 6) if len(known) else None
 
 
 def _pattern_for_totals(

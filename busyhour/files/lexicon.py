@@ -52,6 +52,7 @@ _CALLS = {
     "forecast": "forecast* fcst",
     "expected": "predict* expect* est estimat* plan planned projected yhat previs* pronostic* "
     "prevu* prognose* voorspel* verwacht*",
+    "cv": "cv",
     "actual": "actual* act real reel* ist werkelijk*",
     "answered": "answer* ans handled acd connect* accepted served pickup pickedup atendid* "
     "contestad* respondid* repond* reponse decroch* traite* angenommen* beantwort* rispost* "

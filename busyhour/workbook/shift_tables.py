@@ -56,7 +56,7 @@ def patterns_table(shifts: Sequence[Worked], clock: Clock, days: Sequence[Cell])
     *who, shift = _who([week[0] for week in people])
     return [
         *who,
-        Column("Name", [None] * len(people)),
+        Column("Name", [""] * len(people)),
         shift,
         *(
             Column(

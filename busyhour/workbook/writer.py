@@ -21,15 +21,17 @@ _NUMBER_FORMATS = {
     "duration": "[m]:ss",
 }
 _MOMENT_FORMATS = {dt.datetime: "ddd yyyy-mm-dd hh:mm", dt.date: "ddd yyyy-mm-dd", dt.time: "hh:mm"}
+_AXIS_FORMATS = {dt.datetime: "ddd hh:mm", dt.date: "ddd d mmm", dt.time: "hh:mm"}
 _FIRST_YEAR = 1900  # Excel has no earlier dates, so those are written as text.
 _COLOURS = ("#0B63CE", "#B85200", "#0D8A72", "#7B4BC4", "#C2307B", "#6B7500")
 _BAR_COLOUR = "#C5CED8"
 _HEADING_COLOUR = "#E4EBF3"
 _MAX_CHARTED_ROWS = 1400  # A longer plan than two weeks of quarter hours is charted by day.
 _LABELS_ON_AXIS = 7
-_SUMMARY_WIDTHS = (30, 20, 44)  # These are in characters, as are the next two.
+_SUMMARY_WIDTHS = (30, 20, 44)  # These are in characters, as are the next three.
 _MIN_WIDTH = 10
 _MAX_WIDTH = 40
+_BLANK_WIDTH = 20  # A column of empty texts is to be filled in.
 _LINE_HEIGHT = 15  # This is in points.
 # Excel forbids the first of these in a sheet's name, and XML forbids the rest anywhere.
 _NOT_IN_SHEET_NAME = re.compile(r"[\[\]:*?/\\'\x00-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -109,6 +111,7 @@ class _Writer:
                 bg_color=_HEADING_COLOUR,
                 bottom=1,
                 align=align,
+                indent=int(is_text and place > 0),
             )
             for row, cell in enumerate(column.cells, 1):
                 self._write(
@@ -196,14 +199,16 @@ class _Writer:
                 )
                 chart.add_series(series | look)
         first, *others = charts.values()
-        axis = {"major_gridlines": {"visible": True, "line": {"color": "#E4EBF3"}}}
+        axis: dict[str, object] = {
+            "major_gridlines": {"visible": True, "line": {"color": "#E4EBF3"}}
+        }
+        if "column" not in charts:
+            axis["num_format"] = _NUMBER_FORMATS[table[places["line"][0]].style]
         first.set_y_axis(axis | {"name": "Calls"} if "column" in charts else axis)
         for chart in others:
             chart.set_y2_axis({"name": "Agents" if name == BY_INTERVAL else "Hours", "min": 0})
             first.combine(chart)
-        form = _MOMENT_FORMATS.get(type(table[0].cells[0]), "General").replace(
-            "yyyy-mm-dd", "d mmm"
-        )
+        form = _AXIS_FORMATS.get(type(table[0].cells[0]), "General")
         first.set_x_axis(
             {
                 "text_axis": True,
@@ -221,4 +226,4 @@ class _Writer:
 def _width(cell: Cell) -> int:
     if isinstance(cell, dt.date | dt.time):
         return len(_MOMENT_FORMATS[type(cell)])
-    return len(cell) if isinstance(cell, str) else 0
+    return (len(cell) or _BLANK_WIDTH) if isinstance(cell, str) else 0

@@ -236,7 +236,7 @@ class StaffingFlags:
     def for_plan(self, read: Forecasts, targets: "TargetFlags", style: str) -> "StaffingFlags":
         """Return the flags, with the risk of a plan from a history, a confidence or a workbook."""
         first = read.forecasts[0]
-        is_wanted = first.forecast_cv is not None or targets.confidence or style == "xlsx"
+        is_wanted = first.forecast_correlation or targets.confidence or style == "xlsx"
         has_days = len(first.labels) > 1 and targets.body()["service_level"]
         return replace(self, daily_risk=True) if is_wanted and has_days else self
 

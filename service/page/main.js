@@ -36,7 +36,7 @@ function showInputs() {
     span: source.spansWeeks && "weeks",
     calls: task === "forecast" || (source.isHistory && !["calculator", "calibrate"].includes(task)) ? "history" : "forecast",
     days: demand && dateOf(demand.labels[0]) !== dateOf(demand.labels.at(-1)) && "several",
-    agents: task === "roster" || (task === "intraday" && demand?.servers) ? "listed" : "planned",
+    agents: demand?.shrinkage !== undefined ? "handed" : task === "roster" || (task === "intraday" && demand?.servers) ? "listed" : "planned",
     patience: hasObservedWaiting() ? "observed" : "stated",
     makes: (task === "shifts" || (task === "flow" && $("flow-shifts").checked)) && "shifts",
     queue: demand?.queues && "teams",

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 
 from benchmarks.processes import Service
+from schemas.question import example_of
+from schemas.shifts import ShiftsRequest
 from tests.generated_client import Generated
 from tests.released.surface import surface
 
@@ -57,8 +59,11 @@ def breaks(old, new, specs, is_input):
 def with_corrected_default(spec):
     """Return a release's spec with the one default that has changed, since it gave wrong results.
 
-    The variance through time was the heavy-traffic limit, which `exact` still gives.
+    The variance through time was the heavy-traffic limit, which `exact` still gives. `on_duty` may
+    now be a mean, but only for times that a release refused, as a test below holds.
     """
+    if shifts := spec["components"]["schemas"].get("ShiftsAnswer"):
+        shifts["properties"]["on_duty"]["items"]["type"] = "number"
     spec["components"]["schemas"]["VarianceProfileRequest"]["properties"]["method"]["default"] = (
         "auto"
     )
@@ -88,6 +93,12 @@ def test_nothing_in_the_spec_is_removed_or_narrowed(release):
     new["components"]["schemas"]["Arrivals"]["properties"]["forecast_cv"]["maximum"] = 1
     del new["components"]["schemas"]["StaffingAnswer"]["properties"]["agents"]
     assert {fault.split()[-1] for fault in spec_breaks(old, new)} == {"maximum", "default"}
+
+
+def test_shifts_in_whole_intervals_have_whole_numbers_on_duty(release, service):
+    request = example_of(ShiftsRequest)
+    request["shift_types"][1]["breaks"][0]["length"] = 1800
+    assert set(map(type, service.client.post("/shifts", json=request).json()["on_duty"])) == {int}
 
 
 def test_no_flag_setting_or_signature_is_removed_or_narrowed(release):

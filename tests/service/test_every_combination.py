@@ -77,6 +77,7 @@ HARMLESS_WARNINGS = {
 LIMITED_BY = {
     "capacity": "targets",  # With a short queue, they are met however many calls come.
     "multi-skill-staffing": "precision",  # It would take too much work.
+    "multi-skill-shifts": "precision",
     "peak-congestion": "method",  # The rate has no rounded peak to expand about.
 }
 """The fields of those refusals that depend on the numbers, and that are allowed now and then."""
@@ -103,10 +104,12 @@ def draw(kind, seed):
     def times(mean):
         return choice([shape | {"mean": mean} for shape in SHAPES] + LISTED)
 
-    if kind.kind.startswith("multi-skill"):
-        return with_skills(kind, seed, choice)
-    if kind.kind.startswith("network"):
-        return with_stations(kind, seed, choice)
+    if kind.kind.startswith(("multi-skill", "network")):
+        rates = [{"profile": choice(PROFILES[:4])}, {"rate": 10, "profile": None}]
+        has_shifts = kind.kind.endswith("shifts")
+        teams = with_stations if kind.kind.startswith("network") else with_skills
+        request = teams(kind, seed, choice, choice(rates[: 1 if has_shifts else 2]))
+        return request | ({"shift_types": [{"name": "a", "length": 4}]} if has_shifts else {})
     steady = kind.kind in ("peakedness", "delay-probability", "tandem-wait") or (
         kind.kind == "departure-rate" and seed % 3 == 0
     )
@@ -161,7 +164,7 @@ def draw(kind, seed):
     return {name: value for name, value in pool.items() if name in kind.model_fields}
 
 
-def with_skills(kind, seed, choice):
+def with_skills(kind, seed, choice, rate):
     fields = (
         "arrivals",
         "service",
@@ -172,8 +175,7 @@ def with_skills(kind, seed, choice):
         "answer_within",
     )
     drawn = [draw(StaffingRequest, f"{seed} {name}") for name in "ab"]
-    rate = choice([{"rate": 10, "profile": None}, {"profile": choice(PROFILES[:4])}])
-    is_staffing = kind.kind.endswith("staffing")
+    is_staffing = kind.kind.endswith(("staffing", "shifts"))
     queues = [
         {field: each[field] for field in (*fields, *["targets"] * is_staffing)}
         | {"name": name, "arrivals": each["arrivals"] | rate}
@@ -188,10 +190,9 @@ def with_skills(kind, seed, choice):
     return {"queues": queues, "groups": groups, "precision": 0.1, "lines": choice([None, 90])}
 
 
-def with_stations(kind, seed, choice):
+def with_stations(kind, seed, choice, rate):
     fields = "service", "patience", "balking", "availability", "answer_within"
     drawn = [draw(StaffingRequest, f"{seed} {name}") for name in "abc"]
-    rate = choice([{"rate": 10, "profile": None}, {"profile": choice(PROFILES[:4])}])
     routes = {"a": [("b", 0.6), ("c", 0.2)], "b": [("b", choice([0, 0.1]))], "c": [("a", 0.7)]}
     stations = []
     for name, each in zip("abc", drawn, strict=True):
@@ -199,7 +200,7 @@ def with_stations(kind, seed, choice):
         station["routes"] = [{"to": to, "probability": share} for to, share in routes[name]]
         if name == "c":
             station |= {"patience": None, "balking": 0}
-        elif kind.kind.endswith("staffing"):
+        elif kind.kind.endswith(("staffing", "shifts")):
             station["targets"] = each["targets"]
         else:
             station["servers"] = [choice([0, 12.5, 17, 17])]

@@ -87,7 +87,7 @@ def test_a_roster_and_shifts_open_on_samples_and_a_refusal_is_beside_its_input(p
     page.get_by_role("link", name="Make shifts").click()
     summary_has(page, "paid hours in all")
     assert page.locator("svg .break[d^=M]").count() > 0
-    page.get_by_label("Hours, row 2").fill("4.25")
+    page.get_by_label("Hours, row 2").fill("4.1")
     expect(page.get_by_label("Hours, row 2")).to_have_attribute("aria-invalid", "true")
     expect(page.locator("svg")).to_have_count(0)
 
@@ -120,10 +120,8 @@ def test_pasted_cells_stay_text_and_downloads_name_their_queue(page):
     assert page.locator("img").count() == 0
     name, path = downloaded(page, "#download-xlsx")
     with path.open("rb") as file:
-        assert (name, openpyxl.load_workbook(file)["Plan"]["B3"].value) == (
-            "plan-img-src-x-.xlsx",
-            120,
-        )
+        second = [cell.value for cell in openpyxl.load_workbook(file)["By interval"][3]]
+    assert (name, second[1:3]) == ("plan-img-src-x-.xlsx", ["<img src=x>", 120])
     assert downloaded(page, "#download")[1].read_text().startswith("Start,Calls,Agents")
 
 
@@ -177,11 +175,12 @@ def test_a_month_skips_closed_hours_and_a_day_can_be_picked(page):
     expect(page.locator("#tables tbody tr")).to_have_count(4)
 
 
-def test_on_a_phone_inputs_come_first_and_charts_take_the_keyboard(page):
+def test_on_a_phone_the_answer_comes_before_the_inputs_and_charts_take_the_keyboard(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.wait_for_timeout(200)
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert page.locator("#inputs").bounding_box()["y"] < page.locator("#charts").bounding_box()["y"]
+    tops = [page.locator(each).bounding_box()["y"] for each in ("#answer", "#inputs", "#charts")]
+    assert tops == sorted(tops)
     page.locator("#charts svg").first.focus()
     page.keyboard.press("ArrowRight")
     expect(page.locator("#charts .legend").first).to_contain_text("Mon 23 Mar 08:00")

@@ -61,9 +61,9 @@ def test_a_warning_has_its_remedies_and_one_from_an_older_release_still_parses(c
         ),
         (
             ShiftsRequest,
-            {"shift_types": [{"name": "a", "length": 1800, "daily_starts": {"first": "01:00"}}]},
-            "shift_types",
-            "uncovered_interval",
+            {"shift_types": [{"name": "a", "length": 1800, "tour": {"days": 5}}]},
+            "shift_types.0.tour.days",
+            "impossible_tour",
         ),
     ],
 )

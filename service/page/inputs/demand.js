@@ -16,6 +16,7 @@ const TEAMS = "All, shared among teams";
 let lastFit = null;
 const MAX_DAYS_UNASKED = 35; // Of a longer forecast, only the first week is planned at first.
 let offeredFor = null;
+let errorTakenFrom = null; // A file's own forecast error goes into the form once, and may then be changed.
 
 // What the open task's file holds, which decides the inputs that are shown.
 export const source = { hasSeveralQueues: false, spansWeeks: false, isHistory: false };
@@ -70,6 +71,10 @@ async function callsFor(task, signal) {
   const added = choice in forecasts ? null : await fileInput.readAgain({ ...days, add_queues: true }, signal);
   const toPlan = (each) => (source.isHistory ? forecastFrom(each, signal) : each);
   const chosen = await toPlan(added?.total ?? forecasts[choice]);
+  if (typeof chosen.forecast_cv === "number" && errorTakenFrom !== chosen.profile) {
+    $("error").value = Number((100 * chosen.forecast_cv).toFixed(4));
+    errorTakenFrom = chosen.profile;
+  }
   const queues = choice === "teams" && (await Promise.all(added.forecasts.map(toPlan)));
   const name = [fileInput.file.name, chosen.queue].filter(Boolean).join(": ");
   return { ...chosen, queues, source: source.isHistory ? `Forecast from ${name}` : days.last_date ? `The first week of ${name}` : name };

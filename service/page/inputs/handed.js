@@ -4,7 +4,7 @@ let handed = null;
 
 const keyOf = ({ labels, queue, queues }) => JSON.stringify([labels[0], labels.length, queues ? "teams" : queue]);
 
-// `schedule` has `servers`, and may have the `fte` of the shifts and the servers of `teams`.
+// `schedule` has `servers`, and may have the `shrinkage`, `fte` and `teams` of shifts.
 export function handOn(demand, schedule) {
   handed = { key: keyOf(demand), ...schedule };
 }
@@ -14,5 +14,5 @@ export const hasHanded = () => Boolean(handed);
 
 export function withHanded(demand) {
   if (handed?.key !== keyOf(demand)) return null;
-  return { ...demand, servers: handed.servers, teams: handed.teams, fte: handed.fte, source: `${handed.name} · ${demand.source}` };
+  return { ...demand, servers: handed.servers, teams: handed.teams, fte: handed.fte, shrinkage: handed.shrinkage, source: `${handed.name} · ${demand.source}` };
 }

@@ -3,7 +3,7 @@
 import { html, select, tableOf } from "../dom.js";
 
 const TIME_ROLES = "start date time year month week day minute half_day";
-const FORECAST_ROLES = `${TIME_ROLES} end length zone queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up total_talk total_hold total_wrap_up agents`;
+const FORECAST_ROLES = `${TIME_ROLES} end length zone queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up total_talk total_hold total_wrap_up agents forecast_cv`;
 const BREAK_ROLES = [1, 2, 3, 4, 5, 6].map((n) => `break_${n} break_${n}_end break_${n}_length`).join(" ");
 export const ROLES = {
   forecast: FORECAST_ROLES,

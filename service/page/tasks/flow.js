@@ -98,11 +98,11 @@ export async function flow(demand, work) {
   return {
     name: `call flow ${source}`,
     source,
-    summary: summaryOf(found, hours),
+    summary: shifts ? `You need ${shifts.size}.${common.riskSentence(found.days_on_target)} ${summaryOf(found, 0)}` : summaryOf(found, hours),
     totals: [
       ["Total wait", time("mean_total_wait"), "per caller"],
       ["Total time", time("mean_total_time"), "from first call to last"],
-      staffed.length > 0 && ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`],
+      ...(shifts?.totals ?? [staffed.length > 0 && ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`]]),
       staffed.length > 0 && common.fteTotal(found),
     ],
     answer: answered,
@@ -114,8 +114,9 @@ export async function flow(demand, work) {
       { title: "The flow of calls", boxes, arrows },
       staffed.length > 0 && { title: "Agents in each team", series: staffed.map((team) => common.steps(team.name, tone(team), team.agents)) },
       teams.length > 0 && { ...common.levelChart("Service level in each team", ...levels), isSimulated: false },
+      shifts?.chart,
     ],
-    tables: [{ name: "Plan", byInterval: true, columns: [...common.startColumns(demand), ...teams.flatMap(columnsOf)] }],
+    tables: [...(shifts?.tables ?? []), { name: "Plan", byInterval: true, columns: [...common.startColumns(demand), ...teams.flatMap(columnsOf)] }],
     kind,
     request,
   };

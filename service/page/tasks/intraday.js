@@ -39,7 +39,7 @@ export async function intraday(demand, work) {
     targets: targets(true),
     actual,
     servers: demand.servers ?? undefined,
-    shrinkage: share(demand.servers ? "roster-shrinkage" : "shrinkage"),
+    shrinkage: demand.shrinkage ?? share(demand.servers ? "roster-shrinkage" : "shrinkage"),
     date: $("today").closest("[hidden]") ? undefined : $("today").value || undefined,
     service_level_so_far: given("so-far", share),
     in_progress: given("talking", value),

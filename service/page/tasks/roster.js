@@ -36,14 +36,14 @@ export async function roster(demand, work) {
   if (!demand.servers) throw new Problem("No column was read as the agents. Under how the file was read, set a column's role to “agents”, or add a schedule.");
   const callers = scenarioFor(demand);
   const isLong = common.isLong(profile);
-  const request = { ...callers, servers: demand.servers, shrinkage: share("roster-shrinkage"), infer_open: true, hours_per_week: value("week") };
+  const request = { ...callers, servers: demand.servers, shrinkage: demand.shrinkage ?? share("roster-shrinkage"), infer_open: true, hours_per_week: value("week") };
   const found = await answer("delay-profile", request, work, isLong);
   const { servers } = found;
   const open = servers.map((count, i) => Boolean(count || profile.volumes[i]));
   const needed = await answer("staffing", { ...callers, targets: targets() }, work, isLong);
   const daily = { service_level: share("target"), window_length: 86400 };
   const risk = await answer("service-level-risk", { ...request, hours_per_week: undefined, targets: daily }, work, isLong);
-  const hours = common.hoursOf(demand.servers, profile);
+  const hours = common.hoursOf(servers, profile);
   const columns = [
     ...common.startColumns(demand),
     { heading: "Agents", values: servers },
@@ -56,7 +56,7 @@ export async function roster(demand, work) {
     name: `roster ${queue ?? source}`,
     source,
     summary: summaryOf(found, labels) + common.riskSentence(risk.overall_probability),
-    totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `${number(needed.agent_time / 3600, 0)} needed on calls`], demand.fte ? common.fteTotal(demand) : ["FTE", number(found.fte.people), `Of the agents listed, ${found.fte.basis}`]],
+    totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `At work. ${number(needed.agent_time / 3600, 0)} are needed`], demand.fte ? common.fteTotal(demand) : ["FTE", number(found.fte.people), `Of the agents listed, ${found.fte.basis}`]],
     demand,
     answer: { ...found, fte: demand.fte ?? found.fte },
     next: { task: "intraday", text: "Manage the day", hand: () => handOnRoster(demand) },

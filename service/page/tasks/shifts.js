@@ -1,7 +1,6 @@
 // Shifts or weekly patterns with their breaks, over the requirement.
 
 import { answer } from "../api.js";
-import { $ } from "../dom.js";
 import { counted, percent, sum } from "../format.js";
 import { handOn } from "../inputs/handed.js";
 import { scenarioFor, staffingFields } from "../inputs/request.js";
@@ -13,9 +12,8 @@ import { queueResults, teamsRequest } from "./teams.js";
 // Has Check a roster and Intraday use these shifts.
 function handOnShifts(found, demand) {
   const teams = found.teams ?? [found];
-  $("roster-shrinkage").value = Number((100 * found.other_shrinkage).toFixed(4));
   const servers = demand.labels.map((_, i) => sum(teams.map(({ on_duty }) => on_duty[i])));
-  handOn(demand, { name: "Your shifts", servers, fte: found.fte, teams: found.teams });
+  handOn(demand, { name: "Your shifts", servers, shrinkage: found.other_shrinkage, fte: found.fte, teams: found.teams });
 }
 
 function poolResults(found, request, demand) {

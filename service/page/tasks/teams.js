@@ -74,7 +74,7 @@ export async function teams(demand, work) {
 export async function teamsRoster(demand, work) {
   const { profile, labels, source } = demand;
   const { queues, groups, daily_risk, shrinkage, hours_per_week, ...shared } = teamsRequest(demand);
-  const onCalls = ({ name }) => (demand.teams.find((team) => team.name === name)?.on_duty ?? [0]).map((agents) => agents * (1 - share("roster-shrinkage")));
+  const onCalls = ({ name }) => (demand.teams.find((team) => team.name === name)?.on_duty ?? [0]).map((agents) => agents * (1 - demand.shrinkage));
   const rostered = groups.map(({ name, skills }) => ({ name, skills, servers: onCalls({ name }) }));
   const request = { ...shared, queues: queues.map(({ targets, ...queue }) => queue), groups: rostered, infer_open: true };
   const found = await answer("multi-skill-delay", request, work, true);

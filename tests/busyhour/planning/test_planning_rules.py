@@ -3,7 +3,7 @@
 import pytest
 
 import busyhour as bh
-from busyhour.planning.clock import break_lengths, daily_start_range, rounded_up, window_of
+from busyhour.planning.clock import daily_start_range, window_of
 from busyhour.planning.fte import full_time_equivalents
 from busyhour.planning.opening_hours import open_for_calls, open_for_roster
 from busyhour.planning.shrinkage import shrinkage_besides_breaks
@@ -79,13 +79,11 @@ def test_times_of_day_count_from_an_opening_at_eight(first, last, hours, expecte
     assert tuple(time and time / HOUR for time in starts) == expected
 
 
-def test_a_break_that_is_rounded_up_brings_a_warning():
-    breaks = [bh.Break(1800, 4 * HOUR, 5 * HOUR), bh.Break(900, HOUR, 2 * HOUR)]
-    kind = bh.ShiftType("day", 8 * HOUR, breaks=breaks)
-    rounded, (warning,) = rounded_up(kind, bh.Intervals(1800, [1]))
-    assert (break_lengths(rounded), warning.code) == ([1800, 1800], "breaks_lengthened")
-    assert rounded_up(kind, bh.Intervals(900, [1])) == (kind, [])
-    assert break_lengths(kind) == [900, 1800]
+def test_erlang_c_is_the_planners_own_calculator_whatever_the_availability():
+    for profile in (bh.Constant(100 / 1800), bh.Intervals(1800, [100])):
+        given = bh.Scenario(bh.Arrivals(profile), bh.Exponential(600), availability=0.9)
+        plan = bh.staffing(given, bh.Targets(0.8), bh.ServiceLevel(20))
+        assert plan.erlang_c_agents.tolist() == [40]
 
 
 def test_a_window_is_at_most_the_whole_profile():

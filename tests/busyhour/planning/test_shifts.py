@@ -164,9 +164,7 @@ def test_with_nobody_at_all_there_are_no_shifts():
 @pytest.mark.parametrize(
     ("shift_type", "message"),
     [
-        (kind("x", 6, last_start=6 * STEP), "none can cover interval 12"),
-        (kind("x", 24, (1, 5, 5), last_start=0), "none can cover interval 5"),
-        (ShiftType("x", 10), r"shift_types\.0\.length: must be a multiple"),
+        (ShiftType("x", 10.1), r"shift_types\.0\.length: must be a multiple"),
         (kind("x", 6, (2, 3, 5)), r"breaks\.0\.latest: lets the break run past"),
         (kind("x", 6, (2, 1, 1), (1, 2, 2)), "cannot all be taken"),
     ],
@@ -174,3 +172,17 @@ def test_with_nobody_at_all_there_are_no_shifts():
 def test_a_shift_type_that_cannot_work_is_explained(shift_type, message):
     with pytest.raises(bh.InputError, match=message):
         bh.shifts(callers(DAY), [shift_type], TARGETS, LEVEL)
+
+
+@pytest.mark.parametrize(
+    ("shift_type", "unreached"),
+    [
+        (kind("x", 6, last_start=6 * STEP), range(12, 24)),
+        (kind("x", 24, (1, 5, 5), last_start=0), [5]),
+    ],
+)
+def test_an_interval_that_no_shift_can_reach_is_a_shortfall(shift_type, unreached):
+    plan = planned(callers(DAY), [shift_type])
+    assert np.flatnonzero(plan.shortfall).tolist() == list(unreached)
+    assert {"uncovered_interval", "shortfall"} <= codes(plan)
+    assert plan.on_duty.max() <= 2 * plan.required_agents.max()
