@@ -100,7 +100,7 @@ def forecasts():
 def forward():
     """Forecast, staff and replay. Handle times are lognormal, and 240 s where a file has none."""
     found = {}
-    for name, profile in (*_real_histories(), *_made_up_histories()):
+    for name, profile in list(_real_histories()) or _made_up_histories():
         callers = bh.Scenario(
             bh.Arrivals(profile), bh.Lognormal(240, 1.5), patience=bh.Exponential(350)
         )

@@ -124,7 +124,7 @@ def _sparse_totals(history: History, origins: Integers, is_holiday: Booleans) ->
 def _components(
     history: History, known: Integers, is_holiday: Booleans, is_day_off: Booleans
 ) -> list[_Component]:
-    """Return the components whose variances are estimated, with the noise first."""
+    """Return the components whose variances are estimated, with the two that fade first."""
     days = np.arange(len(is_holiday))
     apart = np.abs(known[:, None] - days)
 
@@ -219,7 +219,7 @@ class _Process:
                 self._variances = (explained + weights * self._priors) / (degrees + weights)
 
     def predict(self, is_given: Booleans) -> tuple[Floats, Floats]:
-        """Return every day's mean and variance, given each row's leading run of known days."""
+        """Return each day's log of the mean and its variance, given each row's first known days."""
         covariance = self._fixed.copy()
         for variance, component in zip(self._variances, self._components, strict=True):
             covariance += variance * component.kernel
@@ -227,7 +227,8 @@ class _Process:
         factor = linalg.cholesky(covariance[:, self._known] + own, lower=True)
         loadings = linalg.solve_triangular(factor, covariance, lower=True)
         innovations = linalg.solve_triangular(factor, self._logs, lower=True)
-        means = self._mean + (is_given * innovations) @ loadings
+        # The calls' mean exceeds their median by half the variance of the day-to-day components.
+        means = self._mean + self._variances[:2].sum() / 2 + (is_given * innovations) @ loadings
         return means, -(1.0 * is_given) @ loadings**2
 
     def unusual_factors(self) -> Floats:

@@ -182,10 +182,10 @@ def test_a_plan_counts_people_and_its_sheet_is_a_roster_to_predict(tmp_path):
 def test_shifts_need_no_flags_and_a_workbook_is_a_real_one(tmp_path):
     assert run("shifts", SAMPLES / "forecast.csv", "-o", tmp_path / "s.xlsx").returncode == 0
     book = openpyxl.load_workbook(tmp_path / "s.xlsx")
-    shifts, intervals = (list(book[name].values) for name in ("Shifts", "Intervals"))
-    assert shifts[0][:5] == ("queue", "type", "count", "start", "end")
-    at_opening = sum(row[2] for row in shifts[1:] if row[3] == "2026-03-23T08:00:00")
-    assert at_opening == intervals[1][intervals[0].index("on_duty")]
+    shifts, intervals = (list(book[name].values) for name in ("Shifts", "By interval"))
+    assert shifts[0][:4] == ("Start", "End", "Shift", "People")
+    at_opening = sum(row[3] for row in shifts[1:] if row[0] == intervals[1][0])
+    assert at_opening == intervals[1][intervals[0].index("On duty")] > 0
 
 
 def test_a_sheet_of_stations_is_predicted_as_the_library_does(tmp_path):

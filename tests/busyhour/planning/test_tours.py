@@ -83,7 +83,7 @@ def covered(required, types, length=1800, **options):
     "daily", [[8, 7, 7, 7, 9, 5, 3], [4, 4, 4, 4, 4, 4, 4], [9, 2, 2, 2, 2, 1, 1]]
 )
 def test_five_days_in_seven_take_the_classic_number_of_people(daily):
-    """Any five days need the larger of the busiest day and a fifth of the week (Baker 1974)."""
+    """Any five days need the larger of the busiest day and a fifth of the week."""
     plan = covered(daily, [ShiftType("day", DAY, tour=Tour(5))], DAY, periodic=True)
     assert plan.headcount == max(max(daily), -(-sum(daily) // 5))
 
