@@ -179,7 +179,7 @@ class PlanReport:
                 if any(each is not None for each in queue["service_level"]):
                     yield from _measures(queue, names, f"{queue['name']}: ", calls, calls)
             return
-        agents = next(answer[name] for name in _AGENT_COLUMNS if answer.get(name))
+        agents, *_ = (answer[name] for name in _AGENT_COLUMNS if answer.get(name))
         agents = np.broadcast_to(agents, len(self._times)).tolist()
         yield from _measures(answer, list(_MEASURES), "", self._calls, agents)
 

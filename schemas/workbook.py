@@ -51,7 +51,7 @@ class Answered(Schema):
             return PlanReport(self.kind, request, answer, self.labels).report(
                 self.queue, self.notes
             )
-        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, StopIteration):
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
             reason = (
                 f"must be what /{self.kind} answered to this request, for a rate or by intervals: "
                 "send both unchanged"

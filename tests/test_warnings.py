@@ -680,6 +680,10 @@ def test_a_warning_is_raised_and_a_near_miss_is_not_warned_of(code, ask, raising
     assert code not in codes(ask(near_miss))
 
 
+def is_passed_on(code):
+    return code is not None and ast.unparse(code).endswith((".code", "['code']"))
+
+
 def codes_in(source):
     """Yield the code of each warning that a module builds, or the place of one that is unclear.
 
@@ -702,7 +706,7 @@ def codes_in(source):
         keys = [key for each in ast.walk(scope) if isinstance(each, ast.Dict) for key in each.keys]
         if isinstance(code, ast.Constant):
             yield code.value
-        elif getattr(code, "attr", None) == "code" or getattr(scope, "name", None) == "warn":
+        elif is_passed_on(code) or getattr(scope, "name", None) == "warn":
             continue
         elif keys and all(isinstance(key, ast.Constant) for key in keys):
             yield from (key.value for key in keys)

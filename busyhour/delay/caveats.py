@@ -24,6 +24,7 @@ _FEW_LINES = 12
 _FEW_BLOCKED = 1e-3
 _LARGE_JUMP = 1.4  # Pooling handle times that jump by this ratio costs a few points of accuracy.
 _MANY_AFTER_JUMPS = 0.1  # With fewer of the calls just after such jumps, the whole is hardly moved.
+_EMPTYING_TIME = 10  # After this many handle times without arrivals, hardly a call is left.
 _DEEP_OVERLOAD = 0.4  # Where this share abandon, the shape of patience makes waits inaccurate.
 _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 
@@ -105,8 +106,11 @@ def _share_after_jumps(scenario: Scenario) -> float:
     profile = scenario.arrivals.profile
     if not isinstance(profile, Intervals) or not profile.rates.any():
         return 0.0
-    is_jump = np.abs(np.diff(np.log(scenario.handle_times))) > math.log(_LARGE_JUMP)
-    return float(is_jump @ np.minimum(profile.rates[1:], profile.rates[:-1]) / profile.rates.sum())
+    busy = np.flatnonzero(profile.rates)
+    rates, handle_times = profile.rates[busy], scenario.handle_times[busy]
+    is_jump = np.abs(np.diff(np.log(handle_times))) > math.log(_LARGE_JUMP)
+    is_jump &= (np.diff(busy) - 1) * profile.length < _EMPTYING_TIME * handle_times[:-1]
+    return float(is_jump @ np.minimum(rates[1:], rates[:-1]) / rates.sum())
 
 
 def _blocking_caveats(scenario: Scenario, total: Floats) -> list[Caveat]:

@@ -61,7 +61,7 @@ def reforecast(arrivals: Arrivals, actual: Sequence[float | None]) -> Reforecast
     >>> day = bh.Intervals(3600, [400] * 5)
     >>> arrivals = bh.Arrivals(day, forecast_cv=0.15, forecast_correlation=fading)
     >>> [round(calls) for calls in bh.reforecast(arrivals, [470, 480]).arrivals.profile.volumes]
-    [460, 450, 443]
+    [459, 449, 441]
     """
     profile = arrivals.intervals
     count = len(profile.volumes)

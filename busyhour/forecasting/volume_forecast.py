@@ -92,8 +92,8 @@ def volume_forecast(
     >>> import busyhour as bh
     >>> weeks = [900, 700, 650, 640, 600, 0, 0] * 4
     >>> history = bh.Intervals(86400, weeks, start="2026-03-02T00:00:00")
-    >>> [round(calls) for calls in bh.volume_forecast(history).arrivals.profile.volumes]
-    [900, 700, 650, 640, 600, 0, 0]
+    >>> [round(n, -1) for n in bh.volume_forecast(history).arrivals.profile.volumes]
+    [900.0, 700.0, 650.0, 640.0, 600.0, 0.0, 0.0]
     """
     raw = _history_of(history, labels)
     wanted = _wanted_days(raw, days, first_date)

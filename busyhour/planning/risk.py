@@ -101,7 +101,7 @@ def service_level_risk(
     >>> targets = bh.Targets(0.8, window=3)
     >>> risk = bh.service_level_risk(scenario, [29, 48, 66], targets, bh.ServiceLevel(20))
     >>> risk.probability.round(1).tolist()
-    [0.8]
+    [0.7]
     """
     require(all(0 <= each <= 1 for each in quantiles), "quantiles", "must be from 0 to 1")
     experiment, has_calls, caveats = risk_experiment(

@@ -5,6 +5,7 @@ import pytest
 from schemas import question
 from schemas.catalogue import QUESTIONS
 from schemas.delay import DelayProbabilityRequest
+from schemas.forecasting import ForecastedArrivals
 from schemas.question import digest, example_of
 from schemas.sheets import as_csv
 from schemas.simulations import SUBMISSIONS
@@ -43,9 +44,11 @@ def test_the_hash_changes_with_the_engine(monkeypatch):
 @pytest.mark.parametrize("kind", QUESTIONS)
 def test_each_answer_has_exactly_the_fields_of_its_schema(kind):
     answer = kind.model_validate(example_of(kind)).answer()
-    assert kind.answer_schema.model_validate_json(answer, strict=True).model_dump() == json.loads(
-        answer
-    )
+    parsed = kind.answer_schema.model_validate_json(answer, strict=True)
+    expected = parsed.model_dump()
+    if isinstance(parsed, ForecastedArrivals):  # These are part of a request, without its defaults.
+        expected["arrivals"] = parsed.arrivals.model_dump(exclude_unset=True)
+    assert expected == json.loads(answer)
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1"])

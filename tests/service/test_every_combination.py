@@ -309,7 +309,9 @@ def disagreements_with_simulation(kind, request, answer):
     # Without any spread, too few callers were seen to tell.
     rows = [row for row in comparisons if row["half_width"]]
     own_half_width = answer.get("half_width", 0)
-    if own_half_width:  # The answer was simulated too, and states the error of one measure only.
+    if kind.kind == "service-level-risk":
+        own_half_width = max(filter(None, own_half_width), default=0)
+    elif own_half_width:  # The answer was simulated too, and states the error of one measure only.
         rows = [row for row in rows if row["metric"].endswith("overall.service_level")]
     return len(rows), [
         row

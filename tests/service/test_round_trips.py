@@ -22,7 +22,7 @@ def service_level(*arguments):
 
 
 def level_on(page):
-    return page.locator("#totals dd").first
+    return float(page.locator("#totals dd").first.inner_text().partition("%")[0])
 
 
 def check_roster(page, file):
@@ -41,7 +41,7 @@ def test_a_commands_export(command, suffix, page, tmp_path):
     files = [FORECAST, file] if (command, suffix) == ("shifts", "csv") else [file]
     assert service_level("predict", *files) == pytest.approx(planned, abs=5e-4)
     check_roster(page, file)
-    assert float(level_on(page).inner_text().strip("%\n")) == pytest.approx(100 * planned, abs=0.1)
+    assert level_on(page) == pytest.approx(100 * planned, abs=0.1)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
@@ -49,13 +49,13 @@ def test_a_commands_export(command, suffix, page, tmp_path):
 def test_the_pages_export(task, suffix, page, tmp_path):
     page.get_by_role("link", name=task, exact=True).click()
     summary_has(page, "agent hours" if task == "Plan" else "paid hours")
-    planned = float(level_on(page).inner_text().strip("%\n"))
+    planned = level_on(page)
     file = tmp_path / f"export.{suffix}"
     file.write_bytes(downloaded(page, "#download" + "-xlsx" * (suffix == "xlsx"))[1].read_bytes())
     files = [FORECAST, file] if (task, suffix) == ("Make shifts", "csv") else [file]
     assert 100 * service_level("predict", *files) == pytest.approx(planned, abs=0.1)
     check_roster(page, file)
-    assert float(level_on(page).inner_text().strip("%\n")) == pytest.approx(planned, abs=0.11)
+    assert level_on(page) == pytest.approx(planned, abs=0.11)
 
 
 def test_a_command_saves_a_layout_that_reads_the_next_export_strictly(tmp_path):
@@ -86,6 +86,7 @@ def test_the_page_asks_about_a_guess_and_remembers_the_layout_by_its_headings(pa
     give(page, "Kdy,Kolik\n03/05/2026 9:00,60\n03/05/2026 9:30,90")
     expect(page.locator("#tables td").first).to_have_text("2026-05-03 09:00")
     expect(page.locator("#forecast-preview .guess")).to_have_count(0)
+    page.click("#forecast-preview summary")
     page.get_by_role("button", name="Forget it").click()
     expect(page.locator("#forecast-notes .error")).to_contain_text("day or the month first")
 

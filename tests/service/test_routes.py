@@ -249,7 +249,7 @@ def test_shifts_are_a_sheet_in_clock_times(client):
 
 
 def test_an_answer_too_long_for_a_request_is_simulated_once_a_job_has_it(service):
-    profile = {"type": "intervals", "length": 1, "volumes": [2] * 40}
+    profile = {"type": "intervals", "length": 1, "volumes": [2] * 70}
     kinds = [
         {
             "name": str(i),
