@@ -79,7 +79,7 @@ class IntradayRequest(MeasuredQuestion):
     confidence is the wanted probability for the day as a whole."""
     actual: Actual
     """The calls so far, from the day's first interval that has calls in the forecast. Give null for
-    one that is unknown."""
+    one that is unknown. Zeros for all the intervals before it may be included."""
     servers: MeanRoster | None = None
     """The agents scheduled in each interval of the forecast. By default, the plan for it."""
     shrinkage: Shrinkage = 0.0

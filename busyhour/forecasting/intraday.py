@@ -30,6 +30,7 @@ from busyhour.simulation.experiments.achieved import SoFar
 # A bad morning is made up only if the rest of the day needs no higher a service level than this.
 # Beyond it, each point takes several times as many agents.
 _MAX_CATCH_UP = 0.97
+_SURELY_SOME = 10  # Where this many calls are forecast, it is no chance that none came.
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ def intraday(
         This has the original forecast, by intervals and with its error.
     actual : sequence of float or None
         These are the calls so far, by interval from the day's first that has calls in the forecast.
+        Zeros for all the intervals before it may be included, as `reforecast` takes them.
     targets, level, shrinkage, progress
         These are as in `staffing`.
     servers : sequence of float, optional
@@ -127,6 +129,7 @@ def intraday(
     intervals = _intervals_of_day(profile, date)
     start = later_start(profile.start, float(profile.edges[intervals[0]]))
     day = scenario.with_profile(replace(profile.taken(intervals), start=start))
+    actual = _from_opening(actual, int(intervals[0]), day.arrivals.intervals)
     updated = reforecast(day.arrivals, actual)
     done = len(actual)
     left = len(intervals) - done
@@ -210,6 +213,14 @@ def _intervals_of_day(profile: Intervals, date: dt.date | None) -> Integers:
         )
     busy = np.flatnonzero(has_calls)
     return np.arange(busy[0], busy[-1] + 1)
+
+
+def _from_opening(
+    actual: Sequence[float | None], closed: int, day: Intervals
+) -> Sequence[float | None]:
+    """Drop the `closed` intervals before the day opens, if `actual` plainly includes them."""
+    is_empty = len(actual) >= closed and not any(actual[:closed])
+    return actual[closed:] if is_empty and sum(day.volumes[:closed]) >= _SURELY_SOME else actual
 
 
 def _within(targets: Targets, intervals: int) -> Targets:

@@ -50,6 +50,12 @@ _MAX_STEPS = 3
 _TOLERANCE = 0.005
 _MAX_SWEEPS = 300  # This many settle a loop round which 98% of the customers go again.
 _MAX_RATES = 4e7  # The rates, by station, node and step, then take about 1 GB with their copies.
+# Transfers after a fall to this share of the entering rate are mostly from a backlog. They matter
+# if they are this share of a station's visits, and the calls are this much more variable than
+# Poisson ones.
+_SHARP_FALL = 0.25
+_MANY_LATE_VISITS = 0.1
+_BURSTY = 1.5
 _NO_CALLERS = 1e-6  # An interval with fewer expected callers has none, and so has no measures.
 
 
@@ -126,6 +132,7 @@ class TransientNetwork:
             found = adjustment_caveats(self._adjustments[index])
             found += transient_caveats(scenario, own, converged=self._solved[index].converged)
             found += profile_caveats(scenario, network.roster[:, index].max(), own)
+            found += self._burst_caveats(own[:, m.OFFERED])
             caveats += at_station(network.stations[index].name, index, found)
         if not self._has_settled:
             reason = "So many customers go round a loop that its traffic had not settled."
@@ -209,6 +216,23 @@ class TransientNetwork:
             self._departures[index] = [
                 _departures(scenario, own, in_progress) / step for own in starts
             ]
+
+    def _burst_caveats(self, visits: Floats) -> list[Caveat]:
+        """Warn if many of a station's visits, by interval, come from the backlog of bursty calls.
+
+        That backlog is large on some days and empty on others, and only its mean is passed on.
+        """
+        entering = self.network.external_rates.sum(axis=1)
+        has_fallen = entering[1:] < _SHARP_FALL * entering[:-1]
+        late = visits[1:] @ has_fallen
+        is_bursty = any(each.arrivals.variability > _BURSTY for each in self.network.given)
+        if not is_bursty or late <= _MANY_LATE_VISITS * visits.sum():
+            return []
+        reason = (
+            "Many transfers come just after bursty calls fall off, and they may wait much longer "
+            "than this says. Check by simulation."
+        )
+        return [Caveat("outside_range", reason)]
 
     def _servers_on_duty(self, index: int) -> Floats:
         """Return a station's servers, of whom the last stay on while the network is closed."""

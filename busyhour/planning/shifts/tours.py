@@ -76,7 +76,7 @@ def require_some_tour(
         field = f"shift_types.{index}.tour"
         name = repr(shift_type.name)
         if len(weekdays) < tour.days:
-            reason = f"is {tour.days}, but {name} can be worked on only {len(weekdays)} days in 7"
+            reason = f"is {tour.days}, but {name} can be worked on only {len(weekdays)} of the 7"
             remedy = Remedy("lower", f"{field}.days")
         elif not any(weekdays.issuperset(days) for days in _weekdays(tour)):
             reason = f"cannot be met, since {name} cannot be worked on {tour.days} days in a row"

@@ -99,6 +99,16 @@ def test_the_day_is_chosen_from_a_week_and_calls_count_from_its_opening():
         bh.intraday(week, [30], EIGHTY, LEVEL, date=dt.date(2026, 2, 8))
 
 
+def test_the_calls_so_far_may_begin_with_the_closed_intervals():
+    from_midnight = day(volumes=[0, 0, 0, *two_peaks(150, 12)])
+    with_zeros, without = (
+        bh.intraday(from_midnight, actual, EIGHTY, LEVEL, servers=[25])
+        for actual in ([0, 0, 0, 70, 130], [70, 130])
+    )
+    assert with_zeros.arrivals.profile.volumes == without.arrivals.profile.volumes
+    assert with_zeros.probability == without.probability
+
+
 def test_going_forward_the_days_reach_the_target_as_often_as_was_promised():
     profile = as_profile(history(0, 10, busiest=40, cv=0.15, length=3600)[0])
     callers = bh.Scenario(bh.Arrivals(profile), bh.Exponential(240), patience=bh.Exponential(300))
