@@ -11,8 +11,8 @@ from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.settings_sheets import (
     Cell,
     cells_below,
-    heading_key,
     numbered_rows,
+    plain_words,
     role_of,
     roster_by_interval,
     seconds_into_day,
@@ -42,11 +42,11 @@ def read_groups(
     `clocks` are the times of day at which the forecast's intervals start. They are needed for
     columns that are headed by a time, and give the agents from then on.
     """
-    names = {heading_key(queue): queue for queue in queues}
+    names = {plain_words(queue): queue for queue in queues}
 
     def names_a_queue(row: list[str]) -> bool:
         return sum(map(bool, row)) > 1 - (not row[0]) and any(
-            heading_key(cell) in names for cell in row[1:]
+            plain_words(cell) in names for cell in row[1:]
         )
 
     for rows in numbered_rows(data):
@@ -69,7 +69,7 @@ def _groups(
     unused = dict[str, None]()
     for row in table:
         name, *cells = sorted(row, key=lambda cell: not _names_a_group(cell))
-        if heading_key(name.heading) in names or role_of(name.heading, _ROLES) not in (
+        if plain_words(name.heading) in names or role_of(name.heading, _ROLES) not in (
             "name",
             None,
         ):
@@ -80,9 +80,9 @@ def _groups(
         roster = {}
         group = Group(name.text, ())
         for cell in cells:
-            if heading_key(cell.heading) in names:
+            if plain_words(cell.heading) in names:
                 skills += with_row_errors(
-                    [cell], partial(_skill, cell, names[heading_key(cell.heading)])
+                    [cell], partial(_skill, cell, names[plain_words(cell.heading)])
                 )
             elif (clock := seconds_into_day(cell.heading)) is not None:
                 roster[clock] = cell.number()

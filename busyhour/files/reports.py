@@ -135,10 +135,11 @@ def _build_report(table: MappedTable, queues: Sequence[str]) -> Report:
     table.skip_totals(total_rows(table, None))
     stamps = read_interval_starts(table, None)
     numbers = NumberParser(table, ("volume", "answered", "abandoned", *_DURATION_ROLES))
-    values = read_values(numbers, rows_by_queue(table).values())
+    by_queue = rows_by_queue(table)
+    values = read_values(numbers, by_queue.values())
     lengths = stated_lengths(numbers, stamps)
-    chosen = _rows_of_queues(table, queues)
-    step = usual_step(stamps, rows_by_queue(table).values())
+    chosen = _rows_of_queues(table, by_queue, queues)
+    step = usual_step(stamps, by_queue.values())
     timelines = [
         build_timeline(table, stamps, rows, lengths[rows], step, MAX_INTERVALS) for rows in chosen
     ]
@@ -174,9 +175,11 @@ def _build_report(table: MappedTable, queues: Sequence[str]) -> Report:
     )
 
 
-def _rows_of_queues(table: MappedTable, queues: Sequence[str]) -> list[Integers]:
+def _rows_of_queues(
+    table: MappedTable, by_queue: dict[str | None, Integers], queues: Sequence[str]
+) -> list[Integers]:
     """Return the indices of the rows of each queue in `queues`, or of every queue."""
-    found = {name or "": rows for name, rows in rows_by_queue(table).items()}
+    found = {name or "": rows for name, rows in by_queue.items()}
     present = listed("queue", list(map(quoted, found))) if any(found) else "no queue column"
     rows = {name.casefold(): rows for name, rows in found.items()}
     for queue in queues:

@@ -9,8 +9,8 @@ from busyhour.errors import InputError, require
 from busyhour.files.tables.settings_sheets import (
     Cell,
     cells_below,
-    heading_key,
     numbered_rows,
+    plain_words,
     role_of,
     with_row_errors,
 )
@@ -91,7 +91,7 @@ def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftT
             given["first_start"] = given["last_start"] = cell
         elif role:
             given[role] = cell
-        elif heading_key(cell.heading) not in ("note", "notes", "comment", "comments"):
+        elif plain_words(cell.heading) not in ("note", "notes", "comment", "comments"):
             raise cell.error(
                 "is in a column that is not known: use Name, Hours, First start, Last start, "
                 "Start every, Cost, Max, Breaks, Days, In a row, Start varies or Notes"

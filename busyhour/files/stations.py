@@ -9,8 +9,8 @@ from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.settings_sheets import (
     Cell,
     cells_below,
-    heading_key,
     numbered_rows,
+    plain_words,
     role_of,
     roster_by_interval,
     seconds_into_day,
@@ -73,7 +73,7 @@ def _stations(
     for name, *_ in table:
         if role_of(name.heading, _ROLES) != "name":
             raise name.error("is in a row with no station's name: give it one")
-    names = {heading_key(name.text): name.text for name, *_ in table}
+    names = {plain_words(name.text): name.text for name, *_ in table}
     transfers = [cell for row in table for cell in row[1:] if _destination(cell, names)]
     are_percentages = any(_exceeds_one(cell) for cell in transfers)
     stations = []
@@ -101,7 +101,7 @@ def _stations(
 
 def _destination(cell: Cell, names: dict[str, str]) -> str | None:
     """Return the station that a cell's heading names, as in "Expert" or "To expert"."""
-    key = heading_key(cell.heading)
+    key = plain_words(cell.heading)
     if role_of(cell.heading, _ROLES):  # A station called Agents needs the heading "To agents".
         return None
     return names.get(key) or names.get(key.removeprefix("to "))
@@ -139,10 +139,10 @@ def entry_points(queues: Sequence[str | None], stations: Sequence[StationRow]) -
 
     A single queue that names no station enters the first.
     """
-    indices = {heading_key(station.name): index for index, station in enumerate(stations)}
+    indices = {plain_words(station.name): index for index, station in enumerate(stations)}
     if len(queues) == 1:
-        return [indices.get(heading_key(queues[0] or ""), 0)]
-    missing = [quoted(queue or "") for queue in queues if heading_key(queue or "") not in indices]
+        return [indices.get(plain_words(queues[0] or ""), 0)]
+    missing = [quoted(queue or "") for queue in queues if plain_words(queue or "") not in indices]
     message = f"has no row for the forecast's {listed('queue', missing)}: give each a station"
     require(not missing, "stations", message)
-    return [indices[heading_key(queue or "")] for queue in queues]
+    return [indices[plain_words(queue or "")] for queue in queues]

@@ -63,7 +63,7 @@ def seconds_into_day(text: str) -> float | None:
     return 3600.0 * (hours % 12 + 12 * (half == "pm") if half else hours) + 60 * int(found[2] or 0)
 
 
-def heading_key(text: str) -> str:
+def plain_words(text: str) -> str:
     """Reduce a heading to its words in lower case, so that spellings can be compared."""
     return " ".join(re.findall(r"\w+", text.casefold().replace("_", " ")))
 
@@ -71,7 +71,7 @@ def heading_key(text: str) -> str:
 def role_of(heading: str, roles: Mapping[str, str]) -> str | None:
     """Return the first role whose regular expression in `roles` matches the heading."""
     return next(
-        (role for role, words in roles.items() if re.fullmatch(words, heading_key(heading))), None
+        (role for role, words in roles.items() if re.fullmatch(words, plain_words(heading))), None
     )
 
 
@@ -105,7 +105,7 @@ def cells_below(
     return [
         [Cell(number, (headings + [""] * len(row))[i], text) for i, text in enumerate(row) if text]
         for number, row in rows[index + 1 :]
-        if row != headings and heading_key("".join(row)) and not _is_total(next(filter(None, row)))
+        if row != headings and plain_words("".join(row)) and not _is_total(next(filter(None, row)))
     ]
 
 
