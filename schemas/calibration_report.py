@@ -6,6 +6,7 @@ from busyhour.workbook import BY_DAY, BY_INTERVAL
 from busyhour.workbook.clock import Clock
 from busyhour.workbook.report import Column, Figure, Report, Style
 from schemas.question import Json
+from schemas.report_inputs import warnings_of
 from schemas.reports import labels_of
 
 _ESTIMATES: dict[str, tuple[str, Style]] = {
@@ -61,7 +62,7 @@ def calibration_report(answer: Json) -> Report:
         Figure("Days", found["days"], "whole"),
         Figure("Answered within", found["answer_within"], "duration"),
     ]
-    warnings = [each.get("reason") or each["message"] for each in answer["warnings"]]
+    warnings = warnings_of(answer)
     return Report("Calibration", None, totals, inputs, found["assumed"], warnings, sheets)
 
 

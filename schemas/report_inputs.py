@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from busyhour.workbook.report import Figure
+from busyhour.model.time_units import HOUR
+from busyhour.workbook.report import Figure, Style
 from schemas.question import Json
 
 DEFAULT_HOURS_PER_WEEK = 40.0
-_HOUR = 3600
-_OTHER_TARGETS = {
+_OTHER_TARGETS: dict[str, tuple[str, Style]] = {
     "max_average_speed_of_answer": ("Longest ASA", "duration"),
     "max_abandon_probability": ("Most abandonment", "percent"),
     "max_delay_probability": ("Most who wait", "percent"),
@@ -29,6 +29,11 @@ def queues_of(request: Json) -> list[Json]:
     """Return the parts of a request that describe callers: its queues, its stations or itself."""
     queues: list[Json] = request.get("queues") or request.get("stations") or [request]
     return [each for each in queues if "service" in each]
+
+
+def warnings_of(answer: Json) -> list[str]:
+    """List an answer's warnings, without the remedies that name the request's fields."""
+    return [each.get("reason") or each["message"] for each in answer["warnings"]]
 
 
 def inputs_of(request: Json) -> list[Figure]:
@@ -73,7 +78,7 @@ def _targets(queue: Json) -> Iterator[Figure]:
     if level := targets.get("service_level"):
         span = "in every interval"
         if length := targets["window_length"]:
-            span = f"over every {length / _HOUR:g} hours"
+            span = f"over every {length / HOUR:g} hours"
         elif targets["window"] > 1:
             span = f"over every {targets['window']} intervals"
         yield Figure("Target service level", level, "percent", span)
@@ -81,7 +86,7 @@ def _targets(queue: Json) -> Iterator[Figure]:
         yield Figure("Answered within", queue["answer_within"], "duration")
     for field, (name, style) in _OTHER_TARGETS.items():
         if targets.get(field):
-            yield Figure(name, targets[field], "duration" if style == "duration" else "percent")
+            yield Figure(name, targets[field], style)
 
 
 def _shift_type(kind: Json) -> Figure:
@@ -93,7 +98,7 @@ def _shift_type(kind: Json) -> Figure:
     if kind["max_count"] is not None:
         parts.append(f"at most {kind['max_count']:,} people")
     return Figure(
-        f"Shift: {kind['name']}", f"{kind['length'] / _HOUR:g} hours", note=", ".join(parts)
+        f"Shift: {kind['name']}", f"{kind['length'] / HOUR:g} hours", note=", ".join(parts)
     )
 
 
@@ -106,14 +111,12 @@ def assumptions_of(request: Json) -> list[str]:
     has_error = _forecast_cv(request) or any(
         ((each["arrivals"] or {}).get("profile") or {}).get("forecast_cvs") for each in queues
     )
+    loses_no_time = request["availability"] == 1
     is_assumed = {
         "Nobody abandons, however long the wait.": not hangs_up,
         _RULES[request["service_level_rule"]]: hangs_up,
         "The calls come just as forecast, apart from chance.": not has_error,
-        "All staffed time is there for calls. Real centres lose 5 to 15% of it.": request[
-            "availability"
-        ]
-        == 1,
+        "All staffed time is there for calls. Real centres lose 5 to 15% of it.": loses_no_time,
         "There is no shrinkage.": request.get("shrinkage") == 0,
         "Shrinkage includes the scheduled breaks.": request.get("shrinkage_includes_breaks"),
         "Handle times are exponentially distributed.": all(

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import HOUR
 from busyhour.planning.clock import later_start
 from busyhour.planning.fte import full_time_equivalents
 from busyhour.workbook import BY_DAY, BY_INTERVAL, PATTERNS, SHIFTS
@@ -14,7 +15,13 @@ from busyhour.workbook.report import Column, Figure, Report, Style, by_day
 from busyhour.workbook.shift_tables import Worked, patterns_table, shifts_table
 from schemas.profiles import opening_of
 from schemas.question import Json
-from schemas.report_inputs import DEFAULT_HOURS_PER_WEEK, assumptions_of, inputs_of, queues_of
+from schemas.report_inputs import (
+    DEFAULT_HOURS_PER_WEEK,
+    assumptions_of,
+    inputs_of,
+    queues_of,
+    warnings_of,
+)
 
 TITLES = {
     "volume-forecast": "Forecast",
@@ -32,7 +39,6 @@ TITLES = {
 }
 """These are the routes that have a report, with its title."""
 
-_HOUR = 3600
 _AGENT_COLUMNS = {
     "agents": "Agents",
     "agents_on_calls": "Agents",
@@ -113,14 +119,13 @@ class PlanReport:
                 "Interval", self._length, "duration", "minutes and seconds, as are all durations"
             ),
         ]
-        warnings = [each.get("reason") or each["message"] for each in self._answer["warnings"]]
         return Report(
             TITLES[self._kind],
             queue,
             [each for each in self._totals() if each.value is not None],
             period + inputs_of(self._request),
             assumptions_of(self._request),
-            [*notes, *warnings],
+            [*notes, *warnings_of(self._answer)],
             sheets,
         )
 
@@ -222,7 +227,7 @@ class PlanReport:
         if not any(columns):
             return None
         agents = sum(np.broadcast_to(each or 0, len(self._times)).sum() for each in columns)
-        return float(agents * self._length / _HOUR)
+        return float(agents * self._length / HOUR)
 
     def _totals(self) -> Iterator[Figure]:
         answer = self._answer
@@ -262,14 +267,14 @@ class PlanReport:
         if self._kind == "delay-profile":
             paid /= 1 - self._request["shrinkage"]
         if "shift_types" in self._request:
-            paid = sum(each.people * each.length for each in self._shifts) / _HOUR
+            paid = sum(each.people * each.length for each in self._shifts) / HOUR
             yield Figure("Shifts", sum(each.people for each in self._shifts), "whole")
             yield Figure("Headcount", answer["headcount"], "whole")
         yield Figure("Paid hours", paid, "whole", "shrinkage and breaks included")
         week = self._request.get("hours_per_week") or DEFAULT_HOURS_PER_WEEK
         profile = Intervals(self._length, self._calls)
         fte = answer.get("fte") or vars(
-            full_time_equivalents(paid * _HOUR / self._length, profile, week)
+            full_time_equivalents(paid * HOUR / self._length, profile, week)
         )
         yield Figure("FTE", fte["people"], "decimal", fte["basis"])
 

@@ -9,9 +9,9 @@ from pydantic import Field
 from busyhour.errors import InputError
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.files.schedules import read_schedule
-from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.options import FIRST_YEAR, LAST_YEAR
 from busyhour.files.totals import DEFAULT_INTERVAL
+from busyhour.model.time_units import DAY
 from schemas.files import FileQuery
 from schemas.question import Answer, Json
 from schemas.reading import FileAnswer

@@ -6,7 +6,7 @@ The method is that of `refinement.py`, whose network this one adjusts. Refit thi
 import numpy as np
 
 from benchmarks.fit.scenarios import network, training_network
-from benchmarks.fit.training import Trainer, linearised_loss_slope
+from benchmarks.fit.training import Trainer
 from benchmarks.truth import remembered
 from busyhour.delay.burstiness import NO_ADJUSTMENT, burstiness_of
 from busyhour.delay.chain import system_of
@@ -98,12 +98,10 @@ class Stations:
 def main(seeds=SEEDS):
     stations = Stations(seeds)
     trainer = Trainer(stations.features, stations.exact_features, hidden=(48, 32), outputs=OUTPUTS)
-    for rate in (3e-3, 4e-3, 2e-3):
-        outputs = trainer.predict()
-        errors, slopes = stations.linearised(outputs)
-        print(f"off in training: {np.mean(np.abs(errors).max(axis=1) > 1):.1%}")
-        slope = linearised_loss_slope(errors, slopes, outputs, RESTRAINT, NOISE)
-        trainer.train(slope, steps=12_000, rate=rate, decay=0.15)
+    rates = 3e-3, 4e-3, 2e-3
+    trainer.train_linearised(
+        stations.linearised, rates, steps=12_000, decay=0.15, restraint=RESTRAINT, noise=NOISE
+    )
     trainer.save(WEIGHTS)
 
 

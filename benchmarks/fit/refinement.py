@@ -6,7 +6,7 @@ The method is that of `delay.py`, whose network this one refines. Refit this aft
 import numpy as np
 
 from benchmarks.fit.scenarios import FIRST_ORDINARY_POOL, POOLS_PER_SHAPE, pool, training_pool
-from benchmarks.fit.training import Trainer, linearised_loss_slope
+from benchmarks.fit.training import Trainer
 from benchmarks.truth import remembered
 from busyhour.delay.burstiness import NO_ADJUSTMENT, burstiness_of, correction_at, correction_buffer
 from busyhour.delay.chain import ChainRates, system_of
@@ -103,12 +103,10 @@ class Pools:
 def main(seeds=SEEDS):
     pools = Pools(seeds)
     trainer = Trainer(pools.features, pools.exact_features, hidden=(64, 48), outputs=OUTPUTS)
-    for rate in (3e-3, 4e-3, 3e-3, 2e-3, 1e-3):
-        outputs = trainer.predict()
-        errors, slopes = pools.linearised(outputs)
-        print(f"off in training: {np.mean(np.abs(errors).max(axis=1) > 1):.1%}")
-        slope = linearised_loss_slope(errors, slopes, outputs, RESTRAINT, NOISE)
-        trainer.train(slope, steps=25_000, rate=rate, decay=0.04)
+    rates = 3e-3, 4e-3, 3e-3, 2e-3, 1e-3
+    trainer.train_linearised(
+        pools.linearised, rates, steps=25_000, decay=0.04, restraint=RESTRAINT, noise=NOISE
+    )
     trainer.save(WEIGHTS)
 
 

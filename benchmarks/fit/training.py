@@ -87,6 +87,15 @@ class Trainer:
                 square += 0.01 * (gradient**2 - square)
                 layer -= pace * (mean / (np.sqrt(square) + 1e-10) + decay * layer)
 
+    def train_linearised(self, linearised, rates, *, steps, decay, restraint, noise):
+        """Train once at each rate, on errors that are linearised afresh at the present outputs."""
+        for rate in rates:
+            outputs = self.predict()
+            errors, slopes = linearised(outputs)
+            print(f"off in training: {np.mean(np.abs(errors).max(axis=1) > 1):.1%}")
+            slope = linearised_loss_slope(errors, slopes, outputs, restraint, noise)
+            self.train(slope, steps, rate, decay)
+
     def save(self, path):
         arrays = dict(zip(NeuralNetwork._fields, (self.low, self.high, *self.layers), strict=True))
         lines = [

@@ -13,12 +13,12 @@ from busyhour.files import handle_times
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables import clock_changes
 from busyhour.files.tables.cell_types import is_blank
-from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.durations import read_durations, read_secondary_durations
 from busyhour.files.tables.numbers import UNREADABLE, NumberParser
 from busyhour.files.tables.options import quoted, zone_named
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import read_event_times, read_starts
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats
 
 _DURATION_ROLES = ("wait", "handle_time", "talk", "hold", "wrap_up", "duration")

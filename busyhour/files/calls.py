@@ -21,11 +21,11 @@ from busyhour.files.tables.options import FileOptions, listed, quoted
 from busyhour.files.tables.reading import Reading
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
+from busyhour.model.time_units import HOUR
 from busyhour.numerics.arrays import Booleans, Floats, Integers
 
-_HOUR = 3600
-_MAX_DURATION = 4 * _HOUR  # a longer call or wait is a line that was never cleared
-_MAX_MEDIAN_DURATION = 2 * _HOUR  # a median beyond this is a clock time, or minutes taken as hours
+_MAX_DURATION = 4 * HOUR  # a longer call or wait is a line that was never cleared
+_MAX_MEDIAN_DURATION = 2 * HOUR  # a median beyond this is a clock time, or minutes taken as hours
 _MAX_MEDIAN_MULTIPLE = 30  # where calls are long, a handle time must also be this many medians
 _MIN_USABLE_SHARE = 0.25  # with fewer usable inbound calls, the log has probably been misread
 _EXAMPLE_ROWS = 10
@@ -278,7 +278,7 @@ def _require_plausible_median(table: MappedTable, handle: Floats) -> None:
         and not table.options.duration_unit
     ):
         problem = (
-            f"makes the usual call {handle[median] / _HOUR:.1f} hours long, so it is in another "
+            f"makes the usual call {handle[median] / HOUR:.1f} hours long, so it is in another "
             "unit or is a time of day"
         )
         raise table.cell_error(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from busyhour.files.tables.dates import DAY, WEEK, weekday_at
+from busyhour.files.tables.dates import WEEK, weekday_at
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats, Integers
 
 _FRIDAY = 4

@@ -14,12 +14,13 @@ import numpy as np
 from busyhour.errors import require
 from busyhour.files.alignment import align_forecasts
 from busyhour.files.forecasts import Forecast, Forecasts, read_forecasts
-from busyhour.files.tables.dates import DAY, WEEK, label, parse_labels
+from busyhour.files.tables.dates import WEEK, label, parse_labels
 from busyhour.files.tables.layout import DayShape
 from busyhour.files.tables.options import FileOptions
 from busyhour.files.tables.presets import given_layout
 from busyhour.files.totals import DEFAULT_INTERVAL, SET_OPENING, parse_hours
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, floats
 
 _QUARTER_HOUR = 900

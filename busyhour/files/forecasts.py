@@ -21,7 +21,7 @@ from busyhour.files.interval_values import (
     require_readable,
 )
 from busyhour.files.regrouping import Series, lead_time, regrouped, within_dates
-from busyhour.files.tables.dates import DAY, Calendar, label, parse_weekdays, weekday_at
+from busyhour.files.tables.dates import Calendar, label, parse_weekdays, weekday_at
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import FileOptions, listed
@@ -34,6 +34,7 @@ from busyhour.files.timeline import Timeline, build_timeline, steps_within, usua
 from busyhour.files.totals import IntradayPattern
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, Integers
 
 MAX_INTERVALS = 110_000  # a little over a year of five-minute intervals

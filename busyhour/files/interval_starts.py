@@ -6,13 +6,13 @@ import numpy as np
 
 from busyhour.files.interval_values import number_parser, volume_role
 from busyhour.files.lexicon import LEXICON
-from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.durations import read_durations
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.sheets import SUMMARY_LABEL
 from busyhour.files.tables.table import TIME_ROLES, MappedTable
 from busyhour.files.tables.timestamps import Timestamps, read_event_times, read_starts
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats
 
 _TOTAL_TOLERANCE = 0.005  # a total may differ this much from the sum of its rounded rows

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.errors import Remedy, require
-from busyhour.files.tables.dates import DAY, EPOCH
+from busyhour.files.tables.dates import EPOCH
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats, floats, ratio
 
 _DECIMALS = 7  # Rounding to these removes the error of long cumulative sums.

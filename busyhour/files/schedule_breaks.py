@@ -9,16 +9,13 @@ from busyhour.files.interval_values import require_readable
 from busyhour.files.lexicon import SCHEDULE_LEXICON
 from busyhour.files.schedule_columns import BREAKS, TIME_RANGE
 from busyhour.files.tables.cell_types import is_blank
-from busyhour.files.tables.dates import (
-    DAY,
-    parse_time_of_day,
-    split_timestamp,
-)
+from busyhour.files.tables.dates import parse_time_of_day, split_timestamp
 from busyhour.files.tables.durations import read_durations
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import read_event_times
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats
 
 _SHORTEST_BREAK = 300

@@ -14,14 +14,12 @@ from busyhour.files.lexicon import SCHEDULE_LEXICON
 from busyhour.files.schedule_breaks import read_breaks
 from busyhour.files.schedule_columns import SCHEDULE_SCHEMA, TIME_RANGE
 from busyhour.files.shift_schedule import ShiftSchedule, Spell
-from busyhour.files.tables.dates import (
-    DAY,
-)
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import FileOptions
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedColumn, MappedTable
 from busyhour.files.tables.timestamps import forward_filled, read_event_times, read_starts
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats
 
 _MAX_SHIFT = 16 * 3600  # a longer one that ends before noon was written on a twelve-hour clock

@@ -8,16 +8,11 @@ import numpy as np
 
 from busyhour.errors import Caveat, Remedy, require
 from busyhour.files.forecasts import MAX_INTERVALS, Forecast
-from busyhour.files.tables.dates import (
-    DAY,
-    WEEK,
-    Calendar,
-    label,
-    parse_labels,
-)
+from busyhour.files.tables.dates import WEEK, Calendar, label, parse_labels
 from busyhour.files.tables.headings import heading_key
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.reading import Reading, attach_reading
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, floats
 
 _DECIMALS = 6  # rounding to these removes the error of long cumulative sums

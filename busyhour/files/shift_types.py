@@ -16,9 +16,9 @@ from busyhour.files.tables.settings_sheets import (
 )
 from busyhour.model.profiles import Intervals
 from busyhour.model.shift_types import DAYS_IN_A_WEEK, FIVE_MINUTES, Break, ShiftType, Tour
+from busyhour.model.time_units import HOUR
 from busyhour.planning.clock import daily_start_range, whole_intervals
 
-HOUR = 3600
 _ROLES = {
     "name": "(shift )?(name|type)|shift",
     "length": "(shift )?(length|duration)( h| hours)?|hours",

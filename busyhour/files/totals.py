@@ -8,12 +8,13 @@ import numpy as np
 
 from busyhour.errors import InputError, Remedy, require
 from busyhour.files.lexicon import LEXICON
-from busyhour.files.tables.dates import DAY, WEEK, parse_time_of_day, weekday_at
+from busyhour.files.tables.dates import WEEK, parse_time_of_day, weekday_at
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import Timestamps
 from busyhour.files.timeline import duplicate_interval_error
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, Integers, floats
 
 DEFAULT_INTERVAL = 1800

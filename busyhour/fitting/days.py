@@ -9,12 +9,12 @@ import numpy as np
 
 from busyhour.errors import Caveat, require
 from busyhour.files.calls import CallLog
-from busyhour.files.tables.dates import DAY, EPOCH
+from busyhour.files.tables.dates import EPOCH
+from busyhour.model.time_units import DAY, HOUR
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
 # With fewer answered calls, the mean handle time is uncertain by over 15%.
 _MIN_ANSWERED = 50
-_HOUR = 3600
 # A day with under this share of the usual calls holds only strays, or was cut off by the export.
 _FRAGMENT = 0.1
 # An outlying day is this many robust standard deviations from the median, and differs by this
@@ -177,7 +177,7 @@ def opening_hours(arrival: Floats, counts: Floats, length: float) -> tuple[int, 
     per_day = len(counts)
     busy = np.flatnonzero(counts > QUIET_SHARE * counts.max())
     quiet = np.diff(busy, prepend=busy[-1] - per_day) - 1
-    closings = np.flatnonzero(quiet * length >= _HOUR)
+    closings = np.flatnonzero(quiet * length >= HOUR)
     if not len(closings):
         return 0, per_day
 
@@ -195,11 +195,11 @@ def _jittered(log: CallLog, length: float) -> tuple[CallLog, float]:
     The intervals are lengthened to a multiple of the rounding, or some would be left empty. The
     results are the log and that length.
     """
-    resolution = math.gcd(int(np.gcd.reduce(np.round(log.arrival).astype(np.int64))), _HOUR)
+    resolution = math.gcd(int(np.gcd.reduce(np.round(log.arrival).astype(np.int64))), HOUR)
     if resolution <= 60:
         return log, length
     length = float(math.lcm(resolution, round(length)))
-    rounding = "whole hours" if resolution == _HOUR else f"{resolution / 60:g} minutes"
+    rounding = "whole hours" if resolution == HOUR else f"{resolution / 60:g} minutes"
     caveat = Caveat(
         "coarse_times",
         f"The calls' times are rounded to {rounding}, so the intervals are {length:g} seconds "

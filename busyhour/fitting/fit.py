@@ -8,7 +8,6 @@ import numpy as np
 
 from busyhour.errors import Caveat, Remedy, require
 from busyhour.files.calls import CallLog, SetAside
-from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.options import listed
 from busyhour.files.tables.reading import Reading, attach_reading
 from busyhour.fitting import arrivals
@@ -23,6 +22,7 @@ from busyhour.model.distributions import Exponential, Gamma
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import floats
 
 MIN_DAYS = 10  # With fewer days, forecast error's standard error is over a quarter of its value.

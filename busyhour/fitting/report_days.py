@@ -8,12 +8,13 @@ import numpy as np
 
 from busyhour.errors import require
 from busyhour.files.reports import Report
-from busyhour.files.tables.dates import DAY, EPOCH
+from busyhour.files.tables.dates import EPOCH
 from busyhour.fitting.arrivals import excess_variance, jackknife
 from busyhour.fitting.days import DayChoice, opening_hours, outlying_days
 from busyhour.fitting.error_correlation import fit_correlation
 from busyhour.model.forecast_error import ForecastCorrelation
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats, ratio
 
 

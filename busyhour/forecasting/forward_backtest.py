@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from busyhour.errors import Caveat, require, within
 from busyhour.files.calls import CallLog
-from busyhour.files.tables.dates import DAY, EPOCH, WEEK
+from busyhour.files.tables.dates import EPOCH, WEEK
 from busyhour.fitting.backtest import imputed_handle_times, imputed_patience
 from busyhour.fitting.days import DayChoice, LogDays
 from busyhour.fitting.fit import fit
@@ -24,6 +24,7 @@ from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.planning.opening_hours import planned_hours
 from busyhour.planning.risk import service_level_risk

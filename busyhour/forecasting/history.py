@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from busyhour.errors import InputError, require
-from busyhour.files.tables.dates import DAY, EPOCH
+from busyhour.files.tables.dates import EPOCH
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats, ratio
 
 MIN_DAYS = 7  # A shorter history has not seen every weekday.

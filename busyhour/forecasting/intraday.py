@@ -8,14 +8,15 @@ from itertools import groupby
 import numpy as np
 
 from busyhour.delay.profile import delay_profile
-from busyhour.errors import Caveat, InputError, Remedy, require, within
-from busyhour.files.tables.dates import DAY, EPOCH
+from busyhour.errors import Caveat, Remedy, require, within
+from busyhour.files.tables.dates import EPOCH
 from busyhour.forecasting.history import wall_time
 from busyhour.forecasting.reforecast import reforecast
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.model.schedule import Schedule
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.planning.clock import later_start
 from busyhour.planning.confidence import ChanceConstraint, raise_to_confidence
@@ -121,8 +122,7 @@ def intraday(
     True
     """
     require_shrinkage(shrinkage)
-    if (target := targets.service_level) is None:
-        raise InputError("targets.service_level", "is needed: 80% is 0.8", "missing")
+    target = targets.required_service_level()
     is_share = service_level_so_far is None or 0 <= service_level_so_far <= 1
     require(is_share, "service_level_so_far", "must be from 0 to 1: 80% is 0.8")
     profile = scenario.arrivals.intervals

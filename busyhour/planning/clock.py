@@ -6,8 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from busyhour.model.profiles import Intervals
-
-DAY = 86_400
+from busyhour.model.time_units import DAY
 
 
 class StartRange(NamedTuple):

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass
 
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY, HOUR
 
-_HOUR = 3600
-_DAY = 24 * _HOUR
 _WORKING_DAYS = 5
 _WEEKEND_DAYS = 2
 
@@ -43,10 +42,10 @@ def full_time_equivalents(
     12.0
     """
     week = f"{hours_per_week:g} hours a week"
-    if profile is None or (len(profile.volumes) == 1 and profile.length < _DAY):
+    if profile is None or (len(profile.volumes) == 1 and profile.length < DAY):
         return Fte(float(scheduled), f"if open {week}")
-    weekly_posts = scheduled * profile.length / _HOUR / hours_per_week
-    days = math.ceil(profile.edges[-1] / _DAY - 1e-9)
+    weekly_posts = scheduled * profile.length / HOUR / hours_per_week
+    days = math.ceil(profile.edges[-1] / DAY - 1e-9)
     if days < _WORKING_DAYS:
         basis = f"at {week}, if {_WORKING_DAYS} days a week are like this"
         return Fte(weekly_posts * _WORKING_DAYS / days, basis)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from busyhour.delay.profile import apply_opening_hours
-from busyhour.errors import Caveat, InputError, Remedy, ignored, require
+from busyhour.errors import Caveat, Remedy, ignored, require
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
@@ -144,8 +144,7 @@ def risk_experiment(
 ) -> tuple[PoolAchieved, Booleans, list[Caveat]]:
     """Return the experiment, which of its windows have calls, and any warnings."""
     profile = scenario.arrivals.intervals
-    if (target := targets.service_level) is None:
-        raise InputError("targets.service_level", "is needed: 80% is 0.8", "missing")
+    target = targets.required_service_level()
     Targets(target).require_measurable(level, scenario)
     targets.require_window_within(len(profile.volumes))
     is_valid = 0 <= so_far.in_time <= so_far.offered < math.inf

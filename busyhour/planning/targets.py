@@ -140,6 +140,12 @@ class Targets:
         remedy = Remedy("remove", "targets.confidence")
         require(self.confidence is None, "targets.confidence", reason, remedy, code="unsupported")
 
+    def required_service_level(self) -> float:
+        """Return the target service level, and refuse targets that have none."""
+        if self.service_level is None:
+            raise InputError("targets.service_level", "is needed: 80% is 0.8", "missing")
+        return self.service_level
+
     def require_window_within(self, intervals: int) -> None:
         message = f"is longer than the profile, which has {intervals:,}: shorten it"
         require(self.window <= intervals, "targets.window", message)

@@ -3,7 +3,8 @@
 import datetime as dt
 from collections.abc import Sequence
 
-from busyhour.files.tables.dates import DAY, EPOCH, Calendar, label, parse_labels
+from busyhour.files.tables.dates import EPOCH, Calendar, label, parse_labels
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats
 from busyhour.workbook.report import Cell
 

@@ -8,13 +8,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from busyhour.model.time_units import HOUR
 from busyhour.numerics.arrays import floats
 
 Style = Literal["general", "whole", "decimal", "percent", "duration", "date", "time"]
 Cell = str | float | dt.date | dt.time | None
 """A duration is in seconds."""
-
-_HOUR = 3600
 
 
 class Figure(NamedTuple):
@@ -75,7 +74,7 @@ def by_day(intervals: Table, days: Sequence[Cell], length: float) -> Table:
             ]
             columns.append(replace(column, cells=cells))
         elif column.total == "hours":
-            cells = [float(np.nansum(values[rows])) * length / _HOUR for _, rows in runs]
+            cells = [float(np.nansum(values[rows])) * length / HOUR for _, rows in runs]
             columns.append(
                 replace(column, heading=f"{column.heading} (hours)", cells=cells, style="decimal")
             )

@@ -5,10 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from busyhour.model.time_units import HOUR
 from busyhour.workbook.clock import Clock
 from busyhour.workbook.report import Cell, Column, Table
-
-_HOUR = 3600
 
 
 class Worked(NamedTuple):
@@ -65,7 +64,7 @@ def patterns_table(shifts: Sequence[Worked], clock: Clock, days: Sequence[Cell])
             )
             for day in dict.fromkeys(days)
         ),
-        Column("Hours", [sum(each.length for each in week) / _HOUR for week in people], "decimal"),
+        Column("Hours", [sum(each.length for each in week) / HOUR for week in people], "decimal"),
     ]
 
 

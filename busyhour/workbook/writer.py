@@ -9,7 +9,7 @@ from typing import Any
 
 import xlsxwriter
 
-from busyhour.files.tables.dates import DAY
+from busyhour.model.time_units import DAY
 from busyhour.workbook import BY_DAY, BY_INTERVAL, SUMMARY
 from busyhour.workbook.report import Cell, Report, Style, Table, stacked
 

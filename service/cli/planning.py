@@ -7,9 +7,9 @@ from typer import Argument
 
 from busyhour.errors import Remedy, require
 from busyhour.files.forecasts import Forecast, Forecasts
-from busyhour.files.tables.dates import DAY
 from busyhour.files.tables.options import listed, quoted
 from busyhour.model.profiles import Intervals
+from busyhour.model.time_units import DAY
 from schemas.delay import DelayProfileRequest
 from schemas.question import Json, Question
 from schemas.risk import ServiceLevelRiskRequest

@@ -7,8 +7,9 @@ from typing import Annotated
 from busyhour.errors import InputError, require
 from busyhour.files.demand import mean_handle_time
 from busyhour.files.forecasts import Forecast, Forecasts
-from busyhour.files.tables.dates import DAY, WEEK
+from busyhour.files.tables.dates import WEEK
 from busyhour.fitting.error_correlation import TYPICAL_CORRELATION
+from busyhour.model.time_units import DAY
 from busyhour.planning.staffing import StaffingMethod
 from schemas.files import profile_json
 from schemas.question import Json

@@ -10,7 +10,6 @@ from statistics import median
 import numpy as np
 
 from busyhour.files.tables.dates import (
-    DAY,
     parse_date,
     parse_month,
     parse_time_of_day,
@@ -21,6 +20,7 @@ from busyhour.files.tables.dates import (
 from busyhour.files.tables.durations import is_duration
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.numbers import BLANKS, clean_cell, is_number
+from busyhour.model.time_units import DAY
 
 
 class CellType(Flag):

@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from busyhour.files.tables.dates import DAY, EPOCH
+from busyhour.files.tables.dates import EPOCH
+from busyhour.model.time_units import DAY, HOUR
 from busyhour.numerics.arrays import Floats, floats
 
-_HOUR = 3600
 _QUARTER_HOUR = 900  # every zone's offset changes at a multiple of this, so one look-up serves it
 _MAX_CANDIDATES = 200  # bounds the work on a file with many gaps or repeated times
 # One zone for each common set of transition dates. Only the dates matter, not the offsets.
@@ -63,7 +63,7 @@ def inferred_offsets(wall: Floats, length: float) -> Floats:
     resumed = times[1:][np.diff(times) > length]
     clocks, counts = np.unique(resumed % DAY, return_counts=True)
     years = (times[-1] - times[0]) // (365 * DAY) + 1
-    skips = times[1:][np.diff(times) == length + _HOUR]
+    skips = times[1:][np.diff(times) == length + HOUR]
     skips = skips[np.isin(skips % DAY, clocks[counts <= years])]
     candidates = np.append(skips, wall[_is_duplicate(wall)])[:_MAX_CANDIDATES]
     for name in _ONE_ZONE_PER_RULE:

@@ -6,9 +6,10 @@ from functools import cache, partial
 import numpy as np
 
 from busyhour.errors import Caveat, InputError, Remedy
-from busyhour.files.tables.dates import DAY, parse_date, with_year
+from busyhour.files.tables.dates import parse_date, with_year
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.table import MappedTable
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, floats
 
 _YEAR_MAY_LEAD = re.compile(r"\d\d-\d\d-\d\d|\d{6}")

@@ -15,12 +15,12 @@ from busyhour.errors import require
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.numbers import BLANKS
 from busyhour.files.tables.options import FIRST_YEAR, LAST_YEAR
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, Integers, floats
 
 Calendar = Literal["dates", "weekdays", "none"]
 """How a file identifies its days: by date, by the name of the weekday, or not at all."""
 
-DAY = 86400
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 EPOCH = dt.datetime(1970, 1, 1)
 _EXCEL_EPOCH = 25569  # Excel's serial number for 1 January 1970

@@ -11,7 +11,6 @@ import numpy as np
 from busyhour.errors import Remedy, require
 from busyhour.files.tables.date_order import given_year, read_dates
 from busyhour.files.tables.dates import (
-    DAY,
     FIRST_MONDAY,
     MONTH_NAMES,
     UNIX_TIME,
@@ -24,6 +23,7 @@ from busyhour.files.tables.dates import (
 )
 from busyhour.files.tables.headings import tokenise
 from busyhour.files.tables.table import MappedTable
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats, floats
 
 _CELLS_SAMPLED = 100  # enough to tell the format of a column's dates

@@ -16,8 +16,8 @@ from scipy import sparse
 
 from busyhour.model.profiles import Intervals
 from busyhour.model.shift_types import ShiftType
+from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
-from busyhour.planning.clock import DAY
 from busyhour.planning.shifts.starts import (
     BreakWindow,
     ShiftStart,
