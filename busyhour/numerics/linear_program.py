@@ -16,6 +16,15 @@ from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
 # HiGHS takes a violation of this size as feasible.
 _TOLERANCE = 1e-6
+# With so few integer variables, branching ends sooner than presolve and the sub-MIP heuristics do.
+_FEW_INTEGERS = 8
+_WITHOUT_PREPARATION = {
+    "presolve": "off",
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 class LinearProgram(NamedTuple):
@@ -91,12 +100,16 @@ class HighsSolver:
         is_integer = self.program.is_integer
         columns = np.flatnonzero(is_integer).astype(np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-        options = {
+        options: dict[str, object] = {
             "mip_rel_gap": 0.0,
             "mip_abs_gap": max(gap, _TOLERANCE),
             "mip_max_nodes": max_nodes,
+            # These programs are too small to gain by a restart, and are easy to make feasible.
+            "mip_allow_restart": False,
+            "mip_heuristic_run_feasibility_jump": False,
         }
-        highs.setOptionValue("mip_allow_restart", False)  # These programs are too small to gain.
+        if len(columns) <= _FEW_INTEGERS:
+            options |= _WITHOUT_PREPARATION
         for name, value in options.items():
             highs.setOptionValue(name, value)
         if start is not None:

@@ -4,13 +4,14 @@ import math
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
+_Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 
@@ -51,3 +52,12 @@ def run_both(work: Callable[[int], _Result]) -> tuple[_Result, _Result]:
         return own, work(1) if was_cancelled else other.result()
     finally:
         in_use.release()
+
+
+def map_on_two_cores(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """Return `work` of each item, in order, with the later half done by a second core."""
+    if len(items) < 2:
+        return list(map(work, items))
+    halves = items[: len(items) // 2], items[len(items) // 2 :]
+    earlier, later = run_both(lambda half: list(map(work, halves[half])))
+    return earlier + later

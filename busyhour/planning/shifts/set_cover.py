@@ -8,11 +8,14 @@ dive to place. Tours join the days, so they are improved by `tour_search.py` ins
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.numerics.arrays import Floats, Integers
+from busyhour.numerics.arrays import Booleans, Floats, Integers
 from busyhour.numerics.linear_program import HighsSolver
+from busyhour.numerics.second_core import map_on_two_cores
 from busyhour.planning.shifts.program import NO_SERVICE_ROWS, ServiceRows, build_program
 from busyhour.planning.shifts.starts import reached_by
 from busyhour.planning.shifts.tour_search import TourSearch
@@ -26,6 +29,14 @@ _MAX_NODES = 1  # The heuristics at the root node find nearly all that branching
 _SMALL_PROGRAM = 400
 _SMALL_PROGRAM_NODES = 200
 _TOUR_GAP = 0.05  # The same for a week of tours, which are larger units.
+
+
+class _Subproblem(NamedTuple):
+    """The variables of one block of time, the rows that they are in, and the gap to stop at."""
+
+    free: Integers
+    has_row: Booleans
+    gap: float
 
 
 class SetCover:
@@ -141,30 +152,51 @@ class SetCover:
         )
 
     def _fix_and_optimize(self, x: Floats) -> Floats:
-        """Improve an integer solution a day at a time, until it is near the LP bound."""
-        variables = self._variables
-        program = self._program._replace(is_integer=self._is_shift)
-        costs = program.costs
-        is_used = np.maximum(x, self.relaxation) > _INTEGRALITY
-        # Missing agents that neither solution has would be too dear to be of use.
-        continuous = variables.count + np.flatnonzero((is_used | (costs < 1))[variables.count :])
-        for block in np.unique(self._blocks[self._is_shift]):
+        """Improve an integer solution in each day that is not yet near the LP bound.
+
+        Two days that share no constraint are solved at once, which changes neither's result.
+        """
+        pending = [
+            day
+            for block in np.unique(self._blocks[self._is_shift])
+            if (day := self._subproblem(block, x))
+        ]
+        while pending:
             self._checkpoint()
-            shifts = np.flatnonzero((self._blocks == block) & self._is_shift & is_used)
-            gap = (
-                _OPTIMALITY_GAP
-                / math.sqrt(self.required.max() + 1)
-                * float(costs[shifts] @ x[shifts])
-            )
-            is_fixed = all(
-                variables.types[variables.starts[each].type].tour for each in shifts.tolist()
-            )
-            if not is_fixed and costs @ (x - self.relaxation) > gap:
-                free = np.concatenate((shifts, variables.breaks_of(shifts), continuous))
-                solver = HighsSolver(program.restricted_to(x, free))
-                if (improved := solver.solve_milp(x[free], gap, _MAX_NODES)) is not None:
-                    x[free] = improved
+            first = pending.pop(0)
+            is_apart = [not (first.has_row & each.has_row).any() for each in pending]
+            days = [first, pending.pop(is_apart.index(True))] if any(is_apart) else [first]
+            found = map_on_two_cores(partial(self._optimized, x), days)
+            for day, values in zip(days, found, strict=True):
+                x[day.free] = values
         return x
+
+    def _subproblem(self, block: int, x: Floats) -> _Subproblem | None:
+        """Return the part of the program for a block of time, or None if it has little to gain."""
+        variables = self._variables
+        costs = self._program.costs
+        is_used = np.maximum(x, self.relaxation) > _INTEGRALITY
+        shifts = np.flatnonzero((self._blocks == block) & self._is_shift & is_used)
+        if all(variables.types[variables.starts[each].type].tour for each in shifts.tolist()):
+            return None
+        # Missing agents that neither solution has would be too dear to be of use.
+        may_help = (is_used | (costs < 1)) & (np.arange(len(x)) >= variables.count)
+        is_free = np.isin(np.arange(len(x)), np.append(shifts, variables.breaks_of(shifts)))
+        incidence = abs(self._program.matrix)
+        # The shifts' rows lead to the agents missing or spare, and those to the service rows.
+        is_free |= may_help & ((incidence @ is_free) @ incidence > 0)
+        has_row = incidence @ is_free > 0
+        is_free |= may_help & (~has_row @ incidence == 0) & (has_row @ incidence > 0)
+        free = np.flatnonzero(is_free)
+        gap = _OPTIMALITY_GAP / math.sqrt(self.required.max() + 1) * (costs[shifts] @ x[shifts])
+        excess = costs[free] @ (x - self.relaxation)[free]
+        return _Subproblem(free, has_row, float(gap)) if excess > gap else None
+
+    def _optimized(self, x: Floats, day: _Subproblem) -> Floats:
+        """Return the best values found for a day's variables, with all others fixed at x."""
+        program = self._program._replace(is_integer=self._is_shift).restricted_to(x, day.free)
+        improved = HighsSolver(program).solve_milp(x[day.free], day.gap, _MAX_NODES)
+        return x[day.free] if improved is None else improved
 
     def _solve_relaxation(self) -> Floats:
         x = self._solver.solve_relaxation()
