@@ -19,14 +19,18 @@ class Schema(BaseModel):
     """The base of every request. It refuses unknown fields, NaN, and text given for a number."""
 
     model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False, use_attribute_docstrings=True
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
     )
 
 
 class Output(BaseModel):
     """The base of every answer. Later releases may add fields, so clients must allow them."""
 
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
 
 
 class Remedy(Output):

@@ -13,6 +13,8 @@ import numpy as np
 
 from busyhour.model.balking import apply_balking
 from busyhour.model.measures import TALLY_SIZE
+from busyhour.model.time_units import DAY
+from busyhour.numerics.compiling import Compile, set_compilation
 from busyhour.simulation.run import Chunk, Run
 from schemas.catalogue import QUESTIONS
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
@@ -26,6 +28,7 @@ from schemas.load import (
 from schemas.question import Json, Question, example_of
 from schemas.risk import EXAMPLE_ERROR, ServiceLevelRiskRequest
 from schemas.shift_types import ShiftTypesFields
+from schemas.shifts import ShiftCoverRequest
 from schemas.skills import MultiSkillDelayRequest, SkillsQuestion
 from schemas.staffing import StaffingRequest
 from schemas.tandem import TandemWaitRequest
@@ -90,6 +93,12 @@ def _events() -> None:
     apply_balking(np.zeros(TALLY_SIZE), 0.0, 0.0)  # An unstable queue's simulation calls it.
 
 
+def _tours() -> None:
+    types = [{"name": "day", "length": DAY / 3, "tour": {"days": 5}}]
+    week = {"length": DAY / 3, "required_agents": [0, 3, 0] * 7, "shift_types": types}
+    _parse(ShiftCoverRequest, week).answer()
+
+
 # Each stage, and a class whose source file serves as its lock within this installation.
 _STAGES: dict[str, tuple[Callable[[], None], type]] = {
     "transient": (_transient, DelayProfileRequest),
@@ -97,14 +106,16 @@ _STAGES: dict[str, tuple[Callable[[], None], type]] = {
     "simulator": (_simulator, Run),
     "others": (_other_formulas, TandemWaitRequest),
     "events": (_events, MultiSkillDelayRequest),
+    "tours": (_tours, ShiftCoverRequest),
 }
 STAGES = tuple(_STAGES)
-EVERYDAY_STAGES = STAGES[:-1]
-"""The stages that ordinary requests need. Workers compile the event simulator afterwards."""
+EVERYDAY_STAGES = STAGES[:-2]
+"""The stages that ordinary requests need. Workers compile the others afterwards."""
 
 
 def warm(*stages: str) -> None:
     """Compile the stages: first those that no other process is compiling, and then the rest."""
+    set_compilation(Compile.AT_ONCE)
     for stage in [stage for stage in stages if not _try_warming(stage, fcntl.LOCK_NB)]:
         _try_warming(stage, 0)
 

@@ -7,6 +7,7 @@ import multiprocessing.util
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
@@ -15,10 +16,15 @@ from typing import Any
 
 from pebble import ProcessExpired, ProcessPool
 
+from busyhour.numerics.compiling import Compile, set_compilation
+from service import logs
 from service.problems import ProblemError
+from service.settings import Settings
 from workers.limits import StartMethod, die_with_multiprocessing_parent, die_with_parent
 
 _PRELOAD = "service.preload"
+# Loading compiled kernels takes less than this. A longer warm-up means that they are compiling.
+_LOADING_SECONDS = 6
 _log = logging.getLogger(__name__)
 
 
@@ -26,6 +32,7 @@ class ChildStarter:
     """Starts children that have loaded the kernels, each as a pebble pool of one process.
 
     Under the start method "fork" they are forked from a fork server that has loaded them once.
+    While they are still being compiled, children are spawned without them, and interpret them.
     """
 
     def __init__(self, method: StartMethod) -> None:
@@ -36,15 +43,28 @@ class ChildStarter:
         self._context.set_forkserver_preload([_PRELOAD])
         self._repairing = threading.Lock()
         self._is_closed = False
+        self._has_warmed_up = threading.Event()
+        self._loaded_by = time.monotonic() + _LOADING_SECONDS
         self.failure: str | None = None
         """Why the latest child could not start, and the remedy; or None if it did start."""
 
-    def start(self, prepare: Callable[[], None] | None = None) -> ProcessPool:
-        """Return a child that has run `prepare`, or raise a 503. This blocks during warm-up."""
+    def warm_up(self) -> None:
+        """Block until a child has loaded the kernels, or raise a 503."""
         try:
-            if self._is_forking:
+            terminate(self._start(None, is_warm=True))
+        finally:
+            self._has_warmed_up.set()
+
+    def start(self, prepare: Callable[[], None]) -> ProcessPool:
+        """Return a child that has run `prepare`, or raise a 503."""
+        is_warm = self._has_warmed_up.wait(max(self._loaded_by - time.monotonic(), 0))
+        return self._start(prepare, is_warm=is_warm)
+
+    def _start(self, prepare: Callable[[], None] | None, *, is_warm: bool) -> ProcessPool:
+        try:
+            if self._is_forking and is_warm:
                 self._restore_socket()
-            child = self._launch(prepare)
+            child = self._launch(prepare, is_warm)
         except (RuntimeError, OSError) as error:  # pebble's own errors derive from these.
             failure = _describe(error.__cause__ or error)
             if failure != self.failure and not self._is_closed:
@@ -60,10 +80,10 @@ class ChildStarter:
         if self._is_forking:
             _kill_fork_server()
 
-    def _launch(self, prepare: Callable[[], None] | None) -> ProcessPool:
-        child = ProcessPool(
-            1, initializer=_initialise, initargs=(self._is_forking, prepare), context=self._context
-        )
+    def _launch(self, prepare: Callable[[], None] | None, is_warm: bool) -> ProcessPool:
+        context: Any = self._context if is_warm else multiprocessing.get_context("spawn")
+        options = self._is_forking and is_warm, is_warm, prepare
+        child = ProcessPool(1, initializer=_initialise, initargs=options, context=context)
         try:
             # The first task starts the process, and waits until it has loaded the kernels.
             child.schedule(int).result()
@@ -109,11 +129,15 @@ def _describe(error: BaseException) -> str:
     return f"Processes for files and long computations cannot start ({cause}). {remedy}"
 
 
-def _initialise(is_forked: bool, prepare: Callable[[], None] | None) -> None:
+def _initialise(is_forked: bool, is_warm: bool, prepare: Callable[[], None] | None) -> None:
     die_with_multiprocessing_parent()
     if is_forked:
         die_with_parent()  # Only the fork server can report a child's end, so none may outlive it.
-    import_module(_PRELOAD)
+    if is_warm:
+        import_module(_PRELOAD)
+    else:
+        logs.configure(Settings().log_level)
+        set_compilation(Compile.ELSEWHERE)
     # A Python handler could not run until compiled code returned, so SIGTERM must kill outright.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if prepare:

@@ -8,9 +8,11 @@ from typing import Any, TypeVar
 
 from starlette.requests import ClientDisconnect, Request
 
+from busyhour.numerics.compiling import Compile, set_compilation
 from schemas.warm_up import warm
-from service.child_starter import ChildStarter, terminate
+from service.child_starter import ChildStarter
 from service.memory import SMALLER_FILE
+from service.pool_tasks import CachePolicy
 from service.problems import ProblemError
 from service.process_pool import ChildLimits, ChildPool, LimitAdvice, run_in_daemon_thread
 from service.protocol import STOPPING
@@ -50,12 +52,19 @@ class Context:
             LimitAdvice(SMALLER_FILE, SMALLER_FILE),
             self.starter,
         )
-        self.steady_is_warm = asyncio.Event()
+        self.steady_is_warm = False
 
     @staticmethod
     def of(request: Request) -> "Context":
         context: Context = request.app.state.context
         return context
+
+    def cache_policy(self, request: Request) -> CachePolicy:
+        """Return how a request may use the cache of answers, by its Cache-Control header."""
+        cache_control = request.headers.get("cache-control", "").lower()
+        may_store = "no-store" not in cache_control
+        may_read = may_store and "no-cache" not in cache_control
+        return CachePolicy(self.redis_url, self.settings.cache_ttl, may_read, may_store)
 
     def jobs(self) -> JobStore:
         if self.store is None:
@@ -68,41 +77,45 @@ class Context:
     async def lifespan(self, _app: object) -> AsyncIterator[None]:
         """Warm up in the background, so that the service listens at once.
 
-        A request that comes early waits only for the kernels that it needs.
+        A request that comes before the kernels are compiled is interpreted.
         """
-        tasks = [
-            asyncio.create_task(self._warm_steady()),
-            asyncio.create_task(self._tend_children()),
-        ]
+        set_compilation(Compile.ELSEWHERE)
+        task = asyncio.create_task(self._tend_children())
         yield
-        for task in tasks:
-            task.cancel()
+        task.cancel()
         self.computing.close()
         self.reading.close()
         self.starter.close()
 
-    async def _warm_steady(self) -> None:
+    async def _warm_up(self) -> None:
+        """Have a child compile or load the kernels, and then load the steady state's here.
+
+        Compiling in this process would hold the interpreter's lock, and slow every request.
+        """
+        with suppress(ProblemError):
+            await run_in_daemon_thread(self.starter.warm_up)
+            self.computing.close()  # Any idle child began before the kernels were ready.
+            self.reading.close()
+            await self.computing.run(int)  # This leaves a child waiting for the first request.
         try:
             await run_in_daemon_thread(lambda: warm("steady"))
-            _log.info("steady-state routes are ready")
+            self.steady_is_warm = True
         except Exception:
             _log.exception("the steady-state routes could not be warmed up")
-        finally:
-            self.steady_is_warm.set()
+        if not self.starter.failure:
+            _log.info("all routes are ready")
 
     async def _tend_children(self) -> None:
-        """Start the first child. After any failure to start one, try again until one starts.
+        """Warm up. After any failure to start a child, try again until one starts.
 
         /readyz reports such a failure, so no request may come that would find it to be over.
         """
-        with suppress(ProblemError):
-            await self.computing.run(int)  # any trivial task waits for the child's warm-up
-            _log.info("all routes are ready")
+        await self._warm_up()
         while True:
             await asyncio.sleep(_RESTART_SECONDS)
             if self.starter.failure:
                 with suppress(ProblemError):
-                    terminate(await run_in_daemon_thread(self.starter.start))
+                    await run_in_daemon_thread(self.starter.warm_up)
                     _log.info("all routes are ready")
 
 

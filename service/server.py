@@ -51,7 +51,7 @@ def serve(settings: Settings) -> None:
             )
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         _log.info(f"serving on http://{host}:{settings.port}")
-        _log.info("loading the formulas; the first start compiles them, in a minute or so")
+        _log.info("loading the formulas; a first start compiles them, and is slower meanwhile")
         # Otherwise a service/ or schemas/ in the current folder would shadow ours in children.
         os.environ["PYTHONSAFEPATH"] = "1"
         worker = [sys.executable, "-m", "service", "worker"]

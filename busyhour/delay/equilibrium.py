@@ -32,7 +32,7 @@ from busyhour.load.finite_rate import peakedness_at
 from busyhour.model import measures as m
 from busyhour.model.balking import apply_balking
 from busyhour.numerics.arrays import Floats
-from busyhour.numerics.compiling import compiled, kernel
+from busyhour.numerics.compiling import compiled, interpretable, kernel, monomorphic
 from busyhour.numerics.neural_network import MAX_LAYER_WIDTH
 
 MAX_ATTEMPTS = 1000
@@ -45,6 +45,8 @@ _MAX_ITERATIONS = _UNGUARDED_ITERATIONS + 100
 _TOLERANCE = 1e-10  # The fixed point is found to this relative error.
 
 
+@interpretable
+@monomorphic
 @compiled
 def steady_tallies(
     shape: Burstiness,

@@ -7,7 +7,7 @@ number is fractional.
 import math
 
 from busyhour.delay.burstiness import diffusion_rate
-from busyhour.delay.chain import ServiceSystem, total_speed
+from busyhour.delay.chain import ServiceSystem, slots_of, total_speed
 from busyhour.numerics.compiling import kernel
 
 # A tail beyond this many standard deviations is below the rounding of a float.
@@ -30,13 +30,20 @@ def served_at_once(
     term = 1.0
     busy = highest
     speed = total_speed(system, servers, busy)
+    is_plain = z == 1 and slots_of(system) == 1  # The terms then need no division.
+    inverse_load = 1 / load
     while busy > 1:
         total += term
-        service_times += term * busy / speed
-        inflation = 1 + diffusion_rate(z, load, speed) / speed
-        busy -= 1
-        speed = total_speed(system, servers, busy)
-        term *= speed * inflation / (load + diffusion_rate(z, load, speed))
+        if is_plain:
+            service_times = total
+            speed = busy = busy - 1
+            term *= busy * inverse_load
+        else:
+            service_times += term * busy / speed
+            inflation = 1 + diffusion_rate(z, load, speed) / speed
+            busy -= 1
+            speed = total_speed(system, servers, busy)
+            term *= speed * inflation / (load + diffusion_rate(z, load, speed))
         if term < 1e-17 * total or term > 1e280:
             return total + term, service_times + term * min(busy / speed, load / speed + 1)
     rest = term * _inverse_erlang_b(load * busy / speed / z, busy)

@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
@@ -91,7 +91,9 @@ def _without_shortest(times: Distribution, share: float) -> Curve:
 
     breaks = times.breaks()
     if not times.is_discrete and survival(floats(0))[0] > 1:
-        quantile = optimize.brentq(lambda x: survival(floats(x))[0] - 1, 0, breaks[-1], disp=False)
+        quantile = scipy.optimize.brentq(
+            lambda x: survival(floats(x))[0] - 1, 0, breaks[-1], disp=False
+        )
         breaks = np.union1d(breaks, [quantile])
     return Curve.of(lambda x: np.minimum(survival(x), 1.0), breaks)
 

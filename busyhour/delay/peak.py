@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import interpolate
+import scipy
 
 from busyhour.delay.caveats import transient_caveats
 from busyhour.delay.steady import erlang_tallies
@@ -120,7 +120,7 @@ def _finite(scenario: Scenario, peak: Peak, servers: int) -> tuple[FinitePeak, l
         time = float(times[np.argmax(column)])
         height = float(column.max())
         if not isinstance(profile, Intervals):
-            time = maximum(interpolate.CubicSpline(times, column), times)[0]
+            time = maximum(scipy.interpolate.CubicSpline(times, column), times)[0]
         return height, lag_behind(profile, peak.arrival_peak_time, time)
 
     peaks = *peak_and_lag(columns.delay_probability), *peak_and_lag(columns.mean_queue_length)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-from scipy import optimize
+import scipy
 
 from busyhour.errors import require
 from busyhour.model import measures as m
@@ -42,6 +42,6 @@ def wait_quantiles(
             if high > _MAX_WAIT * mean_service:
                 return math.nan
             low, high = high, _GROWTH * high
-        return float(optimize.brentq(residual, low, high, (probability,), xtol=1e-8 * high))
+        return float(scipy.optimize.brentq(residual, low, high, (probability,), xtol=1e-8 * high))
 
     return floats([quantile(probability) for probability in probabilities])

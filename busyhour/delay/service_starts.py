@@ -7,9 +7,9 @@ service time.
 """
 
 import math
+from statistics import NormalDist
 
 import numpy as np
-from scipy import special
 
 from busyhour.delay.chain import system_of
 from busyhour.delay.transient.solver import solve_flows
@@ -25,7 +25,8 @@ from busyhour.progress import Progress
 # A service time has this many steps. The rate of starts is taken as constant within each.
 _STEPS_PER_SERVICE = 24
 _MAX_STEPS = 4000  # A longer span has longer steps, so that it still takes a fraction of a second.
-_SCORES = special.ndtri((np.arange(16) + 0.5) / 16)  # These are equally likely normal scores.
+# These are equally likely normal scores.
+_SCORES = np.array([NormalDist().inv_cdf((i + 0.5) / 16) for i in range(16)])
 _TAIL = 1e-4  # The grid reaches back for all but this share of the calls in service.
 
 

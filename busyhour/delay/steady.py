@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import special
+import scipy
 
 from busyhour.delay.burstiness import NO_ADJUSTMENT, Correction, burstiness_of
 from busyhour.delay.caveats import STABILITY_REMEDIES, endless_redials, extension_caveats
@@ -29,9 +29,11 @@ from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
 from busyhour.numerics.arrays import Booleans, Floats
 from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
+from busyhour.numerics.second_core import run_both
 
 DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward", "erlang_b"]
 _POISSON = Scenario(Arrivals(Constant(1.0)), Exponential())
+_MIN_PARALLEL_CASES = 64  # With patience, so many take longer than a second thread takes to start.
 
 
 @dataclass(frozen=True)
@@ -254,7 +256,10 @@ def _chain_tallies(
         patience_table(scenario.patience),
         system_of(scenario),
     )
-    return steady_tallies(*tables, cases, level.limits)
+    if len(cases) < _MIN_PARALLEL_CASES or not scenario.patience:
+        return steady_tallies(*tables, cases, level.limits)
+    halves = np.array_split(cases, 2)
+    return np.vstack(run_both(lambda half: steady_tallies(*tables, halves[half], level.limits)))
 
 
 def _auto_method(scenario: Scenario, adjustment: Correction) -> str:
@@ -325,7 +330,9 @@ def _halfin_whitt(scenario: Scenario, rate: float, servers: float, level: Servic
     mean_service = scenario.service.mean
     z = max(heavy_traffic_peakedness(scenario.shape), 1e-12)
     beta = max(servers - rate * mean_service, 0) / math.sqrt(max(servers, 1e-12) * z)
-    delayed = 1 / (1 + beta * math.sqrt(math.pi / 2) * float(special.erfcx(-beta / math.sqrt(2))))
+    delayed = 1 / (
+        1 + beta * math.sqrt(math.pi / 2) * float(scipy.special.erfcx(-beta / math.sqrt(2)))
+    )
     return exponential_wait_tally(rate, mean_service, servers, delayed, z, level)
 
 

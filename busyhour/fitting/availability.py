@@ -11,7 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from busyhour.fitting.days import qn_scale
 from busyhour.fitting.ex_post import ExPostModel, ExPostPrediction
@@ -199,7 +199,7 @@ class MomentFit:
         log_availability = self._solve_for_availability(low, high)
         if not self.fits_patience:
             return floats(log_availability)
-        solution = optimize.least_squares(
+        solution = scipy.optimize.least_squares(
             lambda logs: self._terms(logs).sum(axis=1),
             floats([log_availability, 0]),
             self._jacobian,
@@ -222,7 +222,7 @@ class MomentFit:
         step = -math.copysign(4 * _LOG_STEP, residual(near))
         while (far := min(max(near + step, low), high)) != near:
             if residual(far) * residual(near) <= 0:
-                return float(optimize.brentq(residual, near, far, xtol=_LOG_STEP / 20))
+                return float(scipy.optimize.brentq(residual, near, far, xtol=_LOG_STEP / 20))
             near = far
             step *= 2
         return near

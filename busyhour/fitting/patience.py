@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from busyhour.errors import require
 from busyhour.files.calls import CallLog
@@ -65,7 +65,7 @@ def fit_patience(log: CallLog) -> Distribution | None:
         simplex = {"initial_simplex": [[0, 0], [0.5, 0], [0, 0.5]]}
         bounds = [(-6, 3), (-4, math.log(_MAX_SCV))]
         return build(
-            optimize.minimize(
+            scipy.optimize.minimize(
                 lambda logs: negative_log_likelihood(build(logs)),
                 [0, 0],
                 method="Nelder-Mead",

@@ -12,7 +12,7 @@ gives the forecasts from every origin of a rolling backtest.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from busyhour.forecasting.history import SPARSE_CALLS, History
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats, ratio
@@ -207,7 +207,7 @@ class _Process:
         weights = floats([each.weight for each in self._components])
         for iteration in range(_ITERATIONS):
             covariance = fixed + np.tensordot(self._variances, kernels, 1)
-            inverse = linalg.inv(covariance + np.diag(self._chance + self._own))
+            inverse = scipy.linalg.inv(covariance + np.diag(self._chance + self._own))
             alpha = inverse @ self._logs
             self._residuals = alpha / inverse.diagonal()
             ordinary = 1 / inverse.diagonal() - self._own
@@ -224,9 +224,9 @@ class _Process:
         for variance, component in zip(self._variances, self._components, strict=True):
             covariance += variance * component.kernel
         own = np.diag(self._chance + self._own)
-        factor = linalg.cholesky(covariance[:, self._known] + own, lower=True)
-        loadings = linalg.solve_triangular(factor, covariance, lower=True)
-        innovations = linalg.solve_triangular(factor, self._logs, lower=True)
+        factor = scipy.linalg.cholesky(covariance[:, self._known] + own, lower=True)
+        loadings = scipy.linalg.solve_triangular(factor, covariance, lower=True)
+        innovations = scipy.linalg.solve_triangular(factor, self._logs, lower=True)
         # The calls' mean exceeds their median by half the variance of the day-to-day components.
         means = self._mean + self._variances[:2].sum() / 2 + (is_given * innovations) @ loadings
         return means, -(1.0 * is_given) @ loadings**2

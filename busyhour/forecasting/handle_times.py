@@ -1,7 +1,7 @@
 """Forecasts of handle times: a smoothed level, times factors for the time of day and weekday."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from busyhour.forecasting.history import History, recency_weights
 from busyhour.numerics.arrays import Floats, Integers, floats, ratio
@@ -28,7 +28,7 @@ def forecast_handle_times(history: History, work: Floats, origins: Integers) -> 
     def smooth(values: Floats) -> Floats:
         sigma = _BANDWIDTH / history.length
         kernel_mass = max(sigma * np.sqrt(2 * np.pi), 1)
-        return floats(kernel_mass * ndimage.gaussian_filter1d(values, sigma, mode="constant"))
+        return floats(kernel_mass * scipy.ndimage.gaussian_filter1d(values, sigma, mode="constant"))
 
     def factors(actual: Floats, expected: Floats) -> Floats:
         level = ratio(actual.sum(axis=1), expected.sum(axis=1), 1)[:, None]

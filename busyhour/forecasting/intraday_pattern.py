@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from busyhour.fitting.days import QUIET_SHARE
 from busyhour.forecasting.history import History, recency_weights
@@ -76,7 +76,7 @@ def _candidates(
     def smooth(values: Floats, bandwidth: float) -> Floats:
         if not bandwidth:
             return values
-        return floats(ndimage.gaussian_filter1d(values, bandwidth / length, mode="constant"))
+        return floats(scipy.ndimage.gaussian_filter1d(values, bandwidth / length, mode="constant"))
 
     for pooled_bandwidth, bandwidth in product(_POOLED_BANDWIDTHS, _RATIO_BANDWIDTHS):
         pooled = is_open * ratio(

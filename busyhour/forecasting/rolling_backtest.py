@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from busyhour.fitting.arrivals import excess_variance
 from busyhour.fitting.error_correlation import (
@@ -118,7 +118,7 @@ class Trials:
 
         def excess_coverage(trial: float) -> float:
             scales = 1 + trial**2 * means
-            ranks = special.gammainc(means / scales, calls / scales)
+            ranks = scipy.special.gammainc(means / scales, calls / scales)
             return float(np.mean(abs(2 * ranks - 1) <= INTERVAL_PROBABILITY) - INTERVAL_PROBABILITY)
 
         low, high = cv / _MAX_BAND_FACTOR, cv * _MAX_BAND_FACTOR
@@ -153,7 +153,7 @@ def prediction_interval(means: Floats, cv: Floats | float) -> tuple[Floats, Floa
     scales = 1 + cv**2 * means
     tail = (1 - INTERVAL_PROBABILITY) / 2
     shapes = np.maximum(means / scales, 1e-300)
-    lower, upper = (special.gammaincinv(shapes, each) * scales for each in (tail, 1 - tail))
+    lower, upper = (scipy.special.gammaincinv(shapes, each) * scales for each in (tail, 1 - tail))
     return floats(np.where(lower < 0.5, 0, lower)), floats(np.maximum(upper, means))
 
 

@@ -16,7 +16,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+import scipy
 
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.load.spectra import has_spectrum, pair_decay, spectrum_change
@@ -25,7 +25,7 @@ from busyhour.model.distributions import Empirical
 from busyhour.model.interarrival import FREQUENCIES, LOG_STEP
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Complexes, Floats, floats
-from busyhour.numerics.compiling import compiled, kernel
+from busyhour.numerics.compiling import compiled, interpretable, kernel
 
 # The curve has this many grid steps of load on either side of one batch in service.
 _SHIFTS = 300
@@ -46,6 +46,7 @@ class FiniteRateTerms(NamedTuple):
     dependence: PeakednessCurve
 
 
+@interpretable
 @kernel
 def peakedness_at(curve: PeakednessCurve, load: float) -> float:
     return max(curve_at(curve, load), 0.0)
@@ -147,6 +148,6 @@ def _correlate(arrival_terms: Floats | Complexes, service_terms: Floats | Comple
     """Return (2/π) ∫ Re Σⱼ Aⱼ(ω / rate) Bⱼ(ω) dω at each rate on the grid, lowest first."""
     padded = np.pad(arrival_terms, ((0, 0), (_SHIFTS, _SHIFTS)), mode="edge")
     weighted = service_terms * (2 / math.pi * LOG_STEP * FREQUENCIES)
-    size = fft.next_fast_len(padded.shape[1])
-    product = fft.fft(padded[:, ::-1], size) * fft.fft(weighted, size)
-    return floats(fft.ifft(product.sum(axis=0)).real[len(FREQUENCIES) - 1 : padded.shape[1]])
+    size = scipy.fft.next_fast_len(padded.shape[1])
+    product = scipy.fft.fft(padded[:, ::-1], size) * scipy.fft.fft(weighted, size)
+    return floats(scipy.fft.ifft(product.sum(axis=0)).real[len(FREQUENCIES) - 1 : padded.shape[1]])

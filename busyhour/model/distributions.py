@@ -1,14 +1,17 @@
 """Distributions of service times, patience and the gaps between arrivals."""
 
 import math
+import operator
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy import optimize, special
 
 from busyhour.errors import require
 from busyhour.model.distribution import Distribution, normalized, require_positive
@@ -54,13 +57,15 @@ class Gamma(_TwoMoments):
         return self.scv == 1
 
     def survival(self, x: Floats) -> Floats:
-        return np.asarray(special.gammaincc(1 / self.scv, x / (self.mean * self.scv)))
+        return np.asarray(scipy.special.gammaincc(1 / self.scv, x / (self.mean * self.scv)))
 
     def moment(self, power: int) -> float:
         return math.prod(self.mean * (1 + k * self.scv) for k in range(power))
 
     def tail_transform(self, s: Complexes) -> Complexes:
-        return np.asarray(-special.expm1(-special.log1p(s * self.mean * self.scv) / self.scv) / s)
+        return np.asarray(
+            -scipy.special.expm1(-scipy.special.log1p(s * self.mean * self.scv) / self.scv) / s
+        )
 
     def sample(self, random: Generator, size: int) -> Floats:
         return random.gamma(1 / self.scv, self.mean * self.scv, size)
@@ -92,7 +97,7 @@ class Lognormal(_TwoMoments):
 
     def survival(self, x: Floats) -> Floats:
         logs = np.log(np.maximum(x / self.mean, 1e-300))
-        return np.asarray(special.ndtr(-logs / self._sigma - self._sigma / 2))
+        return np.asarray(scipy.special.ndtr(-logs / self._sigma - self._sigma / 2))
 
     def moment(self, power: int) -> float:
         return self.mean**power * math.pow(1 + self.scv, power * (power - 1) / 2)
@@ -130,7 +135,7 @@ class Weibull(_TwoMoments):
         def gap(power: float) -> float:
             return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(self.scv)
 
-        return float(optimize.brentq(gap, 1e-7, 100, xtol=1e-15))
+        return float(scipy.optimize.brentq(gap, 1e-7, 100, xtol=1e-15))
 
     @property
     def _scale(self) -> float:
@@ -219,8 +224,9 @@ class ExponentialMixture(Distribution):
         return times
 
     def sample_length_biased(self, random: Generator) -> float:
-        shares = np.multiply(self.probabilities, self.means) / self.mean
-        return random.gamma(2, self.means[random.choice(len(shares), p=shares)])
+        cumulative = list(accumulate(map(operator.mul, self.probabilities, self.means)))
+        phase = bisect_right(cumulative[:-1], random.random() * cumulative[-1])
+        return random.gamma(2, self.means[phase])
 
 
 class Exponential(ExponentialMixture):

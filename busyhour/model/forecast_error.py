@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, special
+import scipy
 
 from busyhour.errors import require
 from busyhour.numerics.arrays import Floats, floats
@@ -72,15 +72,15 @@ ONE_FACTOR = ForecastCorrelation(math.inf, floor=1.0)
 def multipliers_at(cvs: Floats | float, scores: Floats) -> Floats:
     """Return the multipliers that have these normal scores, each with its own cv."""
     squares = np.maximum(cvs, _NEGLIGIBLE_CV) ** 2
-    probabilities = special.ndtr(np.minimum(scores, _PANEL_SCORES[-1]))
-    return floats(special.gammaincinv(1 / squares, probabilities) * squares).clip(1e-12)
+    probabilities = scipy.special.ndtr(np.minimum(scores, _PANEL_SCORES[-1]))
+    return floats(scipy.special.gammaincinv(1 / squares, probabilities) * squares).clip(1e-12)
 
 
 def normal_scores(cv: float, multipliers: Floats) -> Floats:
     """Return the normal scores of multipliers, which is the inverse of `multipliers_at`."""
     if cv < _NEGLIGIBLE_CV:
         return np.zeros(len(multipliers))
-    scores = special.ndtri(special.gammainc(cv**-2, multipliers / cv**2))
+    scores = scipy.special.ndtri(scipy.special.gammainc(cv**-2, multipliers / cv**2))
     return floats(np.clip(scores, _PANEL_SCORES[0], _PANEL_SCORES[-1]))
 
 
@@ -91,7 +91,9 @@ def multiplier_quantiles(cv: float, probabilities: Floats, *, size_biased: bool 
     """
     if cv < _NEGLIGIBLE_CV:
         return np.ones(len(probabilities))
-    return floats(special.gammaincinv(cv**-2 + size_biased, probabilities) * cv**2).clip(1e-12)
+    return floats(scipy.special.gammaincinv(cv**-2 + size_biased, probabilities) * cv**2).clip(
+        1e-12
+    )
 
 
 @lru_cache(maxsize=256)
@@ -105,7 +107,7 @@ def normal_score_rule(cv: float, spacing: float, max_nodes: int) -> tuple[Floats
         return _CERTAIN, _CERTAIN
     per_side = int(np.clip(np.ceil(_MAX_SCORE * cv / spacing), 3, max_nodes // 2))
     scores = np.linspace(-_MAX_SCORE, _MAX_SCORE, 2 * per_side + 1)
-    multipliers = multiplier_quantiles(cv, special.ndtr(scores))
+    multipliers = multiplier_quantiles(cv, scipy.special.ndtr(scores))
     weights = np.exp(-(scores**2) / 2)
     weights /= weights.sum()
     return multipliers / (weights @ multipliers), weights
@@ -137,7 +139,7 @@ def transition_rule(
 
 @lru_cache(maxsize=256)
 def _panel_breaks(cv: float) -> Floats:
-    return np.log(multiplier_quantiles(cv, special.ndtr(_PANEL_SCORES), size_biased=True))
+    return np.log(multiplier_quantiles(cv, scipy.special.ndtr(_PANEL_SCORES), size_biased=True))
 
 
 @lru_cache(maxsize=256)
@@ -149,5 +151,5 @@ def _gauss_laguerre_rule(cv: float, count: int) -> tuple[Floats, Floats]:
     orders = np.arange(count)
     diagonal = 1 + cv**2 * (2 * orders + 1)
     off_diagonal = cv * np.sqrt(orders[1:] * (1 + cv**2 * orders[1:]))
-    multipliers, vectors = linalg.eigh_tridiagonal(diagonal, off_diagonal)
+    multipliers, vectors = scipy.linalg.eigh_tridiagonal(diagonal, off_diagonal)
     return multipliers, vectors[0] ** 2 / multipliers

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from busyhour.errors import InputError, require, within
 from busyhour.model.profiles import Constant, Intervals
@@ -119,7 +119,9 @@ def routing_matrix(stations: Sequence[Routed], field: str) -> Floats:
 
 
 def _reachable(routing: Floats, is_start: Booleans) -> Booleans:
-    distances = csgraph.dijkstra(routing > 0, indices=np.flatnonzero(is_start), min_only=True)
+    distances = scipy.sparse.csgraph.dijkstra(
+        routing > 0, indices=np.flatnonzero(is_start), min_only=True
+    )
     return np.asarray(np.isfinite(distances))
 
 

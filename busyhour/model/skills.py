@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from busyhour.errors import InputError, Remedy, require, within
 from busyhour.model.forecast_error import MAX_FORECAST_CV
@@ -305,7 +305,7 @@ class Centre:
         is_linked = links @ links.T + (self.lines is not None)
         for index, queue in enumerate(self.queues):
             is_linked[index, [self.queue_indices[route.to] for route in queue.routes]] = 1
-        count, part = csgraph.connected_components(is_linked, directed=False)
+        count, part = scipy.sparse.csgraph.connected_components(is_linked, directed=False)
         queues = [np.flatnonzero(part == each) for each in range(count)]
         return [(own.tolist(), np.flatnonzero(links[own].any(axis=0)).tolist()) for own in queues]
 

@@ -1,35 +1,65 @@
-"""Compiling loops with numba, and a disk cache that cannot serve stale code.
+"""The decorators that compile loops with numba, and the choice to interpret them meanwhile.
 
-The cache only saves time. A damaged file in it is replaced, and if it cannot be used at all, code
-is compiled in memory.
+Compiling the formulas takes most of a minute, once for an installation. Until that is done, an
+`interpretable` function runs as the Python that it is, and another process compiles it. This is the
+tiered execution of just-in-time compilers, with one source for both tiers.
 """
 
-import hashlib
+import enum
 import logging
-import pickle
-import re
+import math
+import time
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
-from pathlib import Path
+from functools import cache, cached_property
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import event
+from numba.extending import lower_builtin, type_callable, typeof_impl
+
+from busyhour.numerics import background_compiler, interpreter
+from busyhour.numerics.kernel_cache import cache_failure, cache_of, source_digest
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (busyhour[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-# numba's cache files are pickles. A power cut leaves them empty, cut short or filled with zeros.
-_DAMAGED_FILE_ERRORS = (EOFError, pickle.UnpicklingError)
-_cache_failures = list[str]()
+
+# A function takes about 0.3 s to compile. One is interpreted for at most this long for each that it
+# calls, which leaves another process the time to compile them all.
+_INTERPRETED_SECONDS_PER_FUNCTION = 0.5
+_SECONDS_BETWEEN_REPORTS = 3  # A shorter wait is not worth a line in the log.
 _log = logging.getLogger(__name__)
+
+
+class Compile(enum.Enum):
+    """When a process has an `interpretable` function compiled, if the cache lacks it."""
+
+    IN_BACKGROUND = enum.auto()
+    """The process interprets it, and starts another that compiles it."""
+    ELSEWHERE = enum.auto()
+    """The process interprets it, and relies on one that is already compiling."""
+    AT_ONCE = enum.auto()
+    """The process compiles it, as it does any other function."""
+
+
+_when = Compile.IN_BACKGROUND
+
+
+def set_compilation(when: Compile) -> None:
+    """Choose when this process compiles."""
+    global _when
+    _when = when
 
 
 def compiled(function: _Function) -> _Function:
     """Compile a function, cached on disk and run without the GIL so that other threads run too."""
-    return _compile(function, _nrt=True)
+    return cast(_Function, CompiledFunction(function, _nrt=True))
+
+
+def brief(function: _Function) -> _Function:
+    """Compile a function that keeps the GIL, since it ends sooner than a thread could take it."""
+    return cast(_Function, CompiledFunction(function, _nrt=True, nogil=False))
 
 
 def kernel(function: _Function) -> _Function:
@@ -39,127 +69,167 @@ def kernel(function: _Function) -> _Function:
     Without reference counts, a view of an array can be returned only to compiled callers. Python
     callers of such a kernel use its attribute `py_func`.
     """
-    return _compile(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
+    fastmath = {"contract", "reassoc", "nsz"}
+    return cast(_Function, CompiledFunction(function, _nrt=False, fastmath=fastmath))
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a kernel into its callers, where passing many arrays would cost more."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return cast(_Function, CompiledFunction(function, _nrt=False, forceinline=True))
 
 
-def _compile(function: _Function, **options: object) -> _Function:
-    # numba notices a change to a function's own file, but not to a function that it calls. It names
-    # its cache files after the function, so a name that carries the sources' digest settles that.
-    function.__qualname__ += f"_{_source_digest(function.__module__)}"
-    jit = partial(numba.njit, function, nogil=True, error_model="numpy", **options)
-    return cast(_Function, _CompiledFunction(partial(jit, no_cfunc_wrapper=True)))
+def interpretable(function: _Function) -> _Function:
+    """Let a compiled function be interpreted until its compiled code is in the cache.
+
+    It must change nothing but the arrays that it is given, and rely on no integer's overflow. The
+    two tiers then differ only by rounding.
+    """
+    cast(CompiledFunction, function).is_interpretable = True
+    return function
 
 
-class _CompiledFunction:
+def monomorphic(function: _Function) -> _Function:
+    """Promise that every call from Python has the same types, with contiguous arrays.
+
+    Only the first call's types are then looked up, which for nested tuples can take longer than the
+    function does. The tests check the promise.
+    """
+    cast(CompiledFunction, function).is_monomorphic = True
+    return function
+
+
+class CompiledFunction:
     """A function with two compiled forms, one for Python callers and one for compiled callers.
 
     The second has no wrapper to unpack Python objects, so it compiles much sooner. It needs no
-    cache of its own, since it becomes part of its caller.
+    cache of its own, since it becomes part of its caller. Each is set up on its first use.
     """
 
-    def __init__(self, jit: Callable[..., Any]) -> None:
-        self._jit = jit
-        self.from_compiled = jit(no_cpython_wrapper=True)
-        self.py_func = self.from_compiled.py_func
+    def __init__(self, function: Callable[..., Any], **options: object) -> None:
+        self.py_func = function
+        self.is_interpretable = False
+        self.is_monomorphic = False
+        self._entry_point: Callable[..., object] | None = None
+        self._options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+        self._interpreted_seconds = 0.0
+
+    def __call__(self, *args: object) -> object:
+        if interpreter.is_running():
+            return self.py_func(*args)
+        if self.is_interpretable:
+            with interpreter.LOCK:
+                if (result := self._interpreted(args)) is not interpreter.GAVE_UP:
+                    return result
+        if self._entry_point:
+            return self._entry_point(*args)
+        result = self.from_python(*args)
+        if self.is_monomorphic:
+            self._entry_point = self.from_python.get_overload(self.from_python.signatures[0])
+        return result
+
+    @cached_property
+    def from_python(self) -> Any:
+        # numba notices a change to a function's own file, but not to a function that it calls. It
+        # names its cache files after the function, so a name with the sources' digest settles that.
+        self.py_func.__qualname__ += f"_{source_digest(self.py_func.__module__)}"
+        dispatcher = numba.njit(self.py_func, **self._options)
+        dispatcher._cache = cache_of(self.py_func)
+        return dispatcher
+
+    @cached_property
+    def from_compiled(self) -> Any:
+        return numba.njit(self.py_func, no_cpython_wrapper=True, **self._options)
+
+    def _interpreted(self, args: tuple[object, ...]) -> object:
+        """Return the result by interpreting, or `GAVE_UP` if it is for compiled code to give."""
+        if _when is Compile.AT_ONCE or self.from_python._cache.is_filled():
+            self.is_interpretable = False
+            return interpreter.GAVE_UP
+        before = self._interpreted_seconds
+        if not before and _when is Compile.IN_BACKGROUND and not cache_failure():
+            background_compiler.request(self.py_func, tuple(map(numba.typeof, args)))
+        allowed = _INTERPRETED_SECONDS_PER_FUNCTION * len(_call_tree(self.py_func))
+        started = time.monotonic()
         try:
-            self._from_python = jit(cache=True)
-        except RuntimeError:  # numba has found no folder that it can write to.
-            self._stop_caching("no folder for it is writable")
-
-    def __call__(self, *args: object, **named: object) -> object:
-        """Call the function. It reads no files itself, so these errors come from the cache."""
-        try:
-            try:
-                return self._from_python(*args, **named)
-            except _DAMAGED_FILE_ERRORS:
-                self._remove_cached_files()
-                return self._from_python(*args, **named)
-        except OSError as error:
-            self._stop_caching(f"{self._from_python.stats.cache_path}: {error.strerror}")
-            return self._from_python(*args, **named)
-
-    def _remove_cached_files(self) -> None:
-        folder = Path(self._from_python.stats.cache_path)
-        _log.warning(f"Replacing the damaged compiled code of {self.py_func.__name__} in {folder}.")
-        for cached in folder.glob(f"*.{self.py_func.__qualname__}-*.nb[ic]"):
-            cached.unlink(missing_ok=True)
-
-    def _stop_caching(self, cause: str) -> None:
-        """Compile in memory from now on, and log the first such cause in this process."""
-        self._from_python = self._jit()
-        _cache_failures.append(cause)
-        if len(_cache_failures) == 1:
-            _log.warning(
-                f"Compiled code cannot be cached ({cause}), so every start will be slow. "
-                "Set NUMBA_CACHE_DIR to a writable folder."
-            )
-
-
-@numba.extending.typeof_impl.register(_CompiledFunction)  # type: ignore[untyped-decorator]
-def _type_for_compiled_callers(function: _CompiledFunction, _context: object) -> Any:
-    return numba.typeof(function.from_compiled)
-
-
-def cache_failure() -> str | None:
-    """Return why this process could not cache some compiled code, or None if it cached all."""
-    return next(iter(_cache_failures), None)
+            return interpreter.run(self.py_func, args, started + allowed - before)
+        finally:
+            self._interpreted_seconds += time.monotonic() - started
+            self.is_interpretable = self._interpreted_seconds < allowed
+            if before < 1 <= self._interpreted_seconds and not cache_failure():
+                _log.warning(
+                    "The formulas are being compiled in the background, once for this "
+                    "installation. Answers are slower for about a minute."
+                )
 
 
 @cache
-def _source_digest(module: str) -> str:
-    """Hash a module with all that it imports, and remove files cached under other hashes."""
-    modules = set[str]()
-    pending = [module]
+def _call_tree(function: Any) -> set[Callable[..., Any]]:
+    """Return a function and all the decorated functions that it calls, directly or not."""
+    found = set()
+    pending = [function]
     while pending:
-        if (name := pending.pop()) not in modules:
-            modules.add(name)
-            pending += _imports(name)
-    digest = hashlib.sha256("".join(map(_source, sorted(modules))).encode()).hexdigest()[:12]
-    path = _path(module)
-    for cached in path.parent.glob(f"__pycache__/{path.stem}.*.nb[ic]"):
-        if digest not in cached.name:
-            with suppress(OSError):
-                cached.unlink()
-    return digest
-
-
-def _path(module: str) -> Path:
-    return _ROOT / f"{module.replace('.', '/')}.py"
-
-
-@cache
-def _source(module: str) -> str:
-    """Return a module's source, or nothing for a package or a name that is not a module."""
-    return _path(module).read_text("utf-8") if _path(module).is_file() else ""
-
-
-@cache
-def _imports(module: str) -> list[str]:
-    """List the modules of this library that a module imports."""
-    found = []
-    for parent, names in _IMPORT.findall(_source(module)):
-        is_module = bool(_source(parent))
-        found += [parent] if is_module else [f"{parent}.{n}" for n in re.findall(r"\w+", names)]
+        if (caller := pending.pop()) not in found:
+            found.add(caller)
+            names = caller.__code__.co_names
+            used = [caller.__globals__.get(name) for name in names]
+            modules = [each for each in used if isinstance(each, ModuleType)]
+            used += [vars(module).get(name) for module in modules for name in names]
+            pending += [each.py_func for each in used if isinstance(each, CompiledFunction)]
     return found
 
 
-@numba.extending.intrinsic  # type: ignore[untyped-decorator]
-def _fused_multiply_add(_context: Any, a: Any, b: Any, c: Any) -> Any:
-    def generate(_target: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        kinds = [values[0].type]
-        shape = ir.FunctionType(kinds[0], kinds * 3)
-        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", kinds, shape), values)
+class _ProgressLog(event.Listener):  # type: ignore[misc]
+    """Logs the share of a call tree that has been compiled, every few seconds."""
 
-    return numba.float64(numba.float64, numba.float64, numba.float64), generate
+    def __init__(self) -> None:
+        self._depth = 0
+        self._module = ""
+        self._done = set[Callable[..., Any]]()
+        self._needed = set[Callable[..., Any]]()
+        self._due = math.inf
+
+    def on_start(self, compilation: Any) -> None:
+        function = compilation.data["dispatcher"].py_func
+        if not self._depth and function.__module__.startswith("busyhour."):
+            self._module = function.__module__
+            self._needed = _call_tree(function) - self._done
+            self._due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
+        self._depth += 1
+
+    def on_end(self, compilation: Any) -> None:
+        self._depth -= 1
+        self._done.add(compilation.data["dispatcher"].py_func)
+        if not self._depth:
+            self._due = math.inf
+        elif time.monotonic() >= self._due and self._needed:
+            share = len(self._needed & self._done) / len(self._needed)
+            _log.warning(f"Compiling {self._module}, once for this installation: {share:.0%}")
+            self._due = time.monotonic() + _SECONDS_BETWEEN_REPORTS
 
 
-multiply_add: Callable[[float, float, float], float] = _fused_multiply_add
-"""This is a · b + c in compiled code, as one instruction that the optimizer leaves alone."""
+event.register("numba:compile", _ProgressLog())
+
+
+@typeof_impl.register(CompiledFunction)  # type: ignore[untyped-decorator]
+def _type_for_compiled_callers(function: CompiledFunction, _context: object) -> Any:
+    return numba.typeof(function.from_compiled)
+
+
+def multiply_add(a: float, b: float, c: float) -> float:
+    """Return a · b + c. Compiled, it is one instruction that the optimizer leaves alone."""
+    return a * b + c
+
+
+@type_callable(multiply_add)  # type: ignore[untyped-decorator]
+def _type_multiply_add(_context: object) -> Any:
+    return lambda a, b, c: numba.float64
+
+
+@lower_builtin(multiply_add, *[numba.float64] * 3)  # type: ignore[untyped-decorator]
+def _lower_multiply_add(_target: Any, builder: Any, _signature: Any, values: Any) -> Any:
+    kinds = [values[0].type]
+    shape = ir.FunctionType(kinds[0], kinds * 3)
+    return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", kinds, shape), values)
 
 
 @kernel

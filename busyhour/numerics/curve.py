@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.numerics.arrays import Complexes, Floats
-from busyhour.numerics.compiling import compiled, kernel
+from busyhour.numerics.compiling import compiled, interpretable, kernel
 
 # Each cell has this many Gauss–Legendre nodes, which integrate polynomials up to degree 11.
 ORDER = 6
@@ -109,6 +109,7 @@ def value_at(curve: Curve, x: float) -> float:
     return value_in_cell(curve, find_cell(curve.breaks, x), x) if x >= 0 else 0.0
 
 
+@interpretable
 @compiled
 def _values_at(curve: Curve, points: Floats) -> Floats:
     values = np.empty(len(points))

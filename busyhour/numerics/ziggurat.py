@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.numerics.arrays import Floats, floats
-from busyhour.numerics.compiling import compiled
+from busyhour.numerics.compiling import brief
 
 # A layer is chosen by one byte of each random number.
 _LAYERS = 256
@@ -34,7 +34,7 @@ def exponentials(random: Generator, size: int, mean: float) -> Floats:
     return _fill(random.bit_generator.random_raw(3), int(size), float(mean))
 
 
-@compiled
+@brief
 def _fill(seed: np.ndarray, size: int, mean: float) -> Floats:
     """Draw exponential variates. `a`, `b`, `c` and `counter` are the state of SFC64."""
     a = seed[0]

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Literal, cast, get_args
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from busyhour.delay.profile import ProfileMethod, ProfileTallies, profile_tallies
 from busyhour.delay.steady import DelayMethod, as_modelled_by, effective_scenario, steady_state
@@ -177,7 +177,7 @@ def _largest_log_factor(
         low = high
         high = min(high + step, ceiling)
         step = 2 * step
-    root = optimize.brentq(lambda x: slack(x).min(), low, high, xtol=_TOLERANCE)
+    root = scipy.optimize.brentq(lambda x: slack(x).min(), low, high, xtol=_TOLERANCE)
     step = _TOLERANCE
     while slack(root).min() < 0:
         root = max(root - step, low)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.numerics.arrays import Booleans, Floats, Record, Records
-from busyhour.numerics.compiling import kernel
+from busyhour.numerics.compiling import interpretable, kernel
 
 _UNGUARDED_TRIALS = 3  # Most searches end within this many trials, before the safeguards begin.
 
@@ -59,8 +59,8 @@ def least_feasible_each(
     infeasible: Floats,
     feasible: Floats,
     slope: Floats,
-) -> Floats:
-    """Run many independent searches in step, and return the least feasible integer of each.
+) -> Records:
+    """Run many independent searches in step, and return their records with `Bracket`'s fields.
 
     `slack` takes all the trials, and a mask of those that are still needed.
     """
@@ -72,9 +72,10 @@ def least_feasible_each(
     searches["slope"] = slope
     while (is_open := searches["feasible"] - searches["infeasible"] > 1).any():
         _record_trials(searches, slack(searches["trial"], is_open))
-    return searches["feasible"].copy()
+    return searches
 
 
+@interpretable
 @kernel
 def _record_trials(searches: Records, slacks: Floats) -> None:
     """Narrow each open search by the slack at its trial, and choose its next trial."""

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from busyhour.delay.profile import apply_opening_hours
 from busyhour.errors import Caveat, Remedy, ignored, require
@@ -232,4 +232,6 @@ def _half_widths(is_reached: Booleans) -> Floats:
     """
     batches = len(is_reached)
     errors = is_reached.mean(axis=1).std(axis=0, ddof=1) / math.sqrt(batches)
-    return floats(np.maximum(special.stdtrit(batches - 1, 0.975) * errors, 3 / (batches * STRATA)))
+    return floats(
+        np.maximum(scipy.special.stdtrit(batches - 1, 0.975) * errors, 3 / (batches * STRATA))
+    )

@@ -10,7 +10,7 @@ from busyhour.delay.steady import as_modelled_by, erlang_tallies
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
-from busyhour.numerics.arrays import Booleans, Floats
+from busyhour.numerics.arrays import Booleans, Floats, Records, floats
 from busyhour.planning.evaluator import Evaluation
 from busyhour.planning.integer_search import least_feasible_each
 from busyhour.planning.local_search import local_search
@@ -47,9 +47,9 @@ class SippEvaluator:
 
     def plan(self, lower_bounds: Floats) -> Plan:
         """Return the cheapest plan that meets the targets in each interval, or in each window."""
-        fewest = self.fewest_agents()
+        brackets = self._brackets()
         self.agents, fractional = np.maximum(
-            [fewest, self._fractional_agents(fewest)], lower_bounds
+            [brackets["feasible"], self._fractional_agents(brackets)], lower_bounds
         )
         if self.targets.window > 1:
             stable = (np.floor(self._critical) + 1) * (self._critical > 0)
@@ -64,17 +64,20 @@ class SippEvaluator:
 
     def fewest_agents(self) -> Floats:
         """Return the fewest agents with which each interval meets the targets by itself."""
+        return floats(self._brackets()["feasible"])
+
+    def _brackets(self) -> Records:
         surplus = np.minimum(np.sqrt(self._loads) / 2, _MAX_GUESSED_SURPLUS)
-        agents = least_feasible_each(
+        brackets = least_feasible_each(
             self._slack,
             guess=np.ceil(self._loads + surplus),
             infeasible=np.floor(self._critical),
             feasible=np.where(self._loads > 0, MAX_SERVERS + 1.0, 0.0),
             slope=_SLACK_PER_SURPLUS / np.maximum(surplus, 1),
         )
-        if agents.max() > MAX_SERVERS:
-            raise unreachable(int(np.argmax(agents > MAX_SERVERS)))
-        return agents
+        if (is_unreachable := brackets["feasible"] > MAX_SERVERS).any():
+            raise unreachable(int(np.argmax(is_unreachable)))
+        return brackets
 
     def _tallies(self, agents: Floats, chosen: Booleans | slice) -> Floats:
         rates = self._profile.rates[chosen]
@@ -90,13 +93,16 @@ class SippEvaluator:
         )
         return slack
 
-    def _fractional_agents(self, agents: Floats) -> Floats:
-        """Find by false position where, below `agents`, the continuous formula has no slack."""
+    def _fractional_agents(self, brackets: Records) -> Floats:
+        """Find by false position where, in each bracket, the continuous formula has no slack."""
+        agents = floats(brackets["feasible"])
         chosen = self._loads > 0
         low = np.minimum(np.maximum(agents - 1, self._critical * (1 + 1e-9)), agents)
         high = agents
-        below = np.minimum(self._slack(low, chosen), -1e-12)
-        above = self._slack(high, chosen)
+        is_known = (low == brackets["infeasible"]) & ~np.isnan(brackets["infeasible_slack"])
+        below = self._slack(low, chosen & ~is_known)
+        below = np.minimum(np.where(is_known, brackets["infeasible_slack"], below), -1e-12)
+        above = np.nan_to_num(brackets["feasible_slack"])
         guess = low + (high - low) * below / (below - above)
         for _ in range(_FALSE_POSITION_STEPS):
             slack = self._slack(guess, chosen)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from busyhour.delay.inflow import FROM_OUTSIDE, SteadyInflow
 from busyhour.delay.steady import DelayMethod, as_modelled_by, steady_state
@@ -70,4 +70,4 @@ def _fractional_agents(
     too_few, enough, _, _ = least_feasible(slack, math.ceil(load + deviation), 0, MAX_SERVERS + 1)
     if enough > MAX_SERVERS:
         raise unreachable(0)
-    return max(float(optimize.brentq(slack, too_few, enough, xtol=1e-4)), too_few + 1e-6)
+    return max(float(scipy.optimize.brentq(slack, too_few, enough, xtol=1e-4)), too_few + 1e-6)

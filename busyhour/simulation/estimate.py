@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy import special
 
 from busyhour.numerics.arrays import Floats, Integers, floats
 
@@ -74,6 +74,12 @@ class Sums:
         sample = np.where(np.isfinite(sample), sample, np.nan)
         return Sums(1, customers, sample, sample[:, :, None] * sample[:, None, :])
 
+    @staticmethod
+    def of_many(samples: Floats) -> "Sums":
+        """Return the sums of several replications' finite samples, with no count of customers."""
+        products = np.einsum("rmi,rmj->mij", samples, samples)
+        return Sums(len(samples), 0, samples.sum(axis=0), products)
+
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(
             self.replications + other.replications,
@@ -103,4 +109,4 @@ class Sums:
             np.einsum("mi,mij,mj->m", gradient, self.products, gradient) / weight**2
         )
         estimator_variance = np.maximum(estimator_variance, 0) * count / max(count - 1, 1)
-        return value, special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(estimator_variance)
+        return value, scipy.special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(estimator_variance)

@@ -1,8 +1,9 @@
 """Replications of a centre with skills, in which any number of rosters meet the same calls."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
-from busyhour.numerics.compiling import compiled
+from busyhour.numerics.compiling import brief
 from busyhour.simulation import calendar, warm_up
 from busyhour.simulation.events.inputs import Calls, Periods, System
 from busyhour.simulation.events.internal import InternalSource
@@ -66,6 +67,13 @@ class CentreTallies(NamedTuple):
         return CentreTallies(self.tallies + other.tallies, self.busy + other.busy)
 
 
+class DrawnDay(NamedTuple):
+    """A day's calls from outside, and the seed of the choices that are made while serving them."""
+
+    calls: Calls
+    seed: int
+
+
 class CentreSimulator:
     """A centre's simulated days. Where `is_open` is false, the last agents finish the queue.
 
@@ -89,6 +97,7 @@ class CentreSimulator:
         self._scenarios = [with_redial_delay(each) for each in scenarios]
         warm_up_time = self._warm_up_time()
         self.edges, starts, self._intervals = self._periods(warm_up_time)
+        self._durations = np.diff(self.edges)[:, None]
         self._origin = starts[0]
         self._ends = np.append(starts[1:] - self._origin, np.inf)
         self._is_closed = (
@@ -115,7 +124,18 @@ class CentreSimulator:
         self, rosters: Sequence[Floats], random: Generator
     ) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over a day from each stratum, and the number of calls."""
-        days = self.days(rosters, random)
+        return self.totals(rosters, self.draw(random))
+
+    def draw(self, random: Generator) -> Iterator[DrawnDay]:
+        """Yield a day from each stratum."""
+        for own, shared in zip(*self._multipliers(random), strict=True):
+            yield DrawnDay(self._calls(own, float(shared), random), int(random.integers(1 << 62)))
+
+    def totals(
+        self, rosters: Sequence[Floats], drawn: Iterable[DrawnDay]
+    ) -> tuple[list[CentreTallies], int]:
+        """Return each roster's totals over these days, and the number of calls."""
+        days = self.days(rosters, drawn)
         totals, count = next(days)
         for more, calls in days:
             totals = list(map(CentreTallies.plus, totals, more))
@@ -123,9 +143,9 @@ class CentreSimulator:
         return totals, round(count * self._visits)
 
     def days(
-        self, rosters: Sequence[Floats], random: Generator
+        self, rosters: Sequence[Floats], drawn: Iterable[DrawnDay]
     ) -> Iterator[tuple[list[CentreTallies], int]]:
-        """Yield, for a day from each stratum, each roster's totals and the calls from outside."""
+        """Yield, for each of these days, each roster's totals and the calls from outside."""
         staffing = [
             Periods(
                 self._ends,
@@ -135,9 +155,7 @@ class CentreSimulator:
             )
             for roster in rosters
         ]
-        for own, shared in zip(*self._multipliers(random), strict=True):
-            calls = self._calls(own, float(shared), random)
-            seed = int(random.integers(1 << 62))
+        for calls, seed in drawn:
             yield [self._serve(calls, periods, seed) for periods in staffing], len(calls.arrival)
 
     def _serve(self, calls: Calls, periods: Periods, seed: int) -> CentreTallies:
@@ -146,7 +164,7 @@ class CentreSimulator:
         statistics = simulator.finish()
         rows = slice(self._measured[0], self._measured[1] + 1)
         tallies = statistics.tallies[rows]
-        tallies[..., m.DURATION] = np.diff(self.edges)[:, None]
+        tallies[..., m.DURATION] = self._durations
         return CentreTallies(tallies, statistics.busy_time[rows])
 
     def _internal(self, seed: int) -> InternalSource | None:
@@ -154,7 +172,7 @@ class CentreSimulator:
             return InternalSource(self._scenarios, self._mean_service, seed)
         return None
 
-    @property
+    @cached_property
     def _visits(self) -> float:
         """Return the mean number of queues that a caller visits, if nobody is lost."""
         entering = self.centre.external_rates.sum()
@@ -201,6 +219,8 @@ class CentreSimulator:
 
     def _multipliers(self, random: Generator) -> tuple[Floats, Floats]:
         """Draw a Latin hypercube of each day's multipliers: the queues' own, and the shared one."""
+        if not self.has_forecast_error:
+            return np.ones((1, len(self._sources))), np.ones(1)
         own = [
             random.permutation(stratified_multipliers(each.arrivals.lasting_cv, random))
             for each in self.centre.effective_scenarios
@@ -244,7 +264,7 @@ def with_redial_delay(scenario: Scenario) -> Scenario:
     return replace(scenario, redial=delayed)
 
 
-@compiled
+@brief
 def _merge(by_queue: CustomerBlock, starts: Integers, tree: Integers, calls: Calls) -> None:
     """Merge the queues' customers, of which queue i's begin at `starts[i]`, in order of arrival."""
     heads = starts[:-1].copy()

@@ -13,7 +13,7 @@ from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, Integers, floats
-from busyhour.numerics.compiling import compiled
+from busyhour.numerics.compiling import brief
 from busyhour.simulation.error_paths import ErrorPaths
 
 # A block of this many customers stays in the processor's cache.
@@ -176,7 +176,7 @@ def _arrivals(
             yield np.repeat(times, sizes), sizes
 
 
-@compiled
+@brief
 def _accumulate(gaps: Floats, clock: float) -> float:
     """Replace each gap by the time at which it starts, and return the end of the last."""
     for i in range(len(gaps)):
@@ -184,7 +184,7 @@ def _accumulate(gaps: Floats, clock: float) -> float:
     return clock
 
 
-@compiled
+@brief
 def _invert_cumulative_rate(
     counts: Floats, service: Floats, cumulative: Floats, grid: Floats, stretch: Floats
 ) -> Floats:

@@ -8,7 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import interpolate
+import scipy
 
 from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.distribution import Distribution
@@ -41,7 +41,7 @@ def renewal_index(gap: Distribution, runs: BatchSize = SINGLE) -> Floats:
     s = np.asarray(EULER_POINTS / spans[:, None], complex).ravel()
     transform = (1 + 2 * renewal_transform(gap, runs, s) - 2 / s) / s**2
     index = transform.real.reshape(len(spans), -1) @ EULER_WEIGHTS / spans**2
-    smooth = interpolate.CubicSpline(_LOG_KNOTS, index)
+    smooth = scipy.interpolate.CubicSpline(_LOG_KNOTS, index)
     limit = gap.scv * (1 + 2 * runs.mean_position)
     near = smooth(np.minimum(LOG_SPANS, _LOG_KNOTS[-1]))
     return np.asarray(np.maximum(limit + (near - limit) * np.minimum(spans[-1] / SPANS, 1), 0))

@@ -1,5 +1,6 @@
 """The `busyhour` command. Only the module of the command that is run is imported."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -55,7 +56,13 @@ def main() -> None:
         application()()
         return
     with exit_at_once_on_interrupt():
+        # Imports make many objects and little garbage. Collecting among them, now or at exit, would
+        # take a sixth of a short command's time.
+        gc.disable()
         from service.cli.error_exit import exit_on_input_error
 
+        command = application(*named)
+        gc.freeze()
+        gc.enable()
         with exit_on_input_error():
-            application(*named)()
+            command()

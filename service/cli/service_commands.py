@@ -70,7 +70,7 @@ def worker(
 
 def compile_kernels() -> None:
     """Compile the formulas and the simulator now, rather than at the first start."""
-    from busyhour.numerics.compiling import cache_failure
+    from busyhour.numerics.kernel_cache import cache_failure
     from service.precompile import compile_on_all_cores
 
     if not cache_failure():

@@ -75,7 +75,7 @@ async function follow(path, submission, { signal, progress }) {
   try {
     signal.throwIfAborted();
     while (found.status === "queued" || found.status === "running") {
-      progress(found.progress, found.status === "queued" ? "Waiting for a worker" : "");
+      progress(found.progress, found.status === "queued" ? "Waiting for a worker (after an install, a minute or two)" : "");
       found = await (await call(`${place}?wait=0.4`, { signal })).json();
     }
   } catch (problem) {

@@ -44,7 +44,9 @@ def readiness(request: Request) -> Readiness:
     workers = len(store.live_workers())
     if not workers:
         raise ProblemError(
-            503, "No worker is alive, so jobs would wait. Start one with busyhour worker."
+            503,
+            "No worker is alive, so jobs would wait. Start one with busyhour worker. On its first "
+            "start a worker compiles for a minute or two, and logs its progress.",
         )
     return Readiness(status="ok", workers=workers)
 

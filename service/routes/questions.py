@@ -11,8 +11,9 @@ from schemas.faults import parse
 from schemas.question import Question, digest
 from service import metrics, pool_tasks
 from service.context import Context, cancel_on_disconnect
-from service.pool_tasks import CachePolicy, Reply
+from service.pool_tasks import Reply
 from service.problems import error_responses
+from service.process_pool import run_in_daemon_thread
 from service.routes.json_route import (
     LARGE_BODY,
     SMALL_BODY,
@@ -35,18 +36,15 @@ async def _reply(
 ) -> Reply:
     """Return the answer from the cache if the body is already parsed, or else from a child."""
     context = Context.of(request)
-    cache_control = request.headers.get("cache-control", "").lower()
-    may_store = "no-store" not in cache_control
-    may_read = may_store and "no-cache" not in cache_control
+    caching = context.cache_policy(request)
     as_sheet = kind.has_sheet and prefers_csv(request)
-    is_worth_asking = may_read and not as_sheet and context.cache.is_on
+    is_worth_asking = caching.may_read and not as_sheet and context.cache.is_on
     if (
         question
         and is_worth_asking
         and (kept := await run_in_threadpool(context.cache.get, digest(question)))
     ):
         return Reply(kept, "hit")
-    caching = CachePolicy(context.redis_url, context.settings.cache_ttl, may_read, may_store)
     work = context.computing.run(
         pool_tasks.reply, kind, body, caching, as_sheet, once=len(body) > LARGE_BODY
     )
@@ -59,9 +57,11 @@ def _add(router: APIRouter, kind: type[Question]) -> None:
     async def ask(body: bytes, request: Request) -> Response:
         question: Question | None = parse(kind, body) if len(body) <= SMALL_BODY else None
         if question and question.is_quick():
-            if not (is_warm := Context.of(request).steady_is_warm).is_set():
-                await cancel_on_disconnect(request, is_warm.wait())
-            return json_response(question.answer(), 200, {"Cache-Status": "busyhour; fwd=bypass"})
+            if Context.of(request).steady_is_warm:
+                answer = question.answer()
+            else:  # An interpreted formula is too slow for the event loop.
+                answer = await cancel_on_disconnect(request, run_in_daemon_thread(question.answer))
+            return json_response(answer, 200, {"Cache-Status": "busyhour; fwd=bypass"})
         content, status, warnings = await _reply(kind, body, question, request)
         metrics.CACHE.labels(status.removeprefix("fwd=").partition(";")[0]).inc()
         headers = {"Cache-Status": f"busyhour; {status}"} | (

@@ -125,7 +125,7 @@ def test_ctrl_c_during_the_first_compilation_ends_every_process_quietly(
 
 
 def test_compiling_with_nowhere_to_keep_the_code_is_refused(monkeypatch):
-    monkeypatch.setattr("busyhour.numerics.compiling._cache_failures", ["the disk is full"])
+    monkeypatch.setattr("busyhour.numerics.kernel_cache._failures", ["the disk is full"])
     done = run("compile")
     assert (done.returncode, "NUMBA_CACHE_DIR" in done.stderr) == (1, True)
 

@@ -15,6 +15,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from busyhour.errors import InputError
+from busyhour.numerics.compiling import CompiledFunction
 from schemas import warm_up
 from schemas.catalogue import QUESTIONS
 from schemas.simulations import SUBMISSIONS, result_of
@@ -91,8 +92,16 @@ def _compiling_never_falls_on_a_request():
 
     warm_up.warm(*warm_up.STAGES)
     before = compiled()
-    yield
+    # Types are looked up at every call here, so a second signature would be compiled, and seen.
+    functions = [each for each in gc.get_objects() if type(each) is CompiledFunction]
+    promised = [each for each in functions if each.is_monomorphic]
+    with pytest.MonkeyPatch.context() as patch:
+        for function in promised:
+            patch.setattr(function, "is_monomorphic", False)
+            patch.setattr(function, "_entry_point", None)
+        yield
     assert compiled() - before == set()
+    assert {len(each.from_python.signatures) for each in promised} == {1}
 
 
 def draw(kind, seed):

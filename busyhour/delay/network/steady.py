@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from busyhour.delay.burstiness import NO_ADJUSTMENT
 from busyhour.delay.inflow import SteadyInflow
@@ -51,7 +51,9 @@ def station_inflows(nodes: Nodes, forecast_cv: float) -> list[StationInflow]:
     found = adjustments(nodes, rates)
     multipliers = floats(1)
     if forecast_cv:
-        multipliers = np.union1d(multiplier_quantiles(forecast_cv, special.ndtr(_SCORES)), [1.0])
+        multipliers = np.union1d(
+            multiplier_quantiles(forecast_cv, scipy.special.ndtr(_SCORES)), [1.0]
+        )
     table = arrival_rates(nodes, multipliers, [each.correction for each in found])
     rates = table[np.searchsorted(multipliers, 1)]
     return [
@@ -103,7 +105,7 @@ def solve_steady(network: Network) -> Solution:
 
 def _mean_factor(inflow: SteadyInflow, forecast_cv: float) -> float:
     """Return the mean over days of a station's arrivals, relative to those at the forecast."""
-    multipliers = multiplier_quantiles(forecast_cv, special.ndtr(_SCORES))
+    multipliers = multiplier_quantiles(forecast_cv, scipy.special.ndtr(_SCORES))
     weights = np.exp(-(_SCORES**2) / 2)
     return float(weights @ inflow.factors_at(multipliers) / (weights @ multipliers))
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import special
+import scipy
 
 from busyhour.delay.transient.state import NODE, SEGMENT
 from busyhour.load.convolution import offered_load
@@ -81,7 +81,7 @@ def multiplier_nodes(scenario: Scenario, threshold: float, tolerance: float) -> 
     loosening = np.minimum(np.sqrt(weights.max() / weights), _MAX_TOLERANCE_RATIO)
     nodes["tolerance"] = tolerance * loosening
     nodes["truncation"] = _TRUNCATION_SHARE * nodes["tolerance"]
-    nodes["z_score"] = -special.ndtri(nodes["truncation"])
+    nodes["z_score"] = -scipy.special.ndtri(nodes["truncation"])
     return nodes
 
 

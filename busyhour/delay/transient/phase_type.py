@@ -18,7 +18,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from busyhour.delay.transient.sdirk import GAMMA, scalar_stages
 from busyhour.model.distribution import Distribution
@@ -75,12 +75,12 @@ def _fit_hyper_erlang(shape: Distribution) -> list[Floats]:
         return [floats(1), floats(1), floats(0)]
     x, weights = (array.ravel() for array in gauss_rule(np.append(0, np.geomspace(0.05, 300, 24))))
     orders, means = np.array(_BRANCHES).T
-    tails = special.gammaincc(orders, x[:, None] * orders / means)
+    tails = scipy.special.gammaincc(orders, x[:, None] * orders / means)
     row_weights = np.sqrt(weights * (1 + x))
     constraints = _CONSTRAINT_WEIGHT * np.vstack((means, np.ones(len(means))))
     matrix = np.vstack((tails * row_weights[:, None], constraints))
     rhs = np.append(shape.survival(x) * row_weights, [_CONSTRAINT_WEIGHT] * 2)
-    mixture = optimize.nnls(matrix, rhs, maxiter=100_000)[0]
+    mixture = scipy.optimize.nnls(matrix, rhs, maxiter=100_000)[0]
     mixture[mixture < _MIN_BRANCH_PROBABILITY] = 0
     mixture /= mixture.sum()
     rows = [

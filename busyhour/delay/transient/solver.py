@@ -68,7 +68,7 @@ _MAX_BUFFER_SIZE = 1 << 21  # Each buffer then takes 16 MB.
 # progress is reported and a stop is obeyed many times a second.
 _WORK_PER_CALL = 3e6
 _MAX_SEGMENTS_PER_CALL = 256
-_MIN_PARALLEL_WORK = 2.5e4  # Handing less work to a second thread takes as long as doing it.
+_MIN_PARALLEL_WORK = 1.5e4  # Handing less work to a second thread takes as long as doing it.
 
 
 class ProfileSolution(NamedTuple):

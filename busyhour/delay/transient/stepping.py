@@ -40,7 +40,7 @@ from busyhour.model import measures as m
 from busyhour.model.balking import apply_balking
 from busyhour.numerics.arrays import Floats, Records
 from busyhour.numerics.buffers import copy_into
-from busyhour.numerics.compiling import kernel
+from busyhour.numerics.compiling import interpretable, kernel, monomorphic
 
 # The correction is evaluated at no less than this load per server. Nobody waits in an idler centre.
 _MIN_UTILIZATION = 1 / 20
@@ -50,6 +50,8 @@ _MAX_EARLY_STEP = 16
 _MAX_STRETCH = 1.15  # A step is lengthened by up to this factor to reach the segment's end.
 
 
+@interpretable
+@monomorphic
 @kernel
 def advance_ensemble(
     tallies: Floats,

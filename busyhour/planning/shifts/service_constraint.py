@@ -9,7 +9,8 @@ and Henderson (2004). The set cover can then shift agents between the intervals 
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize, sparse
+import scipy
+from scipy import sparse
 
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
@@ -113,5 +114,5 @@ class ServiceConstraint:
 
 def _concave_slopes(slopes: Floats, widths: Floats) -> Floats:
     """Return the nearest slopes that never rise and are not negative, by isotonic regression."""
-    fitted = optimize.isotonic_regression(slopes, weights=widths + 1e-9, increasing=False)
+    fitted = scipy.optimize.isotonic_regression(slopes, weights=widths + 1e-9, increasing=False)
     return floats(np.maximum(fitted.x, 0))

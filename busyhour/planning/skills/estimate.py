@@ -8,7 +8,7 @@ import numpy as np
 from busyhour.errors import Caveat, Remedy
 from busyhour.model import measures as m
 from busyhour.model.skills import Centre
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats
 from busyhour.planning.skills.sampling import ReplicationSampler
 from busyhour.simulation.estimate import Metric, Sums, sample_rows
 from busyhour.simulation.multi_skill import CentreTallies, with_redial_delay
@@ -57,21 +57,25 @@ class RunningEstimate:
         self._kept: tuple[CentreTallies, Sums] | None = None
 
     def extend_to(self, count: int) -> "RunningEstimate":
-        for [totals] in self.sampler.replications(
-            [self.roster], self.stream, range(self.count, count)
-        ):
-            sums = Sums.of(self._sample_rows(totals), 0)
+        indices = range(self.count, count)
+        for batch in self.sampler.batches([self.roster], self.stream, indices):
+            days = CentreTallies._make(map(np.array, zip(*(own for [own] in batch), strict=True)))
+            totals = CentreTallies._make(each.sum(axis=0) for each in days)
+            sums = Sums.of_many(self._samples(days.tallies.sum(axis=1)))
             kept = self._kept
             self._kept = (kept[0].plus(totals), kept[1] + sums) if kept else (totals, sums)
         self.count = max(count, self.count)
         return self
 
-    def _sample_rows(self, totals: CentreTallies) -> Floats:
-        pairs = []
-        for level, tally in zip(self.centre.levels, totals.tallies.sum(axis=0), strict=False):
+    def _samples(self, tallies: Floats) -> Floats:
+        """Return the sample rows of tallies, both by replication and queue."""
+        by_queue = []
+        for level, own in zip(self.centre.levels, tallies.transpose(1, 2, 0), strict=False):
             name = "delay_probability" if level.answer_within is None else "service_level"
-            pairs.append(level.fractions(tally.tolist())[name])
-        return sample_rows(floats(pairs)[:, 1], floats(pairs)[:, 0])
+            totals: list[Floats] = list(own)
+            numerator, denominator = level.fractions(totals)[name]
+            by_queue.append(sample_rows(denominator, numerator))
+        return np.stack(by_queue, axis=1)
 
     @property
     def total(self) -> CentreTallies:

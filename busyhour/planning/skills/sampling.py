@@ -1,22 +1,26 @@
 """Replications of a centre on common random numbers, run on two cores with repeatable results."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
 from busyhour.errors import InputError, Remedy
 from busyhour.numerics.arrays import Floats
-from busyhour.numerics.second_core import run_both
+from busyhour.numerics.second_core import map_on_two_cores
 from busyhour.progress import Progress
-from busyhour.simulation.multi_skill import CentreSimulator, CentreTallies
+from busyhour.simulation.multi_skill import CentreSimulator, CentreTallies, DrawnDay
 
 MAX_CALLS_PER_REQUEST = 4e8
 """This takes about half a minute. A caller who follows progress has no limit."""
 
 # A batch has about this many calls, so that progress is reported, and a stop obeyed, many times a
 # second.
-_CALLS_PER_BATCH = 1e6
+_CALLS_PER_BATCH = 5e5
+# Days of fewer calls are drawn by one thread beforehand. That work is mostly in Python, where two
+# threads would only fight for the GIL.
+_SMALL_DAY = 12_000
 # Each core takes at most this many replications in a batch.
 _MAX_BATCH = 64
 
@@ -52,11 +56,17 @@ class ReplicationSampler:
         self, rosters: Sequence[Floats], stream: int, indices: range
     ) -> Iterator[list[CentreTallies]]:
         """Yield every roster's totals, for each of these replications in turn."""
+        return chain.from_iterable(self.batches(rosters, stream, indices))
+
+    def batches(
+        self, rosters: Sequence[Floats], stream: int, indices: range
+    ) -> Iterator[list[list[CentreTallies]]]:
+        """Yield the same as `replications`, in lists of those that were simulated together."""
         size = self.simulator.size * len(rosters)
         step = 2 * min(int(_CALLS_PER_BATCH / size / 2) + 1, _MAX_BATCH)
         for first in range(0, len(indices), step):
             batch = indices[first : first + step]
-            yield from self._batch(rosters, stream, batch)
+            yield self._batch(rosters, stream, batch)
             self.spent += size * len(batch)
             self._report()
 
@@ -70,13 +80,14 @@ class ReplicationSampler:
     def _batch(
         self, rosters: Sequence[Floats], stream: int, batch: range
     ) -> list[list[CentreTallies]]:
-        def replicate(index: int) -> list[CentreTallies]:
-            seeds = np.random.SeedSequence(0, spawn_key=(stream, index))
-            return self.simulator.replicate(rosters, np.random.Generator(np.random.SFC64(seeds)))[0]
-
-        halves = batch[: len(batch) // 2], batch[len(batch) // 2 :]
-        earlier, later = run_both(lambda half: list(map(replicate, halves[half])))
-        return earlier + later
+        simulator = self.simulator
+        seeds = [np.random.SeedSequence(0, spawn_key=(stream, index)) for index in batch]
+        drawn: list[Iterable[DrawnDay]] = [
+            simulator.draw(np.random.Generator(np.random.SFC64(each))) for each in seeds
+        ]
+        if simulator.size < _SMALL_DAY * simulator.strata:
+            drawn = [list(each) for each in drawn]
+        return map_on_two_cores(lambda days: simulator.totals(rosters, days)[0], drawn)
 
     def _report(self) -> None:
         if self.progress:

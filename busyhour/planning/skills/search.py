@@ -18,7 +18,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from busyhour.errors import InputError, Remedy
 from busyhour.model.skill_tallies import with_overall
@@ -235,7 +235,7 @@ class SkillSearch:
         scale = np.sqrt(roster.sum(axis=1, keepdims=True) + 1)
         has_calls = np.array([each.weights > 0 for each in observed[0]], float)[..., None]
         sums, weights = (
-            ndimage.gaussian_filter1d(each, _SLOPE_BANDWIDTH, axis=1)
+            scipy.ndimage.gaussian_filter1d(each, _SLOPE_BANDWIDTH, axis=1)
             for each in (slopes * scale * has_calls, has_calls)
         )
         slopes = sums / np.maximum(weights, 1e-9) / scale

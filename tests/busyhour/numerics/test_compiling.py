@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import busyhour
+from benchmarks.processes import eventually
 
 CALLER = """from busyhour.callee import inner
 from busyhour.numerics.compiling import compiled
@@ -26,9 +27,9 @@ def package(tmp_path, monkeypatch):
     """A package with one compiled function, whose cache lies beside its source."""
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     package = tmp_path / "busyhour"
-    (package / "numerics").mkdir(parents=True)
+    numerics = Path(busyhour.__file__).parent / "numerics"
+    shutil.copytree(numerics, package / "numerics", ignore=shutil.ignore_patterns("__pycache__"))
     (package / "__init__.py").touch()
-    shutil.copy(Path(busyhour.__file__).parent / "numerics/compiling.py", package / "numerics")
     (package / "caller.py").write_text(CALLER)
     (package / "callee.py").write_text(CALLEE.format(1))
     return package
@@ -78,3 +79,38 @@ def test_without_a_writable_folder_code_is_compiled_in_memory_and_the_remedy_is_
         (folder / "__pycache__").touch()  # Permissions would not stop root.
     output, log = call(package, HOME=os.devnull, XDG_CACHE_HOME=os.devnull)
     assert (output, log.count("NUMBA_CACHE_DIR"), "Traceback" in log) == ("1", 1, False)
+
+
+SHARES = """import numpy as np
+from busyhour.numerics.compiling import interpretable, kernel
+@interpretable
+@kernel
+def add_share(rows, whole):
+    rows[0].mean += 1
+    return float(rows[0].mean) / whole
+def outer():
+    rows = np.zeros(1, [("mean", float)])
+    return add_share(rows, {}), rows["mean"].item(), len(add_share.from_python.signatures)
+"""
+
+
+def test_a_function_is_interpreted_until_another_process_has_compiled_it(package):
+    (package / "caller.py").write_text(SHARES.format(4.0))
+    assert call(package) == ("(0.25, 1.0, 0)", "")
+    eventually(lambda: list(package.glob("__pycache__/caller.*.nbc")), 240)
+    assert call(package) == ("(0.25, 1.0, 1)", "")
+
+
+def test_a_call_that_python_would_refuse_is_undone_and_repeated_by_compiled_code(package):
+    (package / "caller.py").write_text(SHARES.format(0.0))
+    assert call(package) == ("(inf, 1.0, 1)", "")
+
+
+def test_a_call_that_is_slow_to_interpret_is_given_to_the_compiler(package):
+    (package / "caller.py").write_text(
+        "from busyhour.callee import inner\n"
+        "from busyhour.numerics.compiling import compiled, interpretable\n"
+        "@interpretable\n@compiled\ndef outer():\n    count = 0\n"
+        "    for _ in range(10**10):\n        count += inner()\n    return count\n"
+    )
+    assert call(package)[0] == str(10**10)

@@ -54,7 +54,7 @@ def test_searches_in_step_find_what_each_would_alone():
     found = least_feasible_each(
         lambda n, _: np.tanh((n - roots) / 20), np.full(200, 900.0), *bounds, np.zeros(200)
     )
-    assert np.array_equal(found, np.ceil(roots))
+    assert np.array_equal(found["feasible"], np.ceil(roots))
 
 
 class Count(NamedTuple):

@@ -163,6 +163,7 @@ def uniformize(
         waiting[j] = 0.0
     after_jumps[count] = jump_probabilities[count] = 0.0
 
+    emptied = negligible**2 * remaining / count  # The back of the queue is dropped below this.
     jumps = 0
     poisson_pmf = math.exp(-mean_jumps)
     poisson_tail = -math.expm1(-mean_jumps)
@@ -181,6 +182,9 @@ def uniformize(
         for j in range(count):
             from_behind = after_jumps[j + 1] * jump_probabilities[j + 1]
             after_jumps[j] += from_behind - after_jumps[j] * jump_probabilities[j]
+        while count and abs(after_jumps[count - 1]) < emptied:
+            count -= 1
+            after_jumps[count] = 0.0
         jumps += 1
         poisson_pmf *= mean_jumps / jumps
         poisson_tail -= poisson_pmf

@@ -1,0 +1,125 @@
+from .delay.departures import departure_rate
+from .delay.network.answer import network_delay
+from .delay.peak import peak_congestion
+from .delay.profile import delay_profile
+from .delay.series import tandem_wait
+from .delay.steady import delay_probability
+from .errors import InputError
+from .files.calls import read_calls
+from .files.forecasts import read_forecasts
+from .files.reports import read_report
+from .files.tables.options import FileOptions
+from .fitting.backtest import backtest
+from .fitting.calibrate import calibrate
+from .fitting.days import DayChoice
+from .fitting.fit import fit
+from .forecasting.intraday import intraday
+from .forecasting.reforecast import reforecast
+from .forecasting.volume_forecast import volume_forecast
+from .load.peakedness import peakedness
+from .load.variance_profile import variance_profile
+from .model.batches import BatchSize, FixedSize, GeometricSize
+from .model.dependence import Correlations, MarshallOlkin, RandomlyRepeated, WithinBatch
+from .model.distributions import (
+    Deterministic,
+    Empirical,
+    Exponential,
+    ExponentialMixture,
+    Gamma,
+    Hyperexponential,
+    Lognormal,
+    Weibull,
+)
+from .model.earma import Earma
+from .model.forecast_error import ForecastCorrelation
+from .model.measures import ServiceLevel
+from .model.network import Network, Station
+from .model.profiles import Constant, Intervals, Linear, Polynomial, Sinusoid
+from .model.redial import Redial
+from .model.routing import Route, no_arrivals
+from .model.scenario import Arrivals, Scenario
+from .model.shift_types import Break, ShiftType, Tour
+from .model.skills import Centre, Group, Queue, Skill
+from .planning.capacity import capacity
+from .planning.network import network_staffing
+from .planning.risk import service_level_risk
+from .planning.shifts.cover import shift_cover
+from .planning.shifts.plan import shifts
+from .planning.shifts.teams import multi_skill_shifts, network_shifts
+from .planning.skills.delay import multi_skill_delay
+from .planning.skills.staffing import multi_skill_staffing
+from .planning.staffing import staffing
+from .planning.targets import Targets
+from .simulation.experiments.achieved import SoFar
+
+__all__ = [
+    "Arrivals",
+    "BatchSize",
+    "Break",
+    "Centre",
+    "Constant",
+    "Correlations",
+    "DayChoice",
+    "Deterministic",
+    "Earma",
+    "Empirical",
+    "Exponential",
+    "ExponentialMixture",
+    "FileOptions",
+    "FixedSize",
+    "ForecastCorrelation",
+    "Gamma",
+    "GeometricSize",
+    "Group",
+    "Hyperexponential",
+    "InputError",
+    "Intervals",
+    "Linear",
+    "Lognormal",
+    "MarshallOlkin",
+    "Network",
+    "Polynomial",
+    "Queue",
+    "RandomlyRepeated",
+    "Redial",
+    "Route",
+    "Scenario",
+    "ServiceLevel",
+    "ShiftType",
+    "Sinusoid",
+    "Skill",
+    "SoFar",
+    "Station",
+    "Targets",
+    "Tour",
+    "Weibull",
+    "WithinBatch",
+    "backtest",
+    "calibrate",
+    "capacity",
+    "delay_probability",
+    "delay_profile",
+    "departure_rate",
+    "fit",
+    "intraday",
+    "multi_skill_delay",
+    "multi_skill_shifts",
+    "multi_skill_staffing",
+    "network_delay",
+    "network_shifts",
+    "network_staffing",
+    "no_arrivals",
+    "peak_congestion",
+    "peakedness",
+    "read_calls",
+    "read_forecasts",
+    "read_report",
+    "reforecast",
+    "service_level_risk",
+    "shift_cover",
+    "shifts",
+    "staffing",
+    "tandem_wait",
+    "variance_profile",
+    "volume_forecast",
+]
