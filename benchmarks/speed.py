@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import httpx
@@ -121,6 +122,7 @@ def staffing():
         tempfile.TemporaryDirectory() as folder,
         Service(folder, workers=0, cache_ttl=0) as service,
     ):
+        eventually(lambda: "all routes are ready" in service.log(), 240)
 
         def timed(*args, repeats=2, **kwargs):
             body = json.dumps(staffing_body(*args, **kwargs))
@@ -142,7 +144,7 @@ def staffing():
         erlang_c, erlang_a, auto = (
             timed(2000, "erlang_c", None, repeats=9),
             timed(100, "erlang_a", repeats=9),
-            timed(100),
+            timed(100, repeats=9),
         )
         return {
             "erlang_c, 2,000 Erlangs, ms": erlang_c,
@@ -160,7 +162,35 @@ def staffing():
             "auto, 100 Erlangs, ms": auto,
             "auto against pyworkforce Erlang A, times as fast": round(1000 * a_seconds / auto),
             "auto, 2,000 Erlangs, ms": timed(2000),
+        } | {
+            f"auto, {load} Erlangs, forecast error 0.15, ms and times as fast as that": (
+                ms := timed(load, cv=0.15, repeats=5),
+                round(1000 * a_seconds / ms),
+            )
+            for load in (100, 2000)
         }
+
+
+def batch():
+    """A thousand steady questions in one batch, and one by one on a connection that stays open."""
+    found = {}
+    with tempfile.TemporaryDirectory() as folder, Service(folder, workers=0) as service:
+        eventually(lambda: "all routes are ready" in service.log(), 240)
+        for name, body in QUICK.items():
+            path = name.partition(",")[0]
+            texts = [json.dumps(body).replace("428", str(400 + i / 20)) for i in range(1000)]
+            entries = [{"kind": path[1:], "request": json.loads(text)} for text in texts]
+            apart, together = (
+                milliseconds(partial(_post_each, service.client, *each), 5)
+                for each in ((path, texts), ("/batch", [json.dumps({"requests": entries})]))
+            )
+            found[name] = f"{together:g} ms against {apart:g}: {together / apart:.2f}"
+    return found
+
+
+def _post_each(client, path, bodies):
+    for body in bodies:
+        client.post(path, content=body).raise_for_status().json()
 
 
 def _requests_per_second(url, body, folder):

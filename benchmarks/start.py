@@ -1,32 +1,106 @@
-"""How soon a service answers, from a copy of the code that has never been compiled."""
+"""How soon the commands and the service answer, from fresh copies of the code."""
 
+import csv
+import os
+import subprocess
 import sys
 import tempfile
 import time
+from datetime import datetime, timedelta
+from pathlib import Path
 
-from benchmarks.processes import Service
-from benchmarks.released import FIRST_RELEASE, unpack
-from benchmarks.speed import GENERAL, staffing_body
+from benchmarks import shifts
+from benchmarks.last_release import LAST_RELEASE
+from benchmarks.processes import Service, eventually
+from benchmarks.released import unpack
+from benchmarks.speed import staffing_body
+from schemas.delay import DelayProbabilityRequest
+from schemas.question import example_of
+
+VERSIONS = LAST_RELEASE, "HEAD"
+FORECAST = "staff samples/forecast.csv --patience 300"
+FRESH = {
+    "a steady rate, on a fresh install": "staff --calls 100 --per 1800 --handle-time 600",
+    "then the sample forecast": FORECAST,
+}
+# Each of these is run so many times, by the two versions in turn, and the best counts.
+COMPILED = {
+    "the same, once compiled": (FORECAST, 9),
+    "the sample teams": ("staff samples/queues.csv --groups samples/groups.csv --patience 300", 3),
+    "a week of shifts, with forecast error and a daily target": (
+        "shifts week.csv --shift-types types.csv --patience 300 --forecast-cv 0.1 --window day",
+        3,
+    ),
+}
+
+
+def _write_week(folder):
+    volumes = shifts.centre(shifts.PEAKS[100], shifts.WEEK).arrivals.profile.volumes
+    first = datetime(2026, 3, 23, 7)
+    rows = [(first + timedelta(minutes=15 * i), round(n), 300) for i, n in enumerate(volumes)]
+    with Path(folder, "week.csv").open("w") as file:
+        csv.writer(file).writerows([("start", "calls", "aht"), *rows])
+    Path(folder, "types.csv").write_text(
+        "Name,Hours,Breaks\n"
+        "Full day,8,15 min 1:30-2:30; 30 min 3:30-5:00; 15 min 6:00-7:00\n"
+        "Short day,6,15 min 1:30-2:30; 30 min 3:30-4:30\n"
+        "Half day,4,15 min 1:30-2:30\n"
+    )
+
+
+def _seconds(folder, arguments):
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "service", *arguments.split()]
+    subprocess.run(
+        command,
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": folder},
+        capture_output=True,
+        check=True,
+    )
+    return time.perf_counter() - started
+
+
+def commands():
+    """Whole commands beside the last release's. The commit at HEAD is the one that is timed."""
+    times = {name: {} for name in FRESH | COMPILED}
+    with tempfile.TemporaryDirectory() as before, tempfile.TemporaryDirectory() as now:
+        for commit, folder in zip(VERSIONS, (before, now), strict=True):
+            unpack(commit, folder)
+            _write_week(folder)
+            for name, arguments in FRESH.items():
+                times[name][folder] = [_seconds(folder, arguments)]
+            _seconds(folder, "compile")
+        for name, (arguments, rounds) in COMPILED.items():
+            for folder in (before, now) * rounds:
+                times[name].setdefault(folder, []).append(_seconds(folder, arguments))
+    best = {name: (min(each[before]), min(each[now])) for name, each in times.items()}
+    return {name: f"{b:.1f} s, now {a:.1f} s: {a / b:.2f}" for name, (b, a) in best.items()}
 
 
 def _seconds_to_answers(folder):
     service = Service(folder, command=(sys.executable, "-m", "service", "serve"))
     service.environment |= {"PYTHONPATH": folder}
-    service.workers, started = 0, time.perf_counter()
+    service.workers = 0  # It starts them, but is not to wait for them.
+    started = time.perf_counter()
     with service:
         times = [time.perf_counter()]
-        for path, body in (("/delay-probability", GENERAL), ("/staffing", staffing_body(9))):
+        steady = example_of(DelayProbabilityRequest)
+        day = staffing_body(30, intervals=24)
+        for path, body in (("/delay-probability", steady), ("/staffing", day)):
             service.client.post(path, json=body).raise_for_status()
             times.append(time.perf_counter())
+        eventually(lambda: service.client.get("/readyz").is_success, 300, 0.5)
+        times.append(time.perf_counter())
     return [round(each - started, 1) for each in times]
 
 
 def start():
     found = {}
-    for commit in (FIRST_RELEASE, "HEAD"):
+    for commit in VERSIONS:
         with tempfile.TemporaryDirectory() as folder:
             unpack(commit, folder)
             for occasion in ("the first start", "a restart"):
-                name = f"{commit}, {occasion}: seconds to /healthz, a steady state and a plan"
+                name = f"{commit}, {occasion}: s to /healthz, a steady state, a plan and a worker"
                 found[name] = _seconds_to_answers(folder)
     return found

@@ -1,12 +1,18 @@
 """The list of computing requests. Each gets a route, a kind of job and a kind of simulation."""
 
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING
+
+from typing_extensions import TypeAliasType
+
 from schemas.capacity import CapacityRequest
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest, PeakCongestionRequest
 from schemas.forecasting import ReforecastRequest, VolumeForecastRequest
 from schemas.intraday import IntradayRequest
 from schemas.load import DepartureRateRequest, PeakednessRequest, VarianceProfileRequest
 from schemas.network import NetworkDelayRequest, NetworkStaffingRequest
-from schemas.question import Question
+from schemas.question import Answer, Question
 from schemas.risk import ServiceLevelRiskRequest
 from schemas.shifts import ShiftCoverRequest, ShiftsRequest
 from schemas.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest
@@ -37,3 +43,9 @@ QUESTIONS: tuple[type[Question], ...] = (
     DepartureRateRequest,
     TandemWaitRequest,
 )
+
+if TYPE_CHECKING:
+    AnyAnswer = Answer
+else:
+    AnyAnswer = TypeAliasType("AnyAnswer", reduce(or_, (each.answer_schema for each in QUESTIONS)))
+    """The answer of any computing route."""

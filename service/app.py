@@ -1,6 +1,7 @@
 """Assemble the ASGI application from its routes and middleware."""
 
 import gc
+import warnings
 from functools import cache, partial
 from importlib.metadata import version
 
@@ -13,7 +14,7 @@ from service import logs
 from service.context import Context
 from service.middleware import AdmissionMiddleware
 from service.problems import handle_errors
-from service.routes import files, jobs, operating, questions
+from service.routes import batch, files, jobs, operating, questions
 from service.routes.json_route import DirectDispatch
 from service.settings import Settings
 from service.spec import build_spec
@@ -27,6 +28,8 @@ customers. A value that does not exist is null. `warnings` say when not to trust
 
 
 def create_routes(settings: Settings) -> FastAPI:
+    # FastAPI silences this about its own aliases, but not for a schema that is built on first use.
+    warnings.filterwarnings("ignore", "The 'alias' attribute with value")
     context = Context(settings)
     app = FastAPIOffline(
         lifespan=context.lifespan,
@@ -39,7 +42,7 @@ def create_routes(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    for routes in (questions, jobs, files, operating):
+    for routes in (questions, batch, jobs, files, operating):
         routes.add_routes(app.router)
     handle_errors(app)
     app.openapi = cache(partial(build_spec, app))  # type: ignore[method-assign]

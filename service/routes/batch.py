@@ -1,0 +1,133 @@
+"""The route that answers many requests in one."""
+
+import inspect
+import time
+
+from fastapi import APIRouter, Request, Response
+from pydantic_core import to_json
+
+from busyhour.errors import InputError
+from schemas.base import Output
+from schemas.batch import BatchRequest, UncheckedBatch
+from schemas.catalogue import AnyAnswer
+from schemas.faults import InvalidError, parse
+from schemas.jobs import JobRequest
+from schemas.question import Question
+from service import pool_tasks
+from service.context import Context, cancel_on_disconnect
+from service.pool_tasks import CachePolicy
+from service.problems import Problem, ProblemError, as_problem, error_responses
+from service.process_pool import TimeLimitError
+from service.routes.json_route import LARGE_BODY, JsonRoute, json_response
+
+_MAX_ANSWER_BYTES = 64 << 20  # The API's process holds the answers until the last is ready.
+# The quick requests take at most this share of the time limit, so that their answers are not lost.
+_QUICK_SHARE = 0.8
+
+_Pending = tuple[type[Question], bytes]
+
+
+class BatchResult(Output):
+    """The outcome of one request: its answer, or else its problem."""
+
+    status: int
+    """The HTTP status that its route would give."""
+    answer: AnyAnswer | None
+    """Its route's answer, if the status is 200."""
+    problem: Problem | None
+    """The paths of its `errors` start within this entry of `requests`."""
+
+
+class BatchAnswer(Output):
+    """The outcomes of a batch."""
+
+    results: list[BatchResult]
+    """One for each request, in the same order."""
+
+
+def _answered(answer: bytes) -> bytes:
+    return b'{"status":200,"answer":%b,"problem":null}' % answer
+
+
+def _refused(error: Exception) -> bytes:
+    problem = as_problem(error.under("request") if isinstance(error, InputError) else error).problem
+    return to_json({"status": problem.status, "answer": None, "problem": problem})
+
+
+def _answer_the_quick(body: bytes, seconds: float) -> list[bytes | _Pending]:
+    """Return the result of each request that is quick or invalid, and the others still to run."""
+    deadline = time.monotonic() + seconds
+    results = list[bytes | _Pending]()
+    for entry in parse(UncheckedBatch, body).requests:
+        try:
+            question = parse(JobRequest, to_json(entry, inf_nan_mode="constants")).request
+            if question.is_quick() and time.monotonic() < deadline:
+                results.append(_answered(question.answer()))
+            else:
+                results.append((type(question), to_json(entry["request"])))
+        except (InputError, InvalidError) as error:
+            results.append(_refused(error))
+    return results
+
+
+async def _result(
+    context: Context, pending: _Pending, caching: CachePolicy, seconds: float
+) -> bytes:
+    """Answer one request as its own route would, within these seconds."""
+    try:
+        if seconds > 0:
+            work = context.computing.run(
+                pool_tasks.reply, *pending, caching, False, seconds=seconds
+            )
+            return _answered((await work).content)
+    except TimeLimitError:
+        pass
+    except (InputError, ProblemError) as error:
+        return _refused(error)
+    limit = f"its limit of {context.settings.request_seconds:g} seconds"
+    remedy = "send it again in a smaller batch, or post it to /jobs"
+    return _refused(ProblemError(422, f"The batch reached {limit} before this was done: {remedy}."))
+
+
+async def _results(context: Context, body: bytes, caching: CachePolicy) -> list[bytes]:
+    """Answer the quick requests together in one child, and then the others in turn."""
+    seconds = context.settings.request_seconds
+    deadline = time.monotonic() + seconds
+    entries = await context.computing.run(
+        _answer_the_quick, body, _QUICK_SHARE * seconds, once=len(body) > LARGE_BODY
+    )
+    limit = f"The batch's answers reached their limit of {_MAX_ANSWER_BYTES:,} bytes before this."
+    results = []
+    size = 0
+    for entry in entries:
+        if isinstance(entry, bytes):
+            results.append(entry)
+        elif size > _MAX_ANSWER_BYTES:
+            results.append(_refused(ProblemError(413, f"{limit} Send it in another batch.")))
+        else:
+            results.append(await _result(context, entry, caching, deadline - time.monotonic()))
+        size += len(results[-1])
+    return results
+
+
+def add_routes(router: APIRouter) -> None:
+    """Add /batch."""
+
+    async def batch(body: bytes, request: Request) -> Response:
+        context = Context.of(request)
+        work = _results(context, body, context.cache_policy(request))
+        results = await cancel_on_disconnect(request, work)
+        return json_response(b'{"results":[%b]}' % b",".join(results))
+
+    batch.__annotations__["body"] = BatchRequest
+    router.add_api_route(
+        "/batch",
+        batch,
+        methods=["POST"],
+        summary="Ask many questions in one request",
+        description=inspect.getdoc(BatchRequest),
+        tags=["batches"],
+        response_model=BatchAnswer,
+        responses={200: {"description": "The results."}, **error_responses(408, 413, 422)},
+        route_class_override=JsonRoute,
+    )
