@@ -51,6 +51,9 @@ from .planning.skills.staffing import multi_skill_staffing
 from .planning.staffing import staffing
 from .planning.targets import Targets
 from .simulation.experiments.achieved import SoFar
+from .verification.simulate import simulate
+
+__version__: str
 
 __all__ = [
     "Arrivals",
@@ -118,6 +121,7 @@ __all__ = [
     "service_level_risk",
     "shift_cover",
     "shifts",
+    "simulate",
     "staffing",
     "tandem_wait",
     "variance_profile",

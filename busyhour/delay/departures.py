@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.caveats import profile_caveats, transient_caveats
 from busyhour.delay.downstream import Downstream, downstream_wait
 from busyhour.delay.service_starts import transient_flows
@@ -25,6 +26,7 @@ from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats
 from busyhour.progress import Progress
+from busyhour.results.result import Result, recorded
 
 DepartureMethod = Literal["auto", "infinite_server", "fluid"]
 
@@ -40,8 +42,8 @@ _FLUID_SCALE = 1000
 _FEW_CHAT_AGENTS = 5  # With fewer, the number of chats is often far from its mean.
 
 
-@dataclass(frozen=True)
-class Departures:
+@dataclass(frozen=True, repr=False)
+class Departures(Result):
     times: Floats
     departure_rate: Floats
     cumulative_departures: Floats
@@ -51,6 +53,8 @@ class Departures:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def departure_rate(
     scenario: Scenario,
     times: Sequence[float] | None = None,

@@ -12,6 +12,7 @@ from busyhour.numerics.compiling import kernel
 
 # A tail beyond this many standard deviations is below the rounding of a float.
 _TAIL_DEVIATIONS = 9
+_MAX_RATIO = 1e6  # Four larger ratios of servers to load could overflow together.
 _STIRLING_FROM = 1000  # From here on, the series' next term is below 1e-11.
 
 
@@ -26,28 +27,42 @@ def served_at_once(
     the weight.
     """
     total = 0.0
-    service_times = 0.0
     term = 1.0
     busy = highest
+    if z == 1 and slots_of(system) == 1:
+        total, term, busy = _leading_terms(load, highest)
+    service_times = total
     speed = total_speed(system, servers, busy)
-    is_plain = z == 1 and slots_of(system) == 1  # The terms then need no division.
-    inverse_load = 1 / load
     while busy > 1:
         total += term
-        if is_plain:
-            service_times = total
-            speed = busy = busy - 1
-            term *= busy * inverse_load
-        else:
-            service_times += term * busy / speed
-            inflation = 1 + diffusion_rate(z, load, speed) / speed
-            busy -= 1
-            speed = total_speed(system, servers, busy)
-            term *= speed * inflation / (load + diffusion_rate(z, load, speed))
+        service_times += term * busy / speed
+        inflation = 1 + diffusion_rate(z, load, speed) / speed
+        busy -= 1
+        speed = total_speed(system, servers, busy)
+        term *= speed * inflation / (load + diffusion_rate(z, load, speed))
         if term < 1e-17 * total or term > 1e280:
             return total + term, service_times + term * min(busy / speed, load / speed + 1)
     rest = term * _inverse_erlang_b(load * busy / speed / z, busy)
     return total + rest, service_times + rest * busy / speed
+
+
+@kernel
+def _leading_terms(load: float, busy: float) -> tuple[float, float, float]:
+    """Sum most of 1 + (n − 1)/a + (n − 1)(n − 2)/a² + ..., and return the next term and its n.
+
+    Four terms are taken at a time, by Horner's rule, so that few products wait for the one before.
+    """
+    total = 0.0
+    term = 1.0
+    step = 1 / load
+    while 5 < busy < _MAX_RATIO * load and 1e-17 * total <= term < 1e200:
+        a = (busy - 1) * step
+        b = a - step
+        c = b - step
+        total += term * (1 + a * (1 + b * (1 + c)))
+        term *= a * b * (c * (c - step))
+        busy -= 4
+    return total, term, busy
 
 
 @kernel

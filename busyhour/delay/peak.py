@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.delay.caveats import transient_caveats
 from busyhour.delay.steady import erlang_tallies
 from busyhour.delay.transient.solver import default_tolerance, solve_profile
@@ -17,6 +18,7 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
+from busyhour.results.result import Result, recorded
 
 PeakMethod = Literal["exact", "expansion"]
 
@@ -33,13 +35,15 @@ class FinitePeak:
     queue_lag: float | None
 
 
-@dataclass(frozen=True)
-class PeakCongestion(Peak):
+@dataclass(frozen=True, repr=False)
+class PeakCongestion(Result, Peak):
     finite: FinitePeak | None
     method: str
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def peak_congestion(
     scenario: Scenario, servers: int | None = None, method: PeakMethod = "exact"
 ) -> PeakCongestion:

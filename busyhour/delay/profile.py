@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.caveats import mixed_handle_times, profile_caveats, transient_caveats
 from busyhour.delay.ranges import classic_ignores
 from busyhour.delay.steady import erlang_tallies
@@ -21,12 +22,13 @@ from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.numerics.curve import gauss_rule
 from busyhour.progress import Progress
+from busyhour.results.result import Result, recorded
 
 ProfileMethod = Literal["auto", "exact", "mol", "psa"]
 
 
-@dataclass(frozen=True)
-class DelayProfile(MeasureColumns):
+@dataclass(frozen=True, repr=False)
+class DelayProfile(Result, MeasureColumns):
     """The measures through time. `times` are the instants, or the starts of the intervals."""
 
     times: Floats
@@ -45,6 +47,8 @@ class ProfileTallies(NamedTuple):
     caveats: list[Caveat]
 
 
+@recorded
+@checked
 def delay_profile(
     scenario: Scenario,
     servers: Sequence[float],

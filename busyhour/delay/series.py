@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.network.qna import solve_qna
 from busyhour.delay.network.steady import solve_steady
 from busyhour.errors import Caveat, Remedy, ignored, require, require_choice
@@ -14,11 +15,12 @@ from busyhour.model.network import Network, Station
 from busyhour.model.routing import Route, no_arrivals
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, floats
+from busyhour.results.result import Result, recorded
 from busyhour.tandem.line import TandemMethod, single_server_line
 
 
-@dataclass(frozen=True)
-class TandemWait:
+@dataclass(frozen=True, repr=False)
+class TandemWait(Result):
     mean_wait: Floats
     mean_workload: Floats
     mean_queue_length: Floats
@@ -29,6 +31,8 @@ class TandemWait:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def tandem_wait(
     arrivals: Arrivals,
     stations: Sequence[Distribution],

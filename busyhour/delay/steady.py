@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.delay.burstiness import NO_ADJUSTMENT, Correction, burstiness_of
 from busyhour.delay.caveats import STABILITY_REMEDIES, endless_redials, extension_caveats
 from busyhour.delay.chain import system_of
@@ -30,14 +31,15 @@ from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
 from busyhour.numerics.arrays import Booleans, Floats
 from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
 from busyhour.numerics.second_core import run_both
+from busyhour.results.result import Result, recorded
 
 DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward", "erlang_b"]
 _POISSON = Scenario(Arrivals(Constant(1.0)), Exponential())
 _MIN_PARALLEL_CASES = 64  # With patience, so many take longer than a second thread takes to start.
 
 
-@dataclass(frozen=True)
-class SteadyDelay(Measures):
+@dataclass(frozen=True, repr=False)
+class SteadyDelay(Result, Measures):
     offered_load: float
     peakedness: float
     stable: bool
@@ -47,6 +49,8 @@ class SteadyDelay(Measures):
     """An entry is NaN where that share of callers is never reached."""
 
 
+@recorded
+@checked
 def delay_probability(
     scenario: Scenario,
     servers: float,

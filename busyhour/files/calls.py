@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files import outcomes
 from busyhour.files.call_times import CallTimes
@@ -16,6 +17,7 @@ from busyhour.files.lexicon import LEXICON
 from busyhour.files.log_columns import CALL_LOG_SCHEMA
 from busyhour.files.outcomes import DispositionArray
 from busyhour.files.queue_events import collapse_events
+from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.cell_types import is_blank
 from busyhour.files.tables.options import FileOptions, listed, quoted
 from busyhour.files.tables.reading import Reading
@@ -23,6 +25,8 @@ from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
 from busyhour.model.time_units import HOUR
 from busyhour.numerics.arrays import Booleans, Floats, Integers
+from busyhour.results.result import Result
+from busyhour.results.tables import MAIN, Contents
 
 _MAX_DURATION = 4 * HOUR  # a longer call or wait is a line that was never cleared
 _MAX_MEDIAN_DURATION = 2 * HOUR  # a median beyond this is a clock time, or minutes taken as hours
@@ -51,8 +55,8 @@ class AgentActivity(NamedTuple):
     end: Floats
 
 
-@dataclass(frozen=True)
-class CallLog:
+@dataclass(frozen=True, repr=False)
+class CallLog(Result):
     """The inbound calls of a log, in order of arrival.
 
     Attributes
@@ -88,6 +92,12 @@ class CallLog:
     def answered(self) -> Booleans:
         return ~np.isnan(self.handle)
 
+    def _contents(self) -> Contents:
+        contents = Contents({"rows": self.rows})
+        arrival = np.round(1000 * self.arrival).astype("M8[ms]")
+        contents.tables[MAIN] = {"arrival": arrival, "wait": self.wait, "handle": self.handle}
+        return contents
+
     def only(self, kept: Booleans) -> "CallLog":
         """Return the log with only the calls that `kept` selects."""
         return replace(
@@ -103,8 +113,9 @@ class Exclusion(NamedTuple):
     role: str | None = None
 
 
+@checked
 def read_calls(
-    data: bytes, options: FileOptions | None = None, queues: Sequence[str] = ()
+    data: Source, options: FileOptions | None = None, queues: Sequence[str] = ()
 ) -> CallLog:
     """Read a call log, for `fit`, `backtest` or `calibrate`.
 
@@ -113,9 +124,8 @@ def read_calls(
 
     Parameters
     ----------
-    data : bytes
-        The contents of a CSV, TSV, JSON or Excel file with a row for each call, or of Asterisk's
-        queue_log.
+    data : path, bytes, file or DataFrame
+        A CSV, TSV, JSON or Excel file with a row for each call, its table, or Asterisk's queue_log.
     options : FileOptions, optional
         What to assume where the file is ambiguous.
     queues : sequence of str
@@ -142,7 +152,8 @@ def read_calls(
     >>> log.wait.tolist(), log.handle.tolist()
     ([0.0, 45.0, 12.0], [214.0, nan, 310.0])
     """
-    table = read_table(data, CALL_LOG_SCHEMA, options or FileOptions())
+    data, options = contents_of(data, options)
+    table = read_table(data, CALL_LOG_SCHEMA, options)
     with table.attach_reading():
         classifier = DispositionClassifier(table.options)
         rows = len(table.rows)

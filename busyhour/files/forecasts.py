@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files import totals
 from busyhour.files.closing_hours import usually_open
@@ -21,6 +22,7 @@ from busyhour.files.interval_values import (
     require_readable,
 )
 from busyhour.files.regrouping import Series, lead_time, regrouped, within_dates
+from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.dates import Calendar, label, parse_weekdays, weekday_at
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.numbers import NumberParser
@@ -36,6 +38,8 @@ from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, Integers
+from busyhour.results.result import Result
+from busyhour.results.tables import MAIN, Contents, clock_times
 
 MAX_INTERVALS = 110_000  # a little over a year of five-minute intervals
 _MAX_QUEUES = 2000
@@ -72,17 +76,36 @@ class Forecast:
     warnings: tuple[Caveat, ...] = ()
 
 
-@dataclass(frozen=True)
-class Forecasts:
+@dataclass(frozen=True, repr=False)
+class Forecasts(Result):
     """A forecast for each queue in a file, with what was assumed and how the file was read."""
 
     forecasts: list[Forecast]
     warnings: tuple[Caveat, ...]
     reading: Reading = field(default_factory=Reading)
 
+    def _contents(self) -> Contents:
+        """Return the queues' forecasts as one table, each below the last."""
+        rows: dict[str, list[object]] = defaultdict(list)
+        for each in self.forecasts:
+            count = len(each.labels)
+            rows["queue"] += [each.queue] * count
+            rows["start"] += each.labels
+            rows["volumes"] += list(each.profile.volumes)
+            for name, column in (
+                ("handle_times", each.profile.handle_times),
+                ("servers", each.servers),
+            ):
+                rows[name] += [None] * count if column is None else list(column)
+        table = {name: cells for name, cells in rows.items() if set(cells) != {None}}
+        contents = Contents({})
+        contents.tables[MAIN] = table | {"start": clock_times(rows["start"])}
+        return contents
 
+
+@checked
 def read_forecasts(
-    data: bytes,
+    data: Source,
     options: FileOptions | None = None,
     interval: float | None = None,
     *,
@@ -99,8 +122,8 @@ def read_forecasts(
 
     Parameters
     ----------
-    data : bytes
-        The contents of a CSV, TSV, JSON or Excel file.
+    data : path, bytes, file or DataFrame
+        A CSV, TSV, JSON or Excel file, or its table.
     options : FileOptions, optional
         What to assume where the file is ambiguous.
     interval : float, optional
@@ -137,7 +160,7 @@ def read_forecasts(
     >>> profile.length, list(profile.volumes), list(profile.handle_times)
     (1800.0, [143.0, 196.0], [250.0, 252.0])
     """
-    options = options or FileOptions()
+    data, options = contents_of(data, options)
     saved = given_layout(options)
     interval = interval or saved.interval
     opening = saved.opening if opening is None else opening

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files.calls import CallLog, read_calls
 from busyhour.files.forecasts import MAX_INTERVALS, rows_by_queue
@@ -13,6 +14,7 @@ from busyhour.files.interval_starts import read_interval_starts, stated_lengths,
 from busyhour.files.interval_values import read_values
 from busyhour.files.report_columns import ROLES, report_schema, threshold_in
 from busyhour.files.report_values import MetricReader
+from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.cell_types import QUANTITY
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import FileOptions, listed, quoted
@@ -21,6 +23,8 @@ from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.timeline import Timeline, build_timeline, usual_step
 from busyhour.numerics.arrays import Floats, Integers, floats, ratio
+from busyhour.results.result import Result
+from busyhour.results.tables import MAIN, Contents
 
 _MIN_INTERVAL_SECONDS = 60  # rows that are closer together are single calls
 _MIN_SHARED_AGENTS_SHARE = 0.9  # queues whose agents agree in more rows than this share one team
@@ -41,8 +45,8 @@ class IntervalMetrics(NamedTuple):
     agents: Floats
 
 
-@dataclass(frozen=True)
-class Report:
+@dataclass(frozen=True, repr=False)
+class Report(Result):
     """An interval report on evenly spaced intervals, including those when the centre is closed.
 
     Attributes
@@ -77,9 +81,17 @@ class Report:
     stated_threshold: float | None = None
     counts_in_time: bool = False
 
+    def _contents(self) -> Contents:
+        contents = Contents({"rows": self.rows, "length": self.length})
+        starts = self.starts.astype("M8[s]") if self.has_dates else self.starts
+        given = {k: v for k, v in self.figures._asdict().items() if not np.isnan(v).all()}
+        contents.tables[MAIN] = {"start": starts} | given
+        return contents
 
+
+@checked
 def read_report(
-    data: bytes,
+    data: Source,
     options: FileOptions | None = None,
     queues: Sequence[str] = (),
     answer_within: float | None = None,
@@ -88,8 +100,8 @@ def read_report(
 
     Parameters
     ----------
-    data : bytes
-        The contents of a CSV, TSV or Excel file with a row for each interval, or of a call log.
+    data : path, bytes, file or DataFrame
+        A CSV, TSV or Excel file with a row for each interval, its table, or a call log.
     options : FileOptions, optional
         What to assume where the file is ambiguous.
     queues : sequence of str
@@ -118,8 +130,9 @@ def read_report(
     >>> report.figures.service_level.round(2).tolist(), report.stated_threshold
     ([0.91, 0.75], 20.0)
     """
+    data, options = contents_of(data, options)
     try:
-        table = read_table(data, report_schema(answer_within), options or FileOptions())
+        table = read_table(data, report_schema(answer_within), options)
         with table.attach_reading():
             return _build_report(table, queues)
     except InputError as as_report:

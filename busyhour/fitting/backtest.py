@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.random import Generator
 
+from busyhour.arguments import checked
 from busyhour.delay.profile import delay_profile
 from busyhour.errors import Caveat, require
-from busyhour.files.calls import CallLog
+from busyhour.files.calls import CallLog, read_calls
+from busyhour.files.sources import Source
 from busyhour.fitting.days import DayChoice, LogDays
 from busyhour.fitting.fit import Fit, fit_days
 from busyhour.model.distribution import Distribution
@@ -17,6 +19,7 @@ from busyhour.model.measures import TALLY_SIZE, ServiceLevel
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.planning.staffing import Staffing, StaffingMethod, staffing
 from busyhour.planning.targets import Targets
+from busyhour.results.result import Result
 from busyhour.simulation.fcfs import FcfsQueue
 from busyhour.simulation.stream import CustomerBlock
 
@@ -34,8 +37,8 @@ class MethodOutcome:
     replayed_abandon_probability: float | None
 
 
-@dataclass(frozen=True)
-class Backtest:
+@dataclass(frozen=True, repr=False)
+class Backtest(Result):
     outcomes: list[MethodOutcome]
     days_fitted: int
     days_replayed: int
@@ -43,8 +46,9 @@ class Backtest:
     warnings: tuple[Caveat, ...]
 
 
+@checked
 def backtest(
-    log: CallLog,
+    log: CallLog | Source,
     targets: Targets,
     level: ServiceLevel,
     *,
@@ -58,8 +62,8 @@ def backtest(
 
     Parameters
     ----------
-    log : CallLog
-        This comes from `read_calls`.
+    log : CallLog, path, bytes, file or DataFrame
+        Anything but a `CallLog` is first given to `read_calls`.
     targets : Targets
         Each plan is made to meet these.
     level : ServiceLevel
@@ -86,6 +90,7 @@ def backtest(
     >>> [each.method for each in bh.backtest(log, bh.Targets(0.8), bh.ServiceLevel(20)).outcomes]
     ['erlang_c', 'erlang_a', 'auto']
     """
+    log = log if isinstance(log, CallLog) else read_calls(log)
     days = LogDays.of(log, interval, choice or DayChoice())
     count = len(days.dates)
     require(0 <= hold_out < count, "hold_out", f"must leave a day to fit: the log has {count}")

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files.calls import CallLog
-from busyhour.files.reports import Report
+from busyhour.files.reports import Report, read_report
+from busyhour.files.sources import Source
 from busyhour.files.tables.options import listed
 from busyhour.files.tables.reading import Reading, attach_reading
 from busyhour.fitting.availability import AVAILABILITY_RANGE, MomentFit, Observations, Parameters
@@ -27,6 +29,7 @@ from busyhour.model.profiles import Constant
 from busyhour.model.redial import Redial
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats
+from busyhour.results.result import Result
 
 # These seconds stand in where a report gives none. They are the most common in practice.
 _DEFAULT_THRESHOLD = 20.0
@@ -53,8 +56,8 @@ class CalibrationDiagnostics:
     assumed: list[str]
 
 
-@dataclass(frozen=True)
-class Calibration:
+@dataclass(frozen=True, repr=False)
+class Calibration(Result):
     scenario: Scenario
     diagnostics: CalibrationDiagnostics
     warnings: tuple[Caveat, ...]
@@ -72,8 +75,9 @@ class _Estimates:
     """There are this many first attempts per call that the report counts as offered."""
 
 
+@checked
 def calibrate(
-    report: Report | CallLog,
+    report: Report | CallLog | Source,
     answer_within: float | None = None,
     rule: Rule = "offered",
     *,
@@ -91,8 +95,8 @@ def calibrate(
 
     Parameters
     ----------
-    report : Report or CallLog
-        This comes from `read_report`. A call log is first summarized by interval.
+    report : Report, CallLog, path, bytes, file or DataFrame
+        A file or a table is first given to `read_report`. A call log is summarized by interval.
     answer_within : float, optional
         This is the threshold of the report's service level. By default its heading gives it, or it
         is 20.
@@ -124,6 +128,8 @@ def calibrate(
     >>> round(bh.calibrate(report, answer_within=20).scenario.availability, 2)
     0.93
     """
+    if not isinstance(report, Report | CallLog):
+        report = read_report(report, answer_within=answer_within)
     choice = choice or DayChoice()
     assumed = list[str]()
     with attach_reading(report.reading):

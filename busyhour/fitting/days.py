@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, require
 from busyhour.files.calls import CallLog
 from busyhour.files.tables.dates import EPOCH
@@ -24,6 +25,7 @@ _OUTLIER_FACTOR = 1.4
 QUIET_SHARE = 0.002  # A time of day with under this share of the peak's calls counts as closed.
 
 
+@checked
 @dataclass(frozen=True)
 class DayChoice:
     """A selection of the days of a log or a report.

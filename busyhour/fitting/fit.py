@@ -6,8 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, Remedy, require
-from busyhour.files.calls import CallLog, SetAside
+from busyhour.files.calls import CallLog, SetAside, read_calls
+from busyhour.files.sources import Source
 from busyhour.files.tables.options import listed
 from busyhour.files.tables.reading import Reading, attach_reading
 from busyhour.fitting import arrivals
@@ -24,6 +26,7 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import floats
+from busyhour.results.result import Result
 
 MIN_DAYS = 10  # With fewer days, forecast error's standard error is over a quarter of its value.
 
@@ -64,23 +67,24 @@ class FitDiagnostics:
     fitted_peakedness: float
 
 
-@dataclass(frozen=True)
-class Fit:
+@dataclass(frozen=True, repr=False)
+class Fit(Result):
     scenario: Scenario
     diagnostics: FitDiagnostics
     warnings: tuple[Caveat, ...]
     reading: Reading
 
 
-def fit(log: CallLog, interval: float = 1800, choice: DayChoice | None = None) -> Fit:
+@checked
+def fit(log: CallLog | Source, interval: float = 1800, choice: DayChoice | None = None) -> Fit:
     """Estimate the scenario of the mean ordinary day from a call log, with times in seconds.
 
     Days of unusual volume are reported, and left out of the estimates.
 
     Parameters
     ----------
-    log : CallLog
-        This comes from `read_calls`.
+    log : CallLog, path, bytes, file or DataFrame
+        Anything but a `CallLog` is first given to `read_calls`.
     interval : float
         The profile has intervals of this length.
     choice : DayChoice, optional
@@ -99,6 +103,7 @@ def fit(log: CallLog, interval: float = 1800, choice: DayChoice | None = None) -
     >>> round(bh.fit(log).scenario.service.mean)
     261
     """
+    log = log if isinstance(log, CallLog) else read_calls(log)
     with attach_reading(log.reading):
         days = LogDays.of(log, interval, choice or DayChoice())
         fitted = fit_days(days)

@@ -7,6 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.profile import delay_profile
 from busyhour.errors import Caveat, Remedy, require, within
 from busyhour.files.tables.dates import EPOCH
@@ -26,6 +27,7 @@ from busyhour.planning.shrinkage import require_shrinkage, scheduled_for
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import Result, recorded
 from busyhour.simulation.experiments.achieved import SoFar
 
 # A bad morning is made up only if the rest of the day needs no higher a service level than this.
@@ -44,8 +46,8 @@ class Adjustment:
     """This is the largest change in any of them."""
 
 
-@dataclass(frozen=True)
-class Intraday:
+@dataclass(frozen=True, repr=False)
+class Intraday(Result):
     """The rest of the day, with a column entry for each remaining interval.
 
     Times count from the first of those. Agents are as scheduled, before shrinkage.
@@ -69,6 +71,8 @@ class Intraday:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def intraday(
     scenario: Scenario,
     actual: Sequence[float | None],

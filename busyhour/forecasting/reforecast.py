@@ -12,12 +12,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, Remedy, require
 from busyhour.forecasting.rolling_backtest import prediction_interval
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.clock import later_start
+from busyhour.results.result import Result, recorded
 
 # However quiet the morning, the rest of the day keeps this share of its forecast.
 _MIN_MULTIPLIER = 0.01
@@ -27,8 +29,8 @@ _SURPRISE = 5.0
 _OUTAGE_CALLS = 20
 
 
-@dataclass(frozen=True)
-class Reforecast:
+@dataclass(frozen=True, repr=False)
+class Reforecast(Result):
     """The arrivals in the remaining intervals, and the 80% prediction interval of their calls."""
 
     arrivals: Arrivals
@@ -38,6 +40,8 @@ class Reforecast:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def reforecast(arrivals: Arrivals, actual: Sequence[float | None]) -> Reforecast:
     """Update a forecast from the calls in its first intervals.
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require, within
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.files.tables.dates import parse_labels
@@ -26,6 +27,7 @@ from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, Integers
+from busyhour.results.result import Result, recorded
 
 MAX_LEAD = 732
 """A forecast ends at most this many days after its history, which is two years."""
@@ -45,8 +47,8 @@ class ForecastDiagnostics:
     backtest: ForecastBacktest | None
 
 
-@dataclass(frozen=True)
-class VolumeForecast:
+@dataclass(frozen=True, repr=False)
+class VolumeForecast(Result):
     """A forecast. `lower` and `upper` bound the 80% prediction interval of the calls."""
 
     arrivals: Arrivals
@@ -57,6 +59,8 @@ class VolumeForecast:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def volume_forecast(
     history: Intervals,
     days: int = 7,

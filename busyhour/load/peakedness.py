@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, Remedy, require_choice
 from busyhour.load.finite_rate import (
     finite_rate_curve,
@@ -20,6 +21,7 @@ from busyhour.model.dependence import Correlations
 from busyhour.model.forecast_error import normal_score_rule
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats
+from busyhour.results.result import Result, recorded
 
 PeakednessMethod = Literal["auto", "heavy_traffic", "correlation"]
 # The answer lists Jₖ for this many lags.
@@ -31,8 +33,8 @@ _OSCILLATION = 0.1
 _DAMPING_JITTER = 0.1
 
 
-@dataclass(frozen=True)
-class Peakedness:
+@dataclass(frozen=True, repr=False)
+class Peakedness(Result):
     peakedness: float
     mean: float
     variance: float
@@ -44,6 +46,8 @@ class Peakedness:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def peakedness(scenario: Scenario, method: PeakednessMethod = "auto") -> Peakedness:
     """Compute the variance over the mean of the number of busy servers, if none were lacking.
 

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, Remedy, ignored, require, require_choice
 from busyhour.load.convolution import convolve, offered_load, times_or_default
 from busyhour.load.finite_rate import (
@@ -23,6 +24,7 @@ from busyhour.model.forecast_error import normal_score_rule
 from busyhour.model.profiles import Constant, Intervals, Profile
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats, ratio
+from busyhour.results.result import Result, recorded
 
 VarianceMethod = Literal["auto", "exact", "recent", "taylor", "psa", "ssa"]
 # An approximate mean that is off by more than this share of the peak gets a warning.
@@ -38,8 +40,8 @@ _EVEN_GAPS = 0.2
 _FEW_IN_SERVICE = 2.5
 
 
-@dataclass(frozen=True)
-class VarianceProfile:
+@dataclass(frozen=True, repr=False)
+class VarianceProfile(Result):
     times: Floats
     arrival_rate: Floats
     mean: Floats
@@ -49,6 +51,8 @@ class VarianceProfile:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def variance_profile(
     scenario: Scenario, times: Sequence[float] | None = None, method: VarianceMethod = "auto"
 ) -> VarianceProfile:

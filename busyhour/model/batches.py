@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 from busyhour.model.distribution import normalized
 from busyhour.numerics.arrays import Floats, Integers, floats
@@ -16,6 +17,7 @@ from busyhour.numerics.arrays import Floats, Integers, floats
 MAX_MEAN_SIZE = 1000
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class BatchSize:
     """Any distribution of the number of customers in a batch, or of the length of a run.
@@ -80,6 +82,7 @@ class BatchSize:
         return 1 + int(random.choice(len(self.pmf), p=self.survival / self.mean))
 
 
+@checked
 class FixedSize(BatchSize):
     """Batches that all have the same size.
 
@@ -97,9 +100,11 @@ class FixedSize(BatchSize):
 
     def __init__(self, size: int) -> None:
         require(1 <= size <= MAX_MEAN_SIZE, "size", f"must be from 1 to {MAX_MEAN_SIZE}")
-        vars(self).update(probabilities=(0.0,) * (size - 1) + (1.0,))
+        require(size % 1 == 0, "size", "must be a whole number")
+        vars(self).update(probabilities=(0.0,) * (int(size) - 1) + (1.0,))
 
 
+@checked
 @dataclass(frozen=True)
 class GeometricSize(BatchSize):
     """The geometric distribution on 1, 2, 3, and so on.

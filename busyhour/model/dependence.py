@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, require
 from busyhour.model.batches import MAX_MEAN_SIZE, BatchSize, GeometricSize
 from busyhour.model.distribution import Distribution
@@ -128,6 +129,7 @@ def repeated_sampler(
     return sample
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class RandomlyRepeated(_LaggedRepeats):
     """Randomly repeated service (RRS) times, or interarrival times (Pang and Whitt 2012).
@@ -168,6 +170,7 @@ class RandomlyRepeated(_LaggedRepeats):
         return self.run_length
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class Correlations(_LaggedRepeats):
     """Service times of which only the autocorrelations are known.
@@ -215,6 +218,7 @@ class Correlations(_LaggedRepeats):
         return BatchSize(np.maximum(shares, 0).tolist())
 
 
+@checked
 @dataclass(frozen=True)
 class WithinBatch(Dependence):
     """Service times that may be equal within a batch (Pang and Whitt 2011).
@@ -256,6 +260,7 @@ class WithinBatch(Dependence):
         return sample
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class MarshallOlkin(Dependence):
     """Multivariate exponential service times within a batch (Pang and Whitt 2011, Definition 5.1).

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 from numpy.random import Generator
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 from busyhour.model.distribution import Distribution, normalized, require_positive
 from busyhour.numerics.arrays import Complexes, Floats, floats
@@ -35,6 +36,7 @@ class _TwoMoments(Distribution):
         return replace(self, mean=mean)
 
 
+@checked
 class Gamma(_TwoMoments):
     """The gamma distribution, which is the Erlang-k distribution when its scv is 1 / k.
 
@@ -74,6 +76,7 @@ class Gamma(_TwoMoments):
         return random.gamma(1 / self.scv + 1, self.mean * self.scv)
 
 
+@checked
 class Lognormal(_TwoMoments):
     """The lognormal distribution, which is the usual shape of handle times (Brown et al. 2005).
 
@@ -110,6 +113,7 @@ class Lognormal(_TwoMoments):
         return float(self.sample(random, 1)[0]) * (1 + self.scv)
 
 
+@checked
 class Weibull(_TwoMoments):
     """The Weibull distribution. With an scv above 1 its hazard falls, as that of patience often
     does.
@@ -159,6 +163,7 @@ class Weibull(_TwoMoments):
         return self._scale * math.pow(random.gamma(1 + self._exponent), self._exponent)
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class ExponentialMixture(Distribution):
     """A mixture of exponential distributions, or general hyperexponential distribution.
@@ -229,6 +234,7 @@ class ExponentialMixture(Distribution):
         return random.gamma(2, self.means[phase])
 
 
+@checked
 class Exponential(ExponentialMixture):
     """The exponential distribution, which Erlang's formulas assume.
 
@@ -249,6 +255,7 @@ class Exponential(ExponentialMixture):
         vars(self).update(probabilities=(1.0,), means=(float(mean),), mean=float(mean), scv=1.0)
 
 
+@checked
 class Hyperexponential(ExponentialMixture):
     """The H₂ distribution with balanced means. The shorter of its two phases comes first.
 
@@ -274,6 +281,7 @@ class Hyperexponential(ExponentialMixture):
         vars(self).update(mean=float(mean), scv=float(scv))
 
 
+@checked
 @dataclass(frozen=True, init=False)
 class Empirical(Distribution):
     """The distribution in which each observed time is equally likely.
@@ -348,6 +356,7 @@ class Empirical(Distribution):
         return float(random.choice(self.values, p=shares))
 
 
+@checked
 class Deterministic(Empirical):
     """A time that is always the same.
 

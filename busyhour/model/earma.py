@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.random import Generator
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 from busyhour.model.batches import BatchSize
 from busyhour.model.dependence import Dependence, DependentPairs, PairSpectra, Sampler
@@ -20,6 +21,7 @@ MAX_RHO = 0.99
 _DECAY_RATES = floats([1, 1.3, 1.6, 2, 3, 5, 9, 20])
 
 
+@checked
 @dataclass(frozen=True)
 class Earma(Dependence):
     """Exponential service times with the EARMA(1, 1) dependence (Pang and Whitt 2012, eqs. 31–33).

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.curve import gauss_rule
@@ -32,6 +33,7 @@ _PANEL_SCORES = floats([-6, -3, 0, 3, 6.3])
 _TRANSITION_BREAKS = floats([-6, -2, 0, 2, 6])
 
 
+@checked
 @dataclass(frozen=True)
 class ForecastCorrelation:
     """How forecast error persists: a part of it lasts, and the rest fades.

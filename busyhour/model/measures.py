@@ -9,6 +9,7 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import require, require_choice
 from busyhour.numerics.arrays import Floats
 
@@ -85,6 +86,7 @@ class MeasureColumns:
     lost_probability: Floats
 
 
+@checked
 @dataclass(frozen=True)
 class ServiceLevel:
     """The definition of the service level.

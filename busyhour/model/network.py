@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, Remedy, require, within
 from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.measures import Rule, ServiceLevel
@@ -25,6 +26,7 @@ MAX_STATIONS = 200
 """The work grows as the cube of the stations, and this many take a few seconds."""
 
 
+@checked
 @dataclass(frozen=True)
 class Station:
     """One stage of a network, which serves its customers in order of arrival.
@@ -58,6 +60,7 @@ class Station:
     routes: Sequence[Route] = ()
 
 
+@checked
 @dataclass(frozen=True)
 class Network:
     """Stations between which customers move by routes that may split, merge and loop.

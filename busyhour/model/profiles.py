@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Polynomial as Series
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 from busyhour.model.distribution import require_positive
 from busyhour.model.forecast_error import MAX_FORECAST_CV
@@ -98,6 +99,7 @@ def require_grid_size(count: float) -> None:
     )
 
 
+@checked
 @dataclass(frozen=True)
 class Constant(Profile):
     """An arrival rate that never changes.
@@ -145,6 +147,7 @@ class Constant(Profile):
         return floats([start, end])
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Intervals(Profile):
     """A forecast of the customers in successive intervals, from time 0.
@@ -316,6 +319,7 @@ class Intervals(Profile):
         return floats(np.concatenate(([start], self.length * inner, [end])))
 
 
+@checked
 @dataclass(frozen=True)
 class Sinusoid(Profile):
     """The arrival rate mean + amplitude · sin(2πt / period + phase).
@@ -387,6 +391,7 @@ class Sinusoid(Profile):
         return self.period
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Linear(Profile):
     """A piecewise-linear arrival rate. Nobody arrives before its first time or after its last.
@@ -453,6 +458,7 @@ class Linear(Profile):
         return floats(np.concatenate(([start], inner[(inner > start) & (inner < end)], [end])))
 
 
+@checked
 @dataclass(frozen=True, eq=False)
 class Polynomial(Profile):
     """An arrival rate that is a polynomial in t.

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 from busyhour.model.distribution import Distribution
 
 
+@checked
 @dataclass(frozen=True)
 class Redial:
     """The behaviour of callers who try again. It is the same at every attempt.

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, require, within
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.scenario import Arrivals, Scenario
@@ -17,6 +18,7 @@ _ROUNDING = 1e-9
 _NAMES_SHOWN = 20  # An error lists at most this many names.
 
 
+@checked
 @dataclass(frozen=True)
 class Route:
     """A transfer: where a customer may go after being served.

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, Remedy, require, within
 from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.dependence import Dependence, RandomlyRepeated
@@ -25,6 +26,7 @@ MAX_AVAILABILITY = 2.0
 MAX_CONCURRENCY = 20
 
 
+@checked
 @dataclass(frozen=True)
 class Arrivals:
     """The arrival process: batches whose interarrival times run on a clock set by the rate.
@@ -137,6 +139,7 @@ class Arrivals:
         return self.profile
 
 
+@checked
 @dataclass(frozen=True)
 class Scenario:
     """A queue, apart from its number of servers.

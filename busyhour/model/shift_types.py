@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from busyhour.arguments import checked
 from busyhour.errors import require
 
 # These limits keep the integer program small enough to solve, and exceed any real need.
@@ -13,6 +14,7 @@ FIVE_MINUTES = 300
 """Shifts and breaks are in multiples of this many seconds, or else of the interval."""
 
 
+@checked
 @dataclass(frozen=True)
 class Break:
     """A break that every shift of a type includes.
@@ -36,6 +38,7 @@ class Break:
     latest: float
 
 
+@checked
 @dataclass(frozen=True)
 class Tour:
     """The weekly pattern that each person on a shift type works. It repeats every seven days.
@@ -65,6 +68,7 @@ class Tour:
         require(self.start_varies_by >= 0, "start_varies_by", "must be 0 or more")
 
 
+@checked
 @dataclass(frozen=True)
 class ShiftType:
     """A kind of shift. Its times count from the profile's start, in multiples of five minutes.

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, Remedy, require, within
 from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.measures import Rule, ServiceLevel
@@ -30,6 +31,7 @@ MAX_GROUPS = 1000
 MAX_AGENTS = 100_000
 
 
+@checked
 @dataclass(frozen=True)
 class Queue:
     """One type of call in a centre with skills.
@@ -60,6 +62,7 @@ class Queue:
     routes: Sequence[Route] = ()
 
 
+@checked
 @dataclass(frozen=True)
 class Skill:
     """A group's ability to serve one queue, with its terms in skills-based routing.
@@ -96,6 +99,7 @@ class Skill:
         require(0 < self.handle_time_factor < math.inf, "handle_time_factor", "must be above 0")
 
 
+@checked
 @dataclass(frozen=True)
 class Group:
     """A group of agents who all have the same skills.
@@ -133,6 +137,7 @@ class Group:
         require(0 <= self.min_agents <= upper, "min_agents", f"must be from 0 to {upper:,}")
 
 
+@checked
 @dataclass(frozen=True)
 class Centre:
     """Several queues, and the groups of agents that serve them.

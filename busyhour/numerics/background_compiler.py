@@ -17,7 +17,7 @@ from typing import Any
 
 from busyhour.numerics.kernel_cache import ROOT
 
-_LOWEST_PRIORITY = 19
+LOWEST_PRIORITY = 19
 
 
 def request(function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
@@ -45,7 +45,7 @@ def _compile_requests() -> None:
     """Compile each requested function, unless another such process is compiling its module."""
     import fcntl  # Windows lacks it, and compiles only in the foreground.
 
-    os.nice(_LOWEST_PRIORITY)
+    os.nice(LOWEST_PRIORITY)
     with suppress(EOFError):
         while True:
             module, name, signature = pickle.load(sys.stdin.buffer)

@@ -98,6 +98,11 @@ def monomorphic(function: _Function) -> _Function:
     return function
 
 
+def is_cached(function: Callable[..., Any]) -> bool:
+    """Return whether the cache has compiled code for a decorated function."""
+    return bool(cast(CompiledFunction, function).from_python._cache.is_filled())
+
+
 class CompiledFunction:
     """A function with two compiled forms, one for Python callers and one for compiled callers.
 
@@ -142,7 +147,7 @@ class CompiledFunction:
 
     def _interpreted(self, args: tuple[object, ...]) -> object:
         """Return the result by interpreting, or `GAVE_UP` if it is for compiled code to give."""
-        if _when is Compile.AT_ONCE or self.from_python._cache.is_filled():
+        if _when is Compile.AT_ONCE or is_cached(self):
             self.is_interpretable = False
             return interpreter.GAVE_UP
         before = self._interpreted_seconds

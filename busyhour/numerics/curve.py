@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.numerics.arrays import Complexes, Floats
-from busyhour.numerics.compiling import compiled, interpretable, kernel
+from busyhour.numerics.compiling import compiled, inlined, interpretable, kernel
 
 # Each cell has this many Gauss–Legendre nodes, which integrate polynomials up to degree 11.
 ORDER = 6
@@ -118,9 +118,10 @@ def _values_at(curve: Curve, points: Floats) -> Floats:
     return values
 
 
+@interpretable
 @compiled
 def _transform(curve: Curve, points: Complexes, end: float) -> Complexes:
-    """Sum each cell's ∫₀¹ p(u) e^(−xu) du, by its Taylor series for small x, or else by parts."""
+    """Sum the transforms of the cells, each of which is a polynomial p on a unit interval."""
     totals = np.zeros(len(points), np.complex128)
     order = curve.coefficients.shape[1]
     polynomial = np.empty(order)
@@ -140,20 +141,25 @@ def _transform(curve: Curve, points: Complexes, end: float) -> Complexes:
                 series[n] += polynomial[k] / ((n + k + 1) * factorial)
             factorial *= n + 1
         for i in range(len(points)):
-            if points[i].real * start > 40:
-                continue
-            x = points[i] * width
-            size = abs(x.real) + abs(x.imag)
-            integral = 0j
-            if size < 1:
-                for n in range(5 if size < 0.003 else len(series) - 1, -1, -1):
-                    integral = series[n] - integral * x
-            else:
-                decay = np.exp(-x)
-                inverse = 1 / x
-                part = (1 - decay) * inverse
-                for k in range(order):
-                    integral += polynomial[k] * part
-                    part = ((k + 1) * part - decay) * inverse
-            totals[i] += width * np.exp(-points[i] * start) * integral
+            if points[i].real * start <= 40:
+                integral = _unit_transform(polynomial, series, points[i] * width)
+                totals[i] += width * np.exp(-points[i] * start) * integral
     return totals
+
+
+@inlined
+def _unit_transform(polynomial: Floats, series: Floats, x: complex) -> complex:
+    """Return ∫₀¹ p(u) e^(−xu) du: by its Taylor `series` for small x, or else by parts."""
+    size = abs(x.real) + abs(x.imag)
+    integral = 0j
+    if size < 1:
+        for n in range(5 if size < 0.003 else len(series) - 1, -1, -1):
+            integral = series[n] - integral * x
+        return integral
+    decay = np.exp(-x)
+    inverse = 1 / x
+    part = (1 - decay) * inverse
+    for k in range(len(polynomial)):
+        integral += polynomial[k] * part
+        part = ((k + 1) * part - decay) * inverse
+    return integral

@@ -9,6 +9,7 @@ from typing import Literal, cast, get_args
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.delay.profile import ProfileMethod, ProfileTallies, profile_tallies
 from busyhour.delay.steady import DelayMethod, as_modelled_by, effective_scenario, steady_state
 from busyhour.errors import Caveat, InputError, Remedy, require, require_choice
@@ -18,6 +19,7 @@ from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import Result, recorded
 
 CapacityMethod = Literal["auto", "erlang_c", "erlang_a", "exact", "mol", "psa", "erlang_b"]
 
@@ -35,8 +37,8 @@ _ALWAYS_MET = "are met however many calls come: tighten them"
 _USUAL_TRIALS = 12
 
 
-@dataclass(frozen=True)
-class Capacity(MeasureColumns):
+@dataclass(frozen=True, repr=False)
+class Capacity(Result, MeasureColumns):
     """The measures are those with the arrivals multiplied by `factor`."""
 
     factor: float
@@ -46,6 +48,8 @@ class Capacity(MeasureColumns):
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def capacity(
     scenario: Scenario,
     servers: Sequence[float],

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.network.answer import (
     NetworkDelay,
     StationMeasures,
@@ -31,6 +32,7 @@ from busyhour.planning.shrinkage import require_shrinkage, scheduled_for
 from busyhour.planning.steady import steady_plan
 from busyhour.planning.targets import Targets, unreachable
 from busyhour.progress import Progress
+from busyhour.results.result import recorded
 
 # The first round staffs for the transfers that a rough plan sends, and each later one for those of
 # the round before. A third seldom moves more than an agent here and there.
@@ -47,7 +49,7 @@ class StationStaffing(StationMeasures):
     scheduled_agents: Integers | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class NetworkStaffing(NetworkDelay):
     """The agents at the stations that have targets, and the measures that they will deliver."""
 
@@ -67,6 +69,8 @@ class _Trial:
         return all(each.min() >= 0 for each in self.slack.values())
 
 
+@recorded
+@checked
 def network_staffing(
     network: Network,
     targets: Mapping[str, Targets],

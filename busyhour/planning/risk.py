@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 import scipy
 
+from busyhour.arguments import checked
 from busyhour.delay.profile import apply_opening_hours
 from busyhour.errors import Caveat, Remedy, ignored, require
 from busyhour.model.measures import ServiceLevel
@@ -21,6 +22,7 @@ from busyhour.numerics.arrays import Booleans, Floats, floats
 from busyhour.numerics.second_core import run_both
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress
+from busyhour.results.result import Result, recorded
 from busyhour.simulation.experiments.achieved import NOTHING_SO_FAR, Achieved, PoolAchieved, SoFar
 from busyhour.simulation.stream import STRATA
 
@@ -41,8 +43,8 @@ class Quantile:
     values: Floats
 
 
-@dataclass(frozen=True)
-class ServiceLevelRisk:
+@dataclass(frozen=True, repr=False)
+class ServiceLevelRisk(Result):
     """The distribution of each window's achieved service level. One without calls has NaN."""
 
     times: Floats
@@ -57,6 +59,8 @@ class ServiceLevelRisk:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def service_level_risk(
     scenario: Scenario,
     servers: Sequence[float],

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.budget import WorkBudget
 from busyhour.delay.caveats import profile_caveats, transient_caveats
 from busyhour.delay.ranges import classic_ignores
@@ -36,14 +37,15 @@ from busyhour.planning.square_root import TRIALS, square_root_plan
 from busyhour.planning.steady import steady_plan
 from busyhour.planning.targets import Plan, Targets, UnreachableError, unreachable
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import Result, recorded
 
 StaffingMethod = Literal["auto", "erlang_c", "erlang_a", "square_root", "erlang_b"]
 
 _SHARE_BEFORE_CONFIDENCE = 0.2  # Simulating the plans takes most of the time.
 
 
-@dataclass(frozen=True)
-class Staffing(MeasureColumns):
+@dataclass(frozen=True, repr=False)
+class Staffing(Result, MeasureColumns):
     """A staffing plan, with a column entry per interval. `quality` is q, for the square-root rule.
 
     The three totals are in agents times the time unit, and are None for a constant rate.
@@ -79,6 +81,8 @@ class _MethodResult(NamedTuple):
     caveats: list[Caveat]
 
 
+@recorded
+@checked
 def staffing(
     scenario: Scenario,
     targets: Targets,

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, Remedy, require
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
@@ -26,6 +27,7 @@ MAX_CONFIDENCE = 0.99
 _Amount = TypeVar("_Amount", float, Floats)
 
 
+@checked
 @dataclass(frozen=True)
 class Targets:
     """What a plan must achieve in every interval, or window, that has calls. Give one or more.

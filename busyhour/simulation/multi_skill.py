@@ -67,11 +67,11 @@ class CentreTallies(NamedTuple):
         return CentreTallies(self.tallies + other.tallies, self.busy + other.busy)
 
 
-class DrawnDay(NamedTuple):
-    """A day's calls from outside, and the seed of the choices that are made while serving them."""
+class PreparedDay(NamedTuple):
+    """A day's calls from outside, with a simulator for each roster that has yet to serve them."""
 
     calls: Calls
-    seed: int
+    simulators: list[EventSimulator]
 
 
 class CentreSimulator:
@@ -124,28 +124,20 @@ class CentreSimulator:
         self, rosters: Sequence[Floats], random: Generator
     ) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over a day from each stratum, and the number of calls."""
-        return self.totals(rosters, self.draw(random))
+        return self.totals(self.days(rosters, random))
 
-    def draw(self, random: Generator) -> Iterator[DrawnDay]:
-        """Yield a day from each stratum."""
-        for own, shared in zip(*self._multipliers(random), strict=True):
-            yield DrawnDay(self._calls(own, float(shared), random), int(random.integers(1 << 62)))
-
-    def totals(
-        self, rosters: Sequence[Floats], drawn: Iterable[DrawnDay]
-    ) -> tuple[list[CentreTallies], int]:
+    def totals(self, prepared: Iterable[PreparedDay]) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over these days, and the number of calls."""
-        days = self.days(rosters, drawn)
-        totals, count = next(days)
-        for more, calls in days:
-            totals = list(map(CentreTallies.plus, totals, more))
-            count += calls
+        totals: list[CentreTallies] = []
+        count = 0
+        for day in prepared:
+            more = self.serve(day)
+            totals = list(map(CentreTallies.plus, totals, more)) if totals else more
+            count += len(day.calls.arrival)
         return totals, round(count * self._visits)
 
-    def days(
-        self, rosters: Sequence[Floats], drawn: Iterable[DrawnDay]
-    ) -> Iterator[tuple[list[CentreTallies], int]]:
-        """Yield, for each of these days, each roster's totals and the calls from outside."""
+    def days(self, rosters: Sequence[Floats], random: Generator) -> Iterator[PreparedDay]:
+        """Draw a day from each stratum, for all these rosters."""
         staffing = [
             Periods(
                 self._ends,
@@ -155,11 +147,20 @@ class CentreSimulator:
             )
             for roster in rosters
         ]
-        for calls, seed in drawn:
-            yield [self._serve(calls, periods, seed) for periods in staffing], len(calls.arrival)
+        for own, shared in zip(*self._multipliers(random), strict=True):
+            calls = self._calls(own, float(shared), random)
+            seed = int(random.integers(1 << 62))
+            simulators = [
+                EventSimulator(self._system, periods, seed, internal=self._internal(seed))
+                for periods in staffing
+            ]
+            yield PreparedDay(calls, simulators)
 
-    def _serve(self, calls: Calls, periods: Periods, seed: int) -> CentreTallies:
-        simulator = EventSimulator(self._system, periods, seed, internal=self._internal(seed))
+    def serve(self, day: PreparedDay) -> list[CentreTallies]:
+        """Simulate a day, and return each roster's totals."""
+        return [self._serve(day.calls, simulator) for simulator in day.simulators]
+
+    def _serve(self, calls: Calls, simulator: EventSimulator) -> CentreTallies:
         simulator.serve(calls)
         statistics = simulator.finish()
         rows = slice(self._measured[0], self._measured[1] + 1)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.errors import require
+from busyhour.progress import Progress
 from busyhour.simulation.estimate import Experiment, Sums
 
 # A run stops at this many customers by default, which takes a few minutes.
@@ -105,11 +106,17 @@ class Run:
         ]
         return [Chunk(first, last - first) for first, last in pairwise(cuts)]
 
-    def complete(self) -> Sums:
+    def complete(self, progress: Progress | None = None) -> Sums:
         """Run every round in this process."""
-        sums = merge(None, [self.simulate(chunk) for chunk in self.next_round(None)])
+        sums = None
         while chunks := self.next_round(sums):
-            sums = merge(sums, [self.simulate(chunk) for chunk in chunks])
+            done = []
+            for chunk in chunks:
+                if progress:
+                    progress(chunk.first / self.planned(sums) if sums else 0.0)
+                done.append(self.simulate(chunk))
+            sums = merge(sums, done)
+        assert sums  # The first round always has a chunk.
         return sums
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.network.qna import solve_qna
 from busyhour.delay.network.solution import Solution
 from busyhour.delay.network.steady import solve_steady
@@ -18,6 +19,7 @@ from busyhour.model.measures import MeasureColumns, Measures
 from busyhour.model.network import Network
 from busyhour.numerics.arrays import Booleans, Floats, floats, ratio
 from busyhour.progress import Progress
+from busyhour.results.result import Result, recorded
 
 NetworkMethod = Literal["auto", "qna"]
 
@@ -33,8 +35,8 @@ class StationMeasures(MeasureColumns):
     overall: Measures
 
 
-@dataclass(frozen=True)
-class NetworkDelay:
+@dataclass(frozen=True, repr=False)
+class NetworkDelay(Result):
     """The measures of each station, and of a customer who enters.
 
     `bottleneck` is the index of the station whose load is the largest share of its agents.
@@ -48,6 +50,8 @@ class NetworkDelay:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def network_delay(
     network: Network,
     method: NetworkMethod = "auto",

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from zoneinfo import ZoneInfo
 
+from busyhour.arguments import checked
 from busyhour.errors import InputError, require
 from busyhour.files.tables.layout import DateOrder, DecimalMark, DurationUnit, Layout
 
@@ -16,6 +17,7 @@ _MAX_QUOTED_LENGTH = 40
 _MAX_LISTED = 5
 
 
+@checked
 @dataclass(frozen=True)
 class FileOptions:
     """What to assume about a file where it does not say so itself.

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import MAX_SERVERS
@@ -16,6 +17,7 @@ from busyhour.planning.shifts.roster import Roster, roster_caveats, roster_of
 from busyhour.planning.shifts.set_cover import SetCover
 from busyhour.planning.shifts.variables import ShiftVariables
 from busyhour.progress import Progress
+from busyhour.results.result import Result, recorded
 
 MAX_VARIABLES = 20_000
 """A program of this size takes under a minute. A caller who follows progress has no limit."""
@@ -23,8 +25,8 @@ MAX_VARIABLES = 20_000
 _USUAL_CHECKPOINTS = 200  # Progress is reported as if a cover has about this many.
 
 
-@dataclass(frozen=True)
-class ShiftCover(Roster):
+@dataclass(frozen=True, repr=False)
+class ShiftCover(Result, Roster):
     """Shifts that cover a requirement.
 
     `lower_bound` is the least that these shift types could cost, even in fractions of people, and
@@ -39,6 +41,8 @@ class ShiftCover(Roster):
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def shift_cover(
     length: float,
     required_agents: Sequence[float],

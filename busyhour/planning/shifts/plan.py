@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.budget import WorkBudget
 from busyhour.delay.caveats import profile_caveats
 from busyhour.delay.steady import effective_scenario
@@ -28,6 +29,7 @@ from busyhour.planning.sipp import SippEvaluator
 from busyhour.planning.staffing import StaffingMethod, staffing
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import Result, recorded
 
 # Finding the requirement is about this share of the work.
 _REQUIREMENT_SHARE = 0.1
@@ -42,8 +44,8 @@ _SUPERSEDED_WARNINGS = (
 )
 
 
-@dataclass(frozen=True)
-class Shifts(Roster, MeasureColumns):
+@dataclass(frozen=True, repr=False)
+class Shifts(Result, Roster, MeasureColumns):
     """A plan of shifts, with the measures that it will deliver.
 
     `lower_bound` is the least that these shift types could cost, even in fractions of people, and
@@ -61,6 +63,8 @@ class Shifts(Roster, MeasureColumns):
     """With `targets.confidence`, this is each window's probability of reaching the target."""
 
 
+@recorded
+@checked
 def shifts(
     scenario: Scenario,
     shift_types: Sequence[ShiftType],

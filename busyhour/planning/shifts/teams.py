@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from busyhour.arguments import checked
 from busyhour.delay.network.answer import NetworkDelay, StationMeasures, network_delay
 from busyhour.errors import Caveat, InputError
 from busyhour.model.network import Network
@@ -18,6 +19,7 @@ from busyhour.planning.skills.delay import MultiSkillDelay, QueueMeasures, multi
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import recorded
 
 # These shares of the work are done when the teams have been staffed, and then covered.
 _STAFFED = 0.6
@@ -31,20 +33,22 @@ class TeamShifts(ShiftCover):
     """These are the agents on duty, less shrinkage."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MultiSkillShifts(MultiSkillDelay):
     """Each group's shifts, and the measures that they will deliver together."""
 
     teams: list[TeamShifts]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class NetworkShifts(NetworkDelay):
     """The shifts at each station that has targets, and the measures that they will deliver."""
 
     teams: list[TeamShifts]
 
 
+@recorded
+@checked
 def multi_skill_shifts(
     centre: Centre,
     shift_types: Sequence[ShiftType],
@@ -106,6 +110,8 @@ def multi_skill_shifts(
     return MultiSkillShifts(**vars(replace(found, warnings=warnings)), teams=teams)
 
 
+@recorded
+@checked
 def network_shifts(
     network: Network,
     shift_types: Sequence[ShiftType],

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.delay.caveats import extension_caveats
 from busyhour.errors import Caveat, Remedy, require
 from busyhour.model import measures as m
@@ -18,6 +19,7 @@ from busyhour.planning.skills.estimate import RosterEstimate, default_precision,
 from busyhour.planning.skills.pools import as_one_pool, by_formula
 from busyhour.planning.skills.sampling import ReplicationSampler
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import Result, recorded
 from busyhour.simulation.multi_skill import CentreSimulator
 
 # A finer half-width would take hours, and a rougher one would say nothing.
@@ -40,8 +42,8 @@ class GroupMeasures:
     occupancy: Floats
 
 
-@dataclass(frozen=True)
-class MultiSkillDelay:
+@dataclass(frozen=True, repr=False)
+class MultiSkillDelay(Result):
     """The measures of each queue and group, and of the whole centre.
 
     `half_width` is the widest 95% half-width of a queue's overall service level, or 0 from
@@ -58,6 +60,8 @@ class MultiSkillDelay:
     warnings: tuple[Caveat, ...]
 
 
+@recorded
+@checked
 def multi_skill_delay(
     centre: Centre,
     *,

@@ -10,7 +10,7 @@ from busyhour.errors import InputError, Remedy
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.second_core import map_on_two_cores
 from busyhour.progress import Progress
-from busyhour.simulation.multi_skill import CentreSimulator, CentreTallies, DrawnDay
+from busyhour.simulation.multi_skill import CentreSimulator, CentreTallies, PreparedDay
 
 MAX_CALLS_PER_REQUEST = 4e8
 """This takes about half a minute. A caller who follows progress has no limit."""
@@ -18,7 +18,7 @@ MAX_CALLS_PER_REQUEST = 4e8
 # A batch has about this many calls, so that progress is reported, and a stop obeyed, many times a
 # second.
 _CALLS_PER_BATCH = 5e5
-# Days of fewer calls are drawn by one thread beforehand. That work is mostly in Python, where two
+# Days of fewer calls are set up by one thread beforehand. That work is mostly in Python, where two
 # threads would only fight for the GIL.
 _SMALL_DAY = 12_000
 # Each core takes at most this many replications in a batch.
@@ -82,12 +82,12 @@ class ReplicationSampler:
     ) -> list[list[CentreTallies]]:
         simulator = self.simulator
         seeds = [np.random.SeedSequence(0, spawn_key=(stream, index)) for index in batch]
-        drawn: list[Iterable[DrawnDay]] = [
-            simulator.draw(np.random.Generator(np.random.SFC64(each))) for each in seeds
+        drawn: list[Iterable[PreparedDay]] = [
+            simulator.days(rosters, np.random.Generator(np.random.SFC64(each))) for each in seeds
         ]
         if simulator.size < _SMALL_DAY * simulator.strata:
             drawn = [list(each) for each in drawn]
-        return map_on_two_cores(lambda days: simulator.totals(rosters, days)[0], drawn)
+        return map_on_two_cores(lambda days: simulator.totals(days)[0], drawn)
 
     def _report(self) -> None:
         if self.progress:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from busyhour.arguments import checked
 from busyhour.errors import Caveat, require, within
 from busyhour.model.skills import MAX_AGENTS, Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
@@ -27,6 +28,7 @@ from busyhour.planning.skills.search import SkillSearch
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import recorded
 from busyhour.simulation.multi_skill import CentreSimulator
 
 MAX_CELLS = 200_000
@@ -39,7 +41,7 @@ class GroupStaffing(GroupMeasures):
     scheduled_agents: Integers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class MultiSkillStaffing(MultiSkillDelay):
     """A roster of groups, with the measures that it will deliver.
 
@@ -51,6 +53,8 @@ class MultiSkillStaffing(MultiSkillDelay):
     separate_agents: Integers
 
 
+@recorded
+@checked
 def multi_skill_staffing(
     centre: Centre,
     targets: Mapping[str, Targets],

@@ -21,7 +21,7 @@ LINE_RELEASE = 3  # An agent who has gone off duty ends a call.
 TRANSFER = 4  # The subject is the queue that the customer goes to.
 TIMER_KINDS = 8  # This is a power of two, which makes the division quick.
 
-_INITIAL_CAPACITY = 1024  # There is room for this many waiting customers, and timers, at first.
+_INITIAL_CAPACITY = 256  # There is room for this many waiting customers, and timers, at first.
 
 _CLOCK = np.dtype(
     [

@@ -133,7 +133,7 @@ class CentreAchieved(Achieved):
         days = [
             np.add.reduceat(totals.by_interval(len(self._roster)).tallies, self._starts)
             for _ in range(self._repeats)
-            for [totals], _ in self._simulator.days([self._roster], self._simulator.draw(random))
+            for [totals] in map(self._simulator.serve, self._simulator.days([self._roster], random))
         ]
         by_queue = np.moveaxis(np.array(days), 2, 0)
         by_queue = np.concatenate((by_queue, by_queue.sum(axis=0, keepdims=True)))

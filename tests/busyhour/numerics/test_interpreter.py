@@ -3,14 +3,16 @@
 import json
 import math
 
+import numpy as np
 import pytest
 
+from busyhour import Lognormal
 from busyhour.delay.equilibrium import steady_tallies
 from busyhour.delay.transient.stepping import advance_ensemble
 from busyhour.load.finite_rate import peakedness_at
 from busyhour.numerics import interpreter
 from busyhour.numerics.compiling import CompiledFunction
-from busyhour.numerics.curve import _values_at
+from busyhour.numerics.curve import _transform, _values_at
 from busyhour.planning.integer_search import _record_trials
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
 from schemas.faults import parse
@@ -61,3 +63,10 @@ def test_both_tiers_agree(request_name, feature, monkeypatch):
     assert numbers(json.loads(question.answer())) == pytest.approx(numbers(compiled), rel=1e-9)
     assert results
     assert not any(each is interpreter.GAVE_UP for each in results)
+
+
+def test_both_tiers_give_one_transform():
+    tail = Lognormal(1, 1.5).tail
+    points = np.array([1e-4, 0.3 + 2j, 50j, 900])
+    interpreted = interpreter.run(_transform.py_func, (tail, points, math.inf), math.inf)
+    assert interpreted == pytest.approx(tail.transform(points), rel=1e-9)

@@ -1,0 +1,218 @@
+"""The experiment that checks the answer of each of the library's functions.
+
+Each function here takes the answer as JSON, and those arguments of the call that bear on it.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from busyhour.delay.network import answer as network_answer
+from busyhour.delay.profile import apply_opening_hours
+from busyhour.delay.series import series_network
+from busyhour.delay.steady import effective_scenario
+from busyhour.errors import require
+from busyhour.model.distribution import Distribution
+from busyhour.model.measures import ServiceLevel
+from busyhour.model.network import Network
+from busyhour.model.profiles import Constant, Intervals
+from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.model.schedule import Schedule
+from busyhour.model.skills import Centre
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.planning.network import network_open
+from busyhour.planning.opening_hours import planned_hours, planned_open
+from busyhour.planning.risk import risk_experiment
+from busyhour.planning.shrinkage import after_shrinkage
+from busyhour.planning.skills import delay as skills_delay
+from busyhour.planning.targets import Targets
+from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.experiments.achieved import SoFar
+from busyhour.simulation.experiments.departures import DepartureFlows
+from busyhour.simulation.experiments.infinite_server import BusyServers, SteadyBusyServers
+from busyhour.simulation.experiments.multi_skill import SkillsWaiting
+from busyhour.simulation.experiments.network import NetworkWaiting, SeriesWaiting
+from busyhour.simulation.experiments.peak import PeakHeights
+from busyhour.simulation.experiments.tandem import TandemLine, require_no_forecast_error
+from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
+
+_Json = Mapping[str, Any]
+_Open = Sequence[bool] | None
+
+
+def experiment_for(call: "partial[Any]", answer: _Json) -> Experiment:
+    """Return the simulation that checks the answer of a call to one of the library's functions."""
+    name = call.func.__name__
+    message = f"comes from {name}, which has nothing to simulate: give a plan or a prediction"
+    require(name in _EXPERIMENTS, "answer", message, code="unsupported")
+    bound = inspect.signature(call.func).bind(*call.args, **call.keywords)
+    bound.apply_defaults()
+    given = bound.arguments | {"answer": answer}
+    given["level"] = given.get("level") or ServiceLevel()
+    build = _EXPERIMENTS[name]
+    return build(**{each: given[each] for each in inspect.signature(build).parameters})
+
+
+def _peakedness(scenario: Scenario) -> Experiment:
+    return SteadyBusyServers(scenario)
+
+
+def _variance_profile(answer: _Json, scenario: Scenario) -> Experiment:
+    return BusyServers(scenario, floats(answer["times"]))
+
+
+def _departure_rate(
+    answer: _Json,
+    scenario: Scenario,
+    servers: Sequence[int] | None,
+    downstream: Distribution | None,
+    downstream_servers: int,
+    method: str | None,
+) -> Experiment:
+    schedule = Schedule(scenario.arrivals.profile, servers) if servers else None
+    if method == "fluid":
+        scenario = scenario.without_extensions()
+    times = floats(answer["times"])
+    return DepartureFlows(scenario, times, schedule, downstream, downstream_servers)
+
+
+def _tandem_wait(
+    arrivals: Arrivals, stations: Sequence[Distribution], servers: Sequence[int] | None
+) -> Experiment:
+    require_no_forecast_error(arrivals)
+    if servers is None or set(servers) == {1}:
+        return TandemLine(arrivals, stations)
+    return SeriesWaiting(series_network(arrivals, stations, floats(servers)))
+
+
+def _peak_congestion(answer: _Json, scenario: Scenario, servers: int | None) -> Experiment:
+    finite = answer["finite"] or {}
+    lags = floats([finite.get(lag) or 0.0 for lag in ("delay_lag", "queue_lag")])
+    times = answer["arrival_peak_time"] + lags
+    return PeakHeights(scenario, answer["load_peak_time"], servers, times)
+
+
+def _delay_probability(
+    scenario: Scenario,
+    servers: float,
+    level: ServiceLevel,
+    method: str,
+    quantiles: Sequence[float] | None,
+) -> Experiment:
+    return SteadyWaiting(effective_scenario(method, scenario)[0], servers, level, quantiles or ())
+
+
+def _delay_profile(
+    answer: _Json,
+    scenario: Scenario,
+    servers: Sequence[float],
+    level: ServiceLevel,
+    times: Sequence[float] | None,
+    open: _Open,
+) -> Experiment:
+    by_interval = times is None and isinstance(scenario.arrivals.profile, Intervals)
+    scenario, schedule, _ = apply_opening_hours(scenario, servers, open)
+    return DayWaiting(scenario, schedule, level, None if by_interval else floats(answer["times"]))
+
+
+def _capacity(
+    answer: _Json,
+    scenario: Scenario,
+    servers: Sequence[float],
+    level: ServiceLevel,
+    times: Sequence[float] | None,
+    open: _Open,
+    method: str,
+) -> Experiment:
+    scenario = effective_scenario(method, scenario)[0].scaled(answer["factor"])
+    if isinstance(scenario.arrivals.profile, Constant):
+        return SteadyWaiting(scenario, servers[0], level).as_columns()
+    return _delay_profile(answer, scenario, servers, level, times, open)
+
+
+def _plan(
+    answer: _Json,
+    scenario: Scenario,
+    targets: Targets,
+    level: ServiceLevel,
+    shrinkage: float,
+    min_agents: int,
+    method: str,
+    open: _Open,
+) -> Experiment:
+    """Simulate a plan's agents or, for shifts, those on duty who are left after shrinkage."""
+    is_shifts = "on_duty" in answer
+    agents = floats(
+        after_shrinkage(answer["on_duty"], shrinkage) if is_shifts else answer["agents"]
+    )
+    scenario = effective_scenario(method, scenario)[0]
+    if isinstance(scenario.arrivals.profile, Constant):
+        return SteadyWaiting(scenario, agents[0], level).as_columns()
+    hours = planned_hours(scenario, targets, level, open, min_agents, method)
+    return DayWaiting(hours.scenario, hours.schedule(agents), level, with_overtime=not is_shifts)
+
+
+def _service_level_risk(
+    scenario: Scenario,
+    servers: Sequence[float],
+    targets: Targets,
+    level: ServiceLevel,
+    so_far: SoFar,
+    open: _Open,
+) -> Experiment:
+    return risk_experiment(scenario, servers, targets, level, so_far, open)[0]
+
+
+def _roster_of_groups(centre: Centre, roster: Floats, open: _Open) -> Experiment:
+    centre, is_open, _ = skills_delay.within_hours(centre, open)
+    return SkillsWaiting(centre, roster * (1 if is_open is None else is_open[:, None]), is_open)
+
+
+def _multi_skill_delay(centre: Centre, open: _Open) -> Experiment:
+    return _roster_of_groups(centre, centre.roster(), open)
+
+
+def _multi_skill_plan(answer: _Json, centre: Centre, open: _Open) -> Experiment:
+    agents = _planned_agents(answer, "groups")
+    roster = np.column_stack([agents[group.name] for group in centre.groups])
+    return _roster_of_groups(centre, roster, planned_open(centre, open))
+
+
+def _network_delay(network: Network, open: _Open) -> Experiment:
+    return NetworkWaiting(*network_answer.within_hours(network, open)[:2])
+
+
+def _network_plan(answer: _Json, network: Network, open: _Open) -> Experiment:
+    agents = _planned_agents(answer, "stations")
+    by_index = {i: agents[s.name] for i, s in enumerate(network.stations) if s.name in agents}
+    return _network_delay(network.with_servers(by_index), network_open(network, open))
+
+
+def _planned_agents(answer: _Json, parts: str) -> dict[str, Floats]:
+    """Return the agents on calls by name: each team's if there are shifts, or else each part's."""
+    parts, column = ("teams", "agents_on_calls") if "teams" in answer else (parts, "agents")
+    return {each["name"]: floats(each[column]) for each in answer[parts] if each[column]}
+
+
+_EXPERIMENTS: dict[str, Callable[..., Experiment]] = {
+    "capacity": _capacity,
+    "delay_probability": _delay_probability,
+    "delay_profile": _delay_profile,
+    "departure_rate": _departure_rate,
+    "multi_skill_delay": _multi_skill_delay,
+    "multi_skill_shifts": _multi_skill_plan,
+    "multi_skill_staffing": _multi_skill_plan,
+    "network_delay": _network_delay,
+    "network_shifts": _network_plan,
+    "network_staffing": _network_plan,
+    "peak_congestion": _peak_congestion,
+    "peakedness": _peakedness,
+    "service_level_risk": _service_level_risk,
+    "shifts": _plan,
+    "staffing": _plan,
+    "tandem_wait": _tandem_wait,
+    "variance_profile": _variance_profile,
+}
