@@ -1,4 +1,4 @@
-"""Batches, which ask many questions of any kind in one request."""
+"""Batches, which ask many questions in one request."""
 
 from typing import Annotated, Any
 
@@ -15,7 +15,7 @@ MAX_REQUESTS = 10_000
 
 
 class BatchRequest(Schema):
-    """Many requests of any kind, answered in order. One that is refused does not stop the others.
+    """Many questions, answered in order. One that is refused does not stop the others.
 
     A batch has at most 10,000 requests, and the same time limit as any one request: 120 seconds by
     default. Requests that it did not finish in that time have the code work_limit, and can be sent

@@ -1,16 +1,12 @@
 """The request and the answer of /capacity."""
 
-from typing import Any
+from functools import partial
 
 import busyhour
-from busyhour.delay.steady import effective_scenario
 from busyhour.planning.capacity import CapacityMethod
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.experiments.waiting import SteadyWaiting
 from schemas.delay import EXAMPLE_PATIENCE, MeasureColumns, RosterQuestion
 from schemas.load import EXAMPLE_SERVICE
-from schemas.question import Json, example
+from schemas.question import Call, example
 from schemas.scenario import intervals_of
 from schemas.staffing import Targets
 
@@ -37,6 +33,7 @@ class CapacityRequest(RosterQuestion):
         }
     )
     kind = "capacity"
+    summary = "Find how many calls these agents can take"
     answer_schema = CapacityAnswer
 
     targets: Targets
@@ -44,9 +41,10 @@ class CapacityRequest(RosterQuestion):
     """auto uses the whole scenario. The Erlang methods are for a constant rate; the others are
     those of /delay-profile."""
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         scenario = self.scenario()
-        return busyhour.capacity(
+        return partial(
+            busyhour.capacity,
             scenario,
             self.servers,
             self.targets.build_on(intervals_of(scenario)),
@@ -54,11 +52,4 @@ class CapacityRequest(RosterQuestion):
             times=self.times,
             open=self.open_intervals(scenario),
             method=self.method,
-            progress=progress,
         )
-
-    def experiment(self, answer: Json) -> Experiment:
-        scenario = effective_scenario(self.method, self.scenario())[0].scaled(answer["factor"])
-        if self.arrivals.profile is None:
-            return SteadyWaiting(scenario, self.servers[0], self.level()).as_columns()
-        return self.profile_experiment(scenario, answer)

@@ -44,8 +44,19 @@ QUESTIONS: tuple[type[Question], ...] = (
     TandemWaitRequest,
 )
 
+
+def _most_specific_first() -> list[type[Answer]]:
+    """Order the answers for a generated client, which takes the first one whose fields it finds."""
+
+    def size(answer: type[Answer]) -> tuple[int, int]:
+        fields = answer.model_fields.values()
+        return sum(field.is_required() for field in fields), len(fields)
+
+    return sorted((each.answer_schema for each in QUESTIONS), key=size, reverse=True)
+
+
 if TYPE_CHECKING:
     AnyAnswer = Answer
 else:
-    AnyAnswer = TypeAliasType("AnyAnswer", reduce(or_, (each.answer_schema for each in QUESTIONS)))
+    AnyAnswer = TypeAliasType("AnyAnswer", reduce(or_, _most_specific_first()))
     """The answer of any computing route."""

@@ -10,8 +10,10 @@ from busyhour.numerics.arrays import Floats
 from busyhour.planning.clock import day_window
 from busyhour.planning.risk import share_on_target
 from busyhour.progress import Progress, subtask_progress
+from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.experiments.achieved import Achieved, CentreAchieved
-from busyhour.simulation.multi_skill import CentreSimulator
+from busyhour.simulation.experiments.multi_skill import SkillsWaiting
+from busyhour.simulation.experiments.network import NetworkWaiting
 from schemas.base import Output, encode
 from schemas.question import Json, Question
 
@@ -24,15 +26,14 @@ class SimulatedDays(NamedTuple):
     window: int
 
 
-def days_of_centre(
-    simulator: CentreSimulator, roster: Floats, targets: Sequence[float | None]
-) -> SimulatedDays | None:
+def days_of_centre(plan: Experiment, targets: Sequence[float | None]) -> SimulatedDays | None:
     """Return the days of several queues. A target beyond the queues' own is for them all."""
-    centre = simulator.centre
+    assert isinstance(plan, SkillsWaiting | NetworkWaiting)
+    centre = plan.simulator.centre
     if centre.profile is None or all(each is None for each in targets):
         return None
     window = day_window(centre.profile)
-    experiment = CentreAchieved(simulator, roster, targets, window)
+    experiment = CentreAchieved(plan.simulator, plan.roster, targets, window)
     return SimulatedDays(experiment, centre.rates.sum(axis=1), window)
 
 

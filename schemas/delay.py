@@ -1,5 +1,6 @@
 """The requests about waiting: at a constant rate, at the peak, and through the day."""
 
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -7,17 +8,13 @@ from pydantic import Field
 
 import busyhour
 from busyhour.delay.peak import PeakMethod
-from busyhour.delay.profile import ProfileMethod, apply_opening_hours
-from busyhour.delay.steady import DelayMethod, effective_scenario
+from busyhour.delay.profile import ProfileMethod
+from busyhour.delay.steady import DelayMethod
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import floats
 from busyhour.planning.opening_hours import open_for_roster
 from busyhour.planning.shrinkage import after_shrinkage
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.experiments.peak import PeakHeights
-from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
 from schemas.base import (
     ACCEPT_WHOLE_FLOATS,
     MeanRoster,
@@ -34,7 +31,7 @@ from schemas.base import (
 )
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
-from schemas.question import Answer, Json, Question, example
+from schemas.question import Answer, Call, Json, Question, example
 from schemas.quick import has_short_sums, has_small_tables
 from schemas.scenario import Scenario, intervals_of
 
@@ -135,6 +132,7 @@ class DelayProbabilityRequest(MeasuredQuestion):
         }
     )
     kind = "delay-probability"
+    summary = "Predict service level and waits at a steady rate"
     answer_schema = DelayProbabilityAnswer
 
     servers: Servers
@@ -145,14 +143,15 @@ class DelayProbabilityRequest(MeasuredQuestion):
     quantiles: Annotated[list[Share], list_length(20)] | None = None
     """Shares of callers whose longest wait is wanted, such as [0.9, 0.95]."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.delay_probability(
-            self.scenario(), self.servers, self.level(), self.method, quantiles=self.quantiles
+    def call(self) -> Call:
+        return partial(
+            busyhour.delay_probability,
+            self.scenario(),
+            self.servers,
+            self.level(),
+            self.method,
+            quantiles=self.quantiles,
         )
-
-    def experiment(self, answer: Json) -> Experiment:
-        scenario = effective_scenario(self.method, self.scenario())[0]
-        return SteadyWaiting(scenario, self.servers, self.level(), self.quantiles or ())
 
     def is_quick(self) -> bool:
         return not self.quantiles and has_small_tables(self) and has_short_sums(self, self.servers)
@@ -192,16 +191,6 @@ class RosterQuestion(MeasuredQuestion):
         profile = intervals_of(scenario)
         return open_for_roster(profile, self.servers, self.answer_within) if profile else None
 
-    def profile_experiment(self, scenario: busyhour.Scenario, answer: Json) -> Experiment:
-        """Return the simulation of this roster under a time-varying arrival rate."""
-        profile = self.arrivals.profile
-        by_interval = self.times is None and profile is not None and profile.type == "intervals"
-        scenario, schedule, _ = apply_opening_hours(
-            scenario, self.agents_on_calls(), self.open_intervals(scenario)
-        )
-        times = None if by_interval else floats(answer["times"])
-        return DayWaiting(scenario, schedule, self.level(), times)
-
 
 class ScheduleQuestion(FteFields, RosterQuestion):
     """The fields of /delay-profile, which /service-level-risk takes too."""
@@ -229,6 +218,7 @@ class DelayProfileRequest(ScheduleQuestion):
         }
     )
     kind = "delay-profile"
+    summary = "Predict what a roster will deliver"
     answer_schema = DelayProfileAnswer
 
     def derived_fields(self, result: Any) -> Json:
@@ -242,20 +232,17 @@ class DelayProfileRequest(ScheduleQuestion):
             float(floats(is_open) @ np.resize(self.servers, len(is_open))), profile
         )
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         scenario = self.scenario()
-        return busyhour.delay_profile(
+        return partial(
+            busyhour.delay_profile,
             scenario,
             self.agents_on_calls(),
             self.level(),
             self.times,
             self.method,
             open=self.open_intervals(scenario),
-            progress=progress,
         )
-
-    def experiment(self, answer: Json) -> Experiment:
-        return self.profile_experiment(self.scenario(), answer)
 
 
 class FinitePeak(Output):
@@ -298,6 +285,7 @@ class PeakCongestionRequest(Question, Scenario):
         {"arrivals": {"profile": EXAMPLE_PROFILE}, "service": EXAMPLE_SERVICE, "servers": 66}
     )
     kind = "peak-congestion"
+    summary = "Find when the load peaks, and how high"
     answer_schema = PeakCongestionAnswer
 
     servers: Annotated[int, Field(ge=1, le=MAX_SERVERS), ACCEPT_WHOLE_FLOATS] | None = None
@@ -305,11 +293,5 @@ class PeakCongestionRequest(Question, Scenario):
     method: PeakMethod = "exact"
     """expansion is the formula for a slowly changing rate (Massey and Whitt, Theorem 1)."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.peak_congestion(self.scenario(), self.servers, self.method)
-
-    def experiment(self, answer: Json) -> Experiment:
-        finite = answer["finite"] or {}
-        peak_time = answer["arrival_peak_time"]
-        times = [peak_time + (finite.get(lag) or 0.0) for lag in ("delay_lag", "queue_lag")]
-        return PeakHeights(self.scenario(), answer["load_peak_time"], self.servers, floats(times))
+    def call(self) -> Call:
+        return partial(busyhour.peak_congestion, self.scenario(), self.servers, self.method)

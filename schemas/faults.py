@@ -28,6 +28,39 @@ _CODE_OF_PYDANTIC_TYPE = {
 }
 
 
+# The words that people try for a field, where they are not near its name.
+_SYNONYMS = {
+    "agents": "servers",
+    "staff": "servers",
+    "fte": "servers",
+    "aht": "service",
+    "handle_time": "service",
+    "calls": "arrivals",
+    "volume": "arrivals",
+    "rate": "arrivals",
+    "forecast": "arrivals",
+    "threshold": "answer_within",
+    "target_time": "answer_within",
+    "service_level": "targets",
+    "trunks": "lines",
+    "forecast_error": "forecast_cv",
+}
+# What to give for a field that takes an object.
+_EXAMPLES = {
+    "arrivals": '{"rate": 428, "per": 1800}',
+    "batch_size": '{"type": "geometric", "mean": 1.5}',
+    "delay": '{"type": "exponential", "mean": 600}',
+    "dependence": '{"type": "rrs", "p": 0.2}',
+    "downstream": '{"service": {"type": "exponential", "mean": 60}, "servers": 5}',
+    "interarrival": '{"type": "gamma", "scv": 2}',
+    "patience": '{"type": "exponential", "mean": 180}',
+    "profile": '{"type": "intervals", "length": 1800, "volumes": [180, 310, 428]}',
+    "redial": '{"after_abandon": 0.3}',
+    "service": '{"type": "exponential", "mean": 258}',
+    "targets": '{"service_level": 0.8}',
+}
+
+
 class Fault(Output):
     """One field that is at fault in a request."""
 
@@ -144,10 +177,13 @@ def _message(error: Mapping[str, Any], loc: list[str], valid: list[str]) -> str:
     """Return the text for one of Pydantic's errors. `valid` has the names to suggest."""
 
     def nearest(name: str) -> str:
-        close = difflib.get_close_matches(name[:80].lower(), valid, 1, 0.6)
+        name = name[:80].lower()
+        meant = _SYNONYMS.get(name, name)
+        close = [meant] if meant in valid else difflib.get_close_matches(name, valid, 1, 0.6)
         return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(valid)}"
 
     limits = error.get("ctx", {})
+    example = f", such as {_EXAMPLES[loc[-1]]}" if loc and loc[-1] in _EXAMPLES else ""
     match error["type"]:
         case "extra_forbidden":
             return f"unknown field {quoted(loc[-1])}: {nearest(loc[-1])}"
@@ -156,7 +192,11 @@ def _message(error: Mapping[str, Any], loc: list[str], valid: list[str]) -> str:
         case "union_tag_not_found":
             return f"is missing: give one of {', '.join(valid)}"
         case "missing":
-            return "is missing: add it"
+            return f"is missing: add it{example}"
+        case "dict_type" | "model_type" | "model_attributes_type":
+            return f"must be an object{example or ': see the example in /docs'}"
+        case "list_type" if loc[-1:] == ["servers"]:
+            return "must be a list, with an entry for each interval or one for all, such as [66]"
         case "json_invalid" if "recursion" in limits["error"]:
             return "the body is nested beyond the limit of 200 levels: send a request as in /docs"
         case "json_invalid":

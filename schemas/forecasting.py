@@ -1,6 +1,7 @@
 """The requests and the answers of /volume-forecast and /reforecast."""
 
 import datetime as dt
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -9,12 +10,11 @@ import busyhour
 from busyhour.files.demand import mean_handle_time
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.forecasting.volume_forecast import MAX_LEAD
-from busyhour.progress import Progress
 from schemas.base import ACCEPT_WHOLE_FLOATS, Date, NonNegative, Output, build_field, list_length
 from schemas.files import UnusualDay, error_json, profile_json
 from schemas.load import EXAMPLE_PROFILE
 from schemas.profiles import IntervalsProfile, opening_of
-from schemas.question import Answer, Json, Question, Sheet, example
+from schemas.question import Answer, Call, Json, Question, Sheet, example
 from schemas.risk import EXAMPLE_ERROR
 from schemas.scenario import Arrivals
 from schemas.sheets import clock_label
@@ -120,6 +120,7 @@ class VolumeForecastRequest(Question):
         }
     )
     kind = "volume-forecast"
+    summary = "Forecast the coming days from a history"
     answer_schema = VolumeForecastAnswer
     has_sheet = True
     has_experiment = False
@@ -139,10 +140,15 @@ class VolumeForecastRequest(Question):
     """The history's labels, as /forecast gives them. They keep it on the clock across a change to
     or from summer time."""
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         history = build_field("history", self.history)
-        return busyhour.volume_forecast(
-            history, self.days, self.first_date, self.holidays, labels=self.labels
+        return partial(
+            busyhour.volume_forecast,
+            history,
+            self.days,
+            self.first_date,
+            self.holidays,
+            labels=self.labels,
         )
 
     def derived_fields(self, result: Any) -> Json:
@@ -171,6 +177,7 @@ class ReforecastRequest(Question):
         {"arrivals": {"profile": EXAMPLE_PROFILE, **EXAMPLE_ERROR}, "actual": [205, 349]}
     )
     kind = "reforecast"
+    summary = "Update a forecast with the day's calls so far"
     answer_schema = ReforecastAnswer
     has_sheet = True
     has_experiment = False
@@ -180,8 +187,8 @@ class ReforecastRequest(Question):
     actual: Actual
     """The calls that came in its first intervals. Give null for one that is unknown."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.reforecast(build_field("arrivals", self.arrivals), self.actual)
+    def call(self) -> Call:
+        return partial(busyhour.reforecast, build_field("arrivals", self.arrivals), self.actual)
 
     def derived_fields(self, result: Any) -> Json:
         return forecast_fields(result.arrivals, self.arrivals)

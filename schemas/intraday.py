@@ -1,17 +1,17 @@
 """The request and the answer of /intraday."""
 
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
 
 import busyhour
 from busyhour.model.profiles import MAX_BACKLOG
-from busyhour.progress import Progress
 from schemas.base import ACCEPT_WHOLE_FLOATS, Date, MeanRoster, Output, Share, Shrinkage
 from schemas.delay import EXAMPLE_PATIENCE, MeasuredQuestion
 from schemas.forecasting import Actual, ForecastedArrivals, forecast_fields, forecast_sheet
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
-from schemas.question import Json, Sheet, example
+from schemas.question import Call, Json, Sheet, example
 from schemas.risk import EXAMPLE_ERROR
 from schemas.staffing import Targets
 
@@ -70,6 +70,7 @@ class IntradayRequest(MeasuredQuestion):
         }
     )
     kind = "intraday"
+    summary = "Decide what to change for the rest of today"
     answer_schema = IntradayAnswer
     has_sheet = True
     has_experiment = False
@@ -93,14 +94,12 @@ class IntradayRequest(MeasuredQuestion):
     backlog: Calls = 0
     """The callers who are waiting now."""
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         scenario = self.scenario()
         own = {"servers", "date", "service_level_so_far", "in_progress", "backlog", "shrinkage"}
         targets = self.targets.build_on(scenario.arrivals.intervals)
         options = self.model_dump(include=own)
-        return busyhour.intraday(
-            scenario, self.actual, targets, self.level(), **options, progress=progress
-        )
+        return partial(busyhour.intraday, scenario, self.actual, targets, self.level(), **options)
 
     def derived_fields(self, result: Any) -> Json:
         return forecast_fields(result.arrivals, self.arrivals)

@@ -1,4 +1,4 @@
-"""Jobs, which compute any route's answer on a worker."""
+"""Jobs, which compute the answer to any question on a worker."""
 
 from collections.abc import Iterable
 from functools import reduce

@@ -1,6 +1,7 @@
 """The requests about the offered load, which is the load if every call is answered at once."""
 
-from typing import Annotated, Any, Self
+from functools import partial
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
@@ -9,14 +10,8 @@ from busyhour.delay.departures import DepartureMethod
 from busyhour.load.peakedness import PeakednessMethod
 from busyhour.load.variance_profile import VarianceMethod
 from busyhour.model.scenario import MAX_SERVERS
-from busyhour.model.schedule import Schedule
-from busyhour.numerics.arrays import floats
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.experiments.departures import DepartureFlows
-from busyhour.simulation.experiments.infinite_server import BusyServers, SteadyBusyServers
 from schemas.base import NonNegative, Output, Roster, Times, build_field
-from schemas.question import Answer, Json, Question, example
+from schemas.question import Answer, Call, Question, example
 from schemas.quick import has_small_tables
 from schemas.scenario import Scenario
 from schemas.tandem import Station
@@ -62,6 +57,7 @@ class PeakednessRequest(Question, Scenario):
         }
     )
     kind = "peakedness"
+    summary = "Measure how bursty the load is"
     answer_schema = PeakednessAnswer
 
     servers: Annotated[float, Field(ge=0, le=MAX_SERVERS)] | None = None
@@ -72,11 +68,8 @@ class PeakednessRequest(Question, Scenario):
     """auto is exact at the given rate where it can be; heavy_traffic is the limit for large loads;
     correlation uses only the correlations of the dependence."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.peakedness(self.scenario(), self.method)
-
-    def experiment(self, answer: Json) -> Experiment:
-        return SteadyBusyServers(self.scenario())
+    def call(self) -> Call:
+        return partial(busyhour.peakedness, self.scenario(), self.method)
 
     def ignored_fields(self) -> list[str]:
         asked = [name for name in ("servers", "answer_within") if getattr(self, name)]
@@ -107,6 +100,7 @@ class VarianceProfileRequest(Question, Scenario):
         {"arrivals": {"profile": EXAMPLE_PROFILE, "forecast_cv": 0.1}, "service": EXAMPLE_SERVICE}
     )
     kind = "variance-profile"
+    summary = "Follow the load and its variance through the day"
     answer_schema = VarianceProfileAnswer
 
     times: Times | None = None
@@ -116,11 +110,8 @@ class VarianceProfileRequest(Question, Scenario):
     auto corrects that for the size of this load. The others approximate exact: recent by a recent
     average rate, taylor by a lag and a shift, psa by the current rate, ssa by the mean."""
 
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.variance_profile(self.scenario(), self.times, self.method)
-
-    def experiment(self, answer: Json) -> Experiment:
-        return BusyServers(self.scenario(), floats(answer["times"]))
+    def call(self) -> Call:
+        return partial(busyhour.variance_profile, self.scenario(), self.times, self.method)
 
     def ignored_fields(self) -> list[str]:
         return self.finite_server_fields()
@@ -155,6 +146,7 @@ class DepartureRateRequest(Question, Scenario):
 
     model_config = example({"arrivals": {"profile": EXAMPLE_PROFILE}, "service": EXAMPLE_SERVICE})
     kind = "departure-rate"
+    summary = "Find when calls end, and what the next stage sees"
     answer_schema = DepartureRateAnswer
 
     times: Times | None = None
@@ -174,23 +166,14 @@ class DepartureRateRequest(Question, Scenario):
             self.method = "auto" if self.servers else "infinite_server"
         return self
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         downstream = build_field("downstream", self.downstream) if self.downstream else None
-        return busyhour.departure_rate(
+        return partial(
+            busyhour.departure_rate,
             self.scenario(),
             self.times,
             servers=self.servers,
             downstream=downstream,
             downstream_servers=self.downstream.servers if self.downstream else 1,
             method=self.method,
-            progress=progress,
         )
-
-    def experiment(self, answer: Json) -> Experiment:
-        scenario = self.scenario()
-        schedule = Schedule(scenario.arrivals.profile, self.servers) if self.servers else None
-        if self.method == "fluid":
-            scenario = scenario.without_extensions()
-        station = self.downstream
-        downstream = (station.build(), station.servers) if station else (None, 1)
-        return DepartureFlows(scenario, floats(answer["times"]), schedule, *downstream)

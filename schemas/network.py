@@ -1,19 +1,16 @@
 """The requests about a network of stations."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.network.answer import NetworkMethod, within_hours
+from busyhour.delay.network.answer import NetworkMethod
 from busyhour.model.measures import WAITING_MEASURES
 from busyhour.model.network import MAX_STATIONS
-from busyhour.numerics.arrays import floats
 from busyhour.planning.network import network_open
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.experiments.network import NetworkWaiting
 from schemas.base import (
     MeanRoster,
     Name,
@@ -31,7 +28,7 @@ from schemas.delay import Columns, ServiceLevelFields
 from schemas.distributions import Distribution
 from schemas.fte import FteAnswer, FteFields
 from schemas.profiles import ForecastCv
-from schemas.question import Answer, Json, Question, Sheet, example
+from schemas.question import Answer, Call, Json, Question, Sheet, example
 from schemas.routing import EndToEnd, Routes, build_routes
 from schemas.scenario import Arrivals, Availability, ObservedWaiting, patience_of
 from schemas.sheets import first_clock_labels
@@ -191,6 +188,7 @@ class NetworkDelayRequest(NetworkQuestion):
         {"stations": [_MENU, _FRONT | {"servers": [44]}, _EXPERT | {"servers": [28]}]}
     )
     kind = "network-delay"
+    summary = "Predict waits through menus, transfers and repeat calls"
     answer_schema = NetworkDelayAnswer
 
     stations: Annotated[list[NetworkStation], list_length(MAX_STATIONS)]
@@ -198,14 +196,10 @@ class NetworkDelayRequest(NetworkQuestion):
     """auto carries rates and burstiness from station to station. qna is Whitt's classic Queueing
     Network Analyzer, for constant rates."""
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         network = self.network_of(self.stations)
         open = self.open_intervals(network)
-        return busyhour.network_delay(network, self.method, open=open, progress=progress)
-
-    def experiment(self, answer: Json) -> Experiment:
-        network = self.network_of(self.stations)
-        return NetworkWaiting(*within_hours(network, self.open_intervals(network))[:2])
+        return partial(busyhour.network_delay, network, self.method, open=open)
 
     def ignored_fields(self) -> list[str]:
         return ["shrinkage"] * bool(self.shrinkage)
@@ -229,6 +223,7 @@ class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
         }
     )
     kind = "network-staffing"
+    summary = "Staff each team of a call flow"
     answer_schema: ClassVar[type[Answer]] = NetworkStaffingAnswer
 
     stations: Annotated[list[StationWithTargets], list_length(MAX_STATIONS)]
@@ -240,12 +235,12 @@ class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
             if station.targets
         }
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         network = self.network_of(self.stations)
         targets = self.build_targets(network)
         open = self.open_intervals(network)
-        return busyhour.network_staffing(
-            network, targets, shrinkage=self.shrinkage, open=open, progress=progress
+        return partial(
+            busyhour.network_staffing, network, targets, shrinkage=self.shrinkage, open=open
         )
 
     def derived_fields(self, result: Any) -> Json:
@@ -254,19 +249,8 @@ class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
         return self.fte(float(sum(agents.sum() for agents in staffed)), profile)
 
     def simulated_days(self, answer: Json) -> SimulatedDays | None:
-        experiment = self.experiment(answer)
         targets = [each.targets.service_level if each.targets else None for each in self.stations]
-        return days_of_centre(experiment.simulator, experiment.roster, targets)
-
-    def experiment(self, answer: Json) -> NetworkWaiting:
-        network = self.network_of(self.stations)
-        agents = {
-            index: floats(station["agents"])
-            for index, station in enumerate(answer["stations"])
-            if station["agents"]
-        }
-        open = network_open(network, self.open_intervals(network))
-        return NetworkWaiting(*within_hours(network.with_servers(agents), open)[:2])
+        return days_of_centre(self.experiment(answer), targets)
 
     def sheet(self, answer: Json) -> Sheet:
         return network_sheet(

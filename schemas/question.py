@@ -1,11 +1,13 @@
 """What every computing route has in common: a request, its answer, its hash and its simulation."""
 
 import hashlib
+import inspect
 import json
 import re
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, TypeAlias
 
 from pydantic import Field
 
@@ -19,6 +21,7 @@ from schemas.failures import checked_answer
 ENGINE_VERSION = 3
 """Raise this with any change to a result, so that nothing stale is served from a cache."""
 
+Call: TypeAlias = "partial[Any]"
 Json = dict[str, Any]
 Sheet = dict[str, Sequence[object]]
 
@@ -51,17 +54,28 @@ class Question(Schema):
     """A request. Its docstring describes the route, and its first example must run as it stands."""
 
     kind: ClassVar[str]
+    summary: ClassVar[str]
+    """What the route is for, in a few words."""
     answer_schema: ClassVar[type[Answer]]
     has_sheet: ClassVar[bool] = False
     has_experiment: ClassVar[bool] = True
 
     @abstractmethod
+    def call(self) -> Call:
+        """Return the call to the library that answers this request."""
+
     def solve(self, progress: Progress | None) -> Any:
         """Return the library's result, a dataclass with the fields of `answer_schema`."""
+        call = self.call()
+        is_followed = progress and "progress" in inspect.signature(call.func).parameters
+        return call(progress=progress) if is_followed else call()
 
     def experiment(self, answer: Json) -> Experiment:
         """Return the simulation that checks this answer. Only one with `has_experiment` can."""
-        raise NotImplementedError
+        # This imports every formula and simulator, which a command that answers has no need of.
+        from busyhour.verification.experiments import experiment_for
+
+        return experiment_for(self.call(), answer)
 
     def sheet(self, answer: Json) -> Sheet:
         """Return the answer as a table. Only a request with `has_sheet` can."""
@@ -111,7 +125,7 @@ def example(body: Json) -> Any:
     return {"json_schema_extra": {"examples": [body]}}
 
 
-def example_of(question: type[Question]) -> Json:
+def example_of(question: type[Schema]) -> Json:
     """Return a copy of the example body that the spec shows for a request."""
     extra: Any = question.model_config["json_schema_extra"]
     body: Json = json.loads(json.dumps(extra["examples"][0]))

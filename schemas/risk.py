@@ -1,17 +1,16 @@
 """The request and the answer of /service-level-risk."""
 
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 from pydantic import Field
 
 import busyhour
-from busyhour.planning.risk import DEFAULT_QUANTILES, MAX_REPLICATIONS, risk_experiment
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
+from busyhour.planning.risk import DEFAULT_QUANTILES, MAX_REPLICATIONS
 from schemas.base import ACCEPT_WHOLE_FLOATS, NonNegative, Output, Schema, Share, list_length
 from schemas.delay import EXAMPLE_PATIENCE, ScheduleQuestion
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
-from schemas.question import Answer, Json, example
+from schemas.question import Answer, Call, example
 from schemas.staffing import Targets
 
 EXAMPLE_ERROR = {"forecast_cv": 0.1, "forecast_correlation": {"half_life": 7200, "floor": 0.3}}
@@ -67,6 +66,7 @@ class ServiceLevelRiskRequest(ScheduleQuestion):
         }
     )
     kind = "service-level-risk"
+    summary = "Find how likely a day is to reach its target"
     answer_schema = ServiceLevelRiskAnswer
 
     targets: Targets
@@ -79,27 +79,19 @@ class ServiceLevelRiskRequest(ScheduleQuestion):
     )
     """How many times to simulate the profile. By default, as many as take about a second."""
 
-    def _arguments(self) -> Json:
+    def call(self) -> Call:
         scenario = self.scenario()
-        return {
-            "scenario": scenario,
-            "servers": self.agents_on_calls(),
-            "targets": self.targets.build_on(scenario.arrivals.intervals),
-            "level": self.level(),
-            "so_far": busyhour.SoFar(**vars(self.so_far)) if self.so_far else busyhour.SoFar(),
-            "open": self.open_intervals(scenario),
-        }
-
-    def solve(self, progress: Progress | None) -> Any:
-        return busyhour.service_level_risk(
-            **self._arguments(),
+        return partial(
+            busyhour.service_level_risk,
+            scenario,
+            self.agents_on_calls(),
+            self.targets.build_on(scenario.arrivals.intervals),
+            self.level(),
             quantiles=self.quantiles,
+            so_far=busyhour.SoFar(**vars(self.so_far)) if self.so_far else busyhour.SoFar(),
+            open=self.open_intervals(scenario),
             replications=self.replications,
-            progress=progress,
         )
-
-    def experiment(self, answer: Json) -> Experiment:
-        return risk_experiment(**self._arguments())[0]
 
     def ignored_fields(self) -> list[str]:
         given = {

@@ -7,16 +7,13 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import busyhour
-from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.shrinkage import after_shrinkage
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
 from schemas.base import MeanRoster, Open, Positive
 from schemas.delay import EXAMPLE_PATIENCE
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
 from schemas.profiles import opening_of
-from schemas.question import Answer, Json, Question, Sheet, example
+from schemas.question import Answer, Call, Json, Question, Sheet, example
 from schemas.sheets import clock_label, clock_labels
 from schemas.shift_types import (
     EXAMPLE_SHIFT_TYPES,
@@ -57,16 +54,17 @@ class ShiftsRequest(PlannedShiftsFields, PlanQuestion):
         }
     )
     kind = "shifts"
+    summary = "Find the cheapest shifts that meet the targets"
     answer_schema = ShiftsAnswer
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         scenario = self.scenario()
         profile = scenario.arrivals.intervals
         types = self.build_types(profile)
         targets = self.build_targets(scenario)
         options: Json = self.options(scenario)
         options["shrinkage"] = self.other_shrinkage(self.shrinkage, profile)
-        return busyhour.shifts(scenario, types, targets, self.level(), **options, progress=progress)
+        return partial(busyhour.shifts, scenario, types, targets, self.level(), **options)
 
     def derived_fields(self, result: Any) -> Json:
         profile = self.scenario().arrivals.intervals
@@ -77,13 +75,6 @@ class ShiftsRequest(PlannedShiftsFields, PlanQuestion):
             "agents_on_calls": after_shrinkage(result.on_duty, lost),
         }
         return fields | self.fte(self.paid_intervals(result.shifts, profile), profile)
-
-    def experiment(self, answer: Json) -> Experiment:
-        return self.simulation_of(answer)
-
-    def agents_on_calls(self, answer: Json) -> Floats:
-        lost = self.other_shrinkage(self.shrinkage, self.scenario().arrivals.intervals)
-        return floats(after_shrinkage(answer["on_duty"], lost))
 
     def sheet(self, answer: Json) -> Sheet:
         return self.labelled(answer, partial(clock_labels, self.arrivals))
@@ -121,6 +112,7 @@ class ShiftCoverRequest(FteFields, ShiftTypesFields, Question):
         }
     )
     kind = "shift-cover"
+    summary = "Cover your own requirement with shifts"
     answer_schema = ShiftCoverAnswer
     has_sheet = True
     has_experiment = False
@@ -142,12 +134,10 @@ class ShiftCoverRequest(FteFields, ShiftTypesFields, Question):
             self.length, self.required_agents, None, self.periodic, self.start
         )
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         types = self.build_types(self.profile())
         options = self.model_dump(include={"periodic", "start", "open"})
-        return busyhour.shift_cover(
-            self.length, self.required_agents, types, **options, progress=progress
-        )
+        return partial(busyhour.shift_cover, self.length, self.required_agents, types, **options)
 
     def derived_fields(self, result: Any) -> Json:
         profile = self.profile()

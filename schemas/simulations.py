@@ -2,13 +2,13 @@
 
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import Field, TypeAdapter
 from typing_extensions import TypeAliasType
 
 from busyhour.errors import within
-from busyhour.simulation.estimate import Metric, Sums
+from busyhour.simulation.estimate import Sums
 from busyhour.simulation.run import MAX_CUSTOMERS, Run
+from busyhour.verification.simulate import compared, measurable
 from schemas.base import ACCEPT_WHOLE_FLOATS, Output, encode
 from schemas.catalogue import QUESTIONS
 from schemas.jobs import JOBS, Job, JobSubmission, union_over_routes
@@ -40,14 +40,8 @@ class SimulationSubmission(JobSubmission):
     def run(self, answer: Json) -> Run:
         """Return the simulation of those measures of the answer that are not null."""
         with within("request"):
-            experiment = self.request.experiment(answer)
-            exists = [value_in(answer, metric) is not None for metric in experiment.metrics]
-            return Run(
-                experiment.subset(np.flatnonzero(exists)),
-                self.seed,
-                self.precision,
-                self.max_customers,
-            )
+            experiment = measurable(self.request.experiment(answer), answer)
+            return Run(experiment, self.seed, self.precision, self.max_customers)
 
 
 _ANY_KIND: Any = union_over_routes(
@@ -91,28 +85,6 @@ class Simulation(Job):
     result: SimulationResult | None
 
 
-def value_in(answer: Json, metric: Metric) -> Any:
-    """Return the value that a metric names within an answer."""
-    value: Any = answer
-    for step in metric.name.split("."):
-        value = value and value[int(step) if step.isdecimal() else step]
-    return value if metric.position is None or value is None else value[metric.position]
-
-
 def result_of(run: Run, sums: Sums, answer: Json) -> bytes:
     """Return the `SimulationResult` of a finished run, as JSON."""
-    metrics = run.experiment.metrics
-    comparisons = [
-        {
-            "metric": metric.name,
-            "index": metric.position,
-            "analytic": value_in(answer, metric),
-            "estimate": estimate,
-            "half_width": half_width,
-        }
-        for metric, estimate, half_width in zip(metrics, *sums.estimates(metrics), strict=True)
-    ]
-    reached = run.shortfall(sums) <= 1
-    return encode(
-        {"customers": sums.customers, "precision_reached": reached, "comparisons": comparisons}
-    )
+    return encode(compared(run, sums, answer))

@@ -1,20 +1,16 @@
 """The requests about several queues that share groups of agents."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated, Any, ClassVar
 
-import numpy as np
 from pydantic import Field
 
 import busyhour
 from busyhour.model.measures import MEASURES
 from busyhour.model.skills import MAX_GROUPS, MAX_QUEUES
-from busyhour.numerics.arrays import Floats, floats
-from busyhour.planning.opening_hours import open_for_calls, planned_open
-from busyhour.planning.skills.delay import FINEST_PRECISION, ROUGHEST_PRECISION, within_hours
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.experiments.multi_skill import SkillsWaiting
+from busyhour.planning.opening_hours import open_for_calls
+from busyhour.planning.skills.delay import FINEST_PRECISION, ROUGHEST_PRECISION
 from schemas.base import (
     ACCEPT_WHOLE_FLOATS,
     Agents,
@@ -34,7 +30,7 @@ from schemas.daily_risk import DailyRiskAnswer, DailyRiskQuestion, SimulatedDays
 from schemas.delay import EXAMPLE_PATIENCE, Columns, Measures, ServiceLevelFields
 from schemas.fte import FteAnswer, FteFields
 from schemas.profiles import ForecastCv
-from schemas.question import Answer, Json, Question, Sheet, example
+from schemas.question import Answer, Call, Json, Question, Sheet, example
 from schemas.routing import EndToEnd, Routes, build_routes
 from schemas.scenario import Arrivals, Availability, Lines, Scenario
 from schemas.sheets import first_clock_labels
@@ -205,14 +201,6 @@ class SkillsQuestion(Question, ServiceLevelFields):
         )
 
 
-def _experiment(
-    centre: busyhour.Centre, roster: Floats, open: Sequence[bool] | None
-) -> SkillsWaiting:
-    """Return the simulation of a roster, given by interval and group, within opening hours."""
-    centre, is_open, _ = within_hours(centre, open)
-    return SkillsWaiting(centre, roster * (1 if is_open is None else is_open[:, None]), is_open)
-
-
 def skills_sheet(answer: Json, starts: Sequence[object]) -> Sheet:
     """Return a table with a row for each interval: each group's columns, then each queue's."""
     sheet: Sheet = {"start": starts}
@@ -255,20 +243,20 @@ class MultiSkillDelayRequest(SkillsQuestion):
         }
     )
     kind = "multi-skill-delay"
+    summary = "Predict what teams with different skills will deliver"
     answer_schema = MultiSkillDelayAnswer
 
     queues: Annotated[list[Queue], list_length(MAX_QUEUES)]
     groups: Annotated[list[RosteredGroup], list_length(MAX_GROUPS)]
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         centre = self.centre_of(self.queues, self.groups)
-        return busyhour.multi_skill_delay(
-            centre, precision=self.precision, open=self.open_intervals(centre), progress=progress
+        return partial(
+            busyhour.multi_skill_delay,
+            centre,
+            precision=self.precision,
+            open=self.open_intervals(centre),
         )
-
-    def experiment(self, answer: Json) -> Experiment:
-        centre = self.centre_of(self.queues, self.groups)
-        return _experiment(centre, centre.roster(), self.open_intervals(centre))
 
     def ignored_fields(self) -> list[str]:
         return ["shrinkage"] * bool(self.shrinkage) + ["cost"] * any(
@@ -295,6 +283,7 @@ class MultiSkillStaffingRequest(FteFields, DailyRiskQuestion, SkillsQuestion):
         }
     )
     kind = "multi-skill-staffing"
+    summary = "Staff teams with different skills"
     answer_schema: ClassVar[type[Answer]] = MultiSkillStaffingAnswer
 
     queues: Annotated[list[QueueWithTargets], list_length(MAX_QUEUES)]
@@ -313,15 +302,15 @@ class MultiSkillStaffingRequest(FteFields, DailyRiskQuestion, SkillsQuestion):
         }
         return targets, self.targets.build_on(centre.profile) if self.targets else None
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         centre = self.centre_of(self.queues, self.groups)
-        return busyhour.multi_skill_staffing(
+        return partial(
+            busyhour.multi_skill_staffing,
             centre,
             *self.build_targets(centre),
             shrinkage=self.shrinkage,
             precision=self.precision,
             open=self.open_intervals(centre),
-            progress=progress,
         )
 
     def derived_fields(self, result: Any) -> Json:
@@ -331,15 +320,9 @@ class MultiSkillStaffingRequest(FteFields, DailyRiskQuestion, SkillsQuestion):
         )
 
     def simulated_days(self, answer: Json) -> SimulatedDays | None:
-        experiment = self.experiment(answer)
         given = [*(queue.targets for queue in self.queues), self.targets]
         targets = [each.service_level if each else None for each in given]
-        return days_of_centre(experiment.simulator, experiment.roster, targets)
-
-    def experiment(self, answer: Json) -> SkillsWaiting:
-        centre = self.centre_of(self.queues, self.groups)
-        roster = np.column_stack([floats(group["agents"]) for group in answer["groups"]])
-        return _experiment(centre, roster, planned_open(centre, self.open_intervals(centre)))
+        return days_of_centre(self.experiment(answer), targets)
 
     def sheet(self, answer: Json) -> Sheet:
         return skills_sheet(

@@ -1,25 +1,20 @@
 """The request and the answer of /staffing."""
 
-from abc import abstractmethod
+from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.steady import effective_scenario
 from busyhour.errors import InputError, require, within
 from busyhour.files.forecasts import MAX_INTERVALS
-from busyhour.model.hours import Hours
 from busyhour.model.profiles import Intervals
-from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.clock import day_window, window_of
 from busyhour.planning.opening_hours import planned_hours
 from busyhour.planning.staffing import StaffingMethod
 from busyhour.planning.targets import MAX_CONFIDENCE
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.experiments.achieved import PoolAchieved
-from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
+from busyhour.simulation.experiments.waiting import DayWaiting
 from schemas.base import (
     ACCEPT_WHOLE_FLOATS,
     Agents,
@@ -36,7 +31,7 @@ from schemas.delay import EXAMPLE_PATIENCE, MeasureColumns, MeasuredQuestion
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
 from schemas.profiles import IntervalsProfile
-from schemas.question import Json, Sheet, example
+from schemas.question import Call, Json, Sheet, example
 from schemas.scenario import intervals_of
 from schemas.sheets import clock_labels, sheet_of
 
@@ -149,35 +144,14 @@ class PlanQuestion(FteFields, DailyRiskQuestion, MeasuredQuestion):
         given = self.model_dump(include={"shrinkage", "min_agents", "quality", "method"})
         return given | {"open": self.open_intervals(scenario)}
 
-    @abstractmethod
-    def agents_on_calls(self, answer: Json) -> Floats:
-        """Return the agents who take calls under the answer's plan."""
-
-    def _hours(self) -> Hours:
-        scenario = effective_scenario(self.method, self.scenario())[0]
-        targets = self.build_targets(scenario)
-        is_open = self.open_intervals(scenario)
-        return planned_hours(scenario, targets, self.level(), is_open, self.min_agents, self.method)
-
-    def simulation_of(self, answer: Json, *, with_overtime: bool = False) -> Experiment:
-        """Return the simulation of the answer's plan."""
-        agents = self.agents_on_calls(answer)
-        if self.arrivals.profile is None:
-            scenario = effective_scenario(self.method, self.scenario())[0]
-            return SteadyWaiting(scenario, agents[0], self.level()).as_columns()
-        hours = self._hours()
-        return DayWaiting(
-            hours.scenario, hours.schedule(agents), self.level(), with_overtime=with_overtime
-        )
-
     def simulated_days(self, answer: Json) -> SimulatedDays | None:
         if self.arrivals.profile is None or (target := self.targets.service_level) is None:
             return None
-        hours = self._hours()
-        profile = hours.scenario.arrivals.intervals
-        schedule = hours.schedule(self.agents_on_calls(answer))
+        plan = self.experiment(answer)
+        assert isinstance(plan, DayWaiting)
+        profile = plan.scenario.arrivals.intervals
         window = day_window(profile)
-        experiment = PoolAchieved(hours.scenario, schedule, self.level(), target, window)
+        experiment = PoolAchieved(plan.scenario, plan.schedule, plan.level, target, window)
         return SimulatedDays(experiment, profile.rates, window)
 
 
@@ -198,23 +172,18 @@ class StaffingRequest(PlanQuestion):
         }
     )
     kind = "staffing"
+    summary = "Find the fewest agents that meet the targets"
     answer_schema = StaffingAnswer
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         scenario = self.scenario()
         targets = self.build_targets(scenario)
         options = self.options(scenario)
-        return busyhour.staffing(scenario, targets, self.level(), **options, progress=progress)
+        return partial(busyhour.staffing, scenario, targets, self.level(), **options)
 
     def derived_fields(self, result: Any) -> Json:
         profile = intervals_of(self.scenario()) if self.hours_per_week else None
         return self.fte(float(result.scheduled_agents.sum()), profile)
-
-    def experiment(self, answer: Json) -> Experiment:
-        return self.simulation_of(answer, with_overtime=True)
-
-    def agents_on_calls(self, answer: Json) -> Floats:
-        return floats(answer["agents"])
 
     def sheet(self, answer: Json) -> Sheet:
         profile = self.arrivals.profile

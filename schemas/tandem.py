@@ -1,22 +1,17 @@
 """The request and the answer of /tandem-wait."""
 
-from typing import Annotated, Any
+from functools import partial
+from typing import Annotated
 
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.series import series_network
 from busyhour.model.distribution import Distribution as Times
 from busyhour.model.scenario import MAX_SERVERS
-from busyhour.numerics.arrays import floats
-from busyhour.progress import Progress
-from busyhour.simulation.estimate import Experiment
-from busyhour.simulation.experiments.network import SeriesWaiting
-from busyhour.simulation.experiments.tandem import TandemLine, require_no_forecast_error
 from busyhour.tandem.line import TandemMethod
 from schemas.base import ACCEPT_WHOLE_FLOATS, Schema, build_field, list_length
 from schemas.distributions import Distribution
-from schemas.question import Answer, Json, Question, example
+from schemas.question import Answer, Call, Question, example
 from schemas.scenario import Arrivals
 
 MAX_STATIONS = 100
@@ -63,6 +58,7 @@ class TandemWaitRequest(Question):
         }
     )
     kind = "tandem-wait"
+    summary = "Predict the waits at stations in series"
     answer_schema = TandemWaitAnswer
 
     arrivals: Arrivals
@@ -77,17 +73,9 @@ class TandemWaitRequest(Question):
             build_field(f"stations.{place}", station) for place, station in enumerate(self.stations)
         ]
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         arrivals = build_field("arrivals", self.arrivals)
         servers = [station.servers for station in self.stations]
-        return busyhour.tandem_wait(arrivals, self._services(), self.method, servers=servers)
-
-    def experiment(self, answer: Json) -> Experiment:
-        line = self.arrivals.build(), self._services()
-        servers = floats([station.servers for station in self.stations])
-        require_no_forecast_error(line[0])
-        return (
-            TandemLine(*line)
-            if all(servers == 1)
-            else SeriesWaiting(series_network(*line, servers))
+        return partial(
+            busyhour.tandem_wait, arrivals, self._services(), self.method, servers=servers
         )

@@ -7,14 +7,11 @@ from typing import Any
 import busyhour
 from busyhour.model.profiles import Intervals
 from busyhour.planning.shifts.teams import profile_to_cover
-from busyhour.progress import Progress
-from busyhour.simulation.experiments.multi_skill import SkillsWaiting
-from busyhour.simulation.experiments.network import NetworkWaiting
 from schemas.daily_risk import DailyRiskAnswer
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE
 from schemas.network import NetworkDelayAnswer, NetworkStaffingRequest
-from schemas.question import Json, Sheet, example, example_of
+from schemas.question import Call, Json, Sheet, example, example_of
 from schemas.sheets import concatenate_sheets, first_clock_labels
 from schemas.shift_types import EXAMPLE_SHIFT_TYPES, PlannedShiftsFields
 from schemas.shifts import CoverFields
@@ -98,28 +95,25 @@ class MultiSkillShiftsRequest(TeamShiftsFields, MultiSkillStaffingRequest):
 
     model_config = example(_through_the_day(MultiSkillStaffingRequest, "queues"))
     kind = "multi-skill-shifts"
+    summary = "Make shifts for teams with different skills"
     answer_schema = MultiSkillShiftsAnswer
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         centre = self.centre_of(self.queues, self.groups)
         profile = profile_to_cover(centre.profile, "queues")
-        return busyhour.multi_skill_shifts(
+        return partial(
+            busyhour.multi_skill_shifts,
             centre,
             self.build_types(profile),
             *self.build_targets(centre),
             shrinkage=self.other_shrinkage(self.shrinkage, profile),
             precision=self.precision,
             open=self.open_intervals(centre),
-            progress=progress,
         )
 
     def derived_fields(self, result: Any) -> Json:
         profile = profile_to_cover(self.centre_of(self.queues, self.groups).profile, "queues")
         return self.teams_json(result.teams, self.shrinkage, profile)
-
-    def experiment(self, answer: Json) -> SkillsWaiting:
-        groups = [{"agents": team["agents_on_calls"]} for team in answer["teams"]]
-        return super().experiment({"groups": groups})
 
     def sheet(self, answer: Json) -> Sheet:
         return self.labelled(
@@ -135,28 +129,24 @@ class NetworkShiftsRequest(TeamShiftsFields, NetworkStaffingRequest):
 
     model_config = example(_through_the_day(NetworkStaffingRequest, "stations"))
     kind = "network-shifts"
+    summary = "Make shifts for each team of a call flow"
     answer_schema = NetworkShiftsAnswer
 
-    def solve(self, progress: Progress | None) -> Any:
+    def call(self) -> Call:
         network = self.network_of(self.stations)
         profile = profile_to_cover(network.profile, "stations")
-        return busyhour.network_shifts(
+        return partial(
+            busyhour.network_shifts,
             network,
             self.build_types(profile),
             self.build_targets(network),
             shrinkage=self.other_shrinkage(self.shrinkage, profile),
             open=self.open_intervals(network),
-            progress=progress,
         )
 
     def derived_fields(self, result: Any) -> Json:
         profile = profile_to_cover(self.network_of(self.stations).profile, "stations")
         return self.teams_json(result.teams, self.shrinkage, profile)
-
-    def experiment(self, answer: Json) -> NetworkWaiting:
-        agents = {team["name"]: team["agents_on_calls"] for team in answer["teams"]}
-        stations = [{"agents": agents.get(each.name)} for each in self.stations]
-        return super().experiment({"stations": stations})
 
     def sheet(self, answer: Json) -> Sheet:
         return self.labelled(

@@ -7,14 +7,19 @@ load the others from the cache.
 import fcntl
 import inspect
 import json
+import os
+import sys
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from busyhour.delay.equilibrium import steady_tallies
 from busyhour.model.balking import apply_balking
 from busyhour.model.measures import TALLY_SIZE
 from busyhour.model.time_units import DAY
-from busyhour.numerics.compiling import Compile, set_compilation
+from busyhour.numerics.background_compiler import LOWEST_PRIORITY
+from busyhour.numerics.compiling import Compile, is_cached, set_compilation
 from busyhour.simulation.run import Chunk, Run
 from schemas.catalogue import QUESTIONS
 from schemas.delay import DelayProbabilityRequest, DelayProfileRequest
@@ -120,6 +125,17 @@ def warm(*stages: str) -> None:
         _try_warming(stage, 0)
 
 
+def warm_beside_requests(*stages: str) -> None:
+    """Warm as a service's processes do: at the lowest priority, if they have to compile.
+
+    A process cannot raise its priority again, but on Linux a thread has its own.
+    """
+    if sys.platform != "linux" or is_cached(steady_tallies):
+        return warm(*stages)
+    with ThreadPoolExecutor(1, initializer=os.nice, initargs=(LOWEST_PRIORITY,)) as thread:
+        return thread.submit(warm, *stages).result()
+
+
 def _try_warming(stage: str, waiting: int) -> bool:
     """Compile a stage under its lock. Return False if it is held and `waiting` is LOCK_NB."""
     run, locked = _STAGES[stage]
@@ -136,7 +152,7 @@ def _try_warming(stage: str, waiting: int) -> bool:
 
 def warm_everyday() -> None:
     """Warm a process that will fork, which rules out the solvers that keep threads."""
-    warm(*EVERYDAY_STAGES)
+    warm_beside_requests(*EVERYDAY_STAGES)
     for question in QUESTIONS:
         if not issubclass(question, _SLOW_OR_THREADED):
             _parse(question, example_of(question)).answer()

@@ -3,13 +3,13 @@
 import gc
 import warnings
 from functools import cache, partial
-from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
+import busyhour
 from service import logs
 from service.context import Context
 from service.middleware import AdmissionMiddleware
@@ -34,7 +34,7 @@ def create_routes(settings: Settings) -> FastAPI:
     app = FastAPIOffline(
         lifespan=context.lifespan,
         title="Busyhour",
-        version=version("busyhour"),
+        version=busyhour.__version__,
         description=_DESCRIPTION,
         redoc_url=None,
         redirect_slashes=False,

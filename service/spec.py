@@ -1,5 +1,7 @@
 """The OpenAPI spec, corrected where FastAPI's would mislead a client generator."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI
@@ -8,6 +10,9 @@ from fastapi.openapi.utils import get_openapi
 from schemas.delay import DelayProbabilityRequest
 from schemas.question import example_of
 from service.problems import MEDIA_TYPE
+
+EXAMPLE_ANSWERS = Path(__file__).with_name("example_answers.json")
+"""The service's answers to the examples, by operation and status. `make spec` writes them."""
 
 
 def build_spec(app: FastAPI) -> dict[str, Any]:
@@ -20,6 +25,7 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
     )
     spec["components"]["securitySchemes"] = {"apiKey": {"type": "http", "scheme": "bearer"}}
     schemas = spec["components"]["schemas"]
+    answers = json.loads(EXAMPLE_ANSWERS.read_text("utf-8"))
     for path in spec["paths"].values():
         for operation in path.values():
             if "401" in operation["responses"]:
@@ -36,6 +42,10 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
                     body["schema"] = {"$ref": f"#/components/schemas/{name}"}
                 examples = schemas[body["schema"]["$ref"].rpartition("/")[2]].get("examples")
                 body["example"] = examples[0] if examples else _submission_example()
+    for operation in (each for path in spec["paths"].values() for each in path.values()):
+        for status, response in operation["responses"].items():
+            if example := answers.get(f"{operation['operationId']} {status}"):
+                next(iter(response["content"].values()))["example"] = example
     for schema in schemas.values():
         for field in schema.get("properties", {}).values():
             field.pop("title", None)

@@ -21,7 +21,7 @@ from rq.executions import Execution
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
-from schemas.warm_up import EVERYDAY_STAGES, STAGES, warm
+from schemas.warm_up import EVERYDAY_STAGES, STAGES, warm_beside_requests
 from workers import tasks
 from workers.connection import (
     describe_redis_error,
@@ -174,8 +174,8 @@ def is_working_here(redis_url: str) -> bool:
 
 def work(redis_url: str, seconds: float, memory: int, start_method: StartMethod) -> None:
     """Run tasks until told to stop. On SIGTERM, a simulation's current chunk is finished first."""
-    warm(*reversed(EVERYDAY_STAGES))  # before forking, so that every task inherits the kernels
-    warm(*STAGES)
+    # This comes before forking, so that every task inherits the kernels.
+    warm_beside_requests(*reversed(EVERYDAY_STAGES), *STAGES)
     options = WorkerOptions(redis_url, memory, start_method)
     while True:
         signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))

@@ -4,9 +4,11 @@ import gc
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
+import busyhour
 from service.cli.flag_groups import with_flag_groups
 from service.cli.interrupt import exit_at_once_on_interrupt
 
@@ -14,6 +16,7 @@ from service.cli.interrupt import exit_at_once_on_interrupt
 COMMANDS = {
     "serve": ("service_commands.serve", "Run the API and the planner's page."),
     "worker": ("service_commands.worker", "Run one worker for jobs."),
+    "ask": ("ask.ask", "Answer any route's request, without a server."),
     "forecast": ("forecasting.forecast", "Next week's calls, from their history."),
     "staff": ("planning.staff", "The fewest agents that meet the targets."),
     "predict": ("planning.predict", "What a roster will deliver."),
@@ -30,6 +33,20 @@ COMMANDS = {
 }
 
 
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"busyhour {busyhour.__version__}")
+        raise typer.Exit
+
+
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Take the options that come before any command."""
+
+
 def application(*loaded: str) -> typer.Typer:
     """Return the Typer application, with the `loaded` commands in full and the rest listed."""
     app = typer.Typer(
@@ -38,6 +55,7 @@ def application(*loaded: str) -> typer.Typer:
         no_args_is_help=True,
         pretty_exceptions_enable=False,
     )
+    app.callback()(_common_options)
     for name, (place, summary) in COMMANDS.items():
         module, function = place.split(".")
         if name in loaded:

@@ -1,30 +1,29 @@
 """The route that answers many requests in one."""
 
+import asyncio
 import inspect
 import time
+from functools import partial
+from itertools import chain
 
 from fastapi import APIRouter, Request, Response
-from pydantic_core import to_json
 
 from busyhour.errors import InputError
+from busyhour.numerics.second_core import usable_cores
 from schemas.base import Output
-from schemas.batch import BatchRequest, UncheckedBatch
+from schemas.batch import BatchRequest
 from schemas.catalogue import AnyAnswer
-from schemas.faults import InvalidError, parse
-from schemas.jobs import JobRequest
-from schemas.question import Question
 from service import pool_tasks
+from service.batches import Pending, answer_the_quick, answered, joined, refused
 from service.context import Context, cancel_on_disconnect
 from service.pool_tasks import CachePolicy
-from service.problems import Problem, ProblemError, as_problem, error_responses
+from service.problems import Problem, ProblemError, error_responses
 from service.process_pool import TimeLimitError
-from service.routes.json_route import LARGE_BODY, JsonRoute, json_response
+from service.routes.json_route import LARGE_BODY, SMALL_BODY, JsonRoute, json_response
 
 _MAX_ANSWER_BYTES = 64 << 20  # The API's process holds the answers until the last is ready.
 # The quick requests take at most this share of the time limit, so that their answers are not lost.
 _QUICK_SHARE = 0.8
-
-_Pending = tuple[type[Question], bytes]
 
 
 class BatchResult(Output):
@@ -45,33 +44,8 @@ class BatchAnswer(Output):
     """One for each request, in the same order."""
 
 
-def _answered(answer: bytes) -> bytes:
-    return b'{"status":200,"answer":%b,"problem":null}' % answer
-
-
-def _refused(error: Exception) -> bytes:
-    problem = as_problem(error.under("request") if isinstance(error, InputError) else error).problem
-    return to_json({"status": problem.status, "answer": None, "problem": problem})
-
-
-def _answer_the_quick(body: bytes, seconds: float) -> list[bytes | _Pending]:
-    """Return the result of each request that is quick or invalid, and the others still to run."""
-    deadline = time.monotonic() + seconds
-    results = list[bytes | _Pending]()
-    for entry in parse(UncheckedBatch, body).requests:
-        try:
-            question = parse(JobRequest, to_json(entry, inf_nan_mode="constants")).request
-            if question.is_quick() and time.monotonic() < deadline:
-                results.append(_answered(question.answer()))
-            else:
-                results.append((type(question), to_json(entry["request"])))
-        except (InputError, InvalidError) as error:
-            results.append(_refused(error))
-    return results
-
-
 async def _result(
-    context: Context, pending: _Pending, caching: CachePolicy, seconds: float
+    context: Context, pending: Pending, caching: CachePolicy, seconds: float
 ) -> bytes:
     """Answer one request as its own route would, within these seconds."""
     try:
@@ -79,31 +53,35 @@ async def _result(
             work = context.computing.run(
                 pool_tasks.reply, *pending, caching, False, seconds=seconds
             )
-            return _answered((await work).content)
+            return answered((await work).content)
     except TimeLimitError:
         pass
     except (InputError, ProblemError) as error:
-        return _refused(error)
+        return refused(error)
     limit = f"its limit of {context.settings.request_seconds:g} seconds"
     remedy = "send it again in a smaller batch, or post it to /jobs"
-    return _refused(ProblemError(422, f"The batch reached {limit} before this was done: {remedy}."))
+    return refused(ProblemError(422, f"The batch reached {limit} before this was done: {remedy}."))
 
 
 async def _results(context: Context, body: bytes, caching: CachePolicy) -> list[bytes]:
-    """Answer the quick requests together in one child, and then the others in turn."""
+    """Answer the quick requests together in one or two children, and then the others in turn."""
     seconds = context.settings.request_seconds
     deadline = time.monotonic() + seconds
-    entries = await context.computing.run(
-        _answer_the_quick, body, _QUICK_SHARE * seconds, once=len(body) > LARGE_BODY
+    parts = (
+        1 if len(body) <= SMALL_BODY else min(usable_cores(), context.settings.max_computations, 2)
+    )
+    run = partial(context.computing.run, once=len(body) > LARGE_BODY)
+    by_part = await asyncio.gather(
+        *(run(answer_the_quick, body, _QUICK_SHARE * seconds, each, parts) for each in range(parts))
     )
     limit = f"The batch's answers reached their limit of {_MAX_ANSWER_BYTES:,} bytes before this."
     results = []
     size = 0
-    for entry in entries:
+    for entry in chain.from_iterable(by_part):
         if isinstance(entry, bytes):
             results.append(entry)
         elif size > _MAX_ANSWER_BYTES:
-            results.append(_refused(ProblemError(413, f"{limit} Send it in another batch.")))
+            results.append(refused(ProblemError(413, f"{limit} Send it in another batch.")))
         else:
             results.append(await _result(context, entry, caching, deadline - time.monotonic()))
         size += len(results[-1])
@@ -117,7 +95,7 @@ def add_routes(router: APIRouter) -> None:
         context = Context.of(request)
         work = _results(context, body, context.cache_policy(request))
         results = await cancel_on_disconnect(request, work)
-        return json_response(b'{"results":[%b]}' % b",".join(results))
+        return json_response(joined(results))
 
     batch.__annotations__["body"] = BatchRequest
     router.add_api_route(

@@ -79,14 +79,15 @@ async def _spool(request: Request, upload: IO[bytes]) -> None:
 
 def add_routes(router: APIRouter) -> None:
     """Add /forecast, /fit, /calibrate, /schedule and /workbook."""
-    for path, endpoint, answer in (
-        ("/forecast", read_forecast, ForecastAnswer),
-        ("/fit", fit, FitAnswer),
-        ("/calibrate", calibrate, CalibrateAnswer),
-        ("/schedule", read_schedule, ScheduleAnswer),
+    for path, endpoint, answer, summary in (
+        ("/forecast", read_forecast, ForecastAnswer, "Read a forecast sheet"),
+        ("/fit", fit, FitAnswer, "Learn how callers behave from a call log"),
+        ("/calibrate", calibrate, CalibrateAnswer, "Match the model to what the centre achieved"),
+        ("/schedule", read_schedule, ScheduleAnswer, "Count the agents on a schedule of shifts"),
     ):
         router.post(
             path,
+            summary=summary,
             tags=["files"],
             response_model=answer,
             responses=error_responses(408, 413, 422),
@@ -101,6 +102,7 @@ def add_routes(router: APIRouter) -> None:
         write_workbook,
         methods=["POST"],
         tags=["files"],
+        summary="Write answers as an Excel workbook",
         response_class=Response,
         responses={
             200: {"description": "The file.", "content": content},

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from schemas import jobs
+from schemas.catalogue import AnyAnswer
 from schemas.jobs import JobRequest
 from schemas.simulations import Simulation, SimulationRequest
 from service import pool_tasks
@@ -42,7 +43,7 @@ Wait = Annotated[
 
 
 async def submit_simulation(body: SimulationRequest, request: Request) -> Response:
-    """Check any answer by simulation. A repeat of a submission is the same job."""
+    """Check a prediction or a plan by simulation. A repeat of a submission is the same job."""
     return await cancel_on_disconnect(
         request, _submit(Context.of(request), body, is_simulation=True)
     )
@@ -59,7 +60,7 @@ async def cancel_simulation(request: Request, job_id: JobId) -> Response:
 
 
 async def submit_job(body: JobRequest, request: Request) -> Response:
-    """Compute any route's answer on a worker. A repeat of a submission is the same job."""
+    """Answer a question on a worker. A repeat of a submission is the same job."""
     return await cancel_on_disconnect(
         request, _submit(Context.of(request), body, is_simulation=False)
     )
@@ -147,15 +148,16 @@ def _add(
     router: APIRouter,
     name: str,
     response_model: type[jobs.Job],
-    *endpoints: Callable[..., Any],
+    endpoints: dict[Callable[..., Any], str],
 ) -> None:
-    """Add the three routes that submit, read and cancel one kind of job."""
+    """Add the three routes that submit, read and cancel one kind of job, with their summaries."""
     submit, get, cancel = endpoints
     location = {"Location": {"description": "Where to read the job.", "schema": {"type": "string"}}}
     router.add_api_route(
         f"/{name}",
         submit,
         methods=["POST"],
+        summary=endpoints[submit],
         status_code=202,
         response_model=response_model,
         response_description="The job is queued or running.",
@@ -170,6 +172,7 @@ def _add(
     for add, endpoint in ((router.get, get), (router.delete, cancel)):
         add(
             f"/{name}/{{id}}",
+            summary=endpoints[endpoint],
             response_model=response_model,
             responses=error_responses(404, 422),
             tags=[name],
@@ -178,11 +181,22 @@ def _add(
 
 def add_routes(router: APIRouter) -> None:
     """Add the routes under /simulations and /jobs."""
-    _add(router, "simulations", Simulation, submit_simulation, get_simulation, cancel_simulation)
-    _add(router, "jobs", jobs.Job, submit_job, get_job, cancel_job)
+    of_simulations: dict[Callable[..., Any], str] = {
+        submit_simulation: "Check an answer by simulation",
+        get_simulation: "Read a simulation's progress or result",
+        cancel_simulation: "Cancel a simulation",
+    }
+    of_jobs: dict[Callable[..., Any], str] = {
+        submit_job: "Compute a long answer on a worker",
+        get_job: "Read a job's progress",
+        cancel_job: "Cancel a job",
+    }
+    _add(router, "simulations", Simulation, of_simulations)
+    _add(router, "jobs", jobs.Job, of_jobs)
     router.get(
         "/jobs/{id}/answer",
-        response_model=dict[str, Any],
+        summary="Read a job's answer",
+        response_model=AnyAnswer,
         response_description="The answer, in the schema of the job's route.",
         responses={
             200: {"content": {"text/csv": {"schema": {"type": "string"}}}},

@@ -10,6 +10,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.routing import APIRoute
+from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from service.problems import HANDLED_ERRORS, as_problem
@@ -26,10 +27,20 @@ class JsonRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         async def handle(request: Request) -> Response:
-            response: Response = await self.endpoint(await request.body(), request)
+            response: Response = await self.endpoint(await _body_of(request), request)
             return response
 
         return handle
+
+
+async def _body_of(request: Request) -> bytes:
+    """Return what `request.body` would, without the cost of its generator."""
+    pieces = []
+    while (message := await request.receive())["type"] == "http.request":
+        pieces.append(message.get("body", b""))
+        if not message.get("more_body"):
+            return b"".join(pieces)
+    raise ClientDisconnect
 
 
 class DirectDispatch:

@@ -1,6 +1,8 @@
 """Health, readiness, metrics, and the planner's page."""
 
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse, PlainTextResponse
@@ -62,9 +64,11 @@ async def page() -> Response:
 
 def add_routes(router: APIRouter) -> None:
     """Add /healthz, /readyz, /metrics and the page."""
-    router.get("/healthz", tags=["operating"])(health)
-    router.get("/readyz", tags=["operating"], responses={503: error_responses()[503]})(readiness)
-    router.get("/metrics", tags=["operating"], response_class=PlainTextResponse)(metrics)
+    get = partial(router.get, tags=["operating"])
+    not_ready: dict[int | str, dict[str, Any]] = {503: error_responses()[503]}
+    get("/healthz", summary="Check that the service is alive")(health)
+    get("/readyz", summary="Check that jobs will run", responses=not_ready)(readiness)
+    get("/metrics", summary="Read Prometheus metrics", response_class=PlainTextResponse)(metrics)
     router.get("/", include_in_schema=False)(page)
     for path, endpoint in (("/", page), ("/healthz", health), ("/readyz", readiness)):
         router.head(path, include_in_schema=False)(endpoint)

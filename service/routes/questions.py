@@ -80,7 +80,7 @@ def _add(router: APIRouter, kind: type[Question]) -> None:
         ask,
         methods=["POST"],
         operation_id=kind.kind.replace("-", "_"),
-        summary=kind.kind.replace("-", " ").capitalize(),
+        summary=kind.summary,
         description=inspect.getdoc(kind),
         tags=["formulas"],
         response_model=kind.answer_schema,

@@ -50,7 +50,12 @@ def test_a_refusal_names_its_field_and_spares_the_others(client, entry, loc):
 
 def test_a_batch_may_be_empty_or_full_but_no_longer(client):
     assert results(client) == []
-    assert len(results(client, *[STEADY] * MAX_REQUESTS)) == MAX_REQUESTS
+    requests = [
+        STEADY | {"request": STEADY["request"] | {"servers": 60 + place / 1000}}
+        for place in range(MAX_REQUESTS)
+    ]
+    waits = [each["answer"]["mean_wait"] for each in results(client, *requests)]
+    assert (len(waits), waits) == (MAX_REQUESTS, sorted(waits, reverse=True))
     refusal = client.post("/batch", json={"requests": [STEADY] * (MAX_REQUESTS + 1)}).json()
     assert (refusal["code"], "10,000" in refusal["detail"]) == ("size_limit", True)
     assert "'requests'" in client.post("/batch", json={"request": []}).json()["detail"]

@@ -90,6 +90,7 @@ def _compiling_never_falls_on_a_request():
         kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
         return {(kernel.__name__, types) for kernel in kernels for types in kernel.signatures}
 
+    gc.unfreeze()  # A command that ran in this process has hidden objects from the collector.
     warm_up.warm(*warm_up.STAGES)
     before = compiled()
     # Types are looked up at every call here, so a second signature would be compiled, and seen.

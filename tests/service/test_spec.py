@@ -1,5 +1,7 @@
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -8,8 +10,11 @@ import pytest
 import yaml
 
 from benchmarks.processes import Service
+from schemas.catalogue import QUESTIONS
+from scripts.example_answers import real_answers
 from service.embedded import EmbeddedValkey
 from service.settings import Settings
+from service.spec import EXAMPLE_ANSWERS
 from tests.generated_client import Generated
 from workers.connection import fail_fast_client
 from workers.store import JobStore
@@ -27,10 +32,67 @@ def test_a_generated_python_client_calls_every_route(service, tmp_path):
     client.call_every_route()
     calibrated = client.call("files.calibrate", body=client.sample("report.csv")).parsed
     assert 0.9 < calibrated.scenario.availability < 0.95
-    order = client.models.StaffingJob(kind="staffing", request=client.example("/staffing"))
-    job = client.call("jobs.submit_job", body=order).parsed
-    answer = client.call("jobs.get_job_answer", id=job.id, wait=60).parsed.to_dict()
-    assert len(client.models.StaffingAnswer.from_dict(answer).agents) == 6
+    assert (
+        client.call("files.read_schedule", body=client.sample("schedule.csv")).parsed.warnings == []
+    )
+    jobs = [
+        getattr(client.models, kind.__name__.replace("Request", "Job"))(
+            kind=kind.kind, request=client.example(f"/{kind.kind}")
+        )
+        for kind in QUESTIONS
+    ]
+    batch = client.call("batches.batch", body=client.models.BatchRequest(jobs)).parsed
+    expected = [kind.answer_schema.__name__ for kind in QUESTIONS]
+    assert [type(each.answer).__name__ for each in batch.results] == expected
+    job = client.call("jobs.submit_job", body=jobs[0]).parsed
+    answer = client.call("jobs.get_job_answer", id=job.id, wait=60).parsed
+    assert (type(answer).__name__, len(answer.agents)) == ("StaffingAnswer", 6)
+
+
+def test_the_documented_typescript_compiles_and_runs(service, tmp_path):
+    if not shutil.which("npm") and not os.environ.get("CI"):
+        pytest.skip("put npm on PATH to test the TypeScript client")
+    page = (ROOT / "openapi/README.md").read_text()
+    (tmp_path / "package.json").write_text('{"type": "module"}')
+    for name in ("openapi", "samples"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    code = "".join(re.findall(r"```ts\n(.*?)```", page, re.DOTALL))
+    (tmp_path / "example.ts").write_text(code.replace("http://127.0.0.1:8000", service.url))
+    commands = "".join(re.findall(r"```text\n(np[mx] .*?)```", page, re.DOTALL))
+    done = subprocess.run(["bash", "-ec", commands], capture_output=True, text=True, cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.splitlines()[-3:] == ["0.68", "1800", "[ 40 ]"]
+
+
+def test_every_operation_has_its_own_summary_and_a_current_example_answer(client):
+    operations = [
+        each for path in json.loads(SPEC.read_text())["paths"].values() for each in path.values()
+    ]
+    assert len({each["summary"] for each in operations}) == len(operations)
+    assert all(len(each["summary"].split()) >= 3 for each in operations)
+    stored = json.loads(EXAMPLE_ANSWERS.read_text())
+    lacking = [
+        each["operationId"] for each in operations if f"{each['operationId']} 200" not in stored
+    ]
+    assert lacking == ["write_workbook"]  # Its answer is a file.
+    for name, answer in real_answers(client).items():
+        if not name.endswith(
+            ("202", "readiness 200", "metrics 200")
+        ):  # These depend on the moment.
+            assert _is_near(stored[name], answer), f"{name}: run make spec"
+
+
+def _is_near(stored, real):
+    """Compare all but lists, whose search may end elsewhere on another type of processor."""
+    if isinstance(stored, dict):
+        return stored.keys() == real.keys() and all(_is_near(stored[k], real[k]) for k in stored)
+    if isinstance(stored, float) and isinstance(real, float):
+        return stored == pytest.approx(real, rel=0.05, abs=0.01)
+    return (
+        stored == real
+        if isinstance(stored, str)
+        else isinstance(stored, list) == isinstance(real, list)
+    )
 
 
 def schemathesis(service, folder, *options):

@@ -1,0 +1,161 @@
+"""The command that answers any route's request, without a server."""
+
+import difflib
+import json
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from busyhour.errors import InputError, require
+from busyhour.results.tables import Columns, Contents, cell_text
+from busyhour.simulation.run import Run
+from busyhour.verification.simulate import measurable
+from schemas.base import Schema
+from schemas.batch import BatchRequest
+from schemas.calibration import CalibrateQuery
+from schemas.catalogue import QUESTIONS
+from schemas.faults import InvalidError, parse
+from schemas.files import FileQuery, FitQuery, ForecastQuery
+from schemas.question import Json, Question, example_of
+from schemas.schedule import ScheduleQuery
+from schemas.sheets import as_csv, clock_labels
+from schemas.simulations import result_of
+from schemas.workbook import WorkbookRequest
+from service.cli import options as flag
+from service.cli import printing
+from service.cli.output import write
+from service.cli.subprocess_reader import read_in_subprocess
+
+_BODIES: dict[str, type[Schema]] = {each.kind: each for each in QUESTIONS}
+_BODIES |= {"batch": BatchRequest, "workbook": WorkbookRequest}
+_UPLOADS: dict[str, type[FileQuery]] = {
+    "forecast": ForecastQuery,
+    "fit": FitQuery,
+    "calibrate": CalibrateQuery,
+    "schedule": ScheduleQuery,
+}
+_MAX_WIDTH = 100  # A wider table is printed in parts, each with the first column.
+
+_Style = Literal["table", "json", "csv"]
+
+
+def ask(
+    route: Annotated[str, Argument(help="Such as delay-probability.", metavar="ROUTE")],
+    file: Annotated[
+        Path | None,
+        Argument(
+            help="Its request, or - for standard input. Without it, an example is printed.",
+            exists=True,
+            dir_okay=False,
+            allow_dash=True,
+            metavar="[FILE]",
+        ),
+    ] = None,
+    style: Annotated[_Style, Option("--format", help="json is the route's own answer.")] = "table",
+    simulate: Annotated[bool, Option("--simulate", help="Also check it by simulation.")] = False,
+    precision: Annotated[
+        float, Option(min=1e-6, max=1, help="The simulation's relative half-width.")
+    ] = 0.02,
+    seed: Annotated[int, Option(min=0, help="The simulation's seed.")] = 1,
+    output: flag.Output = None,
+) -> None:
+    """Answer any route's request without a server. Routes that read files, and batch, give JSON."""
+    route = _known(route.strip("/").replace("_", "-"))
+    kind = _BODIES.get(route)
+    can_simulate = kind and issubclass(kind, Question) and kind.has_experiment
+    require(can_simulate or not simulate, "--simulate", f"/{route} has nothing to simulate")
+    has_sheet = kind and issubclass(kind, Question) and kind.has_sheet and not simulate
+    require(has_sheet or style != "csv", "--format", "this answer has no CSV: use table or json")
+    if kind is None:
+        path = Path("/dev/stdin") if str(file) == "-" else file
+        if path is None:
+            raise InputError("FILE", f"is needed: give the file for /{route} to read")
+        return write(read_in_subprocess(path, _UPLOADS[route]().answer).decode() + "\n", output)
+    if file is None:
+        return write(json.dumps(example_of(kind), indent=2) + "\n", output)
+    try:
+        body = _json_in(sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes())
+        if issubclass(kind, Question):
+            check = (seed, precision) if simulate else None
+            return write(_answer(parse(kind, body), style, check), output)
+        if kind is WorkbookRequest:
+            require(output, "--output", "is needed for a workbook: give a name that ends in .xlsx")
+            return write(parse(kind, body).workbook(), output)
+        from service.batches import answer_here  # It imports the web framework, which takes time.
+
+        return write(answer_here(body).decode() + "\n", output)
+    except InvalidError as error:
+        faults = [": ".join(filter(None, (".".join(f.loc), f.message))) for f in error.faults]
+    except InputError as error:  # The request has the API's names, and not those of flags.
+        faults = [str(error)]
+    sys.exit("\n".join(printing.printable(f"error: {fault}") for fault in faults))
+
+
+def _known(route: str) -> str:
+    routes = [*_BODIES, *_UPLOADS]
+    close = difflib.get_close_matches(route, routes, 1)
+    advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(routes)}"
+    require(route in routes, "ROUTE", f"{route!r} is not one that answers: {advice}")
+    return route
+
+
+def _json_in(content: bytes) -> bytes:
+    """Return JSON as plain UTF-8, which is not how Windows's editors and shells save it."""
+    return content.decode(json.detect_encoding(content), errors="replace").encode()
+
+
+def _answer(question: Question, style: _Style, check: tuple[int, float] | None) -> str:
+    """Return the answer in this style, with its simulation if a seed and a precision are given."""
+    answer: Json = json.loads(question.answer(printing.ProgressPrinter("solving")))
+    simulation = None
+    if check:
+        run = Run(measurable(question.experiment(answer), answer), *check)
+        sums = run.complete(printing.ProgressPrinter("simulating"))
+        simulation = json.loads(result_of(run, sums, answer))
+    if style == "json":
+        return json.dumps(answer | ({"simulation": simulation} if simulation else {})) + "\n"
+    for caveat in answer["warnings"]:
+        print(printing.printable(f"note: {caveat['message']}"), file=sys.stderr)
+    if style == "csv":
+        return as_csv(question.sheet(answer))
+    if hasattr(question, "arrivals") and "times" in answer and "arrivals" not in answer:
+        answer["times"] = clock_labels(question.arrivals, answer["times"])
+    return "\n".join(_readable(each) for each in (answer, simulation) if each)
+
+
+def _readable(answer: Json) -> str:
+    """Return an answer's tables, and then its single figures with one on each line."""
+    contents = Contents(answer)
+    parts = [text for table in contents.tables.values() for text in _in_parts(table)]
+    figures = {printing.printable(name): cell_text(v) for name, v in contents.figures.items()}
+    width = max(map(len, figures), default=0)
+    lines = (printing.printable(f"{name:<{width}}  {text}") for name, text in figures.items())
+    return "\n".join([*parts, "".join(f"{line}\n" for line in lines)])
+
+
+def _in_parts(table: Columns) -> list[str]:
+    """Return a table in parts that fit a terminal, with a queue's or station's under its name."""
+    (first, rows), *others = (
+        (printing.printable(name), [printing.printable(cell_text(cell)) for cell in column])
+        for name, column in table.items()
+    )
+    parts = list[tuple[str, dict[str, list[str]]]]()
+    for name, cells in others:
+        owner, _, heading = name.rpartition(": ")
+        if not any(cells):
+            continue
+        if (
+            parts
+            and parts[-1][0] == owner
+            and _width(parts[-1][1] | {heading: cells}) <= _MAX_WIDTH
+        ):
+            parts[-1][1][heading] = cells
+        else:
+            parts.append((owner, {first: rows, heading: cells}))
+    return [f"{owner}\n{printing.table(columns)}\n".lstrip("\n") for owner, columns in parts]
+
+
+def _width(columns: dict[str, list[str]]) -> int:
+    return sum(2 + max(map(len, (heading, *cells))) for heading, cells in columns.items())

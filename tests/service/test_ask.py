@@ -1,0 +1,98 @@
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import busyhour
+from benchmarks.processes import BUSYHOUR
+from schemas.batch import BatchRequest
+from schemas.catalogue import QUESTIONS
+from schemas.delay import DelayProbabilityRequest
+from schemas.question import example_of
+from schemas.workbook import WorkbookRequest
+from tests.commands import run
+
+FORECAST = Path(__file__).parents[2] / "samples/forecast.csv"
+STEADY = example_of(DelayProbabilityRequest)
+
+
+def ask(folder, route, body, *flags, encoding="utf-8"):
+    text = body if isinstance(body, str) else json.dumps(body)
+    (folder / "request.json").write_text(text, encoding)
+    return run("ask", route, "request.json", *flags, cwd=folder)
+
+
+@pytest.mark.parametrize("kind", QUESTIONS, ids=lambda kind: kind.kind)
+def test_each_routes_example_gets_the_routes_answer_and_a_table(kind, client, tmp_path):
+    body = run("ask", kind.kind, cwd=tmp_path).stdout
+    expected = client.post(f"/{kind.kind}", content=body).json()
+    assert json.loads(ask(tmp_path, kind.kind, body, "--format", "json").stdout) == expected
+    lines = ask(tmp_path, f"/{kind.kind}", body).stdout.splitlines()
+    assert ["method", expected["method"]] in map(str.split, lines)
+    assert max(map(len, lines)) <= 120
+
+
+def test_a_batch_a_file_and_a_workbook_are_answered_too(client, tmp_path):
+    batch = example_of(BatchRequest)
+    batch["requests"].append({"kind": "staffing", "request": STEADY})
+    expected = client.post("/batch", json=batch).json()
+    assert json.loads(ask(tmp_path, "batch", batch).stdout) == expected
+    expected = client.post("/forecast", content=FORECAST.read_bytes()).json()
+    assert json.loads(run("ask", "forecast", FORECAST, cwd=tmp_path).stdout) == expected
+    ask(tmp_path, "workbook", example_of(WorkbookRequest), "--output", "plan.xlsx")
+    assert (tmp_path / "plan.xlsx").read_bytes()[:2] == b"PK"
+
+
+def test_the_simulation_is_that_of_a_job(service, tmp_path):
+    flags = "--simulate", "--precision", "0.1", "--seed", "3"
+    found = json.loads(
+        ask(tmp_path, "delay-probability", STEADY, *flags, "--format", "json").stdout
+    )
+    submission = {"kind": "delay-probability", "request": STEADY, "precision": 0.1, "seed": 3}
+    assert found["simulation"] == service.simulate(submission)["result"]
+    assert "half_width" in ask(tmp_path, "delay-probability", STEADY, *flags).stdout
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_json_as_windows_saves_it_is_read(encoding, tmp_path):
+    assert "service_level" in ask(tmp_path, "delay-probability", STEADY, encoding=encoding).stdout
+
+
+def test_a_dash_is_standard_input():
+    command = [BUSYHOUR, "ask", "delay-probability", "-", "--format", "json"]
+    answer = subprocess.check_output(command, input=json.dumps(STEADY).encode())
+    assert json.loads(answer)["stable"]
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "flags", "said"),
+    [
+        ("delay-probabilty", STEADY, (), "did you mean delay-probability?"),
+        ("delay-probability", "", (), "not valid JSON"),
+        ("delay-probability", STEADY | {"agents": 66}, (), "did you mean 'servers'?"),
+        (
+            "delay-probability",
+            STEADY | {"service": 258},
+            (),
+            '{"type": "exponential", "mean": 258}',
+        ),
+        ("delay-profile", STEADY, (), "such as [66]"),
+        (
+            "delay-probability",
+            STEADY | {"method": "erlang_a", "patience": None},
+            (),
+            "set patience",
+        ),
+        ("delay-probability", STEADY, ("--format", "csv"), "has no CSV"),
+        ("reforecast", {}, ("--simulate",), "nothing to simulate"),
+    ],
+)
+def test_a_mistake_is_named_with_its_remedy(route, body, flags, said, tmp_path):
+    done = ask(tmp_path, route, body, *flags)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert said in done.stderr
+
+
+def test_the_version():
+    assert run("--version").stdout == f"busyhour {busyhour.__version__}\n"
