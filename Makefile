@@ -13,7 +13,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # Many processes are started, and without stored bytecode each would take seconds longer.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: serve test test-lowest benchmark fuzz-files fuzz-api spec
+.PHONY: serve test test-lowest benchmark fuzz-files fuzz-api spec pictures reproduce
 
 serve: .venv/installed  ## Pass flags as ARGS="--port 8080".
 	$(BIN)/busyhour serve $(ARGS)
@@ -43,7 +43,14 @@ fuzz-files: .venv/installed-test  ## Give the seconds of CPU time as ARGS=60.
 fuzz-api: .venv/installed-test  ## Give the seconds as ARGS=60.
 	$(BIN)/python -m benchmarks.fuzz_api $(ARGS)
 
-spec: .venv/installed
+reproduce: .venv/installed  ## The five papers' main tables, beside ours.
+	$(BIN)/python -m scripts.reproduce $(ARGS)
+
+pictures: .venv/installed-test  ## Those of the manual, drawn from a running service.
+	$(BIN)/python -m scripts.pictures
+
+spec: .venv/installed-test
+	$(BIN)/python -m scripts.example_answers
 	$(BIN)/busyhour openapi > openapi/openapi.json
 
 $(BIN)/python:
@@ -64,6 +71,6 @@ $(BIN)/uv: | $(BIN)/python
 # pyworkforce declares Python 3.12 but runs on 3.11, where pip would pick an older release.
 # line-solver would downgrade packages that its robust queueing method does not use.
 .venv/installed-peers: .venv/installed-test
-	$(call install,matplotlib simpy joblib networkx ortools pandas statsforecast)
+	$(call install,simpy joblib networkx ortools statsforecast)
 	$(PIP) --no-deps --ignore-requires-python pyworkforce==0.5.4 line-solver==3.0.8.0
 	@touch $@
