@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from scripts import pictures
 from tests.commands import run
 
 ROOT = Path(__file__).parent.parent
@@ -66,5 +67,16 @@ def test_the_examples(page, service, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
+            anchors = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+            assert anchor in anchors, f"{target}#{anchor}"
+
+
+def test_the_guides_pictures_are_drawn_from_its_requests(service, tmp_path):
+    pictures.draw_the_guide(service, tmp_path)
+    shown = re.findall(r"\(pictures/(.*)\)", pictures.GUIDE.read_text())
+    assert sorted(each.name for each in tmp_path.iterdir()) == sorted(shown)
