@@ -1,6 +1,8 @@
 """Programs written against a release keep working, and what it stored still opens.
 
 Each folder here holds a release's spec, its surface.py output, and a data folder that it wrote.
+From 1.2 it also has the scenarios and the layout that it saved.
+scripts/record_release.py writes such a folder.
 """
 
 import json
@@ -12,6 +14,7 @@ import pytest
 from benchmarks.processes import Service
 from schemas.question import example_of
 from schemas.shifts import ShiftsRequest
+from tests.commands import run
 from tests.generated_client import Generated
 from tests.released.surface import surface
 
@@ -134,3 +137,13 @@ def test_its_data_folder_opens_whole(release, tmp_path):
                 assert now == job
             if route == "jobs":
                 assert service.client.get(f"/jobs/{job['id']}/answer").json()["agents"] == [40]
+
+
+def test_what_it_saved_still_plans_a_forecast(release):
+    saved = {"--scenario": ("fit.json", "calibration.json"), "--layout": ("layout.json",)}
+    files = [(flag, release / name) for flag, names in saved.items() for name in names]
+    present = [(flag, file) for flag, file in files if file.exists()]
+    assert len(present) == (0 if release.name in ("1.0", "1.1") else len(files))
+    for flag, file in present:
+        done = run("staff", ROOT / "samples/forecast.csv", flag, file, "--format", "json")
+        assert len(json.loads(done.stdout)["plans"][0]["agents"]) == 24, done.stderr
