@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.requests import ROUTES, request
 from benchmarks.truth import CACHE, in_parallel, simulate
+from busyhour.verification.simulate import value_in
 from schemas.jobs import JOBS
-from schemas.simulations import value_in
 
 FRESH_SEEDS = range(12_000, 13_000)
 """Lower seeds were looked at while the methods and their warnings were designed."""

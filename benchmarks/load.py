@@ -90,7 +90,7 @@ class Traffic:
                 time.sleep(self.seconds / 10)
                 self.memory.append(self.service.process.memory_info().rss >> 20)
                 if victim := {3: "worker", 6: "valkey"}.get(tenth):
-                    self.service.process_pool(victim)[0].kill()
+                    self.service.children(victim)[0].kill()
                 for child in self.service.computing()[-1:] if tenth in (2, 8) else ():
                     with suppress(psutil.NoSuchProcess):
                         child.kill()
@@ -103,7 +103,7 @@ def load(seconds=600, mix=MIX):
         traffic.run()
         outcomes = Counter(service.finished(job).get("status", "lost") for job in traffic.jobs)
         others = {
-            name: service.process_pool(name)[0].memory_info().rss >> 20
+            name: service.children(name)[0].memory_info().rss >> 20
             for name in ("worker", "valkey")
         }
     return {

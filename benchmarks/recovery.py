@@ -17,7 +17,7 @@ def recovery():
             job = service.client.post("/simulations", json=JOB | {"seed": seed}).json()
             time.sleep(0.6)
             if is_hurt:
-                service.process_pool("worker")[0].kill()
+                service.children("worker")[0].kill()
             assert service.finished(job["id"])["status"] == "succeeded"
             seconds.append(time.perf_counter() - started)
     return {"extra time when a worker is killed mid-chunk, s": round(seconds[1] - seconds[0], 1)}

@@ -11,6 +11,7 @@ from benchmarks.fit.training import Trainer
 from benchmarks.truth import remembered
 from busyhour.delay.burstiness import (
     LOAD_FEATURES,
+    NO_ADJUSTMENT,
     WEIGHTS,
     Correction,
     base_correction,
@@ -36,11 +37,10 @@ def scores(values, level):
 class Case:
     def __init__(self, seed, estimates):
         scenario, servers, self.level = centre(seed)
-        self.patience, self.size = (
-            patience_table(scenario.patience),
-            (scenario.offered_load, 1.0, float(servers)),
-        )
-        shape, self.system = burstiness_of(scenario.shape), system_of(scenario)
+        self.patience = patience_table(scenario.patience)
+        self.size = scenario.offered_load, 1.0, float(servers)
+        self.system = system_of(scenario)
+        shape = burstiness_of(scenario.shape)
         self.features = np.empty(LOAD_FEATURES + len(shape.shape_features) + 1)
         self.base = base_correction(shape, self.patience, *self.size, 0.0, self.features)
         self.truth = scores([estimates[name, None] for name in MEASURES], self.level)
@@ -55,7 +55,8 @@ class Case:
         steady_tally(
             tally,
             rates,
-            Refinement(correction, 1.0, 0.0, 0.0),
+            Refinement(correction, 1.0, 0.0, (0.0, 0.0), 0.0),
+            NO_ADJUSTMENT,
             self.patience,
             self.level.limits,
             correction_buffer(),
