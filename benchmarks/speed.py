@@ -223,6 +223,7 @@ def throughput():
         ]
         with subprocess.Popen(command) as bare, Service(folder, workers=0) as service:
             try:
+                eventually(lambda: "all routes are ready" in service.log(), 240)
                 eventually(lambda: httpx.post(f"http://127.0.0.1:{port}/empty", trust_env=False))
                 loads = {"an empty FastAPI route": (f"http://127.0.0.1:{port}/empty", ERLANG_A)} | {
                     name: (service.url + name.partition(",")[0], body)

@@ -72,6 +72,7 @@ _NAMES = ("name", "queue", "to")  # A WFM system may know its queues and teams b
 class _Parameter(NamedTuple):
     name: str
     annotation: Any
+    default: Any
     accepted: set[type]
     """These types of value have passed, and need no further look."""
 
@@ -91,7 +92,9 @@ def _checking(function: _Target, *, keeps_arrays: bool) -> _Target:
         hints = get_type_hints(function)
         listed = [
             # A default of () or 0 has always let None through too.
-            _Parameter(name, hints.get(name, Any), set() if each.default else {NoneType})
+            _Parameter(
+                name, hints.get(name, Any), each.default, set() if each.default else {NoneType}
+            )
             for name, each in inspect.signature(function).parameters.items()
         ]
         return listed, {each.name: each for each in listed}
@@ -100,7 +103,7 @@ def _checking(function: _Target, *, keeps_arrays: bool) -> _Target:
     def call(*args: Any, **named: Any) -> Any:
         listed, by_name = parameters()
         for place, (value, parameter) in enumerate(zip(args, listed, strict=False)):
-            if type(value) not in parameter.accepted:
+            if type(value) not in parameter.accepted and value is not parameter.default:
                 args = (*args[:place], _admit(value, parameter, keeps_arrays), *args[place + 1 :])
         for name, value in named.items():
             if name in by_name and type(value) not in by_name[name].accepted:

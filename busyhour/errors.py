@@ -119,8 +119,7 @@ def require_choice(value: str, choices: object, field: str = "method") -> None:
 
 def ignored(method: str, parts: list[str]) -> list[Caveat]:
     """Return a warning that names the parts of the request that a method leaves out, if any."""
-    reason = f"The {method} method ignores {', '.join(parts)}."
-    return [Caveat("ignored", reason)] if parts else []
+    return [Caveat("ignored", f"The {method} method ignores {', '.join(parts)}.")] if parts else []
 
 
 @contextmanager

@@ -158,7 +158,7 @@ class Scenario(Schema):
             self.availability,
             self.lines,
             build_field("redial", self.redial) if self.redial else None,
-            tuple(self.concurrency or [1.0]),
+            tuple(self.concurrency or model.ONE_AT_A_TIME),
             self.balking,
         )
 

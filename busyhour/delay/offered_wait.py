@@ -215,7 +215,7 @@ def _log_density(patience: PatienceTable, point: _Point, room: WaitingRoom) -> f
     return exponent + _admission(wait, exponent, w, room).log_probability
 
 
-@kernel
+@inlined
 def _moved(patience: PatienceTable, point: _Point, wait: float, room: WaitingRoom) -> _Point:
     """Return the point at another wait in its cell. Only a finite room needs the new exponent."""
     width = wait - point.wait
@@ -226,7 +226,7 @@ def _moved(patience: PatienceTable, point: _Point, wait: float, room: WaitingRoo
     return _Point(wait, point.cell, exponent)
 
 
-@kernel
+@inlined
 def _log_density_slope(patience: PatienceTable, point: _Point, room: WaitingRoom) -> float:
     """Differentiate `_log_density`. For a finite waiting room, take a forward difference."""
     wait, cell, exponent = point
@@ -238,7 +238,7 @@ def _log_density_slope(patience: PatienceTable, point: _Point, room: WaitingRoom
     return (later - _log_density(patience, point, room)) / step
 
 
-@kernel
+@inlined
 def _panel_width(
     patience: PatienceTable, start: _Point, side: float, max_width: float, room: WaitingRoom
 ) -> float:

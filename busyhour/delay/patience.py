@@ -101,6 +101,8 @@ def _without_shortest(times: Distribution, share: float) -> Curve:
 @kernel
 def patience_cdf(patience: PatienceTable, wait: float) -> float:
     """Return the probability that a customer's patience runs out within this wait."""
+    if patience.hazard:
+        return -math.expm1(-patience.hazard * wait)
     return min(max(1 - value_at(patience.survival, wait), 0.0), 1.0) if patience.finite else 0.0
 
 

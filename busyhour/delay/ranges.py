@@ -61,8 +61,11 @@ def steady_range_caveats(scenario: Scenario, servers: float, tally: Floats) -> l
 
 
 def _outside_range(scenario: Scenario, passed: list[str]) -> list[Caveat]:
-    message = f"Accuracy is not established for {'; '.join(passed)}. Check by simulation."
-    return dependence_caveats(scenario) + [Caveat("outside_range", message)] * bool(passed)
+    caveats = dependence_caveats(scenario)
+    if passed:
+        message = f"Accuracy is not established for {'; '.join(passed)}. Check by simulation."
+        caveats.append(Caveat("outside_range", message))
+    return caveats
 
 
 @lru_cache(maxsize=256)

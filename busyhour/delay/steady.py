@@ -18,7 +18,7 @@ from busyhour.delay.patience import patience_table
 from busyhour.delay.quantiles import wait_quantiles
 from busyhour.delay.ranges import erlang_ignores, steady_range_caveats
 from busyhour.delay.refinement import detail_of
-from busyhour.errors import Caveat, Remedy, ignored, require, require_choice
+from busyhour.errors import Caveat, InputError, Remedy, ignored, require, require_choice
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.load.peakedness import conditional_peakedness, low_load_caveats
 from busyhour.model import measures as m
@@ -141,7 +141,8 @@ def steady_state(
     inflow: SteadyInflow = FROM_OUTSIDE,
 ) -> tuple[Floats, str, list[Caveat]]:
     """Return the tally over one time unit, the method that was used, and its warnings."""
-    require(0 <= servers <= MAX_SERVERS, "servers", f"must be from 0 to {MAX_SERVERS:,}")
+    if not 0 <= servers <= MAX_SERVERS:
+        raise InputError("servers", f"must be from 0 to {MAX_SERVERS:,}")
     if method == "auto" and 0 < servers * scenario.slots < 1:
         return _one_slow_server(scenario, servers * scenario.slots, level, inflow)
     load = scenario.offered_load

@@ -103,7 +103,7 @@ def peakedness(scenario: Scenario, method: PeakednessMethod = "auto") -> Peakedn
     z += scenario.arrivals.forecast_cv**2 * load
     j = terms.dependent[:_LAGS_SHOWN, 0]
     if not (scenario.dependence and scenario.dependence.by_batch):
-        j = np.append(j, np.full(_LAGS_SHOWN - len(j), i1))
+        j = np.concatenate((j, [i1] * (_LAGS_SHOWN - len(j))))
     return Peakedness(
         z, load, z * load, shape.arrivals.variability, i1, i2, j, used, tuple(caveats)
     )

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from busyhour.errors import require
+from busyhour.errors import InputError, require
 from busyhour.numerics.arrays import Complexes, Floats, floats
 from busyhour.numerics.curve import Curve, gauss_rule
 
@@ -122,7 +122,8 @@ def scv_feature(scv: float) -> float:
 
 
 def require_positive(value: float, name: str) -> None:
-    require(0 < value < math.inf, name, f"must be a number above 0, not {value}")
+    if not 0 < value < math.inf:
+        raise InputError(name, f"must be a number above 0, not {value}")
 
 
 def normalized(probabilities: Sequence[float]) -> Floats:

@@ -25,6 +25,9 @@ MIN_AVAILABILITY = 0.05
 MAX_AVAILABILITY = 2.0
 MAX_CONCURRENCY = 20
 
+ONE_AT_A_TIME = (1.0,)
+"""This is the concurrency of agents who take calls, and not chats."""
+
 
 @checked
 @dataclass(frozen=True)
@@ -66,8 +69,8 @@ class Arrivals:
             weights = self.intervals.rates if self.intervals.rates.any() else None
             pooled = min(math.sqrt(np.average(cvs**2, weights=weights)), cvs.max())
             object.__setattr__(self, "forecast_cv", float(pooled))
-        in_range = 0 <= self.forecast_cv <= MAX_FORECAST_CV
-        require(in_range, "forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
+        if not 0 <= self.forecast_cv <= MAX_FORECAST_CV:
+            raise InputError("forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
 
     @property
     def forecast_cvs(self) -> Floats | None:
@@ -180,17 +183,15 @@ class Scenario:
     availability: float = 1.0
     lines: int | None = None
     redial: Redial | None = None
-    concurrency: Sequence[float] = (1.0,)
+    concurrency: Sequence[float] = ONE_AT_A_TIME
     balking: float = 0.0
 
     has_waiting_room: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        require(
-            MIN_AVAILABILITY <= self.availability <= MAX_AVAILABILITY,
-            "availability",
-            f"must be from {MIN_AVAILABILITY:g} to {MAX_AVAILABILITY:g}: 90% is 0.9",
-        )
+        if not MIN_AVAILABILITY <= self.availability <= MAX_AVAILABILITY:
+            reason = f"must be from {MIN_AVAILABILITY:g} to {MAX_AVAILABILITY:g}: 90% is 0.9"
+            raise InputError("availability", reason)
         require(0 <= self.balking <= 1, "balking", "must be from 0 to 1: 10% is 0.1")
         if self.lines is not None:
             is_whole = 1 <= self.lines <= MAX_SERVERS and self.lines == int(self.lines)
@@ -201,12 +202,13 @@ class Scenario:
                 "cannot hold the backlog and the calls in progress",
                 Remedy("raise", "lines"),
             )
-        require(
-            1 <= self.slots <= MAX_CONCURRENCY
-            and all(0 < each < math.inf for each in self.concurrency),
-            "concurrency",
-            f"must list 1 to {MAX_CONCURRENCY} factors on handle time, such as [1, 1.2, 1.5]",
-        )
+        if self.concurrency is not ONE_AT_A_TIME:
+            require(
+                1 <= self.slots <= MAX_CONCURRENCY
+                and all(0 < each < math.inf for each in self.concurrency),
+                "concurrency",
+                f"must list 1 to {MAX_CONCURRENCY} factors on handle time, such as [1, 1.2, 1.5]",
+            )
         if self.dependence:
             with within("dependence"):
                 self.dependence.check(self.service, self.arrivals.batch_size)
@@ -242,7 +244,7 @@ class Scenario:
 
     def without_extensions(self) -> "Scenario":
         """Return the scenario without lines, redials or chat."""
-        return replace(self, lines=None, redial=None, concurrency=(1.0,))
+        return replace(self, lines=None, redial=None, concurrency=ONE_AT_A_TIME)
 
     def as_erlang_c_model(self) -> "Scenario":
         """Return the scenario with no lost callers, and with chats that never slow down."""
@@ -286,14 +288,17 @@ class Scenario:
     @property
     def extensions(self) -> list[str]:
         """List which of the fields lines, redial and concurrency were given."""
-        is_chat = self.slots > 1 or self.concurrency[0] != 1
-        given = {"lines": self.lines, "redial": self.redial, "concurrency": is_chat}
+        given = {"lines": self.lines, "redial": self.redial, "concurrency": self._is_chat}
         return [name for name, value in given.items() if value]
+
+    @property
+    def _is_chat(self) -> bool:
+        return len(self.concurrency) > 1 or self.concurrency[0] != 1
 
     @property
     def is_basic_queue(self) -> bool:
         """Tell whether this is a G/G/n+G queue, with none of the extensions."""
-        return self.has_waiting_room and not self.extensions
+        return self.has_waiting_room and not (self.lines or self.redial or self._is_chat)
 
     @property
     def finite_server_fields(self) -> list[str]:

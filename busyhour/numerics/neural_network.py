@@ -75,10 +75,16 @@ def add_output(
 
 @kernel
 def _layer(weights: Floats, inputs: Floats, outputs: Floats) -> None:
+    """Apply a layer's weights. Taking four inputs at a time spares most loads and stores."""
     bias = len(weights) - 1
     for j in range(weights.shape[1]):
         outputs[j] = weights[bias, j]
-    for i in range(bias):
+    for i in range(0, bias - 3, 4):
+        a, b, c, d = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        w, x, y, z = inputs[i], inputs[i + 1], inputs[i + 2], inputs[i + 3]
+        for j in range(len(a)):
+            outputs[j] += w * a[j] + x * b[j] + y * c[j] + z * d[j]
+    for i in range(bias - bias % 4, bias):
         value = inputs[i]
         row = weights[i]
         for j in range(len(row)):

@@ -28,7 +28,7 @@ from busyhour.delay.transient.pmf import (
 from busyhour.delay.transient.sdirk import next_step_length
 from busyhour.delay.transient.state import Model, Segment, State
 from busyhour.numerics.arrays import Floats
-from busyhour.numerics.compiling import kernel
+from busyhour.numerics.compiling import inlined, kernel
 
 _MAX_REJECTIONS = 100  # A step that is still rejected after so many tries has no valid length.
 _STEP_OVERHEAD = 100  # A step takes as much work as this many states, besides its own states.
@@ -78,7 +78,7 @@ class Step(NamedTuple):
     work: float
 
 
-@kernel
+@inlined
 def take_step(
     state: State,
     rates: ChainRates,
@@ -193,7 +193,7 @@ def observe(
     return departure_rates, forward_equations.loss_rates(rates, pmf, departure_rates)
 
 
-@kernel
+@inlined
 def _try_chain(
     state: State,
     rates: ChainRates,

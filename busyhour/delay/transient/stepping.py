@@ -1,6 +1,7 @@
 """Carry the state at each rate multiplier through the time segments, and tally its customers.
 
-Work is counted in units of one state through one step, which takes about 10 ns.
+Work is counted in units of one state through one step, which takes about 10 ns. The
+functions that take the whole model are inlined, since a call would copy some hundreds of words.
 """
 
 import math
@@ -40,7 +41,7 @@ from busyhour.model import measures as m
 from busyhour.model.balking import apply_balking
 from busyhour.numerics.arrays import Floats, Records
 from busyhour.numerics.buffers import copy_into
-from busyhour.numerics.compiling import interpretable, kernel, monomorphic
+from busyhour.numerics.compiling import inlined, interpretable, kernel, monomorphic
 
 # The correction is evaluated at no less than this load per server. Nobody waits in an idler centre.
 _MIN_UTILIZATION = 1 / 20
@@ -71,7 +72,11 @@ def advance_ensemble(
     or ∞ if a segment needed too much.
     """
     total_work = 0.0
-    for k in range(share[0], len(nodes), share[1]):
+    thread, threads = share
+    count = len(range(thread, len(nodes), threads))
+    for turn in range(count):
+        # The threads start at opposite ends, so that they seldom write to the same cache line.
+        k = thread + threads * (count - 1 - turn if thread else turn)
         node = nodes[k]
         accuracy = Accuracy(node.tolerance, node.truncation, node.z_score)
         _copy_row(before, after, k)
@@ -110,7 +115,7 @@ def advance_ensemble(
     return total_work
 
 
-@kernel
+@inlined
 def _advance_segment(
     tally: Floats,
     state: State,
@@ -185,7 +190,7 @@ def _tally_instant(
     return work
 
 
-@kernel
+@inlined
 def _change_servers(
     tally: Floats, state: State, segment: Segment, model: Model, buffers: StepBuffers
 ) -> float:
@@ -214,7 +219,7 @@ def _change_servers(
     return work
 
 
-@kernel
+@inlined
 def _initial_rates(
     state: State, segment: Segment, model: Model, buffers: StepBuffers
 ) -> ChainRates:
@@ -249,7 +254,7 @@ def _initial_rates(
     )
 
 
-@kernel
+@inlined
 def _choose_representation(
     state: State, rates: ChainRates, added_servers: float, model: Model, buffers: StepBuffers
 ) -> float:

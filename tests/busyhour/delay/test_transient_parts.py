@@ -232,6 +232,17 @@ def test_uniformization_matches_the_matrix_exponential():
     assert (average, *waiting) == pytest.approx((exact_average, *exact))
 
 
+@pytest.mark.parametrize(("capacity", "hazard"), [(3, 0.5), (0, 0.5), (40, 1e-3), (0.1, 30)])
+def test_the_negative_binomial_solves_the_chain_of_exponential_patience(capacity, hazard):
+    waiting = np.linspace(1, 0.2, 60)
+    rates = capacity + hazard * np.arange(60)
+    matrix = np.diag(rates[1:], 1) - np.diag(rates)
+    staying = matrix - hazard * np.eye(60)
+    abandoned = hazard * np.linalg.solve(staying, linalg.expm(0.9 * staying) @ waiting - waiting)
+    exact = abandoned.sum() / -np.expm1(-0.9 * hazard), (linalg.expm(0.9 * matrix) @ waiting).sum()
+    assert cdf.linear_death(waiting, float(capacity), float(hazard), 0.9) == pytest.approx(exact)
+
+
 @pytest.mark.parametrize("patience", [None, bh.Exponential(1e9)])
 def test_the_cdf_counts_completions_and_the_servers_who_join(patience):
     """Five are ahead, and two servers join 1 into a wait of 1.5, so four completions are needed."""

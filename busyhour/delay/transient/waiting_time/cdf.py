@@ -3,7 +3,8 @@
 The virtual (or offered) wait is that of a customer who never abandons. With j customers ahead, such
 a customer advances at rate nμ + δ(j), as a server finishes or one of the j abandons. Servers who
 join take the head of the queue at once, and servers who leave only slow it. This pure-death chain
-is solved by uniformization (Jensen 1953), piece by piece between changes of staffing.
+is solved by uniformization (Jensen 1953), piece by piece between changes of staffing. With
+exponential patience, the last piece has a closed form.
 
 With F the cdf of the virtual wait and G that of patience, a share ∫₀ᵗ (1 − F) dG has abandoned by
 time t. A share 1 − (1 − F)(1 − G) has left the queue by then, and the difference has been served.
@@ -114,10 +115,17 @@ def tally_to_threshold(
         if len(waiting):
             until = min(until, boundary, waited + _MAX_JUMPS / max(advance_rates[-1], 1e-300))
             until = _end_of_linear_piece(patience, waited, until, horizon, accuracy.tolerance)
-        average, jumps = uniformize(
-            waiting, advance_rates, until - waited, accuracy.truncation, buffers
-        )
-        work += _PIECE_WORK + jumps * len(waiting) * _JUMP_WORK
+        if patience.hazard and until == horizon and until != boundary and len(waiting):
+            average, waiting[0] = linear_death(
+                waiting, advance_rates[0], patience.hazard, until - waited
+            )
+            work += _PIECE_WORK + len(waiting)
+            waiting = waiting[:1]  # Only the total matters from here on.
+        else:
+            average, jumps = uniformize(
+                waiting, advance_rates, until - waited, accuracy.truncation, buffers
+            )
+            work += _PIECE_WORK + jumps * len(waiting) * _JUMP_WORK
 
         next_cdf = patience_cdf(patience, until)
         abandoned = (average + out_of_reach) * (next_cdf - cdf)
@@ -188,6 +196,39 @@ def uniformize(
         jumps += 1
         poisson_pmf *= mean_jumps / jumps
         poisson_tail -= poisson_pmf
+
+
+@kernel
+def linear_death(
+    waiting: Floats, capacity: float, hazard: float, length: float
+) -> tuple[float, float]:
+    """Solve the pure-death chain with the rates nμ + jθ, which exponential patience gives.
+
+    The result is the total that is still waiting: first its average over a time t = `length`,
+    weighted by the density of patience, and then its value at t. In reverse order these rates are
+    those of a Yule process with immigration, so a customer with j ahead is still waiting with
+    probability P(X ≤ j), where X is negative binomial:
+
+        P(X = 0) = e^(−nμt),   P(X = k + 1) / P(X = k) = (nμ + kθ) (1 − e^(−θt)) / (θ (k + 1)).
+
+    That customer passes j + 1 positions without abandoning with probability nμ / (nμ + (j + 1) θ),
+    and in time if Y > j, where Y is as X with nμ + θ for nμ.
+    """
+    abandoning = -math.expm1(-hazard * length)
+    x_pmf = math.exp(-capacity * length)
+    y_pmf = x_pmf * (1 - abandoning)
+    x_cdf = y_cdf = remaining = served = 0.0
+    for j in range(len(waiting)):
+        x_cdf += x_pmf
+        y_cdf += y_pmf
+        next_rate = capacity + (j + 1) * hazard
+        remaining += waiting[j] * x_cdf
+        served += waiting[j] * (1 - y_cdf) * capacity / next_rate
+        per_rate = abandoning / (hazard * (j + 1))
+        x_pmf *= (next_rate - hazard) * per_rate
+        y_pmf *= next_rate * per_rate
+    abandoned = total(waiting) - served - (1 - abandoning) * remaining
+    return abandoned / abandoning, remaining
 
 
 @kernel

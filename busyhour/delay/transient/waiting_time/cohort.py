@@ -28,7 +28,7 @@ from busyhour.model.balking import apply_balking
 from busyhour.model.schedule import servers_present
 from busyhour.numerics.arrays import Floats, Records
 from busyhour.numerics.buffers import total
-from busyhour.numerics.compiling import kernel
+from busyhour.numerics.compiling import inlined, kernel
 
 # These are the levels of detail of a tally. Each costs more than the one before.
 STATE_ONLY = 0  # Only time averages are tallied.
@@ -69,7 +69,7 @@ class Cohort(NamedTuple):
         )
 
 
-@kernel
+@inlined
 def begin_cohort(cohort: Cohort, next_change: float, detail: int) -> None:
     scalars = cohort.scalars[0]
     scalars.detail = detail
@@ -79,7 +79,7 @@ def begin_cohort(cohort: Cohort, next_change: float, detail: int) -> None:
     cohort.tagged.length[0] = 0
 
 
-@kernel
+@inlined
 def add_arrivals(
     tally: Floats,
     cohort: Cohort,
@@ -123,7 +123,7 @@ def add_arrivals(
     return work
 
 
-@kernel
+@inlined
 def finish_cohort(
     tally: Floats,
     cohort: Cohort,
@@ -157,7 +157,7 @@ def finish_cohort(
     return work
 
 
-@kernel
+@inlined
 def _follow_or_sum(
     tally: Floats,
     cohort: Cohort,
@@ -189,7 +189,7 @@ def _follow_or_sum(
     return work
 
 
-@kernel
+@inlined
 def _add_waits(
     tally: Floats,
     tagged: TaggedCustomers,
@@ -240,7 +240,7 @@ def _substep(accuracy: Accuracy, time_scale: float) -> float:
     return time_scale * math.sqrt(accuracy.tolerance)
 
 
-@kernel
+@inlined
 def _rate_to_threshold(service_rate: float, mean_service: float, model: Model) -> float:
     """Average the service rate up to the threshold. It reverts to 1 / E[S] after a service time."""
     current_share = min(mean_service / max(max(model.limits), 1e-300), 1.0)
