@@ -103,8 +103,7 @@ def load(seconds=600, mix=MIX):
         traffic.run()
         outcomes = Counter(service.finished(job).get("status", "lost") for job in traffic.jobs)
         others = {
-            name: service.children(name)[0].memory_info().rss >> 20
-            for name in ("worker", "valkey")
+            name: service.children(name)[0].memory_info().rss >> 20 for name in ("worker", "valkey")
         }
     return {
         **{

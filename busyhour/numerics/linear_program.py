@@ -16,15 +16,6 @@ from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
 # HiGHS takes a violation of this size as feasible.
 _TOLERANCE = 1e-6
-# With so few integer variables, branching ends sooner than presolve and the sub-MIP heuristics do.
-_FEW_INTEGERS = 8
-_WITHOUT_PREPARATION = {
-    "presolve": "off",
-    "mip_detect_symmetry": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-}
 
 
 class LinearProgram(NamedTuple):
@@ -100,7 +91,7 @@ class HighsSolver:
         is_integer = self.program.is_integer
         columns = np.flatnonzero(is_integer).astype(np.int32)
         highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
-        options: dict[str, object] = {
+        options = {
             "mip_rel_gap": 0.0,
             "mip_abs_gap": max(gap, _TOLERANCE),
             "mip_max_nodes": max_nodes,
@@ -108,8 +99,6 @@ class HighsSolver:
             "mip_allow_restart": False,
             "mip_heuristic_run_feasibility_jump": False,
         }
-        if len(columns) <= _FEW_INTEGERS:
-            options |= _WITHOUT_PREPARATION
         for name, value in options.items():
             highs.setOptionValue(name, value)
         if start is not None:

@@ -31,21 +31,22 @@ _HEIGHTS = np.exp(-_WIDTHS)
 
 
 def exponentials(random: Generator, size: int, mean: float) -> Floats:
-    return _fill(random.bit_generator.random_raw(3), int(size), float(mean))
+    times = np.empty(int(size))
+    _fill(times, random.bit_generator.random_raw(3), float(mean))
+    return times
 
 
 @brief
-def _fill(seed: np.ndarray, size: int, mean: float) -> Floats:
+def _fill(times: Floats, seed: np.ndarray, mean: float) -> None:
     """Draw exponential variates. `a`, `b`, `c` and `counter` are the state of SFC64."""
     a = seed[0]
     b = seed[1]
     c = seed[2]
     counter = np.uint64(1)
-    times = np.empty(size)
     filled = 0
     pending = -1  # This layer's candidate fell outside its rectangle, and needs a second number.
     candidate = 0.0
-    while filled < size:
+    while filled < len(times):
         bits = a + b + counter
         a = b ^ (b >> np.uint64(11))
         b = c + (c << np.uint64(3))
@@ -68,4 +69,3 @@ def _fill(seed: np.ndarray, size: int, mean: float) -> Floats:
                 continue
         times[np.uint64(filled)] = mean * candidate
         filled += 1
-    return times

@@ -17,7 +17,7 @@ from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
-from busyhour.numerics.compiling import brief
+from busyhour.numerics.compiling import brief, monomorphic
 from busyhour.simulation import calendar, warm_up
 from busyhour.simulation.events.inputs import Calls, Periods, System
 from busyhour.simulation.events.internal import InternalSource
@@ -95,6 +95,10 @@ class CentreSimulator:
         )
         self._system = System.of_centre(centre, self._is_unlimited)
         self._scenarios = [with_redial_delay(each) for each in scenarios]
+        self._has_internal_arrivals = bool(
+            centre.routing.any() or any(each.redial for each in self._scenarios)
+        )
+        self._empty_tree = calendar.tournament_tree(len(scenarios))
         warm_up_time = self._warm_up_time()
         self.edges, starts, self._intervals = self._periods(warm_up_time)
         self._durations = np.diff(self.edges)[:, None]
@@ -124,7 +128,7 @@ class CentreSimulator:
         self, rosters: Sequence[Floats], random: Generator
     ) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over a day from each stratum, and the number of calls."""
-        return self.totals(self.days(rosters, random))
+        return self.totals(self.days(self.staffed_by(rosters), random))
 
     def totals(self, prepared: Iterable[PreparedDay]) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over these days, and the number of calls."""
@@ -136,25 +140,24 @@ class CentreSimulator:
             count += len(day.calls.arrival)
         return totals, round(count * self._visits)
 
-    def days(self, rosters: Sequence[Floats], random: Generator) -> Iterator[PreparedDay]:
-        """Draw a day from each stratum, for all these rosters."""
-        staffing = [
-            Periods(
-                self._ends,
-                np.ascontiguousarray(roster[self._intervals], float),
-                self._is_closed,
-                self._measured,
+    def staffed_by(self, rosters: Sequence[Floats]) -> list[EventSimulator]:
+        """Return a simulator for each roster, of which every day takes a copy."""
+        by_period = (np.ascontiguousarray(roster[self._intervals], float) for roster in rosters)
+        return [
+            EventSimulator(
+                self._system, Periods(self._ends, each, self._is_closed, self._measured), 0
             )
-            for roster in rosters
+            for each in by_period
         ]
+
+    def days(self, staffed: Sequence[EventSimulator], random: Generator) -> Iterator[PreparedDay]:
+        """Draw a day from each stratum, for all the rosters that were given to `staffed_by`."""
         for own, shared in zip(*self._multipliers(random), strict=True):
             calls = self._calls(own, float(shared), random)
             seed = int(random.integers(1 << 62))
-            simulators = [
-                EventSimulator(self._system, periods, seed, internal=self._internal(seed))
-                for periods in staffing
-            ]
-            yield PreparedDay(calls, simulators)
+            yield PreparedDay(
+                calls, [each.with_seed(seed, self._internal(seed)) for each in staffed]
+            )
 
     def serve(self, day: PreparedDay) -> list[CentreTallies]:
         """Simulate a day, and return each roster's totals."""
@@ -169,7 +172,7 @@ class CentreSimulator:
         return CentreTallies(tallies, statistics.busy_time[rows])
 
     def _internal(self, seed: int) -> InternalSource | None:
-        if self.centre.routing.any() or any(each.redial for each in self._scenarios):
+        if self._has_internal_arrivals:
             return InternalSource(self._scenarios, self._mean_service, seed)
         return None
 
@@ -244,13 +247,11 @@ class CentreSimulator:
             starts.append(starts[-1] + sum(len(each.arrival) for each in own))
         # The allocator recycles one large array, where it would map several smaller ones afresh.
         memory = np.empty((7, starts[-1]))
-        by_queue = CustomerBlock(*memory[:3])
-        calls = Calls(memory[3].view(np.int64), *memory[4:])
-        for parts, column in zip(zip(*blocks, strict=True), by_queue, strict=True):
+        for parts, column in zip(zip(*blocks, strict=True), memory, strict=False):
             np.concatenate(parts, out=column)
-        np.subtract(by_queue.arrival, self._origin, out=by_queue.arrival)
-        np.maximum(by_queue.arrival, 0, out=by_queue.arrival)
-        _merge(by_queue, np.array(starts), calendar.tournament_tree(len(self._sources)), calls)
+        calls = Calls(memory[3].view(np.int64), *memory[4:])
+        by_queue = CustomerBlock(*memory[:3])
+        _merge(by_queue, np.array(starts), float(self._origin), self._empty_tree.copy(), calls)
         return calls
 
 
@@ -265,9 +266,17 @@ def with_redial_delay(scenario: Scenario) -> Scenario:
     return replace(scenario, redial=delayed)
 
 
+@monomorphic
 @brief
-def _merge(by_queue: CustomerBlock, starts: Integers, tree: Integers, calls: Calls) -> None:
-    """Merge the queues' customers, of which queue i's begin at `starts[i]`, in order of arrival."""
+def _merge(
+    by_queue: CustomerBlock, starts: Integers, origin: float, tree: Integers, calls: Calls
+) -> None:
+    """Merge the queues' customers, of which queue i's begin at `starts[i]`, in order of arrival.
+
+    Their times are made to count from `origin`.
+    """
+    for i in range(len(by_queue.arrival)):
+        by_queue.arrival[i] = max(by_queue.arrival[i] - origin, 0.0)
     heads = starts[:-1].copy()
     for queue in range(len(heads)):
         time = by_queue.arrival[heads[queue]] if heads[queue] < starts[queue + 1] else math.inf

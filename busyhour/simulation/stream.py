@@ -59,6 +59,7 @@ class CustomerSource:
         handle_times = profile.handle_time((grid[1:] + grid[:-1]) / 2, 0.0)
         self._stretch = np.where(handle_times > 0, handle_times / scenario.service.mean, 1.0)
         self.expected = float(self.errors.volumes.sum())
+        self._gap = scenario.arrivals.interarrival.with_mean(scenario.arrivals.batch_size.mean)
 
     def blocks(
         self, multiplier: float, random: Generator, scale: float = 1.0
@@ -75,15 +76,17 @@ class CustomerSource:
         """Draw a day with this multiplier of the rate, or one for each segment of the grid."""
         scenario = self.scenario
         service_times = _service_sampler(scenario, random)
-        cumulative = np.append(0.0, np.cumsum(self.errors.volumes * multipliers))
+        cumulative = np.zeros(len(self.errors.grid))
+        np.add.accumulate(self.errors.volumes * multipliers, out=cumulative[1:])
         is_steady = isinstance(scenario.arrivals.profile, Constant) and len(cumulative) == 2
-        for counts, sizes in _arrivals(scenario.arrivals, float(cumulative[-1]), random):
+        for counts, sizes in _arrivals(scenario.arrivals, self._gap, float(cumulative[-1]), random):
             service = service_times(len(counts), sizes)
             if is_steady:
                 counts *= (self.end - self.start) / cumulative[-1]
                 counts += self.start
             else:
-                service = _invert_cumulative_rate(
+                service = service.copy()  # A sampler may still need the times that it returned.
+                _invert_cumulative_rate(
                     counts, service, cumulative, self.errors.grid, self._stretch
                 )
             yield CustomerBlock(counts, service, sample_patience(scenario, random, len(counts)))
@@ -149,14 +152,14 @@ def _service_sampler(scenario: Scenario, random: Generator) -> Sampler:
 
 
 def _arrivals(
-    arrivals: Arrivals, total: float, random: Generator
+    arrivals: Arrivals, gap: Distribution, total: float, random: Generator
 ) -> Iterator[tuple[Floats, Integers]]:
     """Yield arrival times on a clock that counts expected customers, and the batches' sizes.
 
-    The stream starts at a random point of a gap in progress, so its rate is right from time 0.
+    `gap` is the time between batches on that clock. The stream starts at a random point of a gap
+    in progress, so its rate is right from time 0.
     """
     batch = arrivals.batch_size
-    gap = arrivals.interarrival.with_mean(arrivals.batch_size.mean)
     first_gap = gap.sample_length_biased(random)
     next_gaps: Callable[[int, Integers], Floats] = _independent(gap, random)
     if arrivals.dependence:
@@ -168,7 +171,7 @@ def _arrivals(
         count = math.ceil(min(expected + 4 * math.sqrt(expected) + 8, _BLOCK_SIZE / batch.mean))
         times = next_gaps(count, _NO_SIZES)
         clock = _accumulate(times, clock)
-        times = times[: np.searchsorted(times, total)]
+        times = times[: times.searchsorted(total)]
         if batch.mean == 1:
             yield times, _NO_SIZES
         else:
@@ -187,17 +190,15 @@ def _accumulate(gaps: Floats, clock: float) -> float:
 @brief
 def _invert_cumulative_rate(
     counts: Floats, service: Floats, cumulative: Floats, grid: Floats, stretch: Floats
-) -> Floats:
-    """Turn expected counts into times, in place, and return the scaled service times.
+) -> None:
+    """Turn expected counts into times, and scale the service times, both in place.
 
     `stretch` is each segment's mean service time, relative to the scenario's.
     """
     segment = int(np.searchsorted(cumulative, counts[0], side="right")) - 1
-    stretched = service.copy()
     for i in range(len(counts)):
         while segment < len(stretch) - 1 and counts[i] >= cumulative[segment + 1]:
             segment += 1
         share = (counts[i] - cumulative[segment]) / (cumulative[segment + 1] - cumulative[segment])
         counts[i] = grid[segment] + share * (grid[segment + 1] - grid[segment])
-        stretched[i] *= stretch[segment]
-    return stretched
+        service[i] *= stretch[segment]

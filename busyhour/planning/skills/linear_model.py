@@ -21,6 +21,7 @@ _BIG_M = 300
 # One interval's MILP stops after this many nodes, or within this cost of its optimum.
 _NODES = 30
 _GAP = 0.01
+_MAX_ENUMERATED = 2000  # Pricing so many steps takes as long as the solver takes to start.
 
 
 class LinearModel(NamedTuple):
@@ -88,11 +89,27 @@ def best_step(
             rows = np.unique(program.matrix[:, moves].indices)
             touched = np.flatnonzero(abs(program.matrix[rows][:, 2 * size :]).sum(axis=0))
             free = np.concatenate((moves, 2 * size + touched))
-            found = HighsSolver(program.restricted_to(x, free)).solve_milp(
-                gap=_GAP, max_nodes=_NODES
-            )
+            found = _whole_step(program.restricted_to(x, free), groups)
             x[free] = np.round(x[free]) if found is None else found
     return floats(roster + np.round(x[:size] - x[size : 2 * size]).reshape(roster.shape))
+
+
+def _whole_step(program: LinearProgram, groups: int) -> Floats | None:
+    """Solve one interval's MILP: by enumeration if it has few steps, or else by branch and bound.
+
+    Each of its continuous variables is a slack, which takes the largest deficit of its own rows.
+    """
+    most_added, most_dropped = np.floor(program.upper[: 2 * groups]).reshape(2, groups)
+    sizes = most_added + most_dropped + 1
+    if np.log(sizes).sum() > np.log(_MAX_ENUMERATED):
+        return HighsSolver(program).solve_milp(gap=_GAP, max_nodes=_NODES)
+    steps = np.indices(sizes.astype(np.int64)).reshape(groups, -1).T - most_dropped
+    moves = np.hstack((steps, -steps)).clip(0)
+    of_moves, of_slacks = np.hsplit(program.matrix.toarray(), [2 * groups])
+    deficits = program.row_lower - moves @ of_moves.T
+    slacks = (deficits[:, :, None] * of_slacks).max(axis=1, initial=0)
+    solutions = np.hstack((moves, slacks))
+    return floats(solutions[np.argmin(solutions @ program.costs)])
 
 
 def _program(

@@ -10,6 +10,7 @@ from busyhour.errors import InputError, Remedy
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.second_core import map_on_two_cores
 from busyhour.progress import Progress
+from busyhour.simulation.events.simulator import EventSimulator
 from busyhour.simulation.multi_skill import CentreSimulator, CentreTallies, PreparedDay
 
 MAX_CALLS_PER_REQUEST = 4e8
@@ -64,9 +65,10 @@ class ReplicationSampler:
         """Yield the same as `replications`, in lists of those that were simulated together."""
         size = self.simulator.size * len(rosters)
         step = 2 * min(int(_CALLS_PER_BATCH / size / 2) + 1, _MAX_BATCH)
+        staffed = self.simulator.staffed_by(rosters)
         for first in range(0, len(indices), step):
             batch = indices[first : first + step]
-            yield self._batch(rosters, stream, batch)
+            yield self._batch(staffed, stream, batch)
             self.spent += size * len(batch)
             self._report()
 
@@ -78,12 +80,12 @@ class ReplicationSampler:
         return totals
 
     def _batch(
-        self, rosters: Sequence[Floats], stream: int, batch: range
+        self, staffed: Sequence[EventSimulator], stream: int, batch: range
     ) -> list[list[CentreTallies]]:
         simulator = self.simulator
         seeds = [np.random.SeedSequence(0, spawn_key=(stream, index)) for index in batch]
         drawn: list[Iterable[PreparedDay]] = [
-            simulator.days(rosters, np.random.Generator(np.random.SFC64(each))) for each in seeds
+            simulator.days(staffed, np.random.Generator(np.random.SFC64(each))) for each in seeds
         ]
         if simulator.size < _SMALL_DAY * simulator.strata:
             drawn = [list(each) for each in drawn]

@@ -1,5 +1,6 @@
 """One run of the event simulator, fed with calls a block at a time."""
 
+import copy
 import math
 
 import numpy as np
@@ -41,6 +42,13 @@ class EventSimulator:
         self._state = SimulationState.empty(
             system, periods, seed, waits, logs_exits=exits is not None
         )
+
+    def with_seed(self, seed: int, internal: InternalSource | None) -> "EventSimulator":
+        """Return another run like this one, which must not have begun."""
+        run = copy.copy(self)
+        run._internal = internal
+        run._state = self._state.with_seed(seed)
+        return run
 
     def serve(self, calls: Calls) -> None:
         """Simulate until the last of these calls has arrived."""

@@ -1,6 +1,6 @@
 """The state of one run of the event simulator, and its event calendar."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,6 +102,12 @@ class SimulationState(NamedTuple):
             clock, events, Queues.allocate(queue_count, _INITIAL_CAPACITY), agents, statistics
         )
 
+    def with_seed(self, seed: int) -> "SimulationState":
+        """Return a copy of an empty state, which takes a fraction of the time of making one."""
+        clock = self.clock.copy()
+        clock["random"] = seed
+        return SimulationState(clock, *map(_copied, self[1:]))
+
     def enlarged(self) -> "SimulationState":
         """Return the state with twice the room for waiting customers, timers and exits."""
         events = self.events._replace(
@@ -113,6 +119,11 @@ class SimulationState(NamedTuple):
             queues=self.queues.enlarged(2 * len(self.queues.customers)),
             statistics=self.statistics._replace(exits=np.tile(self.statistics.exits, 2)),
         )
+
+
+def _copied(part: Any) -> Any:
+    """Copy a named tuple's arrays. For records, `repeat` is several times as fast as `copy`."""
+    return part._make([each.repeat(1, 0) if type(each) is np.ndarray else each for each in part])
 
 
 @inlined
