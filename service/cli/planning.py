@@ -1,7 +1,7 @@
 """The commands that plan agents: staff and predict. They need no server."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
@@ -18,7 +18,6 @@ from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.answers import interval_sheet, solve_for_forecast, solve_request, validated
 from service.cli.history import HorizonFlags
-from service.cli.network import NetworkCommand
 from service.cli.output import OutputFlags, RenderedPlan, file_warnings
 from service.cli.scenario_flags import (
     CallerFlags,
@@ -27,7 +26,10 @@ from service.cli.scenario_flags import (
     StaffingFlags,
     TargetFlags,
 )
-from service.cli.skills import MultiSkillCommand
+
+if TYPE_CHECKING:
+    from service.cli.network import NetworkCommand
+    from service.cli.skills import MultiSkillCommand
 
 
 def staff(
@@ -176,12 +178,21 @@ def several_queues(
     groups: Path | None,
     stations: Path | None,
     *given: *tuple[Forecasts, Json | None, CallerFlags, PoolFlags, ServiceLevelFlags],
-) -> MultiSkillCommand | NetworkCommand | None:
-    """Return the command that takes the queues together, if a sheet says how."""
+) -> "MultiSkillCommand | NetworkCommand | None":
+    """Return the command that takes the queues together, if a sheet says how.
+
+    Each is imported only here, since that takes longer than staffing one queue does.
+    """
     require(not (groups and stations), "stations", "cannot be given with --groups: give only one")
     if groups:
+        from service.cli.skills import MultiSkillCommand
+
         return MultiSkillCommand(groups, *given)
-    return NetworkCommand(stations, *given) if stations else None
+    if stations:
+        from service.cli.network import NetworkCommand
+
+        return NetworkCommand(stations, *given)
+    return None
 
 
 def _rendered(plan: Json, forecast: Forecast, request: Question, body: Json) -> RenderedPlan:
