@@ -70,7 +70,9 @@ def kernel(function: _Function) -> _Function:
     callers of such a kernel use its attribute `py_func`.
     """
     fastmath = {"contract", "reassoc", "nsz"}
-    return cast(_Function, CompiledFunction(function, _nrt=False, fastmath=fastmath))
+    # Otherwise it would inherit inlining from an inlined caller, which multiplies the compile time.
+    options = {"fastmath": fastmath, "forceinline": False}
+    return cast(_Function, CompiledFunction(function, _nrt=False, **options))
 
 
 def inlined(function: _Function) -> _Function:
