@@ -59,8 +59,12 @@ _EXAMPLES = {
 # These parameters are better shown by an example of their own.
 _OWN_EXAMPLES = {
     "answer_within": "20",
+    "balking": "0.1",
+    "concurrency": "[1, 1.2, 1.5]",
+    "forecast_cv": "0.1",
     "length": "1800",
     "mean": "258",
+    "quantiles": "[0.5, 0.9]",
     "servers": "66",
     "shrinkage": "0.3",
     "start": "'2026-03-23T08:00'",
@@ -91,10 +95,7 @@ def _checking(function: _Target, *, keeps_arrays: bool) -> _Target:
     def parameters() -> tuple[list[_Parameter], dict[str, _Parameter]]:
         hints = get_type_hints(function)
         listed = [
-            # A default of () or 0 has always let None through too.
-            _Parameter(
-                name, hints.get(name, Any), each.default, set() if each.default else {NoneType}
-            )
+            _Parameter(name, hints.get(name, Any), each.default, set())
             for name, each in inspect.signature(function).parameters.items()
         ]
         return listed, {each.name: each for each in listed}
@@ -132,6 +133,8 @@ def _admit(value: Any, parameter: _Parameter, keeps_arrays: bool) -> Any:
 def _converted(value: Any, parameter: _Parameter) -> Any:
     """Return an argument that does not fit its annotation in a form that does, or refuse it."""
     kinds = _options(parameter.annotation)
+    if value is None and not parameter.default:  # None will do for a default such as () or 0.
+        return parameter.default
     if parameter.name in _NAMES and isinstance(value, numbers.Integral):
         return value
     if parameter.name == "start" and str in kinds and isinstance(value, date):
@@ -140,7 +143,8 @@ def _converted(value: Any, parameter: _Parameter) -> Any:
         return float(value)
     if parameter.name == "times" and _fits(value, float):
         return [value]
-    if any(_fits([0.0], kind) for kind in kinds) and _fits(value, abc.Sequence[Any]):
+    is_ordered = _fits(value, abc.Sequence[Any]) and not isinstance(value, abc.Set)
+    if is_ordered and any(_fits([0.0], kind) for kind in kinds):
         with suppress(TypeError, ValueError):
             return [float(each) for each in value]
     raise _refusal(value, parameter)
@@ -148,12 +152,13 @@ def _converted(value: Any, parameter: _Parameter) -> Any:
 
 def _refusal(value: Any, parameter: _Parameter) -> InputError:
     wanted = _options(parameter.annotation)[0]
-    example = (wanted in (float, int, str) and _OWN_EXAMPLES.get(parameter.name)) or _example(
-        wanted
-    )
+    own = _OWN_EXAMPLES.get(parameter.name, "")
+    is_list = get_origin(wanted) in (abc.Sequence, tuple)
+    is_apt = own.startswith("[") if is_list else wanted in (float, int, str)
+    example = own if own and is_apt else _example(wanted)
     if getattr(value, "ndim", None) == 1:
         value = list(value)
-    is_plain = isinstance(value, numbers.Number | str | list | tuple | type | None)
+    is_plain = isinstance(value, numbers.Number | str | list | tuple | set | type | None)
     shown = reprlib.repr(value) if is_plain else f"a value of type {type(value).__name__}"
     reason = f"must be {_noun(wanted)}, such as {example}, and not {shown}"
     return InputError(parameter.name, reason, "wrong_type")
@@ -174,14 +179,18 @@ def _fits(value: Any, kind: Any) -> bool:
     if kind in (Any, object, bool):
         return True
     if kind in (float, int):
-        return isinstance(value, numbers.Real | np.bool_) or getattr(value, "shape", None) == ()
+        if isinstance(value, np.ndarray | np.generic):  # A timedelta64 would pass for an integer.
+            return value.shape == () and value.dtype.kind in "biuf"
+        return isinstance(value, numbers.Real) or getattr(value, "shape", None) == ()
     if origin is Literal:
         return isinstance(value, str)
     if origin is abc.Mapping:
         return isinstance(value, abc.Mapping) and _all_fit(value.values(), get_args(kind)[1])
     if origin in (abc.Sequence, tuple):
+        entry = get_args(kind)[0]
         is_flat = _is_collection(value) and getattr(value, "ndim", 1) == 1
-        return is_flat and not isinstance(value, abc.Mapping) and _all_fit(value, get_args(kind)[0])
+        unordered = abc.Mapping | abc.Set if entry in (float, int) else abc.Mapping
+        return is_flat and not isinstance(value, unordered) and _all_fit(value, entry)
     return isinstance(value, origin or kind)
 
 
@@ -200,7 +209,8 @@ def _name(kind: Any) -> str:
 
 def _noun(kind: Any) -> str:
     if get_origin(kind) in (abc.Sequence, tuple):
-        return "a list"
+        entry = _name(_options(get_args(kind)[0])[0])
+        return f"a list of {_NOUNS.get(entry, entry)}s"
     noun = "dict" if get_origin(kind) is abc.Mapping else _NOUNS.get(_name(kind), _name(kind))
     return f"{'an' if noun[0] in 'AEIOU' else 'a'} {noun}"
 

@@ -47,8 +47,8 @@ _OUTLIER_FACTOR = 20  # a handle time this many times above or below the median 
 _LONG_HANDLE_TIME = 1800  # a median above this many seconds suggests totals, not means
 
 
-@dataclass(frozen=True)
-class Forecast:
+@dataclass(frozen=True, repr=False)
+class Forecast(Result):
     """One queue's forecast.
 
     Attributes
@@ -74,6 +74,9 @@ class Forecast:
     forecast_cv: float | None = None
     forecast_correlation: ForecastCorrelation | None = None
     warnings: tuple[Caveat, ...] = ()
+
+    def _contents(self) -> Contents:
+        return Forecasts([self], self.warnings)._contents()
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,5 +1,6 @@
 """A staffing plan, beside what Erlang C would have staffed."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -141,6 +142,7 @@ def staffing(
     modelled = as_modelled_by(method, scenario)
     require_shrinkage(shrinkage)
     require(0 <= min_agents <= MAX_SERVERS, "min_agents", f"must be from 0 to {MAX_SERVERS:,}")
+    min_agents = math.ceil(min_agents)
     is_allowed = quality is None or method == "square_root"
     require(is_allowed, "quality", "is for the square_root method only")
     takes_confidence = method == "auto" and not isinstance(scenario.arrivals.profile, Constant)

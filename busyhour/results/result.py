@@ -28,6 +28,11 @@ _HEADLINES = (
     "delay_probability",
     "overall.delay_probability",
     "end_to_end.mean_total_wait",
+    "precision_reached",
+    "diagnostics.availability.value",
+    "diagnostics.mean_handle_time.value",
+    "diagnostics.mean_patience.value",
+    "diagnostics.forecast_cv.value",
 )
 _MAX_REPR_FIGURES = 3
 _MAX_HTML_ROWS = 12
@@ -61,6 +66,8 @@ class Result:
         Given `ax`, only that panel is drawn, there.
         """
         pyplot = _optional("matplotlib.pyplot", "plot")
+        reason = "must be matplotlib's Axes, such as pyplot.gca()"
+        require(ax is None or isinstance(ax, pyplot.Axes), "ax", reason, code="wrong_type")
         contents = self._contents()
         table = self._with_dates(next(iter(contents.tables.values()), {}))
         return plots.draw(pyplot, ax, table, contents.figures)
@@ -72,7 +79,9 @@ class Result:
         names += [] if contents.tables else [name for name in figures if name not in names]
         rows = _length(next(iter(contents.tables.values()))) if contents.tables else 1
         parts = [f"{rows} rows"] * (rows > 1)
-        parts += [f"{name}={cell_text(figures[name])}" for name in names[:_MAX_REPR_FIGURES]]
+        for name in names[:_MAX_REPR_FIGURES]:
+            label = name.removeprefix("diagnostics.").removesuffix(".value")
+            parts.append(f"{label}={cell_text(figures[name])}")
         parts += [f"method={contents.figures['method']!r}"] if "method" in contents.figures else []
         codes = list(dict.fromkeys(each.code for each in getattr(self, "warnings", ())))
         return f"{type(self).__name__}({', '.join(parts + [f'warnings={codes}'] * bool(codes))})"

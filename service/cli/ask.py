@@ -3,13 +3,14 @@
 import difflib
 import json
 import sys
+from collections import defaultdict
 from pathlib import Path
 from typing import Annotated, Literal
 
 from typer import Argument, Option
 
 from busyhour.errors import InputError, require
-from busyhour.results.tables import Columns, Contents, cell_text
+from busyhour.results.tables import MAIN, Columns, Contents, cell_text
 from busyhour.simulation.run import Run
 from busyhour.verification.simulate import measurable
 from schemas.base import Schema
@@ -90,7 +91,8 @@ def ask(
         faults = [": ".join(filter(None, (".".join(f.loc), f.message))) for f in error.faults]
     except InputError as error:  # The request has the API's names, and not those of flags.
         faults = [str(error)]
-    sys.exit("\n".join(printing.printable(f"error: {fault}") for fault in faults))
+    lines = [printing.printable(f"error: {fault}") for fault in faults]
+    sys.exit("\n".join([*lines, f"For an example of a request, run: busyhour ask {route}"]))
 
 
 def _known(route: str) -> str:
@@ -128,11 +130,34 @@ def _answer(question: Question, style: _Style, check: tuple[int, float] | None) 
 def _readable(answer: Json) -> str:
     """Return an answer's tables, and then its single figures with one on each line."""
     contents = Contents(answer)
+    main = contents.tables.get(MAIN, {})
+    if "utilization" in main:
+        contents.tables[MAIN] = {"station": range(len(main["utilization"]))} | main
+    elif len(main.get("times", ())) == 1:
+        contents.tables[MAIN] = _transposed(main)
+        # With one row, the overall measures would only repeat it.
+        contents.figures = {
+            name: value
+            for name, value in contents.figures.items()
+            if name.replace("overall.", "") not in main
+        }
     parts = [text for table in contents.tables.values() for text in _in_parts(table)]
     figures = {printing.printable(name): cell_text(v) for name, v in contents.figures.items()}
     width = max(map(len, figures), default=0)
     lines = (printing.printable(f"{name:<{width}}  {text}") for name, text in figures.items())
     return "\n".join([*parts, "".join(f"{line}\n" for line in lines)])
+
+
+def _transposed(table: Columns) -> Columns:
+    """Turn a table of one row into a row for each measure, and a column for each queue or team."""
+    by_owner = defaultdict[str, Json](dict)
+    for name, [value] in table.items():
+        owner, _, measure = name.rpartition(": ")
+        if measure != "times":
+            by_owner[owner.replace(": ", " ") or "all"][measure] = value
+    measures = list(dict.fromkeys(name for own in by_owner.values() for name in own))
+    columns = {owner: list(map(own.get, measures)) for owner, own in by_owner.items()}
+    return {"": measures} | columns
 
 
 def _in_parts(table: Columns) -> list[str]:

@@ -75,8 +75,9 @@ def test_what_comes_from_files_shows_itself():
     results = [reader(SAMPLES / name) for name, reader in READERS.items()]
     results += [bh.read_forecasts(SAMPLES / "queues.csv"), bh.fit(pd.read_csv(calls))]
     results += [bh.calibrate(SAMPLES / "report.csv"), bh.backtest(calls, *GOALS)]
-    for result in results:
+    for result in [*results, results[0].forecasts[0]]:
         assert_shows_itself(result)
+    assert "availability=0.9" in repr(results[-2])
 
 
 def test_a_plan_as_a_frame_has_its_columns_and_its_dates():
@@ -150,6 +151,10 @@ def test_a_source_that_cannot_be_read_is_refused(source, remedy):
         (lambda: bh.Arrivals(0.2), "profile", "bh.Constant(0.2)"),
         (lambda: bh.Intervals(1800, ["5", "many"]), "volumes", "[28, 48, 66]"),
         (lambda: bh.Intervals(1800, pd.DataFrame({"calls": [5]})), "volumes", "[28, 48, 66]"),
+        (lambda: bh.Intervals(1800, {90, 150}), "volumes", "[28, 48, 66]"),
+        (lambda: bh.Exponential(np.timedelta64(4, "m")), "mean", "258"),
+        (lambda: bh.delay_probability(STEADY, 14, quantiles=0.9), "quantiles", "[0.5, 0.9]"),
+        (lambda: bh.peakedness(STEADY).plot(ax=3), "ax", "pyplot.gca()"),
         (lambda: bh.Targets("80%"), "service_level", "0.8"),
         (lambda: bh.staffing(DAY, 0.8), "targets", "bh.Targets(service_level=0.8)"),
         (
@@ -190,6 +195,16 @@ def test_what_can_be_read_in_only_one_way_is_converted():
     assert plan(["90", Decimal(150)], dt.datetime(2026, 3, 23, 8)).equals(expected)
     assert bh.delay_probability(STEADY, Decimal(14)) == bh.delay_probability(STEADY, 14)
     assert as_json(bh.variance_profile(DAY, 900)) == as_json(bh.variance_profile(DAY, [900]))
+
+
+def test_none_stands_for_a_default_of_nothing():
+    assert bh.Arrivals(STEADY.arrivals.profile, forecast_cv=None) == STEADY.arrivals
+    plan = bh.staffing(DAY, *GOALS, shrinkage=None, min_agents=None)
+    assert as_json(plan) == as_json(bh.staffing(DAY, *GOALS))
+
+
+def test_a_fraction_in_the_fewest_agents_is_rounded_up():
+    assert bh.staffing(DAY, *GOALS, min_agents=30.5).agents.tolist() == [31] * 3
 
 
 def test_queues_and_teams_may_be_known_by_number():

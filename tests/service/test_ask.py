@@ -33,6 +33,13 @@ def test_each_routes_example_gets_the_routes_answer_and_a_table(kind, client, tm
     assert max(map(len, lines)) <= 120
 
 
+def test_stations_at_a_steady_rate_stand_side_by_side(tmp_path):
+    body = run("ask", "network-staffing", cwd=tmp_path).stdout
+    rows = list(map(str.split, ask(tmp_path, "network-staffing", body).stdout.splitlines()))
+    assert rows[0] == ["menu", "front", "expert"]
+    assert ["agents", "44", "28"] in rows
+
+
 def test_a_batch_a_file_and_a_workbook_are_answered_too(client, tmp_path):
     batch = example_of(BatchRequest)
     batch["requests"].append({"kind": "staffing", "request": STEADY})

@@ -14,7 +14,7 @@ from busyhour.numerics.compiling import inlined, kernel, monomorphic
 from busyhour.simulation import calendar
 from busyhour.simulation.events import agents
 from busyhour.simulation.events.inputs import Calls, Periods, System
-from busyhour.simulation.events.internal import STOCK, InternalArrivals
+from busyhour.simulation.events.internal import BUFFER_SIZE, InternalArrivals
 from busyhour.simulation.events.queues import NOBODY, dequeue, enqueue
 from busyhour.simulation.events.routing import NO_SKILL, next_overflow, select_group, select_queue
 from busyhour.simulation.events.staffing import begin_next_period, end_period
@@ -49,8 +49,8 @@ def run(
 ) -> int:
     """Simulate up to the last of the calls, from call `first`, and return the next call to take.
 
-    It returns early if the state needs more room, or a queue needs a new stock of times. A call at
-    time ∞ runs the simulation to its end.
+    It returns early if the state needs more room, or a queue's buffer of times is used up. A call
+    at time ∞ runs the simulation to its end.
     """
     clock = state.clock[0]
     events = state.events
@@ -70,7 +70,7 @@ def run(
             _strand_the_waiting(state, system, periods)
             return i + 1
         clock.now = max(clock.now, time)  # The tree orders times only up to their last few bits.
-        is_out_of_stock = False
+        needs_refill = False
         if time == clock.period_end:
             begin_next_period(state, system, periods)
             for queue in range(len(internal.poisson_rates)):
@@ -81,14 +81,14 @@ def run(
             else:
                 _overflow(state, leaf, system, periods)
         elif time == events.timer_times[0]:
-            is_out_of_stock = _fire_timer(state, system, periods, internal)
+            needs_refill = _fire_timer(state, system, periods, internal)
         else:
             patience = calls.patience[at] if len(calls.patience) else math.inf
             _arrive(state, calls.queue[at], calls.service[at], patience, system, periods, internal)
             i += 1
         if clock.dispatch_end:
             _dispatch(state, system, periods)
-        if is_out_of_stock:
+        if needs_refill:
             break
     return i
 
@@ -280,7 +280,7 @@ def _strand_the_waiting(state: SimulationState, system: System, periods: Periods
 def _fire_timer(
     state: SimulationState, system: System, periods: Periods, internal: InternalArrivals
 ) -> bool:
-    """Carry out the earliest timer, and tell whether it has used up a queue's stock of times."""
+    """Carry out the earliest timer, and tell whether it has used up a queue's buffer of times."""
     clock = state.clock[0]
     events = state.events
     tallies = state.statistics.tallies
@@ -319,7 +319,7 @@ def _fire_timer(
         _arrive(
             state, subject, service, internal.patience[subject, used], system, periods, internal
         )
-        return bool(used + 1 == STOCK)
+        return bool(used + 1 == BUFFER_SIZE)
     return False
 
 
@@ -335,7 +335,7 @@ def _maybe_retry(
     clock = state.clock[0]
     if probability and uniform(clock) < probability:
         tally[m.REDIALS] += 1
-        delay = internal.delay[queue, int(uniform(clock) * STOCK)]
+        delay = internal.delay[queue, int(uniform(clock) * BUFFER_SIZE)]
         if delay < math.inf:
             set_timer(state, clock.now + delay, RETRIAL, queue)
 

@@ -1,6 +1,6 @@
 """The random times of internal arrivals, which are retrials and transfers.
 
-Compiled code cannot draw from an arbitrary distribution. So each queue has a stock of times, which
+Compiled code cannot draw from an arbitrary distribution. So each queue has a buffer of times, which
 the engine uses in order, and which is drawn afresh when it runs out.
 """
 
@@ -14,8 +14,8 @@ from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, Integers
 from busyhour.simulation.stream import sample_patience
 
-STOCK = 1024
-"""Each queue's stock has this many times, which take about as long to draw as to return for."""
+BUFFER_SIZE = 1024
+"""Each queue's buffer has this many times, which take about as long to draw as to return for."""
 
 
 class InternalArrivals(NamedTuple):
@@ -43,7 +43,7 @@ NO_INTERNAL_ARRIVALS = InternalArrivals(
 
 
 class InternalSource:
-    """The stocks of one run. Each queue has its own random numbers, which rosters then share."""
+    """The buffers of one run. Each queue has its own random numbers, which rosters then share."""
 
     def __init__(
         self,
@@ -55,9 +55,9 @@ class InternalSource:
         profile = scenarios[0].arrivals.profile
         self._scenarios = scenarios
         self._randoms = np.random.default_rng(seed).spawn(len(scenarios))
-        unit_service, patience, delay = np.full((3, len(scenarios), STOCK), np.inf)
+        unit_service, patience, delay = np.full((3, len(scenarios), BUFFER_SIZE), np.inf)
         self.arrivals = InternalArrivals(
-            used=np.full(len(scenarios), STOCK),
+            used=np.full(len(scenarios), BUFFER_SIZE),
             unit_service=unit_service,
             patience=patience,
             delay=delay,
@@ -65,18 +65,18 @@ class InternalSource:
             poisson_rates=poisson_rates,
             are_lost_at_end=isinstance(profile, Intervals) and not profile.periodic,
         )
-        self.restock()
+        self.refill()
 
-    def restock(self) -> bool:
+    def refill(self) -> bool:
         """Draw new times for the queues that have run out, and tell whether there were any."""
-        stock = self.arrivals
-        empty = np.flatnonzero(stock.used == STOCK)
+        buffers = self.arrivals
+        empty = np.flatnonzero(buffers.used == BUFFER_SIZE)
         for queue in empty.tolist():
             scenario, random = self._scenarios[queue], self._randoms[queue]
-            stock.unit_service[queue] = scenario.service.shape.sample(random, STOCK)
+            buffers.unit_service[queue] = scenario.service.shape.sample(random, BUFFER_SIZE)
             if scenario.has_abandonment:
-                stock.patience[queue] = sample_patience(scenario, random, STOCK)
+                buffers.patience[queue] = sample_patience(scenario, random, BUFFER_SIZE)
             if scenario.redial and scenario.redial.delay:
-                stock.delay[queue] = scenario.redial.delay.sample(random, STOCK)
-        stock.used[empty] = 0
+                buffers.delay[queue] = scenario.redial.delay.sample(random, BUFFER_SIZE)
+        buffers.used[empty] = 0
         return bool(len(empty))

@@ -57,10 +57,10 @@ class EventSimulator:
         while True:
             done = engine.run(calls, done, self._state, self._system, self._periods, internal)
             was_log_full = self._empty_log()
-            was_out_of_stock = self._internal and self._internal.restock()
+            was_refilled = self._internal and self._internal.refill()
             if done == len(calls.arrival):
                 return
-            if was_log_full or was_out_of_stock:
+            if was_log_full or was_refilled:
                 continue
             require(
                 len(self._state.queues.customers) < max(_MAX_CUSTOMERS, len(calls.arrival)),
