@@ -16,7 +16,7 @@ from benchmarks import (
     pool,
     quick,
     recovery,
-    released,
+    scaling,
     shifts,
     skills,
     speed,
@@ -58,7 +58,7 @@ PARTS = {
         speed.batch,
         quick.slowest_quick_requests,
         speed.staffing,
-        released.beside_release,
+        scaling.scaling,
         last_release.beside_last_release,
         speed.simulation,
         files.fitting,
@@ -66,7 +66,6 @@ PARTS = {
         start.start,
         recovery.recovery,
         load.load,
-        load.lighter_load,
     )
 }
 

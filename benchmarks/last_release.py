@@ -7,11 +7,12 @@ import subprocess
 import sys
 import tempfile
 from contextlib import contextmanager
+from pathlib import Path
 
 from benchmarks import skills
-from benchmarks.released import ROOT, unpack
 from benchmarks.speed import staffing_body
 
+ROOT = Path(__file__).parents[1]
 LAST_RELEASE = "5149b46"
 # The versions take turns, and the best of so many times counts, since noise only ever adds time.
 ROUNDS = 15
@@ -40,6 +41,11 @@ for line in sys.stdin:
         count += unit()
     print(seconds / count, flush=True)
 """
+
+
+def unpack(commit, folder):
+    sources = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=sources, check=True)
 
 
 def _exponential(mean):

@@ -97,7 +97,7 @@ class Traffic:
             list(running)
 
 
-def load(seconds=600, mix=MIX):
+def load(seconds=300, mix=MIX):
     with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
         traffic = Traffic(service, seconds, mix)
         traffic.run()
@@ -118,8 +118,3 @@ def load(seconds=600, mix=MIX):
         "API memory at each tenth of the run, MB": traffic.memory,
         "other memory at the end, MB": others,
     }
-
-
-def lighter_load():
-    """A fifth of the steady-state requests, which on a slow machine can fill the event loop."""
-    return load(150, MIX | {"stationary": (51, 0.5)})

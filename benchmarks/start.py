@@ -10,15 +10,15 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from benchmarks import shifts
-from benchmarks.last_release import LAST_RELEASE
+from benchmarks.last_release import LAST_RELEASE, unpack
 from benchmarks.processes import Service, eventually
-from benchmarks.released import unpack
 from benchmarks.speed import staffing_body
 from schemas.delay import DelayProbabilityRequest
 from schemas.question import example_of
 
 VERSIONS = LAST_RELEASE, "HEAD"
 FORECAST = "staff samples/forecast.csv --patience 300"
+SHIFTS = "shifts week.csv --patience 300 --forecast-cv 0.1 --window day"
 FRESH = {
     "a steady rate, on a fresh install": "staff --calls 100 --per 1800 --handle-time 600",
     "then the sample forecast": FORECAST,
@@ -27,10 +27,8 @@ FRESH = {
 COMPILED = {
     "the same, once compiled": (FORECAST, 9),
     "the sample teams": ("staff samples/queues.csv --groups samples/groups.csv --patience 300", 3),
-    "a week of shifts, with forecast error and a daily target": (
-        "shifts week.csv --shift-types types.csv --patience 300 --forecast-cv 0.1 --window day",
-        3,
-    ),
+    "a week of shifts, with forecast error and a daily target": (SHIFTS, 2),
+    "the same with three types and six breaks": (f"{SHIFTS} --shift-types types.csv", 1),
 }
 
 
