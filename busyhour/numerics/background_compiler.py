@@ -1,7 +1,7 @@
 """A process that compiles functions into the cache, at the lowest priority.
 
 It reads requests until the process that started it ends, and exits when it has met them. So a short
-command leaves the compiled code for the next one.
+command leaves the compiled code for the next one. Ctrl-C ends it together with that process.
 """
 
 import os
@@ -37,7 +37,6 @@ def _compiler(_process: int) -> "subprocess.Popen[bytes]":
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         env=os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *filter(None, sys.path)])},
-        start_new_session=True,
     )
 
 

@@ -269,7 +269,7 @@ def test_a_missing_entry_of_a_series_is_an_unknown_interval():
     given, expected = (
         bh.reforecast(arrivals, each) for each in (pd.Series([55, None]), [55, None])
     )
-    assert given.arrivals == expected.arrivals
+    assert as_json(given) == as_json(expected)
 
 
 @pytest.mark.parametrize("start", [None, "08:00", "2026-03-29T01:45+01:00", "2026-13-45"])

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-expect.set_options(timeout=40_000)
+expect.set_options(timeout=180_000)  # A week of shifts is slow while other tests fill the cores.
 
 
 @pytest.fixture(scope="module")
