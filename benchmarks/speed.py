@@ -164,7 +164,7 @@ def staffing():
             "auto, 2,000 Erlangs, ms": timed(2000),
         } | {
             f"auto, {load} Erlangs, forecast error 0.15, ms and times as fast as that": (
-                ms := timed(load, cv=0.15, repeats=5),
+                ms := timed(load, cv=0.15, repeats=9),
                 round(1000 * a_seconds / ms),
             )
             for load in (100, 2000)

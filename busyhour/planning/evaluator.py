@@ -105,8 +105,10 @@ class ForwardEvaluator:
             before = self.initial_state()  # Such a start depends on the first interval's agents.
         segments = self._solver.segments[interval * self._steps : (interval + 1) * self._steps]
         after, tallies = self._solver.advance(before, segments, self._detail)
-        has_calls = self.profile.rates[interval] > 0
-        return self.targets.slack_of(self.level, tallies.sum(axis=0)) if has_calls else 1.0, after
+        if not self.profile.volumes[interval]:
+            return 1.0, after
+        tally = tallies[0] if self._steps == 1 else tallies.sum(axis=0)
+        return self.targets.slack_of(self.level, tally), after
 
     def _initial_states(self) -> tuple[StateEnsemble, bool]:
         states, converged = self._solver.initial_states()

@@ -164,20 +164,12 @@ class Targets:
         slack = 1.0
         for name, target in self.given.items():
             numerator, denominator = fractions[name.removeprefix("max_")]
-            slack = min(
-                slack,
-                _margin(
-                    name, target, numerator / denominator if denominator > 0 else _worst_value(name)
-                ),
-            )
+            value = numerator / denominator if denominator > 0 else _worst_value(name)
+            slack = min(slack, _margin(name, target, value))
         if self.min_interval_service_level:
             numerator, denominator = fractions["service_level"]
-            slack = min(
-                slack,
-                (numerator / denominator if denominator > 0 else 0)
-                - self.min_interval_service_level
-                + 1e-12,
-            )
+            value = numerator / denominator if denominator > 0 else 0.0
+            slack = min(slack, _margin("service_level", self.min_interval_service_level, value))
         return slack
 
     def slack_by_window(self, level: ServiceLevel, tallies: Floats) -> Floats:

@@ -249,7 +249,10 @@ class TransientSolver:
             except BufferTooSmallError:
                 self._allocate(2 * self._buffer_size)
                 continue
-            tallies[chunk] = np.einsum("n,nst->st", self._weights, by_node)
+            is_one_node = len(by_node) == 1  # A sweep would spend a tenth of its time on the sum.
+            tallies[chunk] = (
+                by_node[0] if is_one_node else np.einsum("n,nst->st", self._weights, by_node)
+            )
             starts[:, chunk] = by_node[..., m.SERVICE_STARTS]
             done += count
         return states, tallies, starts

@@ -119,10 +119,10 @@ class StateEnsemble(NamedTuple):
     def uninitialized(self, max_width: int) -> "StateEnsemble":
         """Return arrays for as many states as these, with room for `max_width` probabilities."""
         return StateEnsemble(
-            np.empty_like(self.scalars),
+            np.empty(len(self.scalars), SCALARS),
             np.empty((len(self.pmfs), max_width)),
-            np.empty_like(self.service_phases),
-            np.empty_like(self.orbit_phases),
+            np.empty(self.service_phases.shape),
+            np.empty(self.orbit_phases.shape),
         )
 
     def with_backlog(self, backlog: int, lines: float = np.inf) -> "StateEnsemble":
