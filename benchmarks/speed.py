@@ -117,18 +117,32 @@ def staffing_body(load, method="auto", patience=180, cv=0.0, intervals=672):
     }
 
 
-def staffing():
+# Each week's arguments of `staffing_body`, and the pyworkforce method that it is set beside.
+WEEKS = {
+    "erlang_c, 2,000 Erlangs": ((2000, "erlang_c", None), "C"),
+    "erlang_a, 100 Erlangs": ((100, "erlang_a"), "A"),
+    "auto, 100 Erlangs": ((100,), "A"),
+    "auto, 2,000 Erlangs": ((2000,), "A"),
+    "auto, 100 Erlangs, forecast error 0.15": ((100, "auto", 180, 0.15), "A"),
+    "auto, 2,000 Erlangs, forecast error 0.15": ((2000, "auto", 180, 0.15), "A"),
+}
+
+
+def staffing(rounds=8):
+    """The weeks take turns, before and after the peer, so that a slow spell falls on all alike."""
+    times = {name: [] for name in WEEKS}
     with (
         tempfile.TemporaryDirectory() as folder,
         Service(folder, workers=0, cache_ttl=0) as service,
     ):
         eventually(lambda: "all routes are ready" in service.log(), 240)
 
-        def timed(*args, repeats=2, **kwargs):
-            body = json.dumps(staffing_body(*args, **kwargs))
-            return milliseconds(
-                lambda: service.client.post("/staffing", content=body).raise_for_status(), repeats
-            )
+        def take_turns():
+            for name, (arguments, _) in [*WEEKS.items()] * rounds:
+                bodies = [json.dumps(staffing_body(*arguments))]
+                started = time.perf_counter()
+                _post_each(service.client, "/staffing", bodies)
+                times[name].append(time.perf_counter() - started)
 
         def differing(agents, *args):
             ours = service.client.post("/staffing", json=staffing_body(*args)).json()["agents"]
@@ -137,38 +151,21 @@ def staffing():
                 np.count_nonzero(np.maximum(ours, np.ceil(np.array(week(args[0])) / 3)) - agents)
             )
 
-        (c_seconds, c_agents), (a_seconds, a_agents) = (
-            peers.pyworkforce_week(week(2000)),
-            peers.pyworkforce_week(week(100), 180),
-        )
-        erlang_c, erlang_a, auto = (
-            timed(2000, "erlang_c", None, repeats=9),
-            timed(100, "erlang_a", repeats=9),
-            timed(100, repeats=9),
-        )
-        return {
-            "erlang_c, 2,000 Erlangs, ms": erlang_c,
-            "pyworkforce Erlang C, 2,000 Erlangs, ms": round(1000 * c_seconds),
-            "erlang_c against it, times as fast": round(1000 * c_seconds / erlang_c),
-            "erlang_a, 100 Erlangs, ms": erlang_a,
-            "pyworkforce Erlang A, 100 Erlangs, ms": round(1000 * a_seconds),
-            "erlang_a against it, times as fast": round(1000 * a_seconds / erlang_a),
-            "intervals where erlang_c differs from pyworkforce": differing(
-                c_agents, 2000, "erlang_c", None
-            ),
-            "intervals where erlang_a differs from pyworkforce": differing(
-                a_agents, 100, "erlang_a"
-            ),
-            "auto, 100 Erlangs, ms": auto,
-            "auto against pyworkforce Erlang A, times as fast": round(1000 * a_seconds / auto),
-            "auto, 2,000 Erlangs, ms": timed(2000),
-        } | {
-            f"auto, {load} Erlangs, forecast error 0.15, ms and times as fast as that": (
-                ms := timed(load, cv=0.15, repeats=9),
-                round(1000 * a_seconds / ms),
-            )
-            for load in (100, 2000)
+        take_turns()
+        c_seconds, c_agents = peers.pyworkforce_week(week(2000))
+        a_seconds, a_agents = peers.pyworkforce_week(week(100), 180)
+        take_turns()
+        found = {
+            "pyworkforce's Erlang C at 2,000 Erlangs, s": round(c_seconds, 2),
+            "its Erlang A at 100, s": round(a_seconds),
+            "intervals where erlang_c differs": differing(c_agents, 2000, "erlang_c", None),
+            "intervals where erlang_a differs": differing(a_agents, 100, "erlang_a"),
         }
+    for name, (_, peer) in WEEKS.items():
+        ours = statistics.median(times[name])
+        theirs = c_seconds if peer == "C" else a_seconds
+        found[name] = f"{ours:.3g} s, {theirs / ours:,.0f} times as fast as Erlang {peer}"
+    return found
 
 
 def batch():
