@@ -97,7 +97,12 @@ class ChunkWorker(Worker):
         elif self._short_queue_worker is None:
             context: Any = multiprocessing.get_context(self.options.start_method)
             process = context.Process(target=_serve_short_queue, args=(self.options,))
-            process.start()
+            # A forked child starts with this worker's handler, which would lose an early SIGTERM.
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
+            try:
+                process.start()
+            finally:
+                signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
             self._short_queue_worker = process
 
     def fork_work_horse(self, job: Job, queue: Queue) -> None:
@@ -158,6 +163,7 @@ def run_spawned_horse() -> None:
 def _serve_short_queue(options: WorkerOptions) -> None:
     die_with_parent()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
     with suppress(RedisError):
         ChunkWorker(options, _SHORT_QUEUE_LIMIT).work(logging_level="WARNING")
 

@@ -21,7 +21,8 @@ _BIG_M = 300
 # One interval's MILP stops after this many nodes, or within this cost of its optimum.
 _NODES = 30
 _GAP = 0.01
-_MAX_ENUMERATED = 2000  # Pricing so many steps takes as long as the solver takes to start.
+# Enumeration takes the steps times the matrix's entries. So many take as long as HiGHS's start.
+_MAX_ENUMERATION = 1e6
 
 
 class LinearModel(NamedTuple):
@@ -101,7 +102,7 @@ def _whole_step(program: LinearProgram, groups: int) -> Floats | None:
     """
     most_added, most_dropped = np.floor(program.upper[: 2 * groups]).reshape(2, groups)
     sizes = most_added + most_dropped + 1
-    if np.log(sizes).sum() > np.log(_MAX_ENUMERATED):
+    if np.log([*sizes, *program.matrix.shape]).sum() > np.log(_MAX_ENUMERATION):
         return HighsSolver(program).solve_milp(gap=_GAP, max_nodes=_NODES)
     steps = np.indices(sizes.astype(np.int64)).reshape(groups, -1).T - most_dropped
     moves = np.hstack((steps, -steps)).clip(0)
