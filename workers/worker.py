@@ -38,6 +38,8 @@ _SPAWN_SECONDS = 5  # a spawned work horse may take this long to import and load
 _HORSE_VARIABLE = "BUSYHOUR_WORK_HORSE"  # not an argument, since it may hold Redis's password
 _HORSE_PROGRAM = "from workers.worker import run_spawned_horse; run_spawned_horse()"
 _SHORT_QUEUE_LIMIT = tasks.TimeLimit(5, short_queue_only=True)
+# A short-queue worker that is still there this long after SIGTERM has lost the signal, or is stuck.
+_GRACE_SECONDS = _SHORT_QUEUE_LIMIT.seconds + 3
 # RQ blocks on its queues for 15 s less than this, so an idle worker sends a heartbeat every 2 s.
 _RQ_WORKER_TTL = 17
 _log = logging.getLogger(__name__)
@@ -66,6 +68,7 @@ class ChunkWorker(Worker):
         self.time_limit = time_limit
         self.store = JobStore(retrying_client(options.url))
         self._short_queue_worker: BaseProcess | None = None
+        self._kill_times = dict[BaseProcess, float]()
         queue_names = [SHORT_QUEUE] if time_limit.short_queue_only else [SHORT_QUEUE, LONG_QUEUE]
         super().__init__(
             [self.store.queues[name] for name in queue_names],
@@ -97,12 +100,7 @@ class ChunkWorker(Worker):
         elif self._short_queue_worker is None:
             context: Any = multiprocessing.get_context(self.options.start_method)
             process = context.Process(target=_serve_short_queue, args=(self.options,))
-            # A forked child starts with this worker's handler, which would lose an early SIGTERM.
-            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])
-            try:
-                process.start()
-            finally:
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
+            process.start()
             self._short_queue_worker = process
 
     def fork_work_horse(self, job: Job, queue: Queue) -> None:
@@ -126,10 +124,15 @@ class ChunkWorker(Worker):
             if process := self._short_queue_worker:
                 self._short_queue_worker = None
                 process.terminate()  # on SIGTERM it first finishes its current task
+                self._kill_times[process] = time.monotonic() + _GRACE_SECONDS
 
     def run_maintenance_tasks(self) -> None:
         super().run_maintenance_tasks()  # type: ignore[no-untyped-call]
-        multiprocessing.active_children()  # reaps the short-queue workers that have ended
+        for process, kill_time in list(self._kill_times.items()):
+            if not process.is_alive():  # This also reaps it.
+                del self._kill_times[process]
+            elif time.monotonic() > kill_time:
+                process.kill()  # Any chunk that it held is queued again when its lease lapses.
         tasks.recover(self.store)
 
     def main_work_horse(self, *args: Any, **kwargs: Any) -> None:
@@ -163,7 +166,6 @@ def run_spawned_horse() -> None:
 def _serve_short_queue(options: WorkerOptions) -> None:
     die_with_parent()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
     with suppress(RedisError):
         ChunkWorker(options, _SHORT_QUEUE_LIMIT).work(logging_level="WARNING")
 

@@ -1,6 +1,7 @@
 """Jobs against a real Valkey and real workers, with each of them killed in turn."""
 
 import json
+import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -211,6 +212,20 @@ def test_a_job_gives_the_routes_own_answer(own):
         "/jobs", json=plan(4) | {"request": plan(4)["request"] | {"open": [True]}}
     )
     assert refused.json()["errors"][0]["loc"] == ["request", "open"]
+
+
+def test_a_temporary_worker_that_does_not_end_when_asked_is_killed(own):
+    place = own.client.post("/jobs", json=plan(35_040, 25_000)).headers["location"]
+
+    def temporary_worker():  # A work horse has a process group of its own, and this one has not.
+        children = busy_with_tasks(own)
+        return len(children) == 2 and [c for c in children if os.getpgid(c.pid) != c.pid]
+
+    eventually(lambda: own.client.get(place).json()["progress"] > 0, 60)
+    [stuck] = eventually(temporary_worker, 60)
+    stuck.suspend()
+    own.client.delete(place)
+    eventually(lambda: not busy_with_tasks(own), 60)
 
 
 def test_long_jobs_show_progress_let_short_ones_pass_and_can_be_cancelled(own):
