@@ -202,7 +202,7 @@ class ScheduleQuestion(FteFields, RosterQuestion):
     """The share of `servers` who are lost to breaks, training and absence: 0.3 for 30%."""
 
     def agents_on_calls(self) -> list[float]:
-        return after_shrinkage(self.servers, self.shrinkage)
+        return list(map(float, after_shrinkage(self.servers, self.shrinkage)))
 
 
 class DelayProfileRequest(ScheduleQuestion):

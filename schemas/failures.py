@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from busyhour.errors import InputError
+from busyhour.results.tables import fields_of
 from schemas.base import encode
 
 
@@ -50,13 +51,7 @@ def _require_computed(
     for name, inner in nested:
         parts = fields.get(name) or ()
         for part in parts if type(parts) in (list, tuple) else (parts,):
-            _require_computed(inner, _fields_of(part), nan_is_missing)
-
-
-def _fields_of(part: Any) -> Mapping[str, Any]:
-    if isinstance(part, dict):
-        return part
-    return dict(part._asdict() if hasattr(part, "_asdict") else vars(part))
+            _require_computed(inner, fields_of(part) or {}, nan_is_missing)
 
 
 class _NumericFields(NamedTuple):

@@ -9,6 +9,7 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import HOUR
 from busyhour.planning.clock import later_start
 from busyhour.planning.fte import full_time_equivalents
+from busyhour.planning.shrinkage import before_shrinkage
 from busyhour.workbook import BY_DAY, BY_INTERVAL, PATTERNS, SHIFTS
 from busyhour.workbook.clock import Clock
 from busyhour.workbook.report import Column, Figure, Report, Style, by_day
@@ -265,7 +266,7 @@ class PlanReport:
         yield Figure("Erlang C would staff", self._hours("erlang_c_agents"), "whole", "agent hours")
         paid = self._hours("scheduled_agents", "agents", "servers") or 0.0
         if self._kind == "delay-profile":
-            paid /= 1 - self._request["shrinkage"]
+            paid = float(before_shrinkage(paid, self._request["shrinkage"]))
         if "shift_types" in self._request:
             paid = sum(each.people * each.length for each in self._shifts) / HOUR
             yield Figure("Shifts", sum(each.people for each in self._shifts), "whole")

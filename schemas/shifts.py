@@ -72,7 +72,7 @@ class ShiftsRequest(PlannedShiftsFields, PlanQuestion):
         fields: Json = {
             "shifts": self.shifts_json(result.shifts, profile),
             "other_shrinkage": lost,
-            "agents_on_calls": after_shrinkage(result.on_duty, lost),
+            "agents_on_calls": after_shrinkage(result.on_duty, lost).tolist(),
         }
         return fields | self.fte(self.paid_intervals(result.shifts, profile), profile)
 

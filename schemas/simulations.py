@@ -8,7 +8,7 @@ from typing_extensions import TypeAliasType
 from busyhour.errors import within
 from busyhour.simulation.estimate import Sums
 from busyhour.simulation.run import MAX_CUSTOMERS, Run
-from busyhour.verification.simulate import compared, measurable
+from busyhour.verification.simulate import compared, run_for
 from schemas.base import ACCEPT_WHOLE_FLOATS, Output, encode
 from schemas.catalogue import QUESTIONS
 from schemas.jobs import JOBS, Job, JobSubmission, union_over_routes
@@ -40,8 +40,8 @@ class SimulationSubmission(JobSubmission):
     def run(self, answer: Json) -> Run:
         """Return the simulation of those measures of the answer that are not null."""
         with within("request"):
-            experiment = measurable(self.request.experiment(answer), answer)
-            return Run(experiment, self.seed, self.precision, self.max_customers)
+            experiment = self.request.experiment(answer)
+            return run_for(experiment, answer, self.seed, self.precision, self.max_customers)
 
 
 _ANY_KIND: Any = union_over_routes(

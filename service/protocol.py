@@ -27,16 +27,18 @@ class _OneWrite:
 
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport = transport
-        self._head: bytes | None = None
+        self._is_first_write = True
+        self._held = b""
         self.close = transport.close
         self.is_closing = transport.is_closing
 
     def write(self, data: bytes) -> None:
-        if self._head is None and data.startswith(b"HTTP/1.1 200"):
-            self._head = data
+        if self._is_first_write and data.startswith(b"HTTP/1.1 200"):
+            self._held = data
         else:
-            self._transport.write((self._head or b"") + data)
-            self._head = self._head and b""
+            self._transport.write(self._held + data)
+            self._held = b""
+        self._is_first_write = False
 
 
 class NoUpgradeProtocol(HttpToolsProtocol):

@@ -23,7 +23,12 @@ from busyhour.planning.clock import later_start
 from busyhour.planning.confidence import ChanceConstraint, raise_to_confidence
 from busyhour.planning.opening_hours import open_for_roster, planned_hours
 from busyhour.planning.risk import service_level_risk
-from busyhour.planning.shrinkage import require_shrinkage, scheduled_for
+from busyhour.planning.shrinkage import (
+    after_shrinkage,
+    before_shrinkage,
+    require_shrinkage,
+    scheduled_for,
+)
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
 from busyhour.progress import Progress, subtask_progress
@@ -148,7 +153,7 @@ def intraday(
         scheduled = floats(plan.scheduled_agents)
     else:
         scheduled = Schedule(profile, servers).at(profile.default_times(0)[intervals])
-    on_calls = scheduled * (1 - shrinkage)
+    on_calls = after_shrinkage(scheduled, shrinkage)
     so_far, caveats = _so_far(day, actual, on_calls, level, service_level_so_far)
 
     is_warm = in_progress is None and not backlog and done > 0
@@ -176,7 +181,8 @@ def intraday(
         for agents, share in ((on_calls[done:].tolist(), 0.8), (needed.tolist(), 0.9))
     )
     needed_agents = scheduled_for(needed, shrinkage)
-    change = np.ceil(needed / (1 - shrinkage) - scheduled[done:] - 1e-9).astype(np.int64)
+    shortfall = before_shrinkage(needed, shrinkage) - scheduled[done:]
+    change = np.ceil(shortfall - 1e-9).astype(np.int64)
     median = float(before.service_level_quantiles[0].values[0])
     return Intraday(
         arrivals=rest.arrivals,

@@ -202,13 +202,10 @@ class Scenario:
                 "cannot hold the backlog and the calls in progress",
                 Remedy("raise", "lines"),
             )
-        if self.concurrency is not ONE_AT_A_TIME:
-            require(
-                1 <= self.slots <= MAX_CONCURRENCY
-                and all(0 < each < math.inf for each in self.concurrency),
-                "concurrency",
-                f"must list 1 to {MAX_CONCURRENCY} factors on handle time, such as [1, 1.2, 1.5]",
-            )
+        are_valid = all(0 < each < math.inf for each in self.concurrency)
+        if not (are_valid and 1 <= self.slots <= MAX_CONCURRENCY):
+            reason = f"must list 1 to {MAX_CONCURRENCY} factors on handle time"
+            raise InputError("concurrency", f"{reason}, such as [1, 1.2, 1.5]")
         if self.dependence:
             with within("dependence"):
                 self.dependence.check(self.service, self.arrivals.batch_size)

@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from busyhour.errors import require
 from busyhour.model.shift_types import ShiftType
-from busyhour.numerics.arrays import Floats, Integers
+from busyhour.numerics.arrays import Floats, Integers, floats
 
 
 def require_shrinkage(shrinkage: float) -> None:
@@ -16,12 +17,17 @@ def require_shrinkage(shrinkage: float) -> None:
 def scheduled_for(agents: Integers | Floats, shrinkage: float) -> Integers:
     """Return the agents to schedule, so that `agents` are left after shrinkage."""
     # The allowance keeps 21 / 0.7, which is 30.000000000000004 in floating point, at 30.
-    return np.ceil(agents / (1 - shrinkage) * (1 - 1e-12)).astype(np.int64)
+    return floats(np.ceil(before_shrinkage(agents, shrinkage) * (1 - 1e-12))).astype(np.int64)
 
 
-def after_shrinkage(scheduled: Sequence[float], shrinkage: float) -> list[float]:
+def before_shrinkage(on_calls: ArrayLike, shrinkage: float) -> Floats:
+    """Return the agents, or the hours, that are paid for when these are left to take calls."""
+    return np.divide(on_calls, 1 - shrinkage)
+
+
+def after_shrinkage(scheduled: ArrayLike, shrinkage: float) -> Floats:
     """Return the mean number of agents who take calls in each interval of a schedule."""
-    return [agents * (1 - shrinkage) for agents in scheduled]
+    return floats(scheduled) * (1 - shrinkage)
 
 
 def shrinkage_besides_breaks(total: float, shift_types: Sequence[ShiftType]) -> float:

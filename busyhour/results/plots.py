@@ -120,7 +120,7 @@ def _draw_panel(ax: Any, table: Columns, label: str, lines: Columns) -> None:
     ax.set(ylabel=label, ylim=(0, _HEADROOM * ax.get_ylim()[1]))
     ax.tick_params("x", labelrotation=30 * (across == "start"))
     if ax.get_subplotspec() is None or ax.get_subplotspec().is_last_row():
-        ax.set_xlabel({"times": "time", None: "station" * ("utilization" in table)}.get(across, ""))
+        ax.set_xlabel({"times": "time", None: "station" * ("station" in table)}.get(across, ""))
     if 1 < len(ax.get_legend_handles_labels()[1]) <= _MAX_LEGEND:
         ax.legend(fontsize="small")
 

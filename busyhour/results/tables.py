@@ -29,11 +29,11 @@ _NOT_COLUMNS = ("j", "wait_quantiles")
 
 def fields_of(value: Any) -> Mapping[str, Any] | None:
     """Return the fields of a dataclass, a named tuple or a JSON object, or else None."""
+    if isinstance(value, Mapping):
+        return value
     if dataclasses.is_dataclass(value):
         return {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
-    if hasattr(value, "_asdict"):
-        return dict(value._asdict())
-    return value if isinstance(value, Mapping) else None
+    return value._asdict() if hasattr(value, "_asdict") else None
 
 
 def as_json(value: Any) -> Any:
@@ -60,6 +60,8 @@ class Contents:
         self.tables: dict[str, Columns] = {MAIN: _profile_columns(fields)}
         if "times" in fields:
             self.tables[MAIN]["times"] = fields["times"]
+        elif "utilization" in fields:  # The rows are stations in series.
+            self.tables[MAIN]["station"] = list(range(len(fields["utilization"])))
         self._add(fields, "")
         self.tables = {name: columns for name, columns in self.tables.items() if columns}
 

@@ -67,6 +67,11 @@ class CentreTallies(NamedTuple):
         return CentreTallies(self.tallies + other.tallies, self.busy + other.busy)
 
 
+def add_by_roster(totals: list[CentreTallies], more: list[CentreTallies]) -> list[CentreTallies]:
+    """Add each roster's tallies to its totals. An empty list stands for no totals yet."""
+    return list(map(CentreTallies.plus, totals, more)) if totals else more
+
+
 class PreparedDay(NamedTuple):
     """A day's calls from outside, with a simulator for each roster that has yet to serve them."""
 
@@ -128,19 +133,18 @@ class CentreSimulator:
         self, rosters: Sequence[Floats], random: Generator
     ) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over a day from each stratum, and the number of calls."""
-        return self.totals(self.days(self.staffed_by(rosters), random))
+        return self.totals(self.days(self.simulator_templates(rosters), random))
 
     def totals(self, prepared: Iterable[PreparedDay]) -> tuple[list[CentreTallies], int]:
         """Return each roster's totals over these days, and the number of calls."""
         totals: list[CentreTallies] = []
         count = 0
         for day in prepared:
-            more = self.serve(day)
-            totals = list(map(CentreTallies.plus, totals, more)) if totals else more
+            totals = add_by_roster(totals, self.serve(day))
             count += len(day.calls.arrival)
         return totals, round(count * self._visits)
 
-    def staffed_by(self, rosters: Sequence[Floats]) -> list[EventSimulator]:
+    def simulator_templates(self, rosters: Sequence[Floats]) -> list[EventSimulator]:
         """Return a simulator for each roster, of which every day takes a copy."""
         by_period = (np.ascontiguousarray(roster[self._intervals], float) for roster in rosters)
         return [
@@ -150,13 +154,13 @@ class CentreSimulator:
             for each in by_period
         ]
 
-    def days(self, staffed: Sequence[EventSimulator], random: Generator) -> Iterator[PreparedDay]:
-        """Draw a day from each stratum, for all the rosters that were given to `staffed_by`."""
+    def days(self, templates: Sequence[EventSimulator], random: Generator) -> Iterator[PreparedDay]:
+        """Draw a day from each stratum, with a copy of each roster's simulator."""
         for own, shared in zip(*self._multipliers(random), strict=True):
             calls = self._calls(own, float(shared), random)
             seed = int(random.integers(1 << 62))
             yield PreparedDay(
-                calls, [each.with_seed(seed, self._internal(seed)) for each in staffed]
+                calls, [each.with_seed(seed, self._internal(seed)) for each in templates]
             )
 
     def serve(self, day: PreparedDay) -> list[CentreTallies]:

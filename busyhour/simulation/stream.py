@@ -85,8 +85,7 @@ class CustomerSource:
                 counts *= (self.end - self.start) / cumulative[-1]
                 counts += self.start
             else:
-                service = service.copy()  # A sampler may still need the times that it returned.
-                _invert_cumulative_rate(
+                service = _invert_cumulative_rate(
                     counts, service, cumulative, self.errors.grid, self._stretch
                 )
             yield CustomerBlock(counts, service, sample_patience(scenario, random, len(counts)))
@@ -190,15 +189,17 @@ def _accumulate(gaps: Floats, clock: float) -> float:
 @brief
 def _invert_cumulative_rate(
     counts: Floats, service: Floats, cumulative: Floats, grid: Floats, stretch: Floats
-) -> None:
-    """Turn expected counts into times, and scale the service times, both in place.
+) -> Floats:
+    """Turn expected counts into times in place, and return the service times, scaled.
 
     `stretch` is each segment's mean service time, relative to the scenario's.
     """
     segment = int(np.searchsorted(cumulative, counts[0], side="right")) - 1
+    scaled = np.empty(len(counts))
     for i in range(len(counts)):
         while segment < len(stretch) - 1 and counts[i] >= cumulative[segment + 1]:
             segment += 1
         share = (counts[i] - cumulative[segment]) / (cumulative[segment + 1] - cumulative[segment])
         counts[i] = grid[segment] + share * (grid[segment + 1] - grid[segment])
-        service[i] *= stretch[segment]
+        scaled[i] = service[i] * stretch[segment]
+    return scaled

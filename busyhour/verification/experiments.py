@@ -146,7 +146,7 @@ def _plan(
     """Simulate a plan's agents or, for shifts, those on duty who are left after shrinkage."""
     is_shifts = "on_duty" in answer
     agents = floats(
-        after_shrinkage(answer["on_duty"], shrinkage) if is_shifts else answer["agents"]
+        after_shrinkage(answer["on_duty"], shrinkage).tolist() if is_shifts else answer["agents"]
     )
     scenario = effective_scenario(method, scenario)[0]
     if isinstance(scenario.arrivals.profile, Constant):

@@ -85,15 +85,21 @@ def simulate(
     message = "must be as a function such as staffing returned it, and not a copy or a file's"
     require(hasattr(answer, "_call"), "answer", message, code="unsupported")
     fields = as_json(answer)
-    experiment = measurable(experiment_for(answer._call, fields), fields)
-    run = Run(experiment, int(seed), precision, int(max_customers))
+    experiment = experiment_for(answer._call, fields)
+    run = run_for(experiment, fields, int(seed), precision, int(max_customers))
     return compared(run, run.complete(progress), fields)
 
 
-def measurable(experiment: Experiment, answer: Mapping[str, Any]) -> Experiment:
-    """Return the experiment on only those values of the answer that exist."""
+def run_for(
+    experiment: Experiment,
+    answer: Mapping[str, Any],
+    seed: int,
+    precision: float,
+    max_customers: int = MAX_CUSTOMERS,
+) -> Run:
+    """Return the run of an experiment on only those values of the answer that exist."""
     exists = [value_in(answer, metric) is not None for metric in experiment.metrics]
-    return experiment.subset(np.flatnonzero(exists))
+    return Run(experiment.subset(np.flatnonzero(exists)), seed, precision, max_customers)
 
 
 def value_in(answer: Mapping[str, Any], metric: Metric) -> Any:

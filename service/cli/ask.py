@@ -11,8 +11,7 @@ from typer import Argument, Option
 
 from busyhour.errors import InputError, require
 from busyhour.results.tables import MAIN, Columns, Contents, cell_text
-from busyhour.simulation.run import Run
-from busyhour.verification.simulate import measurable
+from busyhour.verification.simulate import run_for
 from schemas.base import Schema
 from schemas.batch import BatchRequest
 from schemas.calibration import CalibrateQuery
@@ -113,7 +112,7 @@ def _answer(question: Question, style: _Style, check: tuple[int, float] | None) 
     answer: Json = json.loads(question.answer(printing.ProgressPrinter("solving")))
     simulation = None
     if check:
-        run = Run(measurable(question.experiment(answer), answer), *check)
+        run = run_for(question.experiment(answer), answer, *check)
         sums = run.complete(printing.ProgressPrinter("simulating"))
         simulation = json.loads(result_of(run, sums, answer))
     if style == "json":
@@ -131,9 +130,7 @@ def _readable(answer: Json) -> str:
     """Return an answer's tables, and then its single figures with one on each line."""
     contents = Contents(answer)
     main = contents.tables.get(MAIN, {})
-    if "utilization" in main:
-        contents.tables[MAIN] = {"station": range(len(main["utilization"]))} | main
-    elif len(main.get("times", ())) == 1:
+    if len(main.get("times", ())) == 1:
         contents.tables[MAIN] = _transposed(main)
         # With one row, the overall measures would only repeat it.
         contents.figures = {

@@ -199,11 +199,11 @@ def plan_table(plan: Json, length: float) -> str:
 
 def _totals(plan: Json, hours: float) -> str:
     """Return the line of a plan's totals. `hours` is the length of an interval."""
-    paid = hours * sum(plan.get("agents") or plan.get("on_duty") or plan["servers"])
-    parts = [f"{paid:,.1f} agent hours"]
+    on_calls = hours * sum(plan.get("agents") or plan.get("on_duty") or plan["servers"])
+    parts = [f"{on_calls:,.1f} agent hours"]
     if "erlang_c_agents" in plan:
         parts[0] += f" (Erlang C: {hours * sum(plan['erlang_c_agents']):,.1f})"
-        if (scheduled := hours * sum(plan["scheduled_agents"])) > paid:
+        if (scheduled := hours * sum(plan["scheduled_agents"])) > on_calls:
             parts.append(f"{scheduled:,.1f} scheduled")
     if plan.get("overtime"):
         parts.append(f"{plan['overtime'] / 3600:,.1f} of overtime")

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -144,20 +144,27 @@ async def _find(request: Request, job_id: str) -> JobRecord:
     return job
 
 
+class _Endpoint(NamedTuple):
+    function: Callable[..., Any]
+    summary: str
+
+
 def _add(
     router: APIRouter,
     name: str,
     response_model: type[jobs.Job],
-    endpoints: dict[Callable[..., Any], str],
+    *,
+    submit: _Endpoint,
+    get: _Endpoint,
+    cancel: _Endpoint,
 ) -> None:
-    """Add the three routes that submit, read and cancel one kind of job, with their summaries."""
-    submit, get, cancel = endpoints
+    """Add the three routes that submit, read and cancel one kind of job."""
     location = {"Location": {"description": "Where to read the job.", "schema": {"type": "string"}}}
     router.add_api_route(
         f"/{name}",
-        submit,
+        submit.function,
         methods=["POST"],
-        summary=endpoints[submit],
+        summary=submit.summary,
         status_code=202,
         response_model=response_model,
         response_description="The job is queued or running.",
@@ -172,27 +179,31 @@ def _add(
     for add, endpoint in ((router.get, get), (router.delete, cancel)):
         add(
             f"/{name}/{{id}}",
-            summary=endpoints[endpoint],
+            summary=endpoint.summary,
             response_model=response_model,
             responses=error_responses(404, 422),
             tags=[name],
-        )(endpoint)
+        )(endpoint.function)
 
 
 def add_routes(router: APIRouter) -> None:
     """Add the routes under /simulations and /jobs."""
-    of_simulations: dict[Callable[..., Any], str] = {
-        submit_simulation: "Check an answer by simulation",
-        get_simulation: "Read a simulation's progress or result",
-        cancel_simulation: "Cancel a simulation",
-    }
-    of_jobs: dict[Callable[..., Any], str] = {
-        submit_job: "Compute a long answer on a worker",
-        get_job: "Read a job's progress",
-        cancel_job: "Cancel a job",
-    }
-    _add(router, "simulations", Simulation, of_simulations)
-    _add(router, "jobs", jobs.Job, of_jobs)
+    _add(
+        router,
+        "simulations",
+        Simulation,
+        submit=_Endpoint(submit_simulation, "Check an answer by simulation"),
+        get=_Endpoint(get_simulation, "Read a simulation's progress or result"),
+        cancel=_Endpoint(cancel_simulation, "Cancel a simulation"),
+    )
+    _add(
+        router,
+        "jobs",
+        jobs.Job,
+        submit=_Endpoint(submit_job, "Compute a long answer on a worker"),
+        get=_Endpoint(get_job, "Read a job's progress"),
+        cancel=_Endpoint(cancel_job, "Cancel a job"),
+    )
     router.get(
         "/jobs/{id}/answer",
         summary="Read a job's answer",

@@ -24,7 +24,7 @@ from busyhour.planning.shifts.roster import Roster, roster_caveats, roster_of
 from busyhour.planning.shifts.safety_margins import WithSafetyMargins
 from busyhour.planning.shifts.search import ShiftSearch
 from busyhour.planning.shifts.variables import ShiftVariables
-from busyhour.planning.shrinkage import scheduled_for
+from busyhour.planning.shrinkage import after_shrinkage, scheduled_for
 from busyhour.planning.sipp import SippEvaluator
 from busyhour.planning.staffing import StaffingMethod, staffing
 from busyhour.planning.targets import Targets
@@ -138,7 +138,7 @@ def shifts(
     )
     lower_bounds = floats(scheduled_for(hours.is_open * max(min_agents, 1), shrinkage))
     evaluator = _evaluator(hours, level, targets, method)
-    taking_calls = hours.is_open * (1 - shrinkage)
+    taking_calls = after_shrinkage(hours.is_open, shrinkage)
     search = ShiftSearch(
         variables,
         WithSafetyMargins(evaluator, floats(requirement.agents))

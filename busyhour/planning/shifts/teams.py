@@ -15,6 +15,7 @@ from busyhour.planning.network import network_open, network_staffing
 from busyhour.planning.opening_hours import planned_open
 from busyhour.planning.shifts.cover import ShiftCover, shift_cover
 from busyhour.planning.shifts.variables import ShiftVariables
+from busyhour.planning.shrinkage import after_shrinkage
 from busyhour.planning.skills.delay import MultiSkillDelay, QueueMeasures, multi_skill_delay
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.targets import Targets
@@ -199,7 +200,7 @@ def _cover_each(
             open=open,
             progress=subtask_progress(progress, _STAFFED + done * share, share),
         )
-        on_calls = floats(cover.on_duty) * (1 - shrinkage)
+        on_calls = after_shrinkage(cover.on_duty, shrinkage)
         teams.append(TeamShifts(**vars(cover), name=name, agents_on_calls=on_calls))
     return teams
 

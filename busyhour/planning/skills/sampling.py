@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -11,7 +12,12 @@ from busyhour.numerics.arrays import Floats
 from busyhour.numerics.second_core import map_on_two_cores
 from busyhour.progress import Progress
 from busyhour.simulation.events.simulator import EventSimulator
-from busyhour.simulation.multi_skill import CentreSimulator, CentreTallies, PreparedDay
+from busyhour.simulation.multi_skill import (
+    CentreSimulator,
+    CentreTallies,
+    PreparedDay,
+    add_by_roster,
+)
 
 MAX_CALLS_PER_REQUEST = 4e8
 """This takes about half a minute. A caller who follows progress has no limit."""
@@ -65,27 +71,24 @@ class ReplicationSampler:
         """Yield the same as `replications`, in lists of those that were simulated together."""
         size = self.simulator.size * len(rosters)
         step = 2 * min(int(_CALLS_PER_BATCH / size / 2) + 1, _MAX_BATCH)
-        staffed = self.simulator.staffed_by(rosters)
+        templates = self.simulator.simulator_templates(rosters)
         for first in range(0, len(indices), step):
             batch = indices[first : first + step]
-            yield self._batch(staffed, stream, batch)
+            yield self._batch(templates, stream, batch)
             self.spent += size * len(batch)
             self._report()
 
     def total(self, rosters: Sequence[Floats], stream: int, indices: range) -> list[CentreTallies]:
         """Return each roster's totals, summed over these replications."""
-        totals: list[CentreTallies] = []
-        for outcomes in self.replications(rosters, stream, indices):
-            totals = list(map(CentreTallies.plus, totals, outcomes)) if totals else outcomes
-        return totals
+        return reduce(add_by_roster, self.replications(rosters, stream, indices), [])
 
     def _batch(
-        self, staffed: Sequence[EventSimulator], stream: int, batch: range
+        self, templates: Sequence[EventSimulator], stream: int, batch: range
     ) -> list[list[CentreTallies]]:
         simulator = self.simulator
         seeds = [np.random.SeedSequence(0, spawn_key=(stream, index)) for index in batch]
         drawn: list[Iterable[PreparedDay]] = [
-            simulator.days(staffed, np.random.Generator(np.random.SFC64(each))) for each in seeds
+            simulator.days(templates, np.random.Generator(np.random.SFC64(each))) for each in seeds
         ]
         if simulator.size < _SMALL_DAY * simulator.strata:
             drawn = [list(each) for each in drawn]

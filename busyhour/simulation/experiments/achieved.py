@@ -124,7 +124,7 @@ class CentreAchieved(Achieved):
     ) -> None:
         self._simulator = simulator
         self._roster = roster
-        self._staffed = simulator.staffed_by([roster])
+        self._templates = simulator.simulator_templates([roster])
         self._targets = targets
         self._starts = np.arange(0, len(roster), window)
         self._repeats = STRATA // simulator.strata
@@ -134,7 +134,9 @@ class CentreAchieved(Achieved):
         days = [
             np.add.reduceat(totals.by_interval(len(self._roster)).tallies, self._starts)
             for _ in range(self._repeats)
-            for [totals] in map(self._simulator.serve, self._simulator.days(self._staffed, random))
+            for [totals] in map(
+                self._simulator.serve, self._simulator.days(self._templates, random)
+            )
         ]
         by_queue = np.moveaxis(np.array(days), 2, 0)
         by_queue = np.concatenate((by_queue, by_queue.sum(axis=0, keepdims=True)))

@@ -9,6 +9,9 @@ import * as common from "./common.js";
 
 const AS_ONE_POOL = { reason: "The teams are taken as one pool here, in which anyone can take any call." };
 const MAX_ADJUSTMENTS_SAID = 4; // The table has them all.
+// These chances only choose the summary's verb. The chance itself is always stated beside it.
+const LIKELY = 0.8;
+const UNLIKELY = 0.3;
 
 // A dash stands for an interval whose calls are unknown. A comma before three digits could be either
 // a separator or part of a thousand, so with any other separator present it is the latter.
@@ -21,7 +24,7 @@ function callsSoFar() {
 }
 
 function summaryOf({ probability, probability_if_adjusted, service_level, adjustments, labels }) {
-  const verdict = probability >= 0.8 ? "should reach" : probability >= 0.3 ? "may miss" : "will probably miss";
+  const verdict = probability >= LIKELY ? "should reach" : probability >= UNLIKELY ? "may miss" : "will probably miss";
   const chance = (each) => `${number(100 * each, 0)}%`;
   const first = `As scheduled, today ${verdict} ${common.target()}: the chance of reaching it is ${chance(probability)}, and it will end near ${chance(service_level)}.`;
   if (!adjustments.length) return `${first} Nothing needs to change.`;

@@ -240,7 +240,9 @@ def test_the_negative_binomial_solves_the_chain_of_exponential_patience(capacity
     staying = matrix - hazard * np.eye(60)
     abandoned = hazard * np.linalg.solve(staying, linalg.expm(0.9 * staying) @ waiting - waiting)
     exact = abandoned.sum() / -np.expm1(-0.9 * hazard), (linalg.expm(0.9 * matrix) @ waiting).sum()
-    assert cdf.linear_death(waiting, float(capacity), float(hazard), 0.9) == pytest.approx(exact)
+    assert cdf.solve_pure_death(waiting, float(capacity), float(hazard), 0.9) == pytest.approx(
+        exact
+    )
 
 
 @pytest.mark.parametrize("patience", [None, bh.Exponential(1e9)])

@@ -116,7 +116,7 @@ def tally_to_threshold(
             until = min(until, boundary, waited + _MAX_JUMPS / max(advance_rates[-1], 1e-300))
             until = _end_of_linear_piece(patience, waited, until, horizon, accuracy.tolerance)
         if patience.hazard and until == horizon and until != boundary and len(waiting):
-            average, waiting[0] = linear_death(
+            average, waiting[0] = solve_pure_death(
                 waiting, advance_rates[0], patience.hazard, until - waited
             )
             work += _PIECE_WORK + len(waiting)
@@ -199,7 +199,7 @@ def uniformize(
 
 
 @kernel
-def linear_death(
+def solve_pure_death(
     waiting: Floats, capacity: float, hazard: float, length: float
 ) -> tuple[float, float]:
     """Solve the pure-death chain with the rates nμ + jθ, which exponential patience gives.
