@@ -133,7 +133,8 @@ class NetworkQuestion(Question, ServiceLevelFields):
     open: Open | None = None
     """Whether each interval is open. The last agents stay on to serve the transfers."""
     infer_open: bool = False
-    """In place of `open`: close the intervals in which nobody enters, apart from lulls."""
+    """In place of `open`: close the intervals in which nobody enters, apart from lulls.
+    /network-staffing does so in any case."""
 
     def network_of(self, stations: Sequence[NetworkStation]) -> busyhour.Network:
         return busyhour.Network(

@@ -190,7 +190,7 @@ _NETWORKS = (
 
 
 FIRST_REGULAR_PAIR = 6000
-"""From this seed on the networks are pairs of stations, whose rhythm the others seldom have."""
+"""From this seed on the networks are pairs of stations, whose regularity the others seldom have."""
 
 
 def _kind_of_network(seed):

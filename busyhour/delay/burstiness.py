@@ -72,7 +72,7 @@ def chain_is_exact(scenario: Scenario) -> bool:
 
 
 @cache
-def _network() -> NeuralNetwork:
+def _neural_network() -> NeuralNetwork:
     return NeuralNetwork.load(WEIGHTS)
 
 
@@ -101,7 +101,7 @@ def burstiness_of(shape: Scenario) -> Burstiness:
         markov_z,
         heavy_traffic_z,
         floats(features),
-        _network(),
+        _neural_network(),
         NO_ADJUSTMENT,
     )
 

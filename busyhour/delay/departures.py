@@ -39,6 +39,8 @@ _NEARLY_CONSTANT = 0.05
 # With this many servers, randomness moves the flows by about 3% at most, which is less than the
 # forward equations lose in overload by approximating the shapes of service and patience.
 _FLUID_SCALE = 1000
+# Within so many standard deviations of the load, randomness decides whether there is a queue.
+_NEAR_CAPACITY = 1.5
 _FEW_CHAT_AGENTS = 5  # With fewer, the number of chats is often far from its mean.
 
 
@@ -105,7 +107,11 @@ def departure_rate(
     is_steady = isinstance(profile, Constant)
     require(is_steady or not downstream, "downstream", "needs a constant arrivals.rate")
     require(servers is not None or method != "fluid", "servers", "the fluid method needs them")
-    require(1 <= downstream_servers <= MAX_SERVERS, "downstream.servers", "must be 1 or more")
+    require(
+        1 <= downstream_servers <= MAX_SERVERS,
+        "downstream.servers",
+        f"must be from 1 to {MAX_SERVERS:,}",
+    )
     at = times_or_default(profile, times, scenario.service.mean_excess)
     if servers is None or method == "infinite_server":
         stage = _infinite_server(scenario, at, servers)
@@ -160,11 +166,19 @@ def _transient(
     try:
         flows, tallies, converged = transient_flows(effective, schedule, times, progress)
     except InputError:
-        return _fluid(scenario, schedule, times)
+        fluid = _fluid(scenario, schedule, times)
+        return fluid._replace(caveats=list(map(_without_another_method, fluid.caveats)))
     caveats = transient_caveats(effective, tallies, converged=converged)
     caveats += profile_caveats(effective, max(schedule.servers), tallies)
     caveats += _transient_flow_caveats(effective, schedule, tallies.sum(axis=0))
     return _Stage(flows, "birth_death", _about_flows(caveats))
+
+
+def _without_another_method(caveat: Caveat) -> Caveat:
+    """Reword the fluid model's warning for a queue that is too large for the forward equations."""
+    if caveat.code != "near_capacity":
+        return caveat
+    return Caveat(caveat.code, f"{caveat.reason} Check by simulation.")
 
 
 def _about_flows(caveats: list[Caveat]) -> list[Caveat]:
@@ -201,7 +215,7 @@ def _fluid(scenario: Scenario, schedule: Schedule, times: Floats) -> _Stage:
 def _fluid_caveats(scenario: Scenario, schedule: Schedule, times: Floats) -> list[Caveat]:
     service = scenario.service
     load = offered_load(schedule.profile, service.shape.tail, service.mean, times)
-    if not np.any(np.abs(schedule.at(times) - load) < 1.5 * np.sqrt(load)):
+    if not np.any(np.abs(schedule.at(times) - load) < _NEAR_CAPACITY * np.sqrt(load)):
         return []
     message = (
         "Servers are within random variation of the load. The fluid model has no randomness, so "

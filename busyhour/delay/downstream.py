@@ -59,7 +59,7 @@ def downstream_wait(
         before = steady_state(certain, servers, ServiceLevel(), "auto")[0][m.WAIT] / arrivals.rate
         for known in list(constant_time_waits(stations, [float(before), wait]))[1:]:
             wait = known.wait
-            rough = [] if known.is_settled else rough
+            rough = [] if known.is_exact else rough
     if arrivals.interarrival_runs.mean > 1 and first.service.scv < REGULAR_SCV and not rough:
         reason = "Runs of equal gaps pass through constant service, and this wait can be 40% off."
         rough = [Caveat("outside_range", f"{reason} Check by simulation.")]

@@ -1,4 +1,4 @@
-"""A second fitted network, which refines the steady state of the corrected chain.
+"""A second neural network, which refines the steady state of the corrected chain.
 
 `burstiness.py` is fitted to large pools with an unlimited waiting room, and is cheap enough to use
 in every interval of a day. What it misses is the detail that matters in a small pool, or when
@@ -76,7 +76,7 @@ class ShapeDetail(NamedTuple):
 
 
 @cache
-def _network() -> NeuralNetwork:
+def _neural_network() -> NeuralNetwork:
     return NeuralNetwork.load(WEIGHTS)
 
 
@@ -100,7 +100,7 @@ def detail_of(shape: Scenario) -> ShapeDetail:
         floats(deviations),
         _transform_excess(shape.arrivals.interarrival),
         _transform_excess(shape.service),
-        _network(),
+        _neural_network(),
     )
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.delay.network.qna import solve_qna
 from busyhour.delay.network.steady import solve_steady
-from busyhour.errors import Caveat, Remedy, ignored, require, require_choice
+from busyhour.errors import Caveat, InputError, Remedy, ignored, require, require_choice
 from busyhour.model import measures as m
 from busyhour.model.distribution import Distribution
 from busyhour.model.network import Network, Station
 from busyhour.model.routing import Route, no_arrivals
 from busyhour.model.scenario import Arrivals, Scenario
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats, first_index, floats
 from busyhour.results.result import Result, recorded
 from busyhour.tandem.line import TandemMethod, single_server_line
 
@@ -77,12 +77,12 @@ def tandem_wait(
     rate = arrivals.rate
     loads = rate * floats([service.mean for service in stations])
     utilization = loads / counts
-    for position in np.flatnonzero(utilization > 1 - 1e-6)[:1]:
+    if (position := first_index(utilization > 1 - 1e-6)) is not None:
         reason = (
             f"station {position} is overloaded, with utilization {utilization[position]:.4g}: "
             f"bring its mean below {counts[position] / rate:.6g}, or lower the rate"
         )
-        require(False, f"stations.{position}.service.mean", reason)
+        raise InputError(f"stations.{position}.service.mean", reason)
     if np.all(counts == 1):
         waits, used, caveats = single_server_line(arrivals, stations, method)
     else:

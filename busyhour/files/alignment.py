@@ -1,11 +1,11 @@
 """Align several queues' forecasts on the same intervals, so that they can share agents."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 
 from busyhour.errors import require
 from busyhour.files.forecasts import MAX_INTERVALS, Forecast
+from busyhour.files.tables.dates import label, parse_labels
 
 
 def align_forecasts(forecasts: Sequence[Forecast]) -> list[Forecast]:
@@ -13,8 +13,8 @@ def align_forecasts(forecasts: Sequence[Forecast]) -> list[Forecast]:
     length = forecasts[0].profile.length
     if all(each.labels == forecasts[0].labels for each in forecasts):
         return list(forecasts)
-    starts = [_parse_start(each.profile.start or "00:00") for each in forecasts]
-    offsets = [(start - min(starts)).total_seconds() / length for start in starts]
+    starts, calendar = parse_labels([each.labels[0] for each in forecasts])
+    offsets = ((starts - starts.min()) / length).tolist()
     are_alike = all(each.profile.length == length for each in forecasts) and not any(
         each % 1 for each in offsets
     )
@@ -23,11 +23,8 @@ def align_forecasts(forecasts: Sequence[Forecast]) -> list[Forecast]:
         int(offset) + len(each.labels) for offset, each in zip(offsets, forecasts, strict=True)
     )
     require(count <= MAX_INTERVALS, "file", "has queues whose dates are far apart: check them")
-    first = forecasts[starts.index(min(starts))]
-    labels = [
-        (min(starts) + dt.timedelta(seconds=length * i)).isoformat()[-len(first.labels[0]) :]
-        for i in range(count)
-    ]
+    first = forecasts[int(starts.argmin())]
+    labels = [label(starts.min() + length * i, calendar) for i in range(count)]
     for offset, each in zip(offsets, forecasts, strict=True):
         labels[int(offset) : int(offset) + len(each.labels)] = each.labels
 
@@ -49,11 +46,8 @@ def align_forecasts(forecasts: Sequence[Forecast]) -> list[Forecast]:
             start=first.profile.start,
             periodic=False,
         )
-        return Forecast(forecast.queue, profile, labels, pad(forecast.servers) or None)
+        return replace(
+            forecast, profile=profile, labels=labels, servers=pad(forecast.servers) or None
+        )
 
     return [padded(each, int(offset)) for each, offset in zip(forecasts, offsets, strict=True)]
-
-
-def _parse_start(start: str) -> dt.datetime:
-    moment = dt.datetime.fromisoformat(start if "T" in start else f"2000-01-01T{start}")
-    return moment.replace(tzinfo=None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.arguments import checked
-from busyhour.errors import Caveat, InputError, Remedy, require
+from busyhour.errors import Caveat, InputError, Remedy
 from busyhour.files import outcomes
 from busyhour.files.call_times import CallTimes
 from busyhour.files.dispositions import NOT_OFFERED, Disposition, DispositionClassifier
@@ -16,10 +16,11 @@ from busyhour.files.legs import Legs, join_legs
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.log_columns import CALL_LOG_SCHEMA
 from busyhour.files.outcomes import DispositionArray
+from busyhour.files.queue_choice import chosen_queues
 from busyhour.files.queue_events import collapse_events
 from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.cell_types import is_blank
-from busyhour.files.tables.options import FileOptions, listed, quoted
+from busyhour.files.tables.options import FileOptions, listed
 from busyhour.files.tables.reading import Reading
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
@@ -77,6 +78,8 @@ class CallLog(Result):
         The role that each column was given.
     turns : AgentActivity or None
         When each agent was on a call, if the log names agents.
+    timeout : float or None
+        The wait after which a timer, and not the caller, ended unanswered calls.
     """
 
     arrival: Floats
@@ -87,10 +90,17 @@ class CallLog(Result):
     warnings: tuple[Caveat, ...]
     reading: Reading = field(default_factory=Reading)
     turns: AgentActivity | None = None
+    timeout: float | None = None
 
     @property
     def answered(self) -> Booleans:
         return ~np.isnan(self.handle)
+
+    @property
+    def shows_patience(self) -> Booleans:
+        """Tell which callers hung up after a known wait. Other waits only bound the patience."""
+        timed_out = np.round(self.wait) == (self.timeout or np.nan)
+        return np.asarray(~self.answered & ~np.isnan(self.wait) & ~timed_out)
 
     def _contents(self) -> Contents:
         contents = Contents({"rows": self.rows})
@@ -184,7 +194,7 @@ def read_calls(
         invalid = _set_aside(table, kept, _invalid_rows(table, calls, dispositions, times.untimed))
         if not kept.any() or kept.sum() < _MIN_USABLE_SHARE * inbound:
             raise _unusable_log_error(table, invalid or set_aside)
-        _censor_timeouts(table, calls, kept)
+        timeout = _timeout(table, calls, kept)
         table.report_guessed_columns()
     for _, message in invalid + set_aside:
         table.warn("rows_set_aside", message)
@@ -198,28 +208,29 @@ def read_calls(
         tuple(table.caveats),
         table.reading,
         turns,
+        timeout,
     )
 
 
-def _censor_timeouts(table: MappedTable, calls: Legs, kept: Booleans) -> None:
-    """Forget the wait that most unanswered calls share, since a timer and not the caller ended it.
+def _timeout(table: MappedTable, calls: Legs, kept: Booleans) -> float | None:
+    """Return the wait that most unanswered calls share, if any, since a timer must have ended it.
 
     Answered calls must seldom have that wait, or it is only the rounding of the log.
     """
     lost = kept & ~calls.answered & (calls.wait >= _MIN_TIMEOUT_SECONDS)
     waits, counts = np.unique(np.round(calls.wait[lost]), return_counts=True)
     if not len(counts) or counts.max() < max(_MIN_TIMEOUTS, counts.sum() / 2):
-        return
-    timeout = waits[np.argmax(counts)]
-    is_timeout = np.round(calls.wait) == timeout
+        return None
+    timeout = float(waits[np.argmax(counts)])
     answered = kept & calls.answered & (calls.wait >= _MIN_TIMEOUT_SECONDS)
-    if (is_timeout & answered).sum() <= answered.sum() / 4:
-        calls.wait[lost & is_timeout] = np.nan
-        reason = (
-            f"{counts.max():,} unanswered calls waited exactly {timeout:g} s, which is a timeout, "
-            "so they are left out of patience. If they are rings that an agent missed, ignore them."
-        )
-        table.warn("timeouts", reason, Remedy("set", "value", "ignored=WORD"))
+    if np.count_nonzero(np.round(calls.wait[answered]) == timeout) > answered.sum() / 4:
+        return None
+    reason = (
+        f"{counts.max():,} unanswered calls waited exactly {timeout:g} s, which is a timeout, so "
+        "they count as still willing to wait. If they are rings that an agent missed, ignore them."
+    )
+    table.warn("timeouts", reason, Remedy("set", "value", "ignored=WORD"))
+    return timeout
 
 
 def _agent_activity(table: MappedTable, legs: Legs, answered: Booleans) -> AgentActivity | None:
@@ -263,16 +274,7 @@ def _implied_outcomes(table: MappedTable, times: CallTimes) -> DispositionArray:
 
 def _in_queues(table: MappedTable, queues: Sequence[str]) -> Booleans:
     cells = table.columns["queue"].cells if "queue" in table.columns else [""] * len(table.rows)
-    names = sorted(set(cells))
-    present = listed("queue", list(map(quoted, names))) if any(names) else "no queue column"
-    known = {name.casefold() for name in names}
-    for queue in queues:
-        message = f"{quoted(queue)} is not in the log, which has {present}"
-        require(queue.casefold() in known, "queue", message)
-    if not queues and len(names) > 1:
-        table.warn("queues_pooled", f"The log's {present} are pooled.", Remedy("set", "queue"))
-    wanted = {queue.casefold() for queue in queues}
-    chosen = {name for name in names if not queues or name.casefold() in wanted}
+    chosen = set(chosen_queues(table, sorted(set(cells)), queues, "log"))
     return np.array([cell in chosen for cell in cells])
 
 

@@ -40,13 +40,13 @@ _ANSWERED = (
     "aangenomen"
 )
 _LOST = (
-    r"ab+and|missed|\blost|dropped|cancel|gave up|perdid|desist|perdu|manque|abgebroch|verpasst|"
-    r"verloren|\bpers[aeoi]\b|gemist"
+    r"ab+and|missed|\blost|dropped|cancel(?!l?a[tc])|gave up|perdid|desist|perdu|manque|"
+    r"abgebroch|verpasst|verloren|\bpers[aeoi]\b|gemist"
 )
 _NEGATION = r"\b(un|in|dis|on|(not?|nao|non|nicht|niet|sin|sem|sans|senza) ?)"
 _OUTCOMES = (  # the first pattern that matches decides
     (Disposition.VOICEMAIL, "voice ?mail|buzon|caixa postal|messagerie|mailbox|segreteria"),
-    (Disposition.IN_MENU, r"ivr|\bura\b"),
+    (Disposition.IN_MENU, r"\bivr|ivr\b|\bura\b"),
     (Disposition.PHANTOM, "phantom"),
     (Disposition.ANSWERED, "abandoned on hold|^answered"),
     (
@@ -66,8 +66,8 @@ _LOOSE_OUTCOMES = (
 _DIRECTIONS = (
     (
         Disposition.OUTBOUND,
-        r"out ?(bound|going)|^(calls? )?out$|^o$|dial+ed|placed|salient|salida|efetuad|"
-        r"realizad|saida|originad|\bativ|sortant|\bemis|ausgehend|abgehend|uscita|uitgaand",
+        r"out ?(bound|going)|^(calls? )?out$|^o$|dial+ed|^(calls? )?placed|salient|salida|"
+        r"efetuad|realizad|saida|originad|\bativ|sortant|\bemis|ausgehend|abgehend|uscita|uitgaand",
     ),
     (Disposition.INTERNAL, r"\bintern(al|[aoe]s?)?\b|^int$|^local$"),
     (

@@ -37,7 +37,7 @@ from busyhour.files.totals import IntradayPattern
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats, Integers
+from busyhour.numerics.arrays import Floats, Integers, first_index
 from busyhour.results.result import Result
 from busyhour.results.tables import MAIN, Contents, clock_times
 
@@ -241,8 +241,8 @@ def _forecast_cvs(table: MappedTable, numbers: NumberParser) -> Floats:
     if "forecast_cv" not in table.columns:
         return np.full(len(table.rows), np.nan)
     cvs = require_readable(table, "forecast_cv", numbers.column("forecast_cv"), "a share: 0.15")
-    for index in np.flatnonzero(cvs > MAX_FORECAST_CV)[:1]:
-        raise table.cell_error("forecast_cv", int(index), "is not a share: write 15% as 0.15")
+    if (index := first_index(cvs > MAX_FORECAST_CV)) is not None:
+        raise table.cell_error("forecast_cv", index, "is not a share: write 15% as 0.15")
     return cvs
 
 

@@ -9,13 +9,14 @@ from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.durations import read_durations
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import quoted
-from busyhour.files.tables.sheets import SUMMARY_LABEL
+from busyhour.files.tables.sheets import names_a_total
 from busyhour.files.tables.table import TIME_ROLES, MappedTable
 from busyhour.files.tables.timestamps import Timestamps, read_event_times, read_starts
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, first_index
 
 _TOTAL_TOLERANCE = 0.005  # a total may differ this much from the sum of its rounded rows
+_QUARTER_HOUR = 900
 
 
 def _has_times(table: MappedTable) -> bool:
@@ -29,11 +30,7 @@ def total_rows(table: MappedTable, interval: float | None) -> set[int]:
     of the rows above.
     """
     queues = table.columns["queue"].cells if "queue" in table.columns else []
-    totals = {
-        index
-        for index, queue in enumerate(queues)
-        if SUMMARY_LABEL.fullmatch(queue.removesuffix("s"))
-    }
+    totals = {index for index, queue in enumerate(queues) if names_a_total(queue)}
     if _has_times(table) and 0 < (timed := read_starts(table, interval).timed).mean() < 1:
         volumes = np.nan_to_num(number_parser(table).column(volume_role(table)))
         since_total = overall = 0.0
@@ -59,11 +56,13 @@ def read_interval_starts(table: MappedTable, interval: float | None) -> Timestam
     stamps = read_starts(table, interval)
     role = table.time_role
     # A date alone is midnight, as spreadsheets show it; an empty time is a mistake.
-    for index in np.flatnonzero(np.isnan(stamps.wall) | (~stamps.timed & (role == "time")))[:1]:
+    if (
+        index := first_index(np.isnan(stamps.wall) | (~stamps.timed & (role == "time")))
+    ) is not None:
         has_date = role == "time" and "date" in table.columns
         date = f" on the date {quoted(table.columns['date'].cells[index])}" if has_date else ""
         problem = f"cannot be read as a time{date}: write it in full, as in 2026-03-23 11:00"
-        raise table.cell_error(role, int(index), problem)
+        raise table.cell_error(role, index, problem)
     return _ends_to_starts(table, stamps)
 
 
@@ -90,10 +89,15 @@ def _ends_to_starts(table: MappedTable, stamps: Timestamps) -> Timestamps:
 
 
 def stated_lengths(numbers: NumberParser, stamps: Timestamps) -> Floats:
-    """Return each row's length in seconds, or NaN where the file does not state it."""
+    """Return each row's length in seconds, or NaN where the file does not state it.
+
+    Bare numbers are minutes, unless all are whole quarter hours in seconds, such as 1800.
+    """
     table = numbers.table
     if "length" in table.columns:
-        return read_durations(numbers, "length", unit="minutes")
+        bare = numbers.column("length")
+        unit = "minutes" if np.any(bare[bare > 0] % _QUARTER_HOUR) else "seconds"
+        return read_durations(numbers, "length", unit, uses_option=False)
     if "end" in table.columns:
         return (read_event_times(table, "end", stamps.wall) - stamps.wall) % DAY
     return stamps.span

@@ -12,7 +12,7 @@ from busyhour.files import handle_times, plausibility
 from busyhour.files.forecast_columns import HANDLE_ROLES
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.table import MappedTable
-from busyhour.numerics.arrays import Floats, Integers, ratio
+from busyhour.numerics.arrays import Floats, Integers, first_index, ratio
 
 _COUNT_ROLES = ("volume", "answered", "abandoned")
 _MEAN_ROLES = ("handle_time", "talk", "hold", "wrap_up")
@@ -43,11 +43,11 @@ def read_values(numbers: NumberParser, queues: Iterable[Integers]) -> IntervalVa
 
 def require_readable(table: MappedTable, role: str, values: Floats, wanted: str) -> Floats:
     """Return the values, or raise an error for the first cell that could not be read."""
-    for index in np.flatnonzero(values < 0)[:1]:
+    if (index := first_index(values < 0)) is not None:
         remedy = Remedy("set", "value", "ignored=WORD")
         raise table.cell_error(
             role,
-            int(index),
+            index,
             f"is not {wanted}. Correct it, or have it read as empty",
             "file",
             remedy,
@@ -112,8 +112,8 @@ def _agents(numbers: NumberParser) -> Floats | None:
     if "agents" not in table.columns:
         return None
     agents = numbers.column("agents", numbers.parse_either_mark)
-    for index in np.flatnonzero(agents < 0)[:1]:
-        cell = table.describe_cell("agents", int(index))
+    if (index := first_index(agents < 0)) is not None:
+        cell = table.describe_cell("agents", index)
         table.warn("no_servers", f"The agents were not read: {cell} is not a number, 0 or more.")
         return None
     return agents if not all(map(math.isnan, agents)) else None

@@ -11,7 +11,7 @@ from busyhour.files.tables.schema import FileSchema
 _SHARE = CellType.NUMBER | CellType.TEXT  # 95% is not a plain number
 _CALL_CONCEPTS = "call contact volume count total actual inbound"
 _DURATION_CONCEPTS = "time duration unit average total actual call contact"
-_DEFAULT_THRESHOLD = 20  # seconds, as in the usual target of 80/20
+DEFAULT_THRESHOLD = 20.0  # seconds, as in the usual target of 80/20
 _THRESHOLD = re.compile(
     r"(?:\d\d ?/ ?|within |in |< ?=?|≤ ?)(\d{1,3})(?![\d%/]| %| ?m)|(?<!\d)(\d{1,3}) ?(?:s|\")"
     r"|(?:level|sla?)[ _]?(1[05]|[234][05]|60|120)$",
@@ -107,7 +107,7 @@ def _choose_service_level(mapping: ColumnMapping, answer_within: float | None) -
 
     def rank(column: ColumnSample) -> tuple[bool, bool, float]:
         is_target = len(set(column.values)) == 1 < len(column.values)
-        is_wanted = threshold_in(column.heading) == (answer_within or _DEFAULT_THRESHOLD)
+        is_wanted = threshold_in(column.heading) == (answer_within or DEFAULT_THRESHOLD)
         return not is_target, is_wanted, role.score(column) + ("%" in column.heading)
 
     levels = [mapping.roles["service_level"], *filter(role.score, mapping.unmapped(_SHARE))]

@@ -114,12 +114,11 @@ class MetricReader:
         """
         role = "staffed_time"
         heading = self.columns["staffed_time"].heading
-        agents = (
-            require_readable(self.table, role, read_durations(self.numbers, role), "a time")
-            / length
-        )
-        known = (agents > 0) & (busy > 0)
-        if unit_in(heading) or not known.any() or not np.any(self.numbers.column(role) > 0):
+        known = (self.numbers.column(role) > 0) & (busy > 0)
+        is_inferred = bool(known.any()) and not unit_in(heading)
+        times = read_durations(self.numbers, role, uses_option=not is_inferred)
+        agents = require_readable(self.table, role, times, "a time") / length
+        if not is_inferred:
             return agents
         occupancy = np.median(busy[known] / agents[known]) / _USUAL_OCCUPANCY
         scales = SECONDS_PER_UNIT

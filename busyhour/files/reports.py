@@ -7,17 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.arguments import checked
-from busyhour.errors import Caveat, InputError, Remedy, require
+from busyhour.errors import Caveat, InputError, require
 from busyhour.files.calls import CallLog, read_calls
 from busyhour.files.forecasts import MAX_INTERVALS, rows_by_queue
 from busyhour.files.interval_starts import read_interval_starts, stated_lengths, total_rows
 from busyhour.files.interval_values import read_values
+from busyhour.files.queue_choice import chosen_queues
 from busyhour.files.report_columns import ROLES, report_schema, threshold_in
 from busyhour.files.report_values import MetricReader
 from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.cell_types import QUANTITY
 from busyhour.files.tables.numbers import NumberParser
-from busyhour.files.tables.options import FileOptions, listed, quoted
+from busyhour.files.tables.options import FileOptions
 from busyhour.files.tables.reading import Reading, most_relevant_error
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
@@ -193,14 +194,7 @@ def _rows_of_queues(
 ) -> list[Integers]:
     """Return the indices of the rows of each queue in `queues`, or of every queue."""
     found = {name or "": rows for name, rows in by_queue.items()}
-    present = listed("queue", list(map(quoted, found))) if any(found) else "no queue column"
-    rows = {name.casefold(): rows for name, rows in found.items()}
-    for queue in queues:
-        message = f"{quoted(queue)} is not in the report, which has {present}"
-        require(queue.casefold() in rows, "queue", message)
-    if not queues and len(found) > 1:
-        table.warn("queues_pooled", f"The report's {present} are pooled.", Remedy("set", "queue"))
-    return [rows[name] for name in dict.fromkeys(map(str.casefold, queues or found))]
+    return [found[name] for name in chosen_queues(table, list(found), queues, "report")]
 
 
 def _shared_timeline(timelines: list[Timeline], longest: Timeline) -> tuple[Floats, Integers]:

@@ -20,7 +20,7 @@ from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedColumn, MappedTable
 from busyhour.files.tables.timestamps import forward_filled, read_event_times, read_starts
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, first_index
 
 _MAX_SHIFT = 16 * 3600  # a longer one that ends before noon was written on a twelve-hour clock
 
@@ -32,9 +32,9 @@ def read_schedule(data: bytes, options: FileOptions | None = None) -> ShiftSched
         _keep_working_rows(table)
         stamps = read_starts(table)
         starts = stamps.wall % DAY if stamps.calendar == "none" else stamps.wall
-        for index in np.flatnonzero(np.isnan(starts))[:1]:
+        if (index := first_index(np.isnan(starts))) is not None:
             problem = "cannot be read as a start: write it in full, as in 2026-03-23 08:00"
-            raise table.cell_error(table.time_role, int(index), problem)
+            raise table.cell_error(table.time_role, index, problem)
         spells = list(_spells(table, starts, starts + _shift_lengths(table, starts)))
         require(spells, "file", "has no shift in which anyone takes calls")
         table.report_guessed_columns()
@@ -52,7 +52,7 @@ def _keep_working_rows(table: MappedTable) -> None:
     if clock == "hours":
         heading, cells = columns["hours"]
         ranges = list(map(TIME_RANGE.findall, cells))
-        for index in [index for index, found in enumerate(ranges) if len(found) != 1][:1]:
+        if (index := first_index([len(found) != 1 for found in ranges])) is not None:
             raise table.cell_error("hours", index, "is not one shift, such as 08:00-16:30")
         for side, role in enumerate(("time", "end")):
             clocks = [re.sub(r"^(\d+)$", r"\1:00", each[0][side].strip()) for each in ranges]
@@ -63,11 +63,11 @@ def _shift_lengths(table: MappedTable, starts: Floats) -> Floats:
     """Return each shift's length. One that ends at or before its start runs past midnight."""
     ends = read_event_times(table, "end", starts)
     lengths = np.where(ends - starts == DAY, DAY, (ends - starts) % DAY)
-    for index in np.flatnonzero(np.isnan(lengths))[:1]:
-        raise table.cell_error("end", int(index), "is not the shift's end, such as 16:30")
+    if (index := first_index(np.isnan(lengths))) is not None:
+        raise table.cell_error("end", index, "is not the shift's end, such as 16:30")
     is_before_noon = (ends % DAY < starts % DAY) & (starts % DAY < DAY / 2 + 3600)
-    for index in np.flatnonzero((lengths > _MAX_SHIFT) & is_before_noon)[:1]:
-        raise table.cell_error("end", int(index), "is before the start: add PM, or write 17:00")
+    if (index := first_index((lengths > _MAX_SHIFT) & is_before_noon)) is not None:
+        raise table.cell_error("end", index, "is before the start: add PM, or write 17:00")
     return lengths
 
 

@@ -12,7 +12,7 @@ from busyhour.files.tables.options import listed, quoted, zone_named
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import Timestamps
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats, Integers
+from busyhour.numerics.arrays import Floats, Integers, first_index
 
 # A queue's own commonest step is trusted if it occurs this often, by share of its rows and in all.
 _MIN_STEP_SHARE = 0.6
@@ -50,12 +50,12 @@ def build_timeline(
     exact = (elapsed - elapsed.min()) / length
     slots = np.round(exact).astype(np.int64)
     order = np.argsort(slots, kind="stable")
-    for off in np.flatnonzero(np.abs(exact - slots) > 1e-6)[:1]:
-        problem = f"row {rows[off]} does not start on the {length:g}-second rhythm of the others"
+    if (off := first_index(np.abs(exact - slots) > 1e-6)) is not None:
+        problem = f"row {rows[off]} does not start on the {length:g}-second grid of the others"
         cell = table.describe_cell(table.time_role, indices[off]).partition(", ")[2]
         reason = f"{problem} ({cell}). Its time may be wrong, or the file may be a call log."
         raise InputError("interval", reason, "uneven_intervals", [Remedy("set", "interval")])
-    for first in np.flatnonzero(np.diff(slots[order]) == 0)[:1]:
+    if (first := first_index(np.diff(slots[order]) == 0)) is not None:
         raise duplicate_interval_error(table, indices[order[first]], indices[order[first + 1]])
     count = int(slots.max()) + 1
     message = f"spans {count:,} intervals by row {rows[order[-1]]}, over the limit of {limit:,}"
@@ -121,12 +121,12 @@ def _interval_length(wall: Floats, usual: float, stated: Floats, rows: list[int]
         step = usual
     given = _mode(np.round(stated[stated >= 1]))[0]
     # A change of the clocks adds or takes an hour between a start and its end.
-    for odd in np.flatnonzero((stated >= 1) & (np.round(stated - given) % 3600 != 0))[:1]:
+    if (odd := first_index((stated >= 1) & (np.round(stated - given) % 3600 != 0))) is not None:
         raise InputError(
             "file", f"row {rows[odd]} is not {given:g} seconds long, as most are: even them out"
         )
-    # A bare length may be in seconds rather than minutes, and an end may be written as 11:29.
-    length = step if not given or step in (given / 60, given + 1, given + 60) else given
+    # A bare length may be in seconds or hours, not minutes, and an end may be written as 11:29.
+    length = step if not given or step in (given / 60, given * 60, given + 1, given + 60) else given
     require(
         length,
         "interval",
@@ -138,7 +138,9 @@ def _interval_length(wall: Floats, usual: float, stated: Floats, rows: list[int]
 
 
 def _require_24_hour_clock(wall: Floats, length: float, rows: list[int]) -> None:
-    for step in np.flatnonzero((np.diff(wall) == length - DAY / 2) & (wall[1:] % DAY == 3600))[:1]:
+    if (
+        step := first_index((np.diff(wall) == length - DAY / 2) & (wall[1:] % DAY == 3600))
+    ) is not None:
         raise InputError(
             "file", f"row {rows[step + 1]} goes from noon to 1:00: add AM and PM, or write 13:00"
         )

@@ -15,7 +15,7 @@ from busyhour.files.tables.timestamps import Timestamps
 from busyhour.files.timeline import duplicate_interval_error
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.arrays import Floats, Integers, first_index, floats
 
 DEFAULT_INTERVAL = 1800
 SET_OPENING = Remedy("set", "opening", "HH:MM-HH:MM")
@@ -100,7 +100,7 @@ def periods(
     """Return the start and the end of the period that each total covers."""
     days = stamps.wall[indices]
     order = np.argsort(days, kind="stable")
-    for step in np.flatnonzero(np.diff(days[order]) == 0)[:1]:
+    if (step := first_index(np.diff(days[order]) == 0)) is not None:
         raise duplicate_interval_error(table, indices[order[step]], indices[order[step + 1]])
     concepts = LEXICON.parse(table.columns[table.time_role].heading).concepts
     is_a_month = "month" in concepts and "day" not in table.columns and len(days) == 1

@@ -6,7 +6,7 @@ from busyhour.errors import Caveat, Remedy
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.cell_types import QUANTITY, CellType, infer_cell_type
 from busyhour.files.tables.column_mapping import ColumnGroup, ColumnMapping, ColumnSample, RoleRule
-from busyhour.files.tables.dates import parse_month
+from busyhour.files.tables.dates import is_month, parse_month
 from busyhour.files.tables.detection import are_hours
 from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.reading import Basis
@@ -25,7 +25,7 @@ def group_by_time(mapping: ColumnMapping) -> None:
     numbers = [each for each in mapping.columns if each.types & (CellType.NUMBER | CellType.EMPTY)]
     by_role = dict[str, list[ColumnGroup]]()
     hours = [each.heading for each in numbers if each.heading.isdigit()]
-    are_months = len({parse_month(each.heading) for each in numbers} - {None}) >= 3
+    are_months = len({parse_month(each.heading) for each in numbers if is_month(each.heading)}) >= 3
     for column in numbers:
         label = column.heading
         kind = infer_cell_type(column.heading)

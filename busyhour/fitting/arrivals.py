@@ -18,6 +18,9 @@ _WINSOR_CONSISTENCY = 0.9776
 # Smaller counts are so skewed that winsorizing them removes the forecast error with the chance.
 _MIN_MEAN_COUNT = 8
 _MAX_JACKKNIFE_GROUPS = 20  # More groups would cost more, and hardly improve a standard error.
+# These bound the estimates, which a log's rounding could otherwise take to infinity or below 0.
+_MAX_BATCH_MEAN = 100.0
+_MIN_GAP_SCV = 0.05
 
 
 class Dispersion(NamedTuple):
@@ -80,12 +83,13 @@ def fit_burstiness(days: LogDays) -> BurstinessFit:
     has_batches = min(
         short_run.value, long_run.value + _SIGNIFICANCE * long_run.error
     ) > 1 and short_run.differs_from(1)
-    batch = min((short_run.value + 1) / 2, 100.0) if has_batches and long_run.value > 1 else 1.0
+    batch = (short_run.value + 1) / 2 if has_batches and long_run.value > 1 else 1.0
+    batch = min(batch, _MAX_BATCH_MEAN)
     if not long_run.differs_from(2 * batch - 1):
         return BurstinessFit(batch, 1.0, long_run)
     # Dispersion nears its limit as 1 / window, so two windows give the limit.
     limit = 1.5 * dispersion(days, 3 * window).value - 0.5 * long_run.value
-    return BurstinessFit(batch, max((limit - batch + 1) / batch, 0.05), long_run)
+    return BurstinessFit(batch, max((limit - batch + 1) / batch, _MIN_GAP_SCV), long_run)
 
 
 def forecast_cv(counts: Floats, variability: float) -> float:

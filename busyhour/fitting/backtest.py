@@ -25,6 +25,9 @@ from busyhour.simulation.stream import CustomerBlock
 
 # A short log is replayed up to this many calls, to average over what is imputed.
 _CALLS_REPLAYED = 400_000
+_MAX_REPLAYS = 20  # More would only repeat the chance that is in the log's own calls.
+# A handle time is imputed from so many answered calls on each side, in order of time of day.
+_NEIGHBOURS = 25
 
 
 @dataclass(frozen=True)
@@ -162,7 +165,7 @@ def replay(
     changes = days.length * np.arange(days.intervals)
     whole_day = floats([0, days.length * days.intervals])
     day_starts = np.flatnonzero(np.diff(days.day)) + 1
-    for _ in range(min(-(-_CALLS_REPLAYED // len(log.arrival)), 20)):
+    for _ in range(min(-(-_CALLS_REPLAYED // len(log.arrival)), _MAX_REPLAYS)):
         patience_times = imputed_patience(log, patience, random) if patience else None
         service = imputed_handle_times(days, random)
         for calls in np.split(np.arange(len(log.arrival)), day_starts):
@@ -182,7 +185,8 @@ def imputed_handle_times(days: LogDays, random: Generator) -> Floats:
     """Give each abandoned call the handle time of an answered one at a similar time of day."""
     log = days.log
     order = np.flatnonzero(log.answered)[np.argsort(days.time[log.answered], kind="stable")]
-    near = np.searchsorted(days.time[order], days.time) + random.integers(-25, 25, len(log.handle))
+    steps = random.integers(-_NEIGHBOURS, _NEIGHBOURS, len(log.handle))
+    near = np.searchsorted(days.time[order], days.time) + steps
     return np.where(log.answered, log.handle, log.handle[order[np.abs(near) % len(order)]])
 
 
@@ -192,7 +196,7 @@ def imputed_patience(log: CallLog, patience: Distribution, random: Generator) ->
     grid = np.append(0, patience.mean * np.geomspace(1e-5, 1e4, 4000))
     survivals = patience.survival(waits) * random.random(len(waits))
     drawn = np.maximum(np.interp(-survivals, -patience.survival(grid), grid), waits)
-    return np.where(log.answered | np.isnan(log.wait), drawn, waits)
+    return np.where(log.shows_patience, waits, drawn)
 
 
 def _assumptions(fitted: Fit) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files.calls import CallLog
+from busyhour.files.report_columns import DEFAULT_THRESHOLD
 from busyhour.files.reports import Report, read_report
 from busyhour.files.sources import Source
 from busyhour.files.tables.options import listed
@@ -31,8 +32,7 @@ from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats
 from busyhour.results.result import Result
 
-# These seconds stand in where a report gives none. They are the most common in practice.
-_DEFAULT_THRESHOLD = 20.0
+# These seconds stand in where a report gives none. They are common in practice.
 DEFAULT_HANDLE_TIME = 300.0
 # The mean over more seconds than this hides the peaks that make queues.
 _MAX_INTERVAL = 7200
@@ -135,7 +135,7 @@ def calibrate(
     with attach_reading(report.reading):
         if isinstance(report, CallLog):
             level = ServiceLevel(
-                _DEFAULT_THRESHOLD if answer_within is None else answer_within, rule
+                DEFAULT_THRESHOLD if answer_within is None else answer_within, rule
             )
             require(rule != "virtual", "service_level_rule", "cannot be virtual for real calls")
             own = fit(report, interval, choice).scenario
@@ -199,7 +199,7 @@ def _level_of(
 ) -> tuple[ServiceLevel, Report]:
     """Return the definition of the report's service level, and the report with any warning."""
     stated = report.stated_threshold
-    threshold = stated or _DEFAULT_THRESHOLD if answer_within is None else answer_within
+    threshold = stated or DEFAULT_THRESHOLD if answer_within is None else answer_within
     if _lacks_threshold(report, answer_within):
         assumed.append(f"The service level is within {threshold:g} seconds.")
     if stated and stated != threshold:

@@ -133,13 +133,19 @@ class LogDays:
 
     def unusual(self) -> Booleans:
         calls = self.totals().sum(axis=1)
-        # On a quiet line, chance alone takes a day far from the median. The square root of a
-        # Poisson count has a standard deviation of a half.
-        median = float(np.median(calls))
-        is_beyond_chance = np.abs(np.sqrt(calls) - math.sqrt(median)) > _OUTLIER_DEVIATIONS / 2
+        is_beyond_chance = beyond_chance(calls, float(np.median(calls)))
         usual = float(np.median(calls[self.day]))
         is_stray = (calls < _FRAGMENT * usual) & (np.sqrt(usual) > _OUTLIER_DEVIATIONS)
         return np.asarray(outlying_days(calls, usual) & (is_beyond_chance | is_stray))
+
+
+def beyond_chance(calls: Floats, expected: Floats | float) -> Booleans:
+    """Find the days whose calls are too far from those expected to be a Poisson count of them.
+
+    On a quiet line, chance alone can halve or double a day. The square root of a Poisson count has
+    a standard deviation of a half.
+    """
+    return np.asarray(np.abs(np.sqrt(calls) - np.sqrt(expected)) > _OUTLIER_DEVIATIONS / 2)
 
 
 def outlying_days(volumes: Floats, usual: float) -> Booleans:

@@ -29,6 +29,11 @@ from busyhour.numerics.arrays import floats
 from busyhour.results.result import Result
 
 MIN_DAYS = 10  # With fewer days, forecast error's standard error is over a quarter of its value.
+_MIN_DAYS_FOR_WEEKDAYS = 14  # With fewer, some weekday may have come only once.
+# Weekdays differ if they explain this share of the variance of daily calls, and that is more than
+# the variance of a forecast error so small that it would hardly change a plan.
+_WEEKDAY_VARIANCE_SHARE = 0.6
+_NEGLIGIBLE_CV = 0.04
 
 
 @dataclass(frozen=True)
@@ -178,7 +183,7 @@ def fit_days(all_days: LogDays) -> Fit:
         mean_handle_time=Estimate(service.distribution.mean, service.mean_error),
         service_scv=Estimate(service.distribution.scv, service.scv_error),
         i2=Estimate(service.i2, service.i2_error),
-        mean_patience=Estimate(patience_mean, patience_mean / math.sqrt(abandoned))
+        mean_patience=Estimate(patience_mean, patience_mean / math.sqrt(log.shows_patience.sum()))
         if patience_mean
         else None,
         service_ks_distance=service.ks_distance,
@@ -220,7 +225,7 @@ def _caveats(days: LogDays, diagnostics: FitDiagnostics) -> list[Caveat]:
     if diagnostics.days < MIN_DAYS:
         reason = f"With {diagnostics.days} days, forecast error is poorly known (one day gives 0)"
         caveats.append(Caveat("few_days", f"{reason}: send more."))
-    if diagnostics.days >= 14 and _weekdays_differ(days):
+    if diagnostics.days >= _MIN_DAYS_FOR_WEEKDAYS and _weekdays_differ(days):
         reason = "Weekdays differ, which counts as forecast error unless each is fitted apart."
         caveats.append(Caveat("weekdays_differ", reason, (Remedy("set", "weekdays"),)))
     if diagnostics.mean_patience is None:
@@ -236,8 +241,9 @@ def _caveats(days: LogDays, diagnostics: FitDiagnostics) -> list[Caveat]:
 
 
 def _weekdays_differ(days: LogDays) -> bool:
-    """Tell whether the weekday explains over 60% of a variance in daily calls that matters."""
+    """Tell whether the weekday explains enough of the variance of daily calls to matter."""
     totals = days.totals().sum(axis=1)
     weekdays = np.array([date.weekday() for date in days.dates])
     weekday_means = floats([totals[weekdays == day].mean() for day in weekdays])
-    return bool(weekday_means.var() > 0.6 * totals.var() > (0.04 * totals.mean()) ** 2)
+    threshold = _WEEKDAY_VARIANCE_SHARE * totals.var()
+    return bool(weekday_means.var() > threshold > (_NEGLIGIBLE_CV * totals.mean()) ** 2)

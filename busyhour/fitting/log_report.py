@@ -74,15 +74,15 @@ def history_of(log: CallLog, length: float) -> Forecast:
     return Forecast(None, profile, labels)
 
 
-def _time_on_duty(turns: AgentActivity, times: Floats) -> Floats:
+def _time_on_duty(activity: AgentActivity, times: Floats) -> Floats:
     """Return the agents' cumulative time on duty at each of `times`.
 
     An agent's calls are merged into one spell of duty wherever the gaps between them are short.
     """
-    order = np.lexsort((turns.start, turns.agent))
-    starts, ends = turns.start[order] - times[0], turns.end[order] - times[0]
-    # Set each agent's turns far after the last one's, so that one pass finds everyone's gaps.
-    offsets = turns.agent[order] * (np.ptp(np.append(starts, ends)) + 2 * _MAX_IDLE)
+    order = np.lexsort((activity.start, activity.agent))
+    starts, ends = activity.start[order] - times[0], activity.end[order] - times[0]
+    # Offset each agent's calls in time so that agents do not overlap, and one pass finds all gaps.
+    offsets = activity.agent[order] * (np.ptp(np.append(starts, ends)) + 2 * _MAX_IDLE)
     latest_end = np.maximum.accumulate(ends + offsets)
     is_first = np.append(True, (starts + offsets)[1:] > latest_end[:-1] + _MAX_IDLE)
 

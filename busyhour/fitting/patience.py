@@ -1,7 +1,7 @@
 """Estimates of patience from right-censored waits (Brown et al. 2005).
 
-A caller who hangs up shows their patience. One who is answered shows only that it was longer than
-their wait.
+A caller who hangs up shows their patience. One who is answered or timed out shows only that it was
+longer than their wait.
 """
 
 import math
@@ -27,7 +27,7 @@ _MIN_LOG_LIKELIHOOD_GAIN = 5  # A second parameter must gain this much, a test a
 
 def mean_patience(log: CallLog) -> float | None:
     """Return the total wait per abandoned call, the maximum-likelihood exponential mean."""
-    abandoned = int(np.count_nonzero(~log.answered & ~np.isnan(log.wait)))
+    abandoned = int(np.count_nonzero(log.shows_patience))
     waited = float(np.nansum(log.wait))
     return waited / abandoned if abandoned >= MIN_ABANDONED and waited >= 1 else None
 
@@ -43,9 +43,9 @@ def fit_patience(log: CallLog) -> Distribution | None:
     known = ~np.isnan(log.wait)
     exponential = Exponential(mean)
     waits = np.round(log.wait[known])
-    answered = log.answered[known]
+    hung_up = log.shows_patience[known]
     (abandon_times, abandon_counts), (censored_times, censored_counts) = (
-        np.unique(waits[who], return_counts=True) for who in (~answered, answered)
+        np.unique(waits[who], return_counts=True) for who in (hung_up, ~hung_up)
     )
 
     def negative_log_likelihood(patience: Distribution) -> float:

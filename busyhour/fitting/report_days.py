@@ -10,7 +10,7 @@ from busyhour.errors import require
 from busyhour.files.reports import Report
 from busyhour.files.tables.dates import EPOCH
 from busyhour.fitting.arrivals import excess_variance, jackknife
-from busyhour.fitting.days import DayChoice, opening_hours, outlying_days
+from busyhour.fitting.days import DayChoice, beyond_chance, opening_hours, outlying_days
 from busyhour.fitting.error_correlation import fit_correlation
 from busyhour.model.forecast_error import ForecastCorrelation
 from busyhour.model.profiles import Intervals
@@ -80,18 +80,23 @@ class ReportDays:
         return weekdays if np.bincount(weekdays).max() > 1 else np.zeros_like(weekdays)
 
     @cached_property
-    def factors(self) -> Floats:
-        """Return each day's calls divided by its forecast, or by the median of its weekday."""
-        calls = self.by_day(self.offered)
-        weekdays = self._weekdays
+    def _expected(self) -> Floats:
+        """Return each day's forecast, or else the median calls of its weekday."""
         if self.has_forecast:
-            return ratio(calls, self.by_day(self.report.figures.forecast), 1)
-        return calls / floats([np.median(calls[weekdays == day]) for day in weekdays])
+            return self.by_day(self.report.figures.forecast)
+        calls = self.by_day(self.offered)
+        return floats([np.median(calls[self._weekdays == day]) for day in self._weekdays])
+
+    @cached_property
+    def factors(self) -> Floats:
+        """Return each day's calls divided by those expected."""
+        return ratio(self.by_day(self.offered), self._expected, 1)
 
     @cached_property
     def unusual(self) -> Booleans:
-        factors = self.factors
-        return outlying_days(factors, float(np.median(factors)))
+        usual = float(np.median(self.factors))
+        is_beyond_chance = beyond_chance(self.by_day(self.offered), usual * self._expected)
+        return np.asarray(outlying_days(self.factors, usual) & is_beyond_chance)
 
     def mean_day(self, handle_times: Floats | None, scale: Floats | float = 1.0) -> Intervals:
         """Return the profile of the mean ordinary day, with its calls multiplied by `scale`."""

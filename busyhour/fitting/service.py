@@ -14,6 +14,9 @@ from busyhour.numerics.arrays import Floats, floats
 _PRIOR_CALLS = 10
 # Dependence is measured over this many lags. Longer memory counts as drift.
 _LAGS = 20
+_NOISE_DEVIATIONS = 1.5  # A lag's excess within so many standard deviations of 0 is noise.
+_MIN_I2 = 0.02  # Less dependence would move the peakedness by under 2%.
+_MAX_REPEAT_PROBABILITY = 1 - 1 / _LAGS  # Longer runs could not be measured over those lags.
 
 
 class ServiceFit(NamedTuple):
@@ -65,9 +68,9 @@ def fit_service(days: LogDays) -> ServiceFit:
     i2, i2_error = _estimate_i2(relative)
     # Pang and Whitt (2012), Proposition 3.
     correlation_sum = i2 / (2 * max(1 - shape.mean_minimum, 1e-9))
-    repeat_probability = (
-        min(correlation_sum / (1 + correlation_sum), 0.95) if i2 > max(3 * i2_error, 0.02) else None
-    )
+    repeat_probability = None
+    if i2 > max(3 * i2_error, _MIN_I2):
+        repeat_probability = min(correlation_sum / (1 + correlation_sum), _MAX_REPEAT_PROBABILITY)
     mean_error = mean * math.sqrt(scv / len(relative))
     excess = np.zeros(len(answered))
     excess[answered] = relative - 1
@@ -94,5 +97,5 @@ def _estimate_i2(times: Floats) -> tuple[float, float]:
     # This uses min(a, b) = (a + b − |a − b|) / 2
     excess = (mean_differences[_LAGS:].mean() - mean_differences[:_LAGS]) / 2
     noise = float(mean_differences[_LAGS:].std(ddof=1)) / 2
-    lags = max(int(np.argmax(np.append(excess, -1) < 1.5 * noise)), 1)
+    lags = max(int(np.argmax(np.append(excess, -1) < _NOISE_DEVIATIONS * noise)), 1)
     return 2 * float(excess[:lags].sum()), 2 * noise * math.sqrt(lags + lags**2 / _LAGS)

@@ -9,7 +9,7 @@ from functools import singledispatch
 
 import numpy as np
 
-from busyhour.errors import require
+from busyhour.errors import InputError, require
 from busyhour.model.profiles import (
     EDGE_TOLERANCE,
     Constant,
@@ -19,7 +19,7 @@ from busyhour.model.profiles import (
     Profile,
     Sinusoid,
 )
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats, first_index, floats
 from busyhour.numerics.compiling import compiled
 from busyhour.numerics.curve import Curve, value_at
 
@@ -43,9 +43,9 @@ def times_or_default(profile: Profile, times: Sequence[float] | None, time_scale
     chosen = profile.default_times(time_scale) if times is None else floats(times)
     require(len(chosen) and np.all(np.isfinite(chosen)), "times", "must be one or more numbers")
     rates = profile.rate(chosen)
-    for time in chosen[rates < -1e-9 * np.abs(rates).max()][:1]:
-        message = f"give a negative rate at time {time:g}: change them, or ask for other times"
-        require(False, "arrivals.profile.coefficients", message)
+    if (index := first_index(rates < -1e-9 * np.abs(rates).max())) is not None:
+        message = f"give a negative rate at time {chosen[index]:g}: change them or the times"
+        raise InputError("arrivals.profile.coefficients", message)
     return chosen
 
 

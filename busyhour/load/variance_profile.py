@@ -27,6 +27,9 @@ from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.results.result import Result, recorded
 
 VarianceMethod = Literal["auto", "exact", "recent", "taylor", "psa", "ssa"]
+# The work of `taylor` is its lags times its times, and setting up a lag counts as so many times.
+_TIMES_PER_LAG_SETUP = 1000
+_MAX_TAYLOR_WORK = 2e7
 # An approximate mean that is off by more than this share of the peak gets a warning.
 _TOLERATED_ERROR = 0.05
 # Soon after an opening, the share of callers still in service falls from 1 to 0 in one step. That
@@ -239,7 +242,7 @@ def _taylor(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
         return np.asarray(factor * moments[0] * shifted)
 
     terms = minima(shape)
-    is_within_limit = len(terms.counts) * (len(times) + 1000) <= 2e7
+    is_within_limit = len(terms.counts) * (len(times) + _TIMES_PER_LAG_SETUP) <= _MAX_TAYLOR_WORK
     require(
         is_within_limit,
         "method",

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.polynomial import Polynomial as Series
 
 from busyhour.arguments import checked
-from busyhour.errors import require
+from busyhour.errors import InputError, require
 from busyhour.model.distribution import require_positive
 from busyhour.model.forecast_error import MAX_FORECAST_CV
-from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.arrays import Floats, Integers, first_index, floats
 
 MAX_BACKLOG = 1_000_000
 EDGE_TOLERANCE = 1e-9
@@ -215,9 +215,9 @@ class Intervals(Profile):
             in_range = all(0 <= cv <= MAX_FORECAST_CV for cv in self.forecast_cvs)
             require(in_range, "forecast_cvs", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
         if self.handle_times is not None:
-            missing = np.flatnonzero(~(self._handle_times >= _MIN_HANDLE_TIME) & (self.rates > 0))
-            for index in missing[:1]:
-                require(False, f"handle_times.{index}", "must be above 0 where there are calls")
+            missing = ~(self._handle_times >= _MIN_HANDLE_TIME) & (self.rates > 0)
+            if (index := first_index(missing)) is not None:
+                raise InputError(f"handle_times.{index}", "must be above 0 where there are calls")
 
     def scaled(self, factor: float) -> "Intervals":
         return replace(self, volumes=(floats(self.volumes) * factor).tolist())

@@ -11,7 +11,7 @@ from busyhour.arguments import checked
 from busyhour.errors import InputError, require, within
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.scenario import Arrivals, Scenario
-from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.numerics.arrays import Booleans, Floats, first_index, floats
 
 # Probabilities that are typed in as thirds may pass 1, or miss it, by this much.
 _ROUNDING = 1e-9
@@ -110,11 +110,12 @@ def routing_matrix(stations: Sequence[Routed], field: str) -> Floats:
         require(total <= 1 + _ROUNDING, f"{field}.{index}.routes", f"{message}: keep to 1 or less")
         routing[index] /= max(total, 1.0)
     is_source = np.array([has_own_arrivals(station.scenario) for station in stations])
-    for index in np.flatnonzero(~_reachable(routing, is_source))[:1]:
-        message = f"nobody reaches {stations[index].name!r}: give it arrivals, or a route to it"
-        raise InputError(f"{field}.{index}.arrivals", message, "missing")
+    if (first := first_index(~_reachable(routing, is_source))) is not None:
+        message = f"nobody reaches {stations[first].name!r}: give it arrivals, or a route to it"
+        raise InputError(f"{field}.{first}.arrivals", message, "missing")
     is_exit = routing.sum(axis=1) < 1 - _ROUNDING
-    for index in np.flatnonzero(~_reachable(routing.T, is_exit))[-1:]:
+    if len(trapped := np.flatnonzero(~_reachable(routing.T, is_exit))):
+        index = trapped[-1]
         message = f"from {stations[index].name!r} lead only into a loop with no way out"
         raise InputError(f"{field}.{index}.routes", f"{message}: lower a probability in the loop")
     return routing

@@ -23,7 +23,7 @@ from busyhour.model.routing import (
     with_rates,
 )
 from busyhour.model.scenario import MAX_SERVERS, Scenario
-from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.numerics.arrays import Booleans, Floats, first_index, floats
 
 # These limits bound the memory of a simulation.
 MAX_QUEUES = 200
@@ -198,9 +198,9 @@ class Centre:
         for index, group in enumerate(self.groups):
             with within(f"groups.{index}"):
                 self._require_known(group.skills)
-        for index in np.flatnonzero(~self.has_skill.any(axis=1))[:1]:
-            message = f"no group has a skill for {self.queues[index].name!r}: give one that skill"
-            raise InputError(f"queues.{index}", message)
+        if (first := first_index(~self.has_skill.any(axis=1))) is not None:
+            message = f"no group has a skill for {self.queues[first].name!r}: give one that skill"
+            raise InputError(f"queues.{first}", message)
 
     def _require_known(self, skills: Sequence[Skill]) -> None:
         require(skills, "skills", "must name at least one queue")

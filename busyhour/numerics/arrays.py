@@ -1,9 +1,9 @@
-"""Array types, and the two helpers that most modules need."""
+"""Array types, and the helpers that most modules need."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.floating[Any]]
 Complexes = NDArray[np.complexfloating[Any, Any]]
@@ -17,6 +17,12 @@ Record: TypeAlias = Any
 def floats(values: object) -> Floats:
     """Return a new float64 array of at least one dimension, the type that kernels compile for."""
     return np.array(values, dtype=np.float64, ndmin=1)
+
+
+def first_index(mask: ArrayLike) -> int | None:
+    """Return the index of the first true element, or None if there is none."""
+    indices = np.flatnonzero(mask)
+    return int(indices[0]) if len(indices) else None
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:

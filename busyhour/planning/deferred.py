@@ -13,7 +13,7 @@ import numpy as np
 from busyhour.errors import InputError, Remedy
 from busyhour.model import measures as m
 from busyhour.model.scenario import MAX_SERVERS
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats, first_index, floats
 from busyhour.planning.evaluator import Evaluation, ForwardEvaluator
 from busyhour.planning.integer_search import least_feasible
 from busyhour.planning.repair import repair
@@ -58,9 +58,8 @@ def _require_reachable(evaluator: ForwardEvaluator) -> None:
     best[:, [m.OFFERED, m.DURATION, m.AGENT_TIME]] = floats(profile.volumes)[:, None]
     in_time = best[:, m.OFFERED] * np.clip(1 - (wait - level.threshold) / profile.length, 0, 1)
     best[:, m.ANSWERED_IN_TIME] = best[:, m.OFFERED_IN_TIME] = in_time
-    for interval in np.flatnonzero(
-        (evaluator.targets.slack_by_window(level, best) < 0) & (in_time < best[:, m.OFFERED])
-    )[:1]:
+    is_missed = evaluator.targets.slack_by_window(level, best) < 0
+    if (interval := first_index(is_missed & (in_time < best[:, m.OFFERED]))) is not None:
         raise InputError(
             "targets",
             f"cannot be met in interval {interval}, whose work falls due before the next opening",

@@ -115,10 +115,10 @@ def network_staffing(
     if is_open is None:
         trial = _SteadyPlanner(wanted).plan(network)
     else:
-        urgent, paced = _with_shorter_thresholds(network, wanted)
-        trial = _TransientPlanner(wanted, urgent, is_open, progress).plan(urgent)
-        caveats += paced + _empty_start_caveats(network)
-        if paced:  # The answer is for the thresholds that were asked about.
+        tightened, threshold_caveats = _with_shorter_thresholds(network, wanted)
+        trial = _TransientPlanner(wanted, tightened, is_open, progress).plan(tightened)
+        caveats += threshold_caveats + _empty_start_caveats(network)
+        if threshold_caveats:  # The answer is for the thresholds that were asked about.
             agents = {index: trial.network.roster[:, index] for index in wanted}
             staffed = network.with_servers(agents)
             trial = _TransientPlanner(wanted, staffed, is_open, progress).evaluate(staffed)
@@ -226,13 +226,13 @@ class _Planner(ABC):
     @abstractmethod
     def solve(self, network: Network) -> Solution: ...
 
-    def judged(self, tallies: Floats) -> Floats:
+    def under_targets(self, tallies: Floats) -> Floats:
         """Return the tallies without the callers to whom no target applies."""
         return tallies
 
     def evaluate(self, network: Network) -> _Trial:
         solution = self.solve(network)
-        tallies = self.judged(solution.tallies)
+        tallies = self.under_targets(solution.tallies)
         slack = {
             index: targets.slack_by_window(network.levels[index], tallies[:, index])
             for index, targets in self.targets.items()
@@ -298,7 +298,7 @@ class _TransientPlanner(_Planner):
         self._settle(network)
         return self._flows.solution()
 
-    def judged(self, tallies: Floats) -> Floats:
+    def under_targets(self, tallies: Floats) -> Floats:
         return np.where(self._is_open[:, None, None], tallies, 0.0)
 
     def _settle(self, network: Network) -> None:

@@ -1,4 +1,4 @@
-"""Robust queueing, corrected station by station by a fitted network.
+"""Robust queueing, corrected station by station by a neural network.
 
 Indices of dispersion carry variability down the line on every time scale, but the robust
 formula reads them at one scale only and knows two moments. The network sees the whole index,
@@ -31,7 +31,7 @@ _GAPS = np.log([0.3, 1, 3])
 
 
 class StationFeatures(NamedTuple):
-    """The network's inputs for one station. `deviations` are zero if its arrivals are Poisson."""
+    """The neural network's inputs for a station. `deviations` are zero for Poisson arrivals."""
 
     robust_wait: float
     context: Floats
@@ -47,7 +47,7 @@ class StationFeatures(NamedTuple):
 
 
 @cache
-def _network() -> NeuralNetwork:
+def _neural_network() -> NeuralNetwork:
     return NeuralNetwork.load(WEIGHTS)
 
 
@@ -57,7 +57,9 @@ def corrected_waits(
     """Return the mean wait at each station, for arrivals at rate 1."""
     waits = []
     for service, station in zip(services, stations, strict=True):
-        factor = math.exp(correction(_network(), station.features, station.exact_features)[0])
+        factor = math.exp(
+            correction(_neural_network(), station.features, station.exact_features)[0]
+        )
         waits.append(
             max(station.robust_wait * factor + WAIT_OFFSET * service.mean * (factor - 1), 0.0)
         )

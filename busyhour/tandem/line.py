@@ -32,15 +32,21 @@ _TWO_MOMENT: dict[str, Callable[[float, float, float], float]] = {
 
 
 def single_server_line(
-    arrivals: Arrivals, stations: Sequence[Distribution], method: TandemMethod
+    arrivals: Arrivals,
+    stations: Sequence[Distribution],
+    method: TandemMethod,
+    names: Sequence[str] = (),
 ) -> tuple[Floats, str, list[Caveat]]:
-    """Return the mean wait at each stable station, the method that was used, and its warnings."""
+    """Return the mean wait at each stable station, the method that was used, and its warnings.
+
+    The warnings call the stations by their `names`, or else by their positions.
+    """
     rate = arrivals.rate
     services = [service.with_mean(rate * service.mean) for service in stations]
     if method == "auto":
         waits, errors = refined_waits(arrivals, services)
         used = "exact" if _is_exact(arrivals, services) else "rq_corrected"
-        return waits / rate, used, _caveats(arrivals, services, used, errors)
+        return waits / rate, used, _caveats(arrivals, services, used, errors, names)
     if method == "rq_idc":
         waits = floats(_robust_waits(arrivals, services))
     else:
@@ -81,7 +87,11 @@ def _is_exact(arrivals: Arrivals, services: list[Distribution]) -> bool:
 
 
 def _caveats(
-    arrivals: Arrivals, services: list[Distribution], method: str, errors: Floats
+    arrivals: Arrivals,
+    services: list[Distribution],
+    method: str,
+    errors: Floats,
+    names: Sequence[str] = (),
 ) -> list[Caveat]:
     if method == "rq_corrected":
         variability = max(arrivals.variability, *(service.scv for service in services))
@@ -89,7 +99,8 @@ def _caveats(
             message = "The correction was fitted up to utilization 0.95 and variability 16."
             return [Caveat("outside_range", f"{message} Check this line by simulation.")]
         if errors.max() > _MAX_ESTIMATED_ERROR:
-            message = f"In lines like this, the wait at station {errors.argmax()} can be 15% off."
+            worst = repr(names[int(errors.argmax())]) if names else errors.argmax()
+            message = f"In lines like this, the wait at station {worst} can be 15% off."
             return [Caveat("outside_range", f"{message} Check it by simulation.")]
         return []
     exact_if_poisson = method in ("qna", "asymptotic", "rq_idc") or (

@@ -2,7 +2,7 @@
 
 Indices of dispersion cannot show that such a station spaces its customers out. So the fitted waits
 of `corrected.py` are moved within exact bounds, and then refined by a second network, which was
-fitted to lines with much rhythm. Time is in mean gaps between customers.
+fitted to lines of nearly constant times. Time is in mean gaps between customers.
 """
 
 import math
@@ -45,7 +45,7 @@ class BoundedWait(NamedTuple):
 
 
 @cache
-def _network() -> NeuralNetwork:
+def _neural_network() -> NeuralNetwork:
     return NeuralNetwork.load(WEIGHTS)
 
 
@@ -57,7 +57,7 @@ def refined_waits(arrivals: Arrivals, services: Sequence[Distribution]) -> tuple
     for service, (wait, is_exact, station) in zip(
         services, bounded_waits(arrivals, services), strict=True
     ):
-        change, log_error = correction(_network(), station.features, station.exact_features)
+        change, log_error = correction(_neural_network(), station.features, station.exact_features)
         offset = WAIT_OFFSET * service.mean
         refined = max(wait + (wait + offset) * math.expm1(weight * change), 0.0)
         waits.append(wait if is_exact else refined)
@@ -106,7 +106,9 @@ def bounded_waits(arrivals: Arrivals, services: Sequence[Distribution]) -> list[
             wait = 0.0
             is_exact = True
         others = floats([fitted[position], lowest, stations[position].robust_wait])
-        station = _with_rhythm(stations[position], arrivals, services[: position + 1], wait, others)
+        station = _with_regularity(
+            stations[position], arrivals, services[: position + 1], wait, others
+        )
         found.append(BoundedWait(wait, is_exact, station))
         spacing = max(shortest, spacing - (longest - shortest))
         if service.scv >= _NEARLY_CONSTANT:
@@ -130,14 +132,14 @@ def _behind(before: Distribution, its_wait: float, service: Distribution, estima
     return min(estimate + weight * (short - estimate), before.mean * saturated)
 
 
-def _with_rhythm(
+def _with_regularity(
     station: StationFeatures,
     arrivals: Arrivals,
     services: Sequence[Distribution],
     wait: float,
     other_estimates: Floats,
 ) -> StationFeatures:
-    """Add features of rhythm to those of the last of these stations.
+    """Add features of regularity to those of the last of these stations.
 
     They say how regular the times are, and how far the spacing by the slowest earlier station has
     been jittered since.

@@ -26,7 +26,7 @@ def renewal_wait(gap: Distribution, batch: BatchSize, service: Distribution) -> 
     if gap.is_exponential:
         wait = (rho**2 + work_variance) / (2 * (1 - rho))
     else:
-        # A regular rhythm makes the integrand oscillate, which takes a finer grid.
+        # Nearly constant gaps make the integrand oscillate, which takes a finer grid.
         step = LOG_STEP / (8 if gap.is_discrete or gap.scv < 0.1 else 1)
         t = np.exp(np.arange(math.log(FREQUENCIES[0]), math.log(FREQUENCIES[-1]), step))
         work = _batch_work(batch, service.with_mean(rho / batch.mean), t)

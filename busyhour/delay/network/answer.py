@@ -157,7 +157,7 @@ def _bottleneck(network: Network, tallies: Floats) -> int | None:
 
 def _unused_field_caveats(network: Network, method: str) -> list[Caveat]:
     unused = [
-        f"the patience at {station.name!r}, which has no servers to wait for"
+        f"the patience or balking at {station.name!r}, which has no servers to wait for"
         for station in network.stations
         if station.servers is None and station.scenario.has_abandonment
     ]

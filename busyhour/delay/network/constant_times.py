@@ -19,7 +19,7 @@ from busyhour.model.profiles import Constant
 
 class KnownWait(NamedTuple):
     wait: float
-    is_settled: bool
+    is_exact: bool
     """This is true if the wait follows from dominance, and false if it is only bounded."""
 
 
@@ -33,13 +33,13 @@ def constant_time_waits(line: Sequence[Node], waits: Sequence[float]) -> Iterato
             return
         earlier = line[:position]
         if not earlier:
-            found = KnownWait(estimate, is_settled=False)
+            found = KnownWait(estimate, is_exact=False)
         elif any(_dominates(each, node) for each in earlier):
-            found = KnownWait(0.0, is_settled=True)
+            found = KnownWait(0.0, is_exact=True)
         else:
             least = max(_wait_alone(line[0], node) - total, 0.0)
-            is_settled = all(_dominates(node, each) for each in earlier)
-            found = KnownWait(least if is_settled else max(least, estimate), is_settled)
+            is_exact = all(_dominates(node, each) for each in earlier)
+            found = KnownWait(least if is_exact else max(least, estimate), is_exact)
         total += found.wait
         yield found
 

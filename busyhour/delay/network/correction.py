@@ -1,4 +1,4 @@
-"""The adjustment of each station's chain: the linear response, refined by a fitted network.
+"""The adjustment of each station's chain: the linear response, refined by a neural network.
 
 A queue is not linear, least of all with few servers. The neural network sees the arrivals' excess
 on several time scales, and the station that feeds this one most. Its output is taken relative to a
@@ -26,6 +26,7 @@ WEIGHTS = Path(__file__).with_name("correction.json")
 _PER_ARRIVAL = np.log([8, 2, 1 / 2, 1 / 8])
 _PER_RELAXATION = np.log([16, 4, 1, 1 / 4])
 _BAND_WIDTH = 0.6
+_RETURN_BANDS = [1, 6]  # These are at twice the arrival rate, and at the inverse relaxation time.
 _DENSITY_FLOOR = 0.1  # This keeps the logarithm of a spectral density finite for regular arrivals.
 _NO_DEVIATION = 1e-9  # A smaller deviation is rounding.
 
@@ -37,7 +38,7 @@ class Adjustment(NamedTuple):
 
 
 class Features(NamedTuple):
-    """The network's inputs for a station. The first two deviations are the factors' logarithms."""
+    """The neural network's inputs for a station. The first two deviations are log factors."""
 
     context: Floats
     deviations: Floats
@@ -58,14 +59,14 @@ class Features(NamedTuple):
 
 
 @cache
-def _network() -> NeuralNetwork:
+def _neural_network() -> NeuralNetwork:
     return NeuralNetwork.load(WEIGHTS)
 
 
 def adjustments(nodes: Nodes, rates: Floats) -> list[Adjustment]:
     """Return the adjustment of each station, given their rates of arrival."""
     return [
-        each.adjusted_by(correction(_network(), each.given, each.exact))
+        each.adjusted_by(correction(_neural_network(), each.given, each.exact))
         if each
         else Adjustment(NO_ADJUSTMENT, 0.0)
         for each in station_features(nodes, rates)
@@ -109,7 +110,7 @@ def _deviations(spectra: Spectra) -> Floats:
     densities = 1 + _band_weights(spectra) @ np.column_stack((spectra.arriving, spectra.assumed))
     arriving, assumed = (np.maximum(densities, 0) + _DENSITY_FLOOR).T
     logs = np.log(np.append(factors, arriving / assumed))
-    # The error grows with a deviation of either sign, which the network would find hard to learn.
+    # The error grows with a deviation of either sign, which a neural network learns poorly.
     sizes = np.sqrt([abs(logs[1]), np.mean(np.abs(logs[len(factors) :]))])
     return np.append(logs, sizes * (np.abs(logs).max() > _NO_DEVIATION))
 
@@ -143,7 +144,7 @@ def _context(nodes: Nodes, spectra: list[Spectra], index: int) -> Floats:
             math.log(arrivals.batch_size.mean),
             node.external_rate / response.rate,
             abs(own.returns[0]),
-            *(_band_weights(own)[[1, 6]] @ own.returns.real),
+            *(_band_weights(own)[_RETURN_BANDS] @ own.returns.real),
             flows[feeder] / response.rate,
             nodes.routing[feeder, index],
             feeder == index,

@@ -10,8 +10,9 @@ from busyhour.errors import Caveat
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
 
-# The estimate is a multiple of the error that counts as off. One station in ten has a larger one
-# than this, and those include half of all that are off, and nearly all that are far off.
+# The estimated error is in units of the tolerance: 2 points of a share, or 15% of a wait. One
+# station in ten exceeds this limit. Those include half of the stations that are outside the
+# tolerance, and nearly all that are far outside it.
 _MAX_ESTIMATED_ERROR = 0.9
 
 

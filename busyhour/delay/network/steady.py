@@ -92,9 +92,9 @@ def solve_steady(network: Network) -> Solution:
         return _as_line(network, order, tallies)
     waits = (tallies[order, m.WAIT] / tallies[order, m.OFFERED]).tolist()
     known = constant_time_waits([nodes.stations[index] for index in order], waits)
-    for index, (wait, is_settled) in zip(order, known, strict=False):
+    for index, (wait, is_exact) in zip(order, known, strict=False):
         tallies[index] = _with_wait(network, index, tallies[index], wait)
-        caveats[index] = [] if is_settled else caveats[index]
+        caveats[index] = [] if is_exact else caveats[index]
     named = [
         caveat
         for index, (station, own) in enumerate(zip(network.stations, caveats, strict=True))
@@ -130,7 +130,8 @@ def _as_line(network: Network, order: list[int], tallies: Floats) -> Solution:
     scenarios = network.effective_scenarios
     services = [scenarios[index].service for index in order]
     arrivals = scenarios[order[0]].arrivals
-    waits, method, caveats = single_server_line(arrivals, services, "auto")
+    names = [network.stations[index].name for index in order]
+    waits, method, caveats = single_server_line(arrivals, services, "auto", names)
     for index, wait in zip(order, waits.tolist(), strict=True):
         tallies[index] = _with_wait(network, index, tallies[index], wait)
     return Solution(tallies[None], method, caveats)
@@ -143,7 +144,7 @@ def _with_wait(network: Network, index: int, tally: Floats, wait: float) -> Floa
     mean_service = network.effective_scenarios[index].service.mean
     if math.isclose(tally[m.WAIT], rate * wait, rel_tol=1e-6):
         return tally
-    # A wait that is much shorter than the chain's is as much rarer as it is shorter.
+    # If the mean wait falls by a factor r, the delay probability and a delay each fall by √r.
     delayed = tally[m.DELAYED] / rate * min(math.sqrt(rate * wait / max(tally[m.WAIT], 1e-300)), 1)
     stretch = wait / delayed * (servers / mean_service - rate) if delayed else 1.0
     return exponential_wait_tally(

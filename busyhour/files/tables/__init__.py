@@ -1,4 +1,5 @@
 """Parse tables from text files and workbooks: encodings, headings, numbers and dates.
 
-Nothing here knows of call centres. `sheets.read_table` is the entry point.
+Each kind of file brings its roles and vocabulary in a `FileSchema`. `sheets.read_table` is the
+entry point.
 """

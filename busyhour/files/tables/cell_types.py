@@ -10,8 +10,8 @@ from statistics import median
 import numpy as np
 
 from busyhour.files.tables.dates import (
+    is_month,
     parse_date,
-    parse_month,
     parse_time_of_day,
     parse_weekday,
     split_timestamp,
@@ -82,7 +82,7 @@ def infer_cell_type(cell: str) -> CellType:
 
 
 def _month_type(cell: str) -> CellType:
-    return CellType.MONTH if parse_month(cell) else NO_TYPE
+    return CellType.MONTH if is_month(cell) else NO_TYPE
 
 
 def _any_date(text: str) -> float:

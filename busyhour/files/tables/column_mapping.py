@@ -210,7 +210,7 @@ class ColumnMapping:
             self.ties.pop(role, None)
 
     def lacks(self, *roles: str) -> bool:
-        """Return whether none of these roles is mapped, or has been ruled out by the user."""
+        """Return whether all these roles are free: neither mapped, nor ruled out by the user."""
         return (self.mapped_roles() | self.explicit).isdisjoint(roles)
 
     def assignments(self) -> Iterator[tuple[str, ColumnSample]]:

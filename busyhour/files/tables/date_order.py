@@ -10,7 +10,7 @@ from busyhour.files.tables.dates import parse_date, with_year
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.table import MappedTable
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats, first_index, floats
 
 _YEAR_MAY_LEAD = re.compile(r"\d\d-\d\d-\d\d|\d{6}")
 _DATE_ROLES = ("month", "week", "date", "start", "time", "end")
@@ -91,7 +91,7 @@ def _date_order(table: MappedTable, texts: list[str], *, timed: bool) -> str:
     failures = np.isnan(parsed).sum(axis=1)
     best = np.flatnonzero(failures == failures.min())
     remedies = tuple(Remedy("set", "date_order", orders[each]) for each in best)
-    for index in np.flatnonzero(np.ptp(parsed[best], axis=0) > 0)[:1]:
+    if (index := first_index(np.ptp(parsed[best], axis=0) > 0)) is not None:
         # Read in the wrong order, consecutive days become the same day of successive months.
         consecutive = [
             orders[each] for each in best if timed and _are_consecutive_days(parsed[each])

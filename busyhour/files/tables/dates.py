@@ -54,6 +54,15 @@ _MONTH_OF = {
     name: month for month, names in enumerate(_MONTHS.split("|"), 1) for name in names.split()
 }
 MONTH_NAMES = {str(month): names[:3] for month, names in enumerate(_MONTHS.split("|"), 1)}
+_WHOLE_MONTHS = (
+    "january enero janeiro janvier januari gennaio february febrero fevereiro fevrier februari "
+    "febbraio march marzo marco mars maerz maart mrz mrt aprile abril avril mayo maio maggio mei "
+    "june junio junho juin giugno july julio julho juillet luglio augustus agosto aout september "
+    "septiembre setiembre setembro septembre settembre october octubre outubro octobre oktober "
+    "ottobre november noviembre novembro novembre december diciembre dezembro decembre dezember "
+    "dicembre"
+)
+_MONTH_PREFIXES = {name[:end] for name in _WHOLE_MONTHS.split() for end in range(3, len(name) + 1)}
 _WEEKDAYS = (
     "monday lunes segunda lundi montag lunedi maandag mo ma|"
     "tuesday martes terca mardi dienstag martedi dinsdag tu di|"
@@ -127,7 +136,13 @@ def parse_weekday(text: str) -> int | None:
     return _WEEKDAY_OF.get(name[1]) if name else None
 
 
+def is_month(text: str) -> bool:
+    """Return whether the text is a month's name or its abbreviation: Mar is, and Marketing not."""
+    return normalise(text).rstrip(".") in _MONTH_PREFIXES
+
+
 def parse_month(text: str) -> int | None:
+    """Return the month that a word within a date names, by its first letters, or else None."""
     word = normalise(text).rstrip(".")
     is_short = word.isalpha() and len(word) <= len("septiembre")
     return _MONTH_OF.get(word[:4], _MONTH_OF.get(word[:3])) if is_short else None

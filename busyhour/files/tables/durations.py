@@ -10,7 +10,7 @@ import numpy as np
 from busyhour.errors import Remedy
 from busyhour.files.tables.headings import unit_in
 from busyhour.files.tables.numbers import UNREADABLE, NumberParser, clean_cell
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, first_index
 
 SECONDS_PER_UNIT = {
     "milliseconds": 1e-3,
@@ -37,15 +37,17 @@ def _in_words(text: str) -> re.Match[str] | None:
     return words if words and any(words.groups()) else None
 
 
-def read_durations(numbers: NumberParser, role: str, unit: str = "seconds") -> Floats:
+def read_durations(
+    numbers: NumberParser, role: str, unit: str = "seconds", *, uses_option: bool = True
+) -> Floats:
     """Return a column in seconds.
 
     Bare numbers are in the unit that the heading states, or else the option `duration_unit`, or
-    else `unit`.
+    else `unit`. A column whose unit is found in some other way does not use the option.
     """
     heading, cells = numbers.table.columns[role]
     stated = unit_in(heading)
-    option = numbers.table.options.duration_unit
+    option = numbers.table.options.duration_unit if uses_option else None
     scale = SECONDS_PER_UNIT.get(stated or "") or SECONDS_PER_UNIT[option or unit]
     has_minutes_as_hours = option == "minutes" and _looks_like_minutes_as_hours(cells)
 
@@ -102,20 +104,10 @@ def read_secondary_durations(numbers: NumberParser, role: str, main: str) -> Flo
     """
     table = numbers.table
     own, other = (unit_in(table.columns[name].heading) for name in (role, main))
-    if (
-        other in SECONDS_PER_UNIT
-        and other != "seconds"
-        and not own
-        and not table.options.duration_unit
-    ):
-        for index in np.flatnonzero(numbers.column(role) > 0)[:1]:
-            problem = f"could be in seconds or in {other}"
-            raise table.cell_error(
-                role,
-                int(index),
-                problem,
-                "duration_unit",
-                Remedy("set", "duration_unit"),
-                code="ambiguous_unit",
-            )
+    is_stated = own or table.options.duration_unit
+    is_ambiguous = other in SECONDS_PER_UNIT and other != "seconds" and not is_stated
+    if is_ambiguous and (index := first_index(numbers.column(role) > 0)) is not None:
+        problem = f"could be in seconds or in {other}"
+        remedy = Remedy("set", "duration_unit")
+        raise table.cell_error(role, index, problem, "duration_unit", remedy, code="ambiguous_unit")
     return read_durations(numbers, role)

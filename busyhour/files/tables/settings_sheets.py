@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from busyhour.errors import InputError, require
 from busyhour.files.tables.options import FileOptions, quoted
-from busyhour.files.tables.sheets import SUMMARY_LABEL, open_sheets
+from busyhour.files.tables.sheets import names_a_total, open_sheets
 
 _Result = TypeVar("_Result")
 _MAX_ROWS = 2000  # a longer sheet is a forecast or a log, given by mistake
@@ -105,12 +105,10 @@ def cells_below(
     return [
         [Cell(number, (headings + [""] * len(row))[i], text) for i, text in enumerate(row) if text]
         for number, row in rows[index + 1 :]
-        if row != headings and plain_words("".join(row)) and not _is_total(next(filter(None, row)))
+        if row != headings
+        and plain_words("".join(row))
+        and not names_a_total(next(filter(None, row)))
     ]
-
-
-def _is_total(text: str) -> bool:
-    return bool(SUMMARY_LABEL.fullmatch(text.rstrip("s:")))
 
 
 def roster_by_interval(roster: dict[float, float], clocks: Sequence[float | None]) -> list[float]:

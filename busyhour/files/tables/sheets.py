@@ -234,6 +234,14 @@ def _extra_cells_error(number: int, separator: str | None) -> InputError:
     return InputError("file", reason, remedies=[Remedy("set", "separator")])
 
 
+def names_a_total(name: str) -> bool:
+    """Return whether the name of a queue or team, such as "Totals:", marks a row of totals.
+
+    Media means average in Italian and Spanish, but is more often the name of a queue.
+    """
+    return bool(SUMMARY_LABEL.fullmatch(name.rstrip("s:"))) and name.casefold() != "media"
+
+
 def _is_annotation(row: list[str], clock: ColumnSample, *, after_a_gap: bool) -> bool:
     """Return whether a row is a total, a note, a label below the table, or repeated headings."""
     texts = [text for cell in row if (text := cell.strip())]

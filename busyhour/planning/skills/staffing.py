@@ -195,10 +195,10 @@ def _staff_component(
         return roster, simulate_roster(
             ReplicationSampler(CentreSimulator(centre, is_open), progress), roster, precision
         )
-    urgent, caveats = _with_shorter_thresholds(centre)
+    tightened, caveats = _with_shorter_thresholds(centre)
     roster, estimate = SkillSearch(
-        ReplicationSampler(CentreSimulator(urgent, is_open), progress),
-        Constraints(urgent, targets),
+        ReplicationSampler(CentreSimulator(tightened, is_open), progress),
+        Constraints(tightened, targets),
         lower,
         upper,
         precision,

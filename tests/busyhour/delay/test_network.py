@@ -293,3 +293,14 @@ def test_a_bad_network_is_refused_by_the_stations_name(stations, field, name):
     with pytest.raises(bh.InputError) as refusal:
         bh.Network(stations)
     assert (refusal.value.field, name in refusal.value.reason) == (field, True)
+
+
+def test_a_warning_about_a_line_names_the_station_and_not_its_position():
+    steady = bh.Gamma(0.8, 0.02)
+    bursts = bh.Arrivals(
+        bh.Constant(1), bh.Hyperexponential(1, 8), batch_size=bh.GeometricSize(1.3)
+    )
+    last = bh.Station("last", bh.Scenario(bh.no_arrivals(), steady), [1])
+    first = bh.Station("first", bh.Scenario(bursts, steady), [1], routes=[bh.Route("last", 1)])
+    [caveat] = bh.network_delay(bh.Network([last, first])).warnings
+    assert "station 'last'" in caveat.message

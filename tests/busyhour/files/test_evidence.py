@@ -10,6 +10,7 @@ import openpyxl
 import pytest
 
 import busyhour as bh
+from busyhour.files.alignment import align_forecasts
 from busyhour.files.tables.presets import presets
 from tests.building import codes
 from tests.busyhour.files.test_calls import LOGS
@@ -380,3 +381,58 @@ def test_intervals_with_a_name_and_an_end_are_not_a_schedule():
 def test_a_heading_of_duration_beats_an_unknown_number_and_voicemail_is_no_direction():
     found = log(by_minute("Score,Call duration,Type", [4, 5], [200, 30], ["Incoming", "Voicemail"]))
     assert list(found.handle) == [200]
+
+
+def half_hours(headings, cells):
+    rows = (f"2026-03-23 {8 + i // 2:02}:{i % 2 * 30:02},{cells(i)}" for i in range(8))
+    return "\n".join([f"Start,{headings}", *rows])
+
+
+@pytest.mark.parametrize("length", [30, 1800, 0.5, "0:30", "0:30:00"])
+@pytest.mark.parametrize(("unit", "handle"), [("seconds", 240), ("minutes", 4), (None, 240)])
+def test_the_unit_of_handle_times_is_not_that_of_an_intervals_length(length, unit, handle):
+    text = half_hours("Interval length,Calls,AHT", lambda i: f"{length},{CALLS[i]},{handle}")
+    profile = read(text, duration_unit=unit).forecasts[0].profile
+    assert (profile.length, list(profile.volumes), profile.handle_times[0]) == (1800, CALLS, 240)
+
+
+@pytest.mark.parametrize("length", [30, 1800])
+def test_a_single_row_states_its_length_in_minutes_or_seconds(length):
+    text = f"Start,Interval length,Calls\n2026-03-23 08:00,{length},12"
+    assert read(text).forecasts[0].profile.length == 1800
+
+
+@pytest.mark.parametrize("per_agent", [1800, 30, 0.5])
+def test_the_unit_of_handle_times_is_not_that_of_staffed_time(per_agent):
+    text = half_hours("Offered,SL,AHT,Staffed time", lambda i: f"{100 + i},80%,4,{20 * per_agent}")
+    report = bh.read_report(text.encode(), bh.FileOptions(duration_unit="minutes"))
+    assert report.figures.agents == pytest.approx(20)
+
+
+def test_queues_whose_names_begin_like_months_are_queues():
+    headings = ["General", "Marketing", "Outbound", "Sales"]
+    text = half_hours(",".join(headings), lambda i: ",".join(str(CALLS[i - k]) for k in range(4)))
+    assert [each.queue for each in read(text, columns={"volume": "*"}).forecasts] == headings
+
+
+def test_a_queue_called_media_is_no_total():
+    text = "Start,Queue,Calls\n08:00,Sales,9\n08:00,Media,2\n08:30,Sales,8\n08:30,Media,3"
+    assert [each.queue for each in read(text).forecasts] == ["Sales", "Media"]
+
+
+@pytest.mark.parametrize(
+    "outcome", ["Répondu - livraison", "Answered - order placed", "Completed - cancellation"]
+)
+def test_a_calls_topic_does_not_decide_its_outcome(outcome):
+    found = log(f"Start,Wait,Talk,Outcome\n2026-03-23 08:00:07,5,200,{outcome}")
+    assert list(found.answered) == [True]
+
+
+def test_aligned_queues_keep_their_weekdays_and_their_errors():
+    rows = ["Mon,08:00,A,10,0.15", "Mon,08:30,A,11,0.15", "Tue,08:00,B,5,0.2", "Tue,08:30,B,6,0.2"]
+    text = "\n".join(["Day,Time,Queue,Calls,forecast_cv", *rows])
+    first, second = align_forecasts(read(text).forecasts)
+    assert first.labels == second.labels
+    assert first.labels[2::23] == ["Mon 09:00:00", "Mon 20:30:00", "Tue 08:00:00"]
+    assert (first.profile.volumes[:2], second.profile.volumes[48:]) == ([10, 11], [5, 6])
+    assert (first.forecast_cv, second.forecast_cv) == (0.15, 0.2)

@@ -211,3 +211,18 @@ def test_far_too_few_agents_give_the_highest_availability_and_a_warning(with_aba
     found = calibrated(rewritten(ROWS[:120], **columns, agents=lambda row: row["agents"] / 4), 20)
     assert found.scenario.availability == 2
     assert "implausible_availability" in codes(found)
+
+
+def test_chance_makes_no_day_unusual_on_a_quiet_line():
+    calls = [4, 4, 5, 4, 4, 4, 9, 4, 5, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4, 4]
+
+    def with_volume(factor):
+        rows = (
+            f"2026-03-{day:02} {hour}:00,{factor * (count // 2 + count % 2 * (hour - 10))},240"
+            for day, count in enumerate(calls, 2)
+            for hour in (10, 11)
+        )
+        return codes(calibrated("\n".join(["Start,Offered,AHT", *rows]).encode()))
+
+    assert "unusual_days" in with_volume(100)
+    assert "unusual_days" not in with_volume(1)

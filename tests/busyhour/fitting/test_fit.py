@@ -171,3 +171,20 @@ def test_a_log_and_a_report_show_how_their_error_fades():
         for hours in (0.5, 2, 5):
             correlation = fitted.floor + (1 - fitted.floor) * fitted.persistence(3600 * hours)
             assert correlation == pytest.approx(0.2 + 0.8 * 2 ** (-hours / 1.5), abs=0.12)
+
+
+def test_a_timeout_censors_patience_and_does_not_shorten_it():
+    random = np.random.default_rng(1)
+    offered, patience = random.exponential([[60], [600]], (2, 12_000))
+    waits = np.minimum(np.minimum(offered, patience), 90)
+    rows = ["Arrival,Wait,Handle time,Outcome"]
+    for i, wait in enumerate(waits):
+        time = dt.datetime(2026, 3, 2, 8) + dt.timedelta(i % 10, int(random.integers(36_000)))
+        ending = f"{random.exponential(250) + 1:.0f},answered" if wait == offered[i] else ",lost"
+        rows.append(f"{time},{max(wait, 1):.0f},{ending}")
+    found = bh.fit("\n".join(rows).encode())
+    estimate = found.diagnostics.mean_patience
+    assert "timeouts" in codes(found)
+    assert estimate.standard_error == pytest.approx(600 / np.sum(waits == patience) ** 0.5, rel=0.1)
+    assert estimate.value == pytest.approx(600, abs=3 * estimate.standard_error)
+    assert found.scenario.patience.is_exponential
