@@ -9,7 +9,7 @@ from busyhour.errors import Caveat, Remedy
 from busyhour.model import measures as m
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Floats
+from busyhour.numerics.arrays import Floats, ratio
 
 STABILITY_REMEDIES = (Remedy("raise", "servers"), Remedy("set", "patience"))
 
@@ -26,6 +26,8 @@ _LARGE_JUMP = 1.4  # Pooling handle times that jump by this ratio costs a few po
 _MANY_AFTER_JUMPS = 0.1  # With fewer of the calls just after such jumps, the whole is hardly moved.
 _EMPTYING_TIME = 10  # After this many handle times without arrivals, hardly a call is left.
 _DEEP_OVERLOAD = 0.4  # Where this share abandon, the shape of patience makes waits inaccurate.
+# Against the exact Markov chain, r(1 − r)θ / (nμ) of this size costs about 2 points of accuracy.
+_COARSE_FRACTION = 0.2
 _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 
 
@@ -88,6 +90,7 @@ def transient_caveats(scenario: Scenario, tallies: Floats, *, converged: bool) -
     if _share_after_jumps(scenario) > _MANY_AFTER_JUMPS:
         caveats.append(mixed_handle_times())
     caveats += _blocking_caveats(scenario, tallies.sum(axis=0))
+    caveats += _fractional_server_caveats(scenario, tallies)
     is_memoryless = scenario.patience is None or scenario.patience.is_exponential
     is_overloaded = tallies[:, m.ABANDONED] > _DEEP_OVERLOAD * tallies[:, m.OFFERED]
     if not is_memoryless and is_overloaded.any():
@@ -120,6 +123,24 @@ def _blocking_caveats(scenario: Scenario, total: Floats) -> list[Caveat]:
         return []
     reason = "With so few lines, and calls that do not come at random, blocking can be a third off."
     return [Caveat("outside_range", f"{reason} Check it by simulation.")]
+
+
+def _fractional_server_caveats(scenario: Scenario, tallies: Floats) -> list[Caveat]:
+    """Warn if a fraction r of a server matters, among n that are slow beside the patience.
+
+    The error grows with the variance r(1 − r) of the number of servers, and with the abandonment
+    rate θ over the capacity nμ. Below one server the solver is exact.
+    """
+    if scenario.patience is None:
+        return []
+    servers = np.maximum(ratio(tallies[:, m.AGENT_TIME], tallies[:, m.DURATION], 0).round(6), 1)
+    impatience = scenario.service.mean / scenario.patience.mean
+    coarseness = servers % 1 * (1 - servers % 1) * impatience / servers
+    calls = tallies[:, m.OFFERED]
+    if calls @ coarseness <= _COARSE_FRACTION * calls.sum():
+        return []
+    reason = "With so few agents and such impatient callers, a fraction of an agent is rough."
+    return [Caveat("outside_range", f"{reason} Check the answer by simulation.")]
 
 
 def mixed_handle_times() -> Caveat:

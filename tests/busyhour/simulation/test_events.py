@@ -1,12 +1,12 @@
 """The event simulator against the FCFS recursion, and one meaning of a fractional agent."""
 
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 import pytest
 
 import busyhour as bh
+from benchmarks.fractional import by_definition
 from busyhour.model import measures as m
 from busyhour.model.schedule import Schedule
 from busyhour.simulation.experiments.multi_skill import SkillsWaiting
@@ -15,7 +15,7 @@ from busyhour.simulation.fcfs import CLOSING
 from busyhour.simulation.histogram import WaitHistogram
 from busyhour.simulation.single_queue import QueueByEvents, Timetable, simulate_day
 from busyhour.simulation.stream import CustomerSource, with_initial_calls
-from tests.building import agrees, scenario, simulated
+from tests.building import agrees, codes, scenario, simulated
 from tests.simulating import in_one_process
 
 LEVEL, CALL = bh.ServiceLevel(20), bh.Exponential(300)
@@ -60,40 +60,6 @@ def among_skills(given, servers):
     return SkillsWaiting(centre, centre.roster(), None)
 
 
-def by_definition(servers, load, hazard):
-    """Solve the Markov chain on (busy, waiting, absent) that a fractional number is defined as."""
-    whole = int(servers)
-    presence, speed = (servers - whole) * (whole + 1) / servers, min(servers, 1)
-
-    def after_starts(busy, waiting, absent):
-        if not waiting or busy >= whole + 1 - absent:
-            return [((busy, waiting, absent), 1)]
-        return [
-            (end, drawn * further)
-            for absent, drawn in enumerate((presence, 1 - presence) if whole else (1,))
-            for end, further in after_starts(busy + 1, waiting - 1, absent)
-        ]
-
-    states = list(product(range(whole + 2), range(80), range(2 if whole else 1)))
-    states = {state: i for i, state in enumerate(s for s in states if after_starts(*s) == [(s, 1)])}
-    rates = np.zeros((len(states), len(states)))
-    for (busy, waiting, absent), i in states.items():
-        moves = (load * (waiting < 79), 0, 1), (busy * speed, -1, 0), (waiting * hazard, 0, -1)
-        for rate, more_busy, more_waiting in moves:
-            for end, share in (
-                after_starts(busy + more_busy, waiting + more_waiting, absent) if rate else ()
-            ):
-                rates[states[end], i] += rate * share
-    balance = np.vstack((rates - np.diag(rates.sum(axis=0)), np.ones(len(states))))
-    pmf = np.linalg.lstsq(balance, np.eye(len(balance))[-1])[0]
-    busy, waiting, absent = np.array(list(states)).T
-    return {
-        "delay_probability": pmf @ (busy >= whole + 1 - absent),
-        "abandon_probability": pmf @ waiting * hazard / load,
-        "occupancy": pmf @ busy * speed / servers,
-    }
-
-
 @pytest.mark.parametrize("patience", [None, bh.Exponential(200)])
 @pytest.mark.parametrize(("servers", "load"), [(0.6, 0.3), (2.5, 1.8), (3.2, 2.0), (12.4, 10.0)])
 def test_a_fractional_agent_means_the_same_everywhere(servers, load, patience):
@@ -112,6 +78,18 @@ def test_a_fractional_agent_means_the_same_everywhere(servers, load, patience):
             assert agrees(exact, estimate, 1e-9), name
         for answer in formulas:
             assert getattr(answer, name) == pytest.approx(exact, abs=stated_error), name
+
+
+@pytest.mark.parametrize("hazard", [0.5, 2, 8])
+@pytest.mark.parametrize("servers", [0.6, 1.5, 2, 2.8, 4.5])
+def test_a_fraction_of_an_agent_warns_where_the_day_is_off(servers, hazard):
+    load = 1.2 * servers
+    profile = bh.Intervals(900, [3 * load], periodic=True)
+    day = bh.delay_profile(
+        scenario(profile, CALL, patience=bh.Exponential(300 / hazard)), [servers]
+    )
+    exact = by_definition(servers, load, hazard)["delay_probability"]
+    assert ("outside_range" in codes(day)) == (abs(day.overall.delay_probability - exact) > 0.02)
 
 
 @pytest.mark.parametrize("servers", [0.5, 1.3, 2.5, 7.9])
