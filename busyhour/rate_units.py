@@ -1,4 +1,4 @@
-"""Notice a rate that was probably meant per interval, and has been taken per time unit."""
+"""Notice a rate or a time that is probably not in the unit of the handle time."""
 
 from busyhour.errors import Caveat, Remedy
 
@@ -8,6 +8,11 @@ _MIN_SECONDS = 20
 _IMPLAUSIBLE_LOAD = 3000
 # A rate per quarter of an hour, with times in minutes, overstates the load by this factor.
 _IMPLAUSIBLE_LOAD_PER_SERVER = 15
+# A mean handle time of this much is in seconds, since hardly any work takes so many minutes.
+_SURELY_SECONDS = 100
+# These are the usual intervals in minutes. An hour is left out, since 60 seconds is usual too.
+_INTERVALS_IN_MINUTES = (15, 30)
+_MAX_HALF_LIFE_IN_HOURS = 48
 
 
 def rate_unit_caveats(
@@ -46,3 +51,26 @@ def rate_unit_caveats(
         "as 1800 for half an hour in seconds."
     )
     return [Caveat("rate_unit", reason, (Remedy("set", f"{field}.per"),))]
+
+
+def time_unit_caveats(
+    interval: float | None, half_life: float | None, mean_service: float
+) -> list[Caveat]:
+    """Warn if an interval seems to be in minutes, or a half-life in hours, beside seconds.
+
+    Examples
+    --------
+    >>> [caveat.code for caveat in time_unit_caveats(30, None, 258)]
+    ['time_unit']
+    >>> time_unit_caveats(1800, 7200, 258)
+    []
+    """
+    if mean_service < _SURELY_SECONDS:
+        return []
+    slips = []
+    if interval and interval in _INTERVALS_IN_MINUTES:
+        slips.append(f"The interval of {interval:g} is {60 * interval:g} if it is in minutes")
+    if half_life and half_life <= _MAX_HALF_LIFE_IN_HOURS:
+        slips.append(f"The half-life of {half_life:g} is {3600 * half_life:g} if it is in hours")
+    reason = "All times are taken in the unit of the handle time, which seems to be seconds."
+    return [Caveat("time_unit", f"{reason} {slip}.") for slip in slips]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from busyhour.errors import Caveat, Remedy
-from busyhour.rate_units import rate_unit_caveats
+from busyhour.rate_units import rate_unit_caveats, time_unit_caveats
 
 
 def arrival_caveats(request: object) -> tuple[Caveat, ...]:
@@ -28,13 +28,13 @@ def _caveats(queue: Any, field: str) -> tuple[Caveat, ...]:
             "The profile's own forecast errors are used, in place of the one for all intervals."
         )
         return (Caveat("ignored", reason, (Remedy("remove", f"{field}.forecast_cv"),)),)
-    if (
-        arrivals is None
-        or arrivals.rate is None
-        or arrivals.per != 1
-        or not hasattr(queue, "service")
-    ):
+    if arrivals is None or not hasattr(queue, "service"):
         return ()
+    mean_service = getattr(queue.service, "mean", None) or queue.service.build().mean
+    if arrivals.rate is None or arrivals.per != 1:
+        interval = getattr(arrivals.profile, "length", arrivals.per)
+        half_life = getattr(arrivals.forecast_correlation, "half_life", None)
+        return tuple(time_unit_caveats(interval, half_life, mean_service))
     servers = getattr(queue, "servers", None)
     most_servers = max(servers) if isinstance(servers, list) else servers
-    return tuple(rate_unit_caveats(arrivals.rate, queue.service.build().mean, most_servers, field))
+    return tuple(rate_unit_caveats(arrivals.rate, mean_service, most_servers, field))

@@ -1,7 +1,9 @@
 """Validation errors, in words that name the field and the remedy."""
 
 import difflib
+import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from itertools import islice
 from typing import Annotated, Any, get_args, get_origin
@@ -45,6 +47,7 @@ _SYNONYMS = {
     "trunks": "lines",
     "forecast_error": "forecast_cv",
 }
+_OF_ARRIVALS = ("per", "profile", "forecast_cv", "forecast_correlation", "batch_size")
 # What to give for a field that takes an object.
 _EXAMPLES = {
     "arrivals": '{"rate": 428, "per": 1800}',
@@ -89,6 +92,10 @@ def parse(schema: Any, body: bytes) -> Any:
     try:
         return _adapter(schema).validate_json(body)
     except ValidationError as error:
+        # Windows's editors and shells save JSON with a byte order mark, or as UTF-16.
+        if (encoding := json.detect_encoding(body)) != "utf-8":
+            with suppress(UnicodeError):
+                return parse(schema, body.decode(encoding).lstrip("\ufeff\0").encode())
         few = error.errors(include_input=False) if error.error_count() <= _MAX_ERRORS_READ else None
     if few is None:
         try:
@@ -185,8 +192,12 @@ def _message(error: Mapping[str, Any], loc: list[str], valid: list[str]) -> str:
     limits = error.get("ctx", {})
     example = f", such as {_EXAMPLES[loc[-1]]}" if loc and loc[-1] in _EXAMPLES else ""
     match error["type"]:
+        case "extra_forbidden" if loc[-1] in _OF_ARRIVALS and "arrivals" in valid:
+            return f"unknown field {quoted(loc[-1])}: put it inside 'arrivals'"
         case "extra_forbidden":
             return f"unknown field {quoted(loc[-1])}: {nearest(loc[-1])}"
+        case "union_tag_invalid" if loc[-1] == "kind":
+            return f"this route takes no kind {quoted(limits['tag'])}: {nearest(limits['tag'])}"
         case "union_tag_invalid":
             return f"unknown {loc[-1]} {quoted(limits['tag'])}: {nearest(limits['tag'])}"
         case "union_tag_not_found":
@@ -201,6 +212,8 @@ def _message(error: Mapping[str, Any], loc: list[str], valid: list[str]) -> str:
             return "the body is nested beyond the limit of 200 levels: send a request as in /docs"
         case "json_invalid":
             return f"the body is not valid JSON ({limits['error']}): send a request as in /docs"
+        case "too_short":
+            return f"has too few entries: give {limits['min_length']} or more"
         case "too_long":
             return f"has more than the limit of {limits['max_length']:,} entries: send fewer"
         case "greater_than_equal" if 0 < limits["ge"] < 1e-8:

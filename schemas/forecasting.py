@@ -10,10 +10,11 @@ import busyhour
 from busyhour.files.demand import mean_handle_time
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.forecasting.volume_forecast import MAX_LEAD
+from busyhour.planning.clock import opening_of
 from schemas.base import ACCEPT_WHOLE_FLOATS, Date, NonNegative, Output, build_field, list_length
 from schemas.files import UnusualDay, error_json, profile_json
 from schemas.load import EXAMPLE_PROFILE
-from schemas.profiles import IntervalsProfile, opening_of
+from schemas.profiles import IntervalsProfile
 from schemas.question import Answer, Call, Json, Question, Sheet, example
 from schemas.risk import EXAMPLE_ERROR
 from schemas.scenario import Arrivals

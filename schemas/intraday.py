@@ -7,7 +7,7 @@ from pydantic import Field
 
 import busyhour
 from busyhour.model.profiles import MAX_BACKLOG
-from schemas.base import ACCEPT_WHOLE_FLOATS, Date, MeanRoster, Output, Share, Shrinkage
+from schemas.base import ACCEPT_WHOLE_FLOATS, Agents, Date, MeanRoster, Output, Share, Shrinkage
 from schemas.delay import EXAMPLE_PATIENCE, MeasuredQuestion
 from schemas.forecasting import Actual, ForecastedArrivals, forecast_fields, forecast_sheet
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
@@ -85,6 +85,8 @@ class IntradayRequest(MeasuredQuestion):
     """The agents scheduled in each interval of the forecast. By default, the plan for it."""
     shrinkage: Shrinkage = 0.0
     """The share of them who are lost to breaks, training and absence."""
+    min_agents: Agents = 0
+    """The fewest agents on calls in any interval from the day's first call to its last."""
     date: Date | None = None
     """The day, in a forecast of several. By default, the first that has calls."""
     service_level_so_far: Share | None = None
@@ -96,9 +98,9 @@ class IntradayRequest(MeasuredQuestion):
 
     def call(self) -> Call:
         scenario = self.scenario()
-        own = {"servers", "date", "service_level_so_far", "in_progress", "backlog", "shrinkage"}
+        now = {"date", "service_level_so_far", "in_progress", "backlog"}
         targets = self.targets.build_on(scenario.arrivals.intervals)
-        options = self.model_dump(include=own)
+        options = self.model_dump(include=now | {"servers", "shrinkage", "min_agents"})
         return partial(busyhour.intraday, scenario, self.actual, targets, self.level(), **options)
 
     def derived_fields(self, result: Any) -> Json:

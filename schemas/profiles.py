@@ -1,16 +1,15 @@
 """Arrival rates that vary through time."""
 
 import datetime as dt
-from contextlib import suppress
 from typing import Annotated, Literal
 
 from pydantic import Field
 from typing_extensions import TypeAliasType
 
-from busyhour.errors import InputError
 from busyhour.files.forecasts import MAX_INTERVALS
 from busyhour.model import profiles as model
 from busyhour.model.forecast_error import MAX_FORECAST_CV
+from busyhour.planning.clock import opening_of
 from schemas.base import ACCEPT_WHOLE_FLOATS, NonNegative, Positive, Real, Schema, list_length
 from schemas.distributions import BY_TYPE
 
@@ -57,22 +56,6 @@ class IntervalsProfile(Schema):
 
     def opening(self) -> dt.datetime | dt.time | None:
         return opening_of(self.start)
-
-
-def opening_of(start: str | None) -> dt.datetime | dt.time | None:
-    """Return a profile's `start` as a date and time, or as a time of day."""
-    if start is None:
-        return None
-    for kind in (dt.datetime, dt.time):
-        with suppress(ValueError):
-            return kind.fromisoformat(start)
-    raise InputError("start", "must be ISO 8601, such as 2026-03-23T07:00:00 or 07:00")
-
-
-def seconds_after_midnight(start: str | None) -> float:
-    """Return the time of day at which a profile starts, or 0 if it has no `start`."""
-    opening = opening_of(start) or dt.time()
-    return 3600.0 * opening.hour + 60 * opening.minute + opening.second
 
 
 class SinusoidProfile(Schema):

@@ -7,14 +7,13 @@ import numpy as np
 
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import HOUR
-from busyhour.planning.clock import later_start
+from busyhour.planning.clock import later_start, opening_of
 from busyhour.planning.fte import full_time_equivalents
 from busyhour.planning.shrinkage import before_shrinkage
 from busyhour.workbook import BY_DAY, BY_INTERVAL, PATTERNS, SHIFTS
 from busyhour.workbook.clock import Clock
 from busyhour.workbook.report import Column, Figure, Report, Style, by_day
 from busyhour.workbook.shift_tables import Worked, patterns_table, shifts_table
-from schemas.profiles import opening_of
 from schemas.question import Json
 from schemas.report_inputs import (
     DEFAULT_HOURS_PER_WEEK,
@@ -271,7 +270,10 @@ class PlanReport:
             paid = sum(each.people * each.length for each in self._shifts) / HOUR
             yield Figure("Shifts", sum(each.people for each in self._shifts), "whole")
             yield Figure("Headcount", answer["headcount"], "whole")
-        yield Figure("Paid hours", paid, "whole", "shrinkage and breaks included")
+        if self._kind.endswith(("staffing", "shifts", "cover")):
+            yield Figure("Paid hours", paid, "whole", "shrinkage and breaks included")
+        else:
+            yield Figure("Rostered hours", paid, "whole", "of the agents listed, before shrinkage")
         week = self._request.get("hours_per_week") or DEFAULT_HOURS_PER_WEEK
         profile = Intervals(self._length, self._calls)
         fte = answer.get("fte") or vars(

@@ -7,12 +7,12 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import busyhour
+from busyhour.planning.clock import opening_of
 from busyhour.planning.shrinkage import after_shrinkage
 from schemas.base import MeanRoster, Open, Positive
 from schemas.delay import EXAMPLE_PATIENCE
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
-from schemas.profiles import opening_of
 from schemas.question import Answer, Call, Json, Question, Sheet, example
 from schemas.sheets import clock_label, clock_labels
 from schemas.shift_types import (

@@ -25,7 +25,7 @@ from busyhour.errors import Caveat
 from busyhour.files.groups import read_groups
 from samples.made_up import FIRST_DAY, as_profile, call_log, history, two_peaks
 from schemas.delay import DelayProbabilityRequest
-from schemas.load import PeakednessRequest
+from schemas.load import PeakednessRequest, VarianceProfileRequest
 from tests.building import UNIT, codes, scenario, station
 from tests.commands import run
 
@@ -597,6 +597,21 @@ def without_per(kind, rate, mean, **fields):
     return kind.answer_schema.model_validate_json(answer)
 
 
+def in_seconds(**arrivals):
+    body = {"arrivals": arrivals, "service": {"type": "exponential", "mean": 258}}
+    answer = VarianceProfileRequest.model_validate_json(json.dumps(body)).answer()
+    return VarianceProfileRequest.answer_schema.model_validate_json(answer)
+
+
+def with_half_life(half_life):
+    fading = {"half_life": half_life, "floor": 0.3}
+    return in_seconds(profile=intervals_of(900), forecast_cv=0.1, forecast_correlation=fading)
+
+
+def intervals_of(length):
+    return {"type": "intervals", "length": length, "volumes": [40, 130]}
+
+
 def staffed_after_calibrating(heading):
     """Calibrate on a report whose last column has this heading, and staff a rate with that."""
     with TemporaryDirectory() as folder:
@@ -615,6 +630,9 @@ UNITS = [
     ("rate_unit", lambda rate: without_per(PeakednessRequest, rate, 300), 10, 9),
     ("rate_unit", lambda mean: without_per(PeakednessRequest, 500, mean), 20, 19),
     ("rate_unit", lambda n: without_per(DelayProbabilityRequest, 100, 4, servers=n), 26, 27),
+    ("time_unit", lambda per: in_seconds(rate=428, per=per), 30, 60),
+    ("time_unit", lambda length: in_seconds(profile=intervals_of(length)), 15, 900),
+    ("time_unit", with_half_life, 4, 1800),
     ("assumed_handle_time", staffed_after_calibrating, "note", "aht"),
 ]
 
@@ -643,7 +661,24 @@ def noted_by(*arguments):
     )
 
 
-NOTES = {"assumed_error": "typically off by", "looks_like_history": "looks like a history"}
+def plan_read_back(flags):
+    with TemporaryDirectory() as folder:
+        plan = Path(folder, "plan.csv")
+        run("staff", ROOT / "samples/forecast.csv", "--shrinkage", 0.3, "-o", plan)
+        return noted_by("predict", plan, *flags)
+
+
+def undated(days):
+    profile = bh.Intervals(6 * 3600, [0, 300, 300, 0] * days, start="00:00")
+    week = scenario(profile, bh.Exponential(200), forecast_cv=0.1)
+    return bh.intraday(week, [300], EIGHTY, bh.ServiceLevel(20))
+
+
+NOTES = {
+    "assumed_error": "typically off by",
+    "looks_like_history": "looks like a history",
+    "shrinkage_twice": "left after shrinkage",
+}
 FORECASTS = [
     ("short_history", next_week, 2, 3),
     ("long_lead", lambda days: next_week(days=days), 35, 21),
@@ -653,6 +688,9 @@ FORECASTS = [
     ("one_factor", lambda each: bh.reforecast(today(0.1, each).arrivals, [70]), None, FADING),
     ("outage", lambda calls: bh.reforecast(today().arrivals, [calls]), 0, 30),
     ("far_from_forecast", lambda calls: bh.reforecast(today().arrivals, [calls]), 120, 100),
+    ("far_from_forecast", lambda calls: bh.reforecast(today().arrivals, calls), [1, 110], [45, 75]),
+    ("assumed_day", undated, 2, 1),
+    ("shrinkage_twice", plan_read_back, ["--shrinkage", 0.3], []),
     ("assumed_so_far", at_noon, None, 0.8),
     ("day_out_of_reach", at_noon, 0.3, 0.6),
     (

@@ -45,7 +45,7 @@ def range_caveats(scenario: Scenario, load: float) -> list[Caveat]:
     """Warn beyond the range in which the forward equations are within 2 points."""
     limits = _validated_loads(scenario.shape)
     passed = [name for name, (low, high) in limits.items() if not low <= load <= high]
-    return _outside_range(scenario, passed)
+    return _outside_range(scenario, passed) if load else []
 
 
 def steady_range_caveats(scenario: Scenario, servers: float, tally: Floats) -> list[Caveat]:
@@ -56,7 +56,7 @@ def steady_range_caveats(scenario: Scenario, servers: float, tally: Floats) -> l
     attempts = tally[m.OFFERED] + tally[m.BLOCKED]
     allowed = _MAX_ESTIMATED_ERROR * (1 if scenario.blocks or servers < _LARGE_POOL else 2)
     if not passed and tally[m.ESTIMATED_ERROR] > allowed * attempts:
-        passed = ["traffic of this kind in a pool of this size"]
+        passed = ["traffic of this kind at this number of servers"]
     return _outside_range(scenario, passed)
 
 

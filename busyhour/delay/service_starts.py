@@ -16,7 +16,7 @@ from busyhour.delay.transient.solver import solve_flows
 from busyhour.load.fluid import FlowRates
 from busyhour.load.infinite_server import infinite_server_flows
 from busyhour.model import measures as m
-from busyhour.model.profiles import Intervals
+from busyhour.model.profiles import Intervals, require_grid_size
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, ratio
@@ -85,6 +85,7 @@ def _grid(scenario: Scenario, times: Floats) -> Floats:
     if isinstance(profile, Intervals):  # The staffing changes only between steps.
         step = profile.length / math.ceil(profile.length / step)
     count = math.ceil((end - start) / step - 1e-9)
+    require_grid_size(count)
     return np.linspace(
         start, end if profile.is_periodic_steady_state else start + count * step, count + 1
     )

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from busyhour.errors import require
+from busyhour.errors import Caveat, Remedy, require
 from busyhour.files.alignment import align_forecasts
 from busyhour.files.forecasts import Forecast, Forecasts, read_forecasts
 from busyhour.files.tables.dates import WEEK, label, parse_labels
@@ -26,6 +26,7 @@ from busyhour.numerics.arrays import Floats, floats
 _QUARTER_HOUR = 900
 # Forecasts are often rounded too, but seldom for more than three working weeks at a time.
 _WHOLE_NUMBER_DAYS = 19
+_GROSS_AGENT_HEADINGS = {"To schedule", "On duty", "scheduled_agents", "on_duty"}
 
 # The two-peaked day is a made-up but typical one: a base rate, and a Gaussian bump in the morning
 # and in the afternoon. Positions and widths are shares of the opening hours.
@@ -120,6 +121,20 @@ def looks_like_history(read: Forecasts) -> bool:
     has_outcomes = any(each.role in ("answered", "abandoned") for each in read.reading.columns)
     is_whole = not any(np.any(floats(each.profile.volumes) % 1) for each in read.forecasts)
     return bool((days >= 7 and has_outcomes) or (days >= _WHOLE_NUMBER_DAYS and is_whole))
+
+
+def noting_net_agents(read: Forecasts, shrinkage: float) -> Forecasts:
+    """Return the forecasts, with a warning if shrinkage would be taken off their agents twice.
+
+    A plan's own export has the agents on calls, beside a column of those who are scheduled.
+    """
+    unused = {each.heading for each in read.reading.columns if not each.role}
+    has_agents = any(each.servers for each in read.forecasts)
+    if not (shrinkage and has_agents and unused & _GROSS_AGENT_HEADINGS):
+        return read
+    reason = "The file is a plan, whose agents are already those left after shrinkage."
+    caveat = Caveat("shrinkage_twice", reason, (Remedy("remove", "shrinkage"),))
+    return replace(read, warnings=(*read.warnings, caveat))
 
 
 def calls_since_opening(

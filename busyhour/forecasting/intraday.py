@@ -19,7 +19,7 @@ from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, Integers, floats
-from busyhour.planning.clock import later_start
+from busyhour.planning.clock import later_start, seconds_after_midnight
 from busyhour.planning.confidence import ChanceConstraint, raise_to_confidence
 from busyhour.planning.opening_hours import open_for_roster, planned_hours
 from busyhour.planning.risk import service_level_risk
@@ -90,6 +90,7 @@ def intraday(
     in_progress: int | None = None,
     backlog: int = 0,
     shrinkage: float = 0.0,
+    min_agents: int = 0,
     progress: Progress | None = None,
 ) -> Intraday:
     """Reforecast the day, find its risk, and staff the rest of it again.
@@ -104,7 +105,7 @@ def intraday(
     actual : sequence of float or None
         These are the calls so far, by interval from the day's first that has calls in the forecast.
         Zeros for all the intervals before it may be included, as `reforecast` takes them.
-    targets, level, shrinkage, progress
+    targets, level, shrinkage, min_agents, progress
         These are as in `staffing`.
     servers : sequence of float, optional
         These are the agents scheduled in each interval of the forecast. By default they are the
@@ -135,7 +136,7 @@ def intraday(
     is_share = service_level_so_far is None or 0 <= service_level_so_far <= 1
     require(is_share, "service_level_so_far", "must be from 0 to 1: 80% is 0.8")
     profile = scenario.arrivals.intervals
-    intervals = _intervals_of_day(profile, date)
+    intervals, assumed_day = _intervals_of_day(profile, date)
     start = later_start(profile.start, float(profile.edges[intervals[0]]))
     day = scenario.with_profile(replace(profile.taken(intervals), start=start))
     actual = _from_opening(actual, int(intervals[0]), day.arrivals.intervals)
@@ -148,6 +149,7 @@ def intraday(
             _within(targets, len(intervals)),
             level,
             shrinkage=shrinkage,
+            min_agents=min_agents,
             progress=subtask_progress(progress, 0, 0.3),
         )
         scheduled = floats(plan.scheduled_agents)
@@ -165,7 +167,12 @@ def intraday(
     )
     rest = replace(scenario, arrivals=replace(updated.arrivals, profile=now))
     needed, lost = _needed(
-        rest, so_far, _within(targets, left), level, subtask_progress(progress, 0.3, 0.5)
+        rest,
+        so_far,
+        _within(targets, left),
+        level,
+        min_agents,
+        subtask_progress(progress, 0.3, 0.5),
     )
     before, after = (
         service_level_risk(
@@ -199,19 +206,28 @@ def intraday(
         probability=before.overall_probability,
         probability_if_adjusted=after.overall_probability,
         method="simulation",
-        warnings=(*updated.warnings, *caveats, *lost),
+        warnings=(*assumed_day, *updated.warnings, *caveats, *lost),
     )
 
 
-def _intervals_of_day(profile: Intervals, date: dt.date | None) -> Integers:
+def _intervals_of_day(profile: Intervals, date: dt.date | None) -> tuple[Integers, list[Caveat]]:
     """Return a day's intervals, from its first with calls to its last.
 
-    A profile of a day or less is one day, even across midnight. So is one that has no date.
+    A profile of a day or less is one day, even across midnight. So is one without a `start`.
     """
     has_calls = profile.rates > 0
     require(has_calls.any(), "arrivals.profile.volumes", "has no calls: give some")
     is_dated = "-" in (profile.start or "")[:8]
-    if date or (is_dated and profile.edges[-1] > DAY):
+    require(is_dated or not date, "date", "cannot be found, since the forecast has no dates")
+    is_long = bool(profile.start) and profile.edges[-1] > DAY
+    caveats = []
+    if is_long and not is_dated:
+        days = (seconds_after_midnight(profile.start) + profile.edges[:-1]) // DAY
+        if np.ptp(days[has_calls]):
+            reason = "The forecast has several days and no dates, so today is taken as its first."
+            caveats.append(Caveat("assumed_day", f"{reason} For another, give only that day."))
+        has_calls &= days == days[has_calls][0]
+    elif date or is_long:
         with within("arrivals.profile"):
             days = (wall_time(profile) + profile.edges[:-1]) // DAY
         first, last = (
@@ -222,7 +238,7 @@ def _intervals_of_day(profile: Intervals, date: dt.date | None) -> Integers:
             has_calls.any(), "date", f"has no calls in the forecast, which is for {first} to {last}"
         )
     busy = np.flatnonzero(has_calls)
-    return np.arange(busy[0], busy[-1] + 1)
+    return np.arange(busy[0], busy[-1] + 1), caveats
 
 
 def _from_opening(
@@ -262,7 +278,12 @@ def _so_far(
 
 
 def _needed(
-    rest: Scenario, so_far: SoFar, targets: Targets, level: ServiceLevel, progress: Progress | None
+    rest: Scenario,
+    so_far: SoFar,
+    targets: Targets,
+    level: ServiceLevel,
+    min_agents: int,
+    progress: Progress | None,
 ) -> tuple[Floats, list[Caveat]]:
     """Return the agents on calls that the rest of the day needs."""
     target = targets.service_level or 0.0
@@ -272,9 +293,9 @@ def _needed(
     on_average = replace(
         targets.on_average, service_level=target if is_lost else max(catch_up, target)
     )
-    agents = floats(
-        staffing(rest, on_average, level, progress=subtask_progress(progress, 0, 0.2)).agents
-    )
+    planning = subtask_progress(progress, 0, 0.2)
+    plan = staffing(rest, on_average, level, min_agents=min_agents, progress=planning)
+    agents = floats(plan.agents)
     if is_lost:
         reason = (
             f"To make up for the calls so far, the rest of the day would need {catch_up:.0%} in "
@@ -282,7 +303,7 @@ def _needed(
         )
         return agents, [Caveat("day_out_of_reach", reason)]
     if targets.confidence:
-        hours = planned_hours(rest, targets, level, None, 0, "auto")
+        hours = planned_hours(rest, targets, level, None, min_agents, "auto")
         whole = replace(targets, window=len(volumes))
         constraint = ChanceConstraint(
             hours, level, whole, subtask_progress(progress, 0.2, 0.8), so_far

@@ -17,7 +17,7 @@ from busyhour.errors import Caveat, Remedy, require
 from busyhour.forecasting.rolling_backtest import prediction_interval
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.scenario import Arrivals
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats, first_index, floats
 from busyhour.planning.clock import later_start
 from busyhour.results.result import Result, recorded
 
@@ -170,4 +170,22 @@ def _caveats(
             "explain. Check that they are for the same queue and intervals."
         )
         caveats.append(Caveat("far_from_forecast", reason))
+    elif (
+        index := first_index(np.abs(_scores(arrivals, calls, means, cvs)) > _SURPRISE)
+    ) is not None:
+        reason = (
+            f"Interval {index + 1} of the day had {calls[index]:,.0f} calls where "
+            f"{means[index]:,.0f} were forecast, which its error cannot explain. Check that count."
+        )
+        caveats.append(Caveat("far_from_forecast", reason))
     return caveats
+
+
+def _scores(arrivals: Arrivals, calls: Floats, means: Floats, cvs: Floats) -> Floats:
+    """Return each count's normal score, by the Wilson–Hilferty transformation.
+
+    On that scale a count can be far below its mean as well as far above. One call is added to both,
+    so that an empty interval is no surprise on a quiet line.
+    """
+    deviations = np.sqrt(np.maximum(arrivals.variability * means + (means * cvs) ** 2, 1))
+    return floats(3 * (np.cbrt((calls + 1) / (means + 1)) - 1) * (means + 1) / deviations)

@@ -129,8 +129,8 @@ class Arrivals:
         if not isinstance(self.profile, Constant):
             raise InputError(
                 "arrivals.profile",
-                "a steady state needs a constant arrivals.rate; for a profile, ask for the "
-                "variance profile or the delay profile",
+                "a steady state needs a constant arrivals.rate; for a profile, use "
+                "/variance-profile or /delay-profile",
             )
         return float(self.profile.value)
 

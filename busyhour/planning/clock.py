@@ -5,6 +5,7 @@ import math
 from contextlib import suppress
 from typing import NamedTuple
 
+from busyhour.errors import InputError
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
 
@@ -30,6 +31,22 @@ def window_of(duration: float, profile: Intervals) -> int:
 def day_window(profile: Intervals) -> int:
     """Return the window of a daily target, for a profile in seconds."""
     return window_of(DAY, profile)
+
+
+def opening_of(start: str | None) -> dt.datetime | dt.time | None:
+    """Return a profile's `start` as a date and time, or as a time of day."""
+    if start is None:
+        return None
+    for kind in (dt.datetime, dt.time):
+        with suppress(ValueError):
+            return kind.fromisoformat(start)
+    raise InputError("start", "must be ISO 8601, such as 2026-03-23T07:00:00 or 07:00")
+
+
+def seconds_after_midnight(start: str | None) -> float:
+    """Return the time of day at which a profile starts, or 0 if it has no `start`."""
+    opening = opening_of(start) or dt.time()
+    return 3600.0 * opening.hour + 60 * opening.minute + opening.second
 
 
 def later_start(start: str | None, seconds: float) -> str | None:

@@ -39,6 +39,7 @@ _UPLOADS: dict[str, type[FileQuery]] = {
 _MAX_WIDTH = 100  # A wider table is printed in parts, each with the first column.
 
 _Style = Literal["table", "json", "csv"]
+_STYLE_OF_SUFFIX: dict[str, _Style] = {".json": "json", ".csv": "csv"}
 
 
 def ask(
@@ -53,7 +54,12 @@ def ask(
             metavar="[FILE]",
         ),
     ] = None,
-    style: Annotated[_Style, Option("--format", help="json is the route's own answer.")] = "table",
+    style: Annotated[
+        _Style | None,
+        Option(
+            "--format", help="By default a table, or as --output ends. json is the route's own."
+        ),
+    ] = None,
     simulate: Annotated[bool, Option("--simulate", help="Also check it by simulation.")] = False,
     precision: Annotated[
         float, Option(min=1e-6, max=1, help="The simulation's relative half-width.")
@@ -64,6 +70,7 @@ def ask(
     """Answer any route's request without a server. Routes that read files, and batch, give JSON."""
     route = _known(route.strip("/").replace("_", "-"))
     kind = _BODIES.get(route)
+    style = style or _STYLE_OF_SUFFIX.get(output.suffix.lower() if output else "", "table")
     can_simulate = kind and issubclass(kind, Question) and kind.has_experiment
     require(can_simulate or not simulate, "--simulate", f"/{route} has nothing to simulate")
     has_sheet = kind and issubclass(kind, Question) and kind.has_sheet and not simulate
@@ -74,9 +81,12 @@ def ask(
             raise InputError("FILE", f"is needed: give the file for /{route} to read")
         return write(read_in_subprocess(path, _UPLOADS[route]().answer).decode() + "\n", output)
     if file is None:
+        require(not simulate, "FILE", "is needed to simulate: give one, or - for standard input")
+        print("note: This is an example. Give FILE, or -, for an answer.", file=sys.stderr)
         return write(json.dumps(example_of(kind), indent=2) + "\n", output)
+    require(sys.stdin or str(file) != "-", "FILE", "is standard input, which is closed")
+    body = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
     try:
-        body = _json_in(sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes())
         if issubclass(kind, Question):
             check = (seed, precision) if simulate else None
             return write(_answer(parse(kind, body), style, check), output)
@@ -89,6 +99,8 @@ def ask(
     except InvalidError as error:
         faults = [": ".join(filter(None, (".".join(f.loc), f.message))) for f in error.faults]
     except InputError as error:  # The request has the API's names, and not those of flags.
+        if error.field.endswith("output"):
+            raise
         faults = [str(error)]
     lines = [printing.printable(f"error: {fault}") for fault in faults]
     sys.exit("\n".join([*lines, f"For an example of a request, run: busyhour ask {route}"]))
@@ -98,13 +110,10 @@ def _known(route: str) -> str:
     routes = [*_BODIES, *_UPLOADS]
     close = difflib.get_close_matches(route, routes, 1)
     advice = f"did you mean {close[0]}?" if close else f"use one of {', '.join(routes)}"
-    require(route in routes, "ROUTE", f"{route!r} is not one that answers: {advice}")
+    if route == "simulations":
+        advice = "name the route to check, and add --simulate"
+    require(route in routes, "ROUTE", f"cannot be {route!r}: {advice}")
     return route
-
-
-def _json_in(content: bytes) -> bytes:
-    """Return JSON as plain UTF-8, which is not how Windows's editors and shells save it."""
-    return content.decode(json.detect_encoding(content), errors="replace").encode()
 
 
 def _answer(question: Question, style: _Style, check: tuple[int, float] | None) -> str:

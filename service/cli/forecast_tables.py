@@ -6,7 +6,7 @@ from itertools import groupby
 from busyhour.forecasting.forward_backtest import ForwardBacktest
 from busyhour.planning.clock import later_start
 from schemas.question import Json
-from service.cli.printing import clock, formatted, printable, table
+from service.cli.printing import clock, formatted, formatted_agents, printable, table
 
 _WAYS = {
     "erlang_c": "Erlang C, last four weeks",
@@ -68,9 +68,9 @@ def intraday_table(answer: Json, target: float) -> str:
         "Start": list(map(clock, answer["labels"] or answer["times"])),
         "Forecast": formatted(answer["forecast"], ",.1f"),
         "Now expected": formatted(profile["volumes"], ",.1f"),
-        "Scheduled": formatted(answer["servers"], ",g"),
+        "Scheduled": formatted_agents(answer["servers"]),
         "Needed": formatted(answer["needed_agents"], ","),
-        "Change": formatted(answer["change"], "+,"),
+        "Change": [f"{each:+,}" if each else "0" for each in answer["change"]],
     }
     level, chance, better = formatted(
         [answer[name] for name in ("service_level", "probability", "probability_if_adjusted")],
@@ -86,9 +86,12 @@ def intraday_table(answer: Json, target: float) -> str:
         )
         verb = "Add" if each["agents"] > 0 else "Release"
         lines.append(f"{verb} up to {abs(each['agents']):,} from {start} to {end}.")
-    lines.append(
-        f"The chance is then {better}." if answer["adjustments"] else "Nothing needs to change."
-    )
+    if not answer["adjustments"]:
+        lines.append("The schedule is what the rest of the day needs on average.")
+    elif (answer["probability_if_adjusted"] or 0) < (answer["probability"] or 0):
+        lines.append(f"That is enough on average, but lowers the chance to {better}.")
+    else:
+        lines.append(f"The chance is then {better}.")
     return "\n".join([*_title(answer), table(columns), "", *lines, ""])
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from busyhour.errors import Caveat, InputError, Remedy, require
-from busyhour.files.demand import calls_since_opening
+from busyhour.files.demand import calls_since_opening, noting_net_agents
 from busyhour.files.forecasts import Forecast
 from busyhour.fitting.error_correlation import TYPICAL_CORRELATION, TYPICAL_CV
 from schemas.forecasting import forecast_sheet
@@ -66,6 +66,7 @@ def reforecast(
     shrinkage: Annotated[
         float, flag.option("Plan", "The share of the scheduled agents who are not on calls: 0.3.")
     ] = 0,
+    min_agents: flag.MinAgents = 0,
     *,
     targets: TargetFlags,
     level: ServiceLevelFlags,
@@ -84,6 +85,7 @@ def reforecast(
     read = inputs.read_forecast_file(file, reading, fitted, source)
     reason = "is needed, since the calls so far are for one: name it, or give --add-queues"
     require(len(read.forecasts) == 1, "queue", reason)
+    read = noting_net_agents(read, shrinkage)
     printing.warn(file_warnings(read))
     [day] = read.forecasts
     calls, seen_on = _calls_so_far(actual, day, reading, source)
@@ -94,6 +96,7 @@ def reforecast(
         "actual": calls,
         "servers": day.servers,
         "shrinkage": shrinkage,
+        "min_agents": min_agents,
         "date": date.date().isoformat() if date else seen_on,
         "service_level_so_far": service_level_so_far,
     }
@@ -111,7 +114,7 @@ def _calls_so_far(
     if not os.path.isfile(actual):
         try:
             cells = actual.split(",") if actual.strip() else []
-            return [float(each) if each.strip() else None for each in cells], None
+            return [float(each) if each.strip(" -") else None for each in cells], None
         except ValueError:
             raise InputError(
                 "actual", "must be numbers with commas, or a file that exists"

@@ -66,6 +66,7 @@ DailyRisk = Annotated[
 ReportFormat = Annotated[
     Literal["table", "json"], option("Output", "How to print the comparison.", "--format")
 ]
+MinAgents = Annotated[int, option("Plan", "The fewest agents in any open interval.")]
 Output = Annotated[
     Path | None, option("Output", "Write to this file.", "--output", "-o", dir_okay=False)
 ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from busyhour.errors import Remedy, require
+from busyhour.files.demand import noting_net_agents
 from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.tables.options import listed, quoted
 from busyhour.model.profiles import Intervals
@@ -141,6 +142,8 @@ def predict(
     read = inputs.read_forecast_file(file, reading, fitted, source)
     if schedule:
         read = inputs.with_schedule(read, schedule, schedule_column or [], reading)
+    else:
+        read = noting_net_agents(read, shrinkage)
     read = inputs.noting_assumed_handle_time(read, callers)
     printing.warn(file_warnings(read))
     if command := several_queues(groups, stations, read, fitted, callers, pool, level):

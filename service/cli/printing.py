@@ -80,11 +80,16 @@ def formatted(values: Sequence[float | None], form: str) -> list[str]:
     return ["-" if value is None else format(value, form) for value in values]
 
 
+def formatted_agents(means: Sequence[float]) -> list[str]:
+    """Return mean numbers of agents with one decimal, unless all are whole."""
+    return formatted(means, ",.1f" if any(each % 1 for each in means) else ",.0f")
+
+
 _PLAN_COLUMNS = {
     "volumes": ("Calls", ",.1f"),
     "agents": ("Agents", ","),
-    "servers": ("Agents", ",g"),
-    "on_duty": ("On duty", ",.6g"),
+    "servers": ("Agents", ""),
+    "on_duty": ("On duty", ""),
     "required_agents": ("Required", ","),
     "scheduled_agents": ("Scheduled", ","),
     "erlang_c_agents": ("Erlang C", ","),
@@ -118,7 +123,8 @@ def roster_table(plan: Json, sheet: Sheet, times: Clock) -> str:
         columns = _pattern_columns(teams, times)
         size = f"{plan['headcount']:,} people work {size}"
     bound = sum(team["lower_bound"] for team in teams)
-    return f"{table(columns)}\n\n{size}, costing {plan['cost']:,.6g} (the bound is {bound:,.6g}).\n"
+    cost = f"costing {plan['cost']:,.6g}, where no plan could cost under {bound:,.6g}"
+    return f"{table(columns)}\n\n{size}, {cost}.\n"
 
 
 def _pattern_columns(teams: Sequence[Json], times: Clock) -> dict[str, list[str]]:
@@ -189,7 +195,7 @@ def plan_table(plan: Json, length: float) -> str:
     """Return a plan with a row for each interval, and then its totals."""
     starts = list(map(clock, plan["labels"]))
     shown = {
-        heading: formatted(plan[name], form)
+        heading: formatted(plan[name], form) if form else formatted_agents(plan[name])
         for name, (heading, form) in _PLAN_COLUMNS.items()
         if name in plan and (name != "blocking_probability" or any(plan[name]))
     }

@@ -224,7 +224,7 @@ class StaffingFlags:
     shrinkage: Annotated[
         float, flag.option("Plan", "The share of scheduled time lost: 0.3 for 30%.")
     ] = 0
-    min_agents: Annotated[int, flag.option("Plan", "The fewest agents in any open interval.")] = 0
+    min_agents: flag.MinAgents = 0
     infer_open: Annotated[
         bool,
         flag.option(

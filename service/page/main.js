@@ -42,6 +42,8 @@ function showInputs() {
     queue: demand?.queues && "teams",
     handle: (task === "calculator" || (demand && task !== "forecast" && !demand.mean_handle_time)) && "needed",
   });
+  $("asa").required = $("abandonment").value !== ""; // Neither shows patience without the other.
+  $("abandonment").required = $("asa").value !== "";
   for (const word of document.querySelectorAll("[data-noun]")) word.textContent = noun();
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${task}` ? "page" : null;
 }

@@ -26,6 +26,9 @@ const NAME_OF_FIELD = {
   ...Object.fromEntries(Object.entries(OPTIONS).map(([name, [label]]) => [name, `“${label}”`])),
 };
 
+// What an error is said to be about, where the last step of its path is not a planner's word.
+const SUBJECT_OF_FIELD = { "": "The request", actual: "The volumes so far", profile: "The forecast", volumes: "The forecast", servers: "The agents" };
+
 // The remedies that read better as a phrase of their own, by action and field.
 const PHRASE_OF_REMEDY = {
   "lower shift_types.first_start": "make a “First start” earlier",
@@ -59,7 +62,7 @@ function phraseOf({ action, field, value }) {
   if (field === "column") return columnPhrase(value);
   const path = withoutIndices(field.split("."));
   const choices = OPTIONS[path]?.[1];
-  const shown = Array.isArray(choices) ? choices.find(([each]) => each === value)?.[1] : value;
+  const shown = Array.isArray(choices) ? choices.find(([each]) => each === value)?.[1] : /[a-z\d]/.test(value ?? "") && value; // One in capitals is a placeholder.
   const generic = NAME_OF_FIELD[path] && `${action} ${NAME_OF_FIELD[path]}${shown ? ` to “${shown}”` : ""}`;
   return PHRASE_OF_REMEDY[`${action} ${path}`] ?? generic;
 }
@@ -99,13 +102,18 @@ function inputFor(path) {
   return owners.sort((a, b) => b.dataset.field.length - a.dataset.field.length)[0];
 }
 
+function subjectOf(path) {
+  const field = path.split(".").findLast(isNaN) ?? "";
+  return SUBJECT_OF_FIELD[field] ?? field.replaceAll("_", " ");
+}
+
 // Lists a problem's errors in the box, and marks the input at fault for each.
 export function showProblem(box, problem) {
   if (!problem.errors?.length) note(box, "error", problem.message);
   for (const error of problem.errors ?? []) {
     const path = error.loc.join(".").replace(/^(request\.)?(queues\.\d+\.)?/, "");
     const input = inputFor(path);
-    const text = `${path.split(".").findLast(isNaN)?.replaceAll("_", " ") ?? "The request"}: ${explain(error)}`;
+    const text = `${subjectOf(path)}: ${explain(error)}`;
     if (input) markInvalid(input, text);
     note(box, "error", text);
   }

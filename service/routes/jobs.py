@@ -139,8 +139,11 @@ async def _long_poll(request: Request, job_id: str, seconds: float) -> JobRecord
 async def _find(request: Request, job_id: str) -> JobRecord:
     """Return the job with this id, if it is of the kind that the route serves."""
     job = await run_in_threadpool(Context.of(request).jobs().get, job_id)
-    if job is None or job.is_simulation != request.scope["route"].path.startswith("/simulations"):
+    if job is None:
         raise ProblemError(404, "There is no such job, or its result has expired. Submit it again.")
+    if job.is_simulation != request.scope["route"].path.startswith("/simulations"):
+        path = "/simulations" if job.is_simulation else "/jobs"
+        raise ProblemError(404, f"This id belongs under {path}. Ask for it there.")
     return job
 
 

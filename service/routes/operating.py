@@ -47,8 +47,8 @@ def readiness(request: Request) -> Readiness:
     if not workers:
         raise ProblemError(
             503,
-            "No worker is alive, so jobs would wait. Start one with busyhour worker. On its first "
-            "start a worker compiles for a minute or two, and logs its progress.",
+            "No worker is ready, so jobs would wait. On its first start a worker compiles for a "
+            "minute or two, and logs its progress. If none is running, run busyhour worker.",
         )
     return Readiness(status="ok", workers=workers)
 

@@ -103,3 +103,24 @@ def test_a_mistake_is_named_with_its_remedy(route, body, flags, said, tmp_path):
 
 def test_the_version():
     assert run("--version").stdout == f"busyhour {busyhour.__version__}\n"
+
+
+def test_no_command_writes_over_its_input(tmp_path):
+    (tmp_path / "day.csv").write_bytes(FORECAST.read_bytes())
+    for command in (["staff"], ["ask", "forecast"]):
+        done = run(*command, "day.csv", "-o", tmp_path / "day.csv", cwd=tmp_path)
+        assert (done.returncode, "is also an input" in done.stderr) == (1, True)
+    assert (tmp_path / "day.csv").read_bytes() == FORECAST.read_bytes()
+
+
+def test_the_outputs_name_chooses_the_format_and_an_example_says_that_it_is_one(tmp_path):
+    ask(tmp_path, "delay-probability", STEADY, "-o", "answer.json")
+    assert "service_level" in json.loads((tmp_path / "answer.json").read_text())
+    assert "example" in run("ask", "delay-probability").stderr
+    assert run("ask", "delay-probability", "--simulate").returncode == 1
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_routes_read_json_as_windows_saves_it(client, encoding):
+    answer = client.post("/delay-probability", content=json.dumps(STEADY).encode(encoding))
+    assert answer.json() == client.post("/delay-probability", json=STEADY).json()

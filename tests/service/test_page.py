@@ -1,6 +1,7 @@
 """The planner's page, in a real browser."""
 
 import subprocess
+from functools import partial
 from pathlib import Path
 
 import openpyxl
@@ -242,3 +243,72 @@ def test_a_call_flow_keeps_names_as_text_takes_given_agents_and_names_a_bad_tran
     summary_has(page, "The bottleneck is <b>Experts.")
     expect(page.locator("svg .bottleneck")).to_contain_text("10 agents")
     expect(page.locator("#summary")).not_to_contain_text("You need")
+
+
+def asked_after(page, route, action):
+    """Return the request for a route that an action leads to, even if it is sent as a job."""
+
+    def is_for_route(request):
+        return request.url.endswith(route) or f'"kind":"{route}"' in (request.post_data or "")
+
+    with page.expect_request(lambda each: each.method == "POST" and is_for_route(each)) as sent:
+        action()
+    return sent.value.post_data_json.get("request", sent.value.post_data_json)
+
+
+def test_the_calls_so_far_keep_their_places_or_are_refused(page):
+    page.get_by_role("link", name="Intraday").click()
+    summary_has(page, "As scheduled")
+    for text, calls in {
+        "160\n\n300\n": [160, None, 300],
+        "160,,300": [160, None, 300],
+        "160, - 300": [160, None, 300],
+        "1,200, 1,300": [1200, 1300],
+    }.items():
+        assert asked_after(page, "intraday", partial(page.fill, "#actual", text))["actual"] == calls
+    page.fill("#actual", "160,5;230,5")
+    expect(page.locator("#plan-notes .error")).to_contain_text("“160,5” is not a number of calls")
+
+
+def test_a_files_forecast_error_is_downloaded_with_it_and_leaves_with_it(page):
+    page.get_by_role("link", name="Forecast", exact=True).click()
+    summary_has(page, "Expect")
+    shown = page.locator("#totals div", has_text="Forecast error").locator("dd").inner_text()
+    week = downloaded(page, "#download")[1].read_text()
+    page.get_by_role("link", name="Plan", exact=True).click()
+    give(page, week)
+    expect(page.locator("#source")).to_have_text("mine.csv")
+    assert shown.startswith(f"{float(page.input_value('#error')):.0f}%")
+    page.reload()
+    summary_has(page, "You need")
+    assert page.input_value("#error") == "20"
+
+
+def test_a_report_that_shows_nothing_changes_no_setting(page):
+    page.get_by_role("link", name="Calibrate").click()
+    page.set_input_files("#report-file", SAMPLES / "forecast.csv")
+    summary_has(page, "cannot show")
+    assert (page.input_value("#patience"), page.input_value("#error")) == ("360", "20")
+    expect(page.locator("#adopt")).to_be_hidden()
+
+
+def test_what_would_make_a_plan_wrong_stands_under_it(page):
+    give(page, "Date,Calls,AHT\n2026-03-23,900,200\n2026-03-24,950,200")
+    expect(page.locator("#plan-notes")).to_contain_text("far too few agents")
+    page.fill("#abandonment", "5")
+    expect(page.locator("#asa")).to_have_attribute("aria-invalid", "true")
+
+
+def test_a_roster_is_checked_on_the_latest_shifts_and_by_their_target(page):
+    page.get_by_role("link", name="Make shifts").click()
+    page.select_option("#window", "day")
+    summary_has(page, "paid hours in all")
+    page.click("#next")
+    summary_has(page, "Its lowest interval is")
+    page.get_by_role("link", name="Make shifts").click()
+    page.select_option("#window", "interval")
+    for row in (1, 2):
+        page.get_by_label(f"At most, row {row}").fill("30")
+    summary_has(page, "These shifts are not enough")
+    page.get_by_role("link", name="Check a roster").click()
+    summary_has(page, "It misses the target in")

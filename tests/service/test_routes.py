@@ -77,7 +77,7 @@ def test_each_example_is_answered_and_confirmed_by_simulation(service, kind):
         (
             {"arrivals": {"profile": {"type": "intervals", "length": 1, "volumes": [1]}}},
             "arrivals.profile",
-            "delay profile",
+            "/delay-profile",
         ),
         ({"service": {"type": "lognormel", "mean": 1}}, "service.type", "did you mean 'lognormal'"),
         ({"service": {"type": "gamma", "mean": 1, "svc": 2}}, "service.svc", "did you mean 'scv'"),

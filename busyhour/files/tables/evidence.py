@@ -50,7 +50,7 @@ def unused_column_caveats(mapping: ColumnMapping) -> Iterator[Caveat]:
         columns = [unused[index] for index in indices]
         reason = f"Did not use {_described(columns)}, which could be {' or '.join(roles)}."
         if taken := [quoted(mapping.roles[role].name) for role in roles if role in mapping.roles]:
-            reason += f" Used {listed('column', taken)}."
+            reason += f" Used {listed('column', taken)}: change that only if it is wrong."
         choices = [f"{role}={index + 1}" for index in indices for role in roles]
         remedies = (Remedy("set", "column", each) for each in choices[:_MAX_REMEDIES])
         yield Caveat("unused_columns", reason, tuple(remedies))

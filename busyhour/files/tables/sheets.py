@@ -111,7 +111,7 @@ def open_sheets(data: bytes, options: FileOptions) -> tuple[dict[str, Rows], Tex
     """Return the rows of each sheet that may be read, with a layout's sheet first."""
     message = f"is over the limit of {MAX_FILE_BYTES >> 20} MB: split it, or drop unused columns"
     require(len(data) <= MAX_FILE_BYTES, "file", message, code="size_limit")
-    require(data and not data.isspace(), "file", "is empty: send the file's bytes")
+    require(data and not data.isspace(), "file", "is empty: give a file that has rows")
     layout = given_layout(options)
     if not is_workbook(data):
         rows, text = read_text(data, options, layout)

@@ -16,14 +16,14 @@ const TEAMS = "All, shared among teams";
 let lastFit = null;
 const MAX_DAYS_UNASKED = 35; // Of a longer forecast, only the first week is planned at first.
 let offeredFor = null;
-let errorTakenFrom = null; // A file's own forecast error goes into the form once, and may then be changed.
+let errorTakenFrom = null;
 
 // What the open task's file holds, which decides the inputs that are shown.
 export const source = { hasSeveralQueues: false, spansWeeks: false, isHistory: false };
 
 export async function fitLog(signal) {
   const fit = fileInputs.log.file && (await fileInputs.log.read(signal));
-  if (fit && fit !== lastFit) adoptFit("log", fileInputs.log.file.name, fit.scenario);
+  if (fit && fit !== lastFit) adoptFit("log", fileInputs.log.file.name, fit.scenario, { error: fit.diagnostics.days < 2 });
   return (lastFit = fit);
 }
 
@@ -60,7 +60,7 @@ async function callsFor(task, signal) {
   if (isToPlan && $("from-totals").checked) return { ...(await spreadTotal(signal)), source: "Your total" };
   const whole = await fileInput.read(signal);
   const days = isToPlan ? choosePeriod(fileInput.file, whole) : {};
-  const { forecasts } = days.last_date ? await fileInput.readAgain(days, signal) : whole;
+  const { forecasts, warnings } = days.last_date ? await fileInput.readAgain(days, signal) : whole;
   if (fit && hasFit("log") && fileInput.isSample && isToPlan) {
     const { arrivals: { profile }, service } = fit.scenario;
     const labels = profile.volumes.map((_, i) => later(profile.start.slice(-8), i * profile.length));
@@ -71,13 +71,23 @@ async function callsFor(task, signal) {
   const added = choice in forecasts ? null : await fileInput.readAgain({ ...days, add_queues: true }, signal);
   const toPlan = (each) => (source.isHistory ? forecastFrom(each, signal) : each);
   const chosen = await toPlan(added?.total ?? forecasts[choice]);
-  if (typeof chosen.forecast_cv === "number" && errorTakenFrom !== chosen.profile) {
-    $("error").value = Number((100 * chosen.forecast_cv).toFixed(4));
-    errorTakenFrom = chosen.profile;
-  }
+  takeError(chosen);
   const queues = choice === "teams" && (await Promise.all(added.forecasts.map(toPlan)));
   const name = [fileInput.file.name, chosen.queue].filter(Boolean).join(": ");
-  return { ...chosen, queues, source: source.isHistory ? `Forecast from ${name}` : days.last_date ? `The first week of ${name}` : name };
+  const flat = task === "forecast" ? [] : warnings.filter(({ code }) => code === "daily_totals"); // It makes any plan wrong.
+  if (flat.length) fileInput.preview.open = true;
+  return { ...chosen, notes: [...flat, ...(chosen.notes ?? [])], queues, source: source.isHistory ? `Forecast from ${name}` : days.last_date ? `The first week of ${name}` : name };
+}
+
+// A file's own forecast error goes into the form once. Unless it is changed there, it leaves with the file.
+function takeError({ profile, forecast_cv }) {
+  if (errorTakenFrom === profile) return;
+  errorTakenFrom = profile;
+  const { taken, before } = savedSetting("error-of-file") ?? {};
+  if (taken === $("error").value) $("error").value = before;
+  const own = typeof forecast_cv === "number" ? { taken: String(Number((100 * forecast_cv).toFixed(4))), before: $("error").value } : null;
+  if (own) $("error").value = own.taken;
+  saveSettings({ "error-of-file": own });
 }
 
 // Offers the ways to take a file of a week or more, and returns the options that read the chosen days.

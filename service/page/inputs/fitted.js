@@ -13,9 +13,10 @@ let { lessons: fits = {}, before = [] } = savedSetting("learned") ?? {};
 export const fittedToLog = () => fits.log?.scenario;
 export const hasFit = (kind) => kind in fits;
 
-export function adoptFit(kind, name, scenario) {
+// `unmeasured` tells whether the file could not show the `patience` or the `error`, which then stay.
+export function adoptFit(kind, name, scenario, unmeasured) {
   if (!Object.keys(fits).length) before = FIELDS.map((id) => $(id).value);
-  fits[kind] = { name, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } };
+  fits[kind] = { name, unmeasured, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } };
   apply();
 }
 
@@ -28,12 +29,12 @@ export function forgetFit(kind) {
 // A report's patience and availability were fitted together, so a log does not replace them.
 function apply() {
   before.forEach((value, i) => ($(FIELDS[i]).value = value));
-  const scenario = (fits.report ?? fits.log)?.scenario;
-  if (scenario) {
+  const { scenario, unmeasured = {} } = fits.report ?? fits.log ?? {};
+  if (scenario && !unmeasured.patience) {
     $("abandonment").value = $("asa").value = "";
     $("patience").value = scenario.patience ? Math.round(scenario.patience.mean) : "";
-    $("error").value = (100 * scenario.arrivals.forecast_cv).toFixed(1);
   }
+  if (scenario && !unmeasured.error) $("error").value = (100 * scenario.arrivals.forecast_cv).toFixed(1);
   const correlation = scenario?.arrivals.forecast_correlation;
   if (correlation) {
     $("half-life").value = (correlation.half_life / 3600).toFixed(2);

@@ -11,6 +11,7 @@ export function handOn(demand, schedule) {
 
 export const forgetHanded = () => (handed = null);
 export const hasHanded = () => Boolean(handed);
+export const hasHandedShifts = () => Boolean(handed?.fte);
 
 export function withHanded(demand) {
   if (handed?.key !== keyOf(demand)) return null;

@@ -46,8 +46,7 @@ export function scenario(arrivals, handle = value("handle")) {
 }
 
 // Anything that the form says about the start replaces the way that the forecast itself opens.
-export function scenarioFor({ profile, mean_handle_time, error }) {
-  const start = { warm_start: $("warm").checked, backlog: value("backlog") };
+export function scenarioFor({ profile, mean_handle_time, error }, start = { warm_start: $("warm").checked, backlog: value("backlog") }) {
   const stated = (start.warm_start || start.backlog) && { ...start, periodic: false };
   return scenario({ profile: { ...profile, ...stated }, ...errorOf({ error }) }, mean_handle_time ?? undefined);
 }

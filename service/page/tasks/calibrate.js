@@ -24,8 +24,10 @@ export async function calibrate(_, { signal }) {
   const found = await fileInputs.report.read(signal, { ...options, lines: $("lines").value, concurrency: concurrency() ?? [] });
   const { diagnostics, scenario } = found;
   const { file, isSample } = fileInputs.report;
-  const adopt = () => adoptFit("report", file.name, scenario);
-  if (!isSample && adopted !== found) {
+  // An availability that was fitted without patience holds only without it.
+  const unmeasured = { patience: !diagnostics.availability && !diagnostics.mean_patience, error: !diagnostics.forecast_cv };
+  const adopt = !(unmeasured.patience && unmeasured.error) && (() => adoptFit("report", file.name, scenario, unmeasured));
+  if (adopt && !isSample && adopted !== found) {
     adopted = found;
     adopt();
   }

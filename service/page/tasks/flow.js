@@ -2,7 +2,7 @@
 
 import { Problem, answer } from "../api.js";
 import { $, changed } from "../dom.js";
-import { number, percent, seconds, sum } from "../format.js";
+import { counted, number, percent, seconds, sum } from "../format.js";
 import { steps, transfers } from "../inputs/flow.js";
 import { scenarioFor, targets } from "../inputs/request.js";
 import { share, value } from "../inputs/settings.js";
@@ -62,6 +62,8 @@ function summaryOf({ stations, bottleneck, end_to_end, days_on_target = null }, 
   ].filter(Boolean).join(" ") || "There are no calls.";
 }
 
+const shiftsSentence = ({ size, short }) => (short ? `These shifts are not enough. With ${size}, you fall short in ${counted(short, "interval")}.` : `You need ${size}.`);
+
 // Returns the answer with each team's shifts as its station's agents.
 function withShifts(found) {
   const agentsOf = (team) => team && { agents: team.agents_on_calls, scheduled_agents: team.on_duty };
@@ -98,7 +100,7 @@ export async function flow(demand, work) {
   return {
     name: `call flow ${source}`,
     source,
-    summary: shifts ? `You need ${shifts.size}.${common.riskSentence(found.days_on_target)} ${summaryOf(found, 0)}` : summaryOf(found, hours),
+    summary: shifts ? `${shiftsSentence(shifts)}${common.riskSentence(found.days_on_target)} ${summaryOf(found, 0)}` : summaryOf(found, hours),
     totals: [
       ["Total wait", time("mean_total_wait"), "per caller"],
       ["Total time", time("mean_total_time"), "from first call to last"],

@@ -25,6 +25,7 @@ export async function forecast(demand) {
     profile.handle_times && { heading: "AHT (s)", values: profile.handle_times },
     { heading: "Low", values: answer.lower },
     { heading: "High", values: answer.upper },
+    { heading: "Forecast CV", values: labels.map(() => error.forecast_cv), format: percent }, // A plan from the download needs it.
   ];
   return {
     name: `forecast ${queue ?? source}`,

@@ -9,40 +9,38 @@ import * as common from "./common.js";
 
 const AS_ONE_POOL = { reason: "The teams are taken as one pool here, in which anyone can take any call." };
 const MAX_ADJUSTMENTS_SAID = 4; // The table has them all.
-// These chances only choose the summary's verb. The chance itself is always stated beside it.
-const LIKELY = 0.8;
-const UNLIKELY = 0.3;
 
-// A dash stands for an interval whose calls are unknown. A comma before three digits could be either
-// a separator or part of a thousand, so with any other separator present it is the latter.
+// A dash or an empty cell stands for an interval whose calls are unknown. Commas are the separators
+// only where there are no others, and otherwise may mark the thousands.
 function callsSoFar() {
-  const text = $("actual").value.trim();
-  const cells = (/\d\s+\d|;/.test(text) ? text.replace(/(?<=\d),(?=\d{3}\b)/g, "") : text).split(/[\s,;]+/).filter(Boolean);
-  const unreadable = cells.find((cell) => !/^(\d+(\.\d+)?|-)$/.test(cell));
+  const text = $("actual").value.trim().replace(/[,;]$/, "");
+  const cells = text ? text.split(/[\s;]/.test(text) ? /,? *[\n\t;] *|,? +/ : ",") : [];
+  const unreadable = cells.find((cell) => !/^((\d+|\d\d?,\d{3})(\.\d+)?|-?)$/.test(cell));
   if (unreadable) throw new Problem("", { errors: [{ loc: ["actual"], message: `“${unreadable}” is not a number of calls. Write a dash for one that is unknown` }] });
-  return cells.map((cell) => (cell === "-" ? null : Number(cell)));
+  return cells.map((cell) => (/\d/.test(cell) ? Number(cell.replace(",", "")) : null));
 }
 
 function summaryOf({ probability, probability_if_adjusted, service_level, adjustments, labels }) {
-  const verdict = probability >= LIKELY ? "should reach" : probability >= UNLIKELY ? "may miss" : "will probably miss";
   const chance = (each) => `${number(100 * each, 0)}%`;
-  const first = `As scheduled, today ${verdict} ${common.target()}: the chance of reaching it is ${chance(probability)}, and it will end near ${chance(service_level)}.`;
-  if (!adjustments.length) return `${first} Nothing needs to change.`;
+  const first = `As scheduled, today will end near ${chance(service_level)}. The chance of reaching ${common.target()} is ${chance(probability)}.`;
+  if (!adjustments.length) return `${first} The schedule is what the rest of the day needs on average.`;
   const largest = adjustments.toSorted((a, b) => Math.abs(b.agents) * (b.end - b.start) - Math.abs(a.agents) * (a.end - a.start)).slice(0, MAX_ADJUSTMENTS_SAID);
   const said = adjustments.filter((each) => largest.includes(each));
   const steps = said.map(({ start, end, agents }) => `${agents > 0 ? "Add" : "Release"} up to ${Math.abs(agents)} from ${clockOf(later(labels[0], start))} to ${clockOf(later(labels[0], end))}.`);
-  return `${first} ${steps.join(" ")}${said.length < adjustments.length ? " The table has smaller changes too." : ""} The chance is then ${chance(probability_if_adjusted)}.`;
+  const then = probability_if_adjusted < probability ? "That is enough on average, but lowers the chance to" : "The chance is then";
+  return `${first} ${steps.join(" ")}${said.length < adjustments.length ? " The table has smaller changes too." : ""} ${then} ${chance(probability_if_adjusted)}.`;
 }
 
 export async function intraday(demand, work) {
   const given = (id, read) => ($(id).value === "" ? undefined : read(id));
   const actual = callsSoFar();
   const request = {
-    ...scenarioFor(demand),
+    ...scenarioFor(demand, {}),
     targets: targets(true),
     actual,
     servers: demand.servers ?? undefined,
     shrinkage: demand.shrinkage ?? share(demand.servers ? "roster-shrinkage" : "shrinkage"),
+    min_agents: value("min-agents"),
     date: $("today").closest("[hidden]") ? undefined : $("today").value || undefined,
     service_level_so_far: given("so-far", share),
     in_progress: given("talking", value),

@@ -1,6 +1,7 @@
 // What a roster will deliver, and where it has too few agents or too many.
 
 import { Problem, answer } from "../api.js";
+import { $ } from "../dom.js";
 import { clockOf, counted, dayOf, number, percent } from "../format.js";
 import { planFrom } from "../inputs/demand.js";
 import { fileInputs } from "../inputs/files.js";
@@ -19,6 +20,7 @@ function summaryOf({ overall, service_level }, labels) {
   const worst = measured.reduce((a, b) => Math.min(a, b));
   const label = labels[service_level.indexOf(worst)];
   const when = `${clockOf(label)}${dayOf(label) && ` on ${dayOf(label)}`}`;
+  if ($("window").value !== "interval") return `${first}. Its lowest interval is ${percent(worst)}, at ${when}.`;
   return `${first}. It misses the target in ${number(missed)} of ${counted(measured.length, "interval")}, and falls to ${percent(worst)} at ${when}.`;
 }
 
@@ -40,7 +42,7 @@ export async function roster(demand, work) {
   const found = await answer("delay-profile", request, work, isLong);
   const { servers } = found;
   const open = servers.map((count, i) => Boolean(count || profile.volumes[i]));
-  const needed = await answer("staffing", { ...callers, targets: targets() }, work, isLong);
+  const needed = await answer("staffing", { ...callers, targets: targets(true) }, work, isLong);
   const daily = { service_level: share("target"), window_length: 86400 };
   const risk = await answer("service-level-risk", { ...request, hours_per_week: undefined, targets: daily }, work, isLong);
   const hours = common.hoursOf(servers, profile);

@@ -2,7 +2,7 @@
 
 import { answer } from "../api.js";
 import { counted, percent, sum } from "../format.js";
-import { handOn } from "../inputs/handed.js";
+import { handOn, hasHandedShifts } from "../inputs/handed.js";
 import { scenarioFor, staffingFields } from "../inputs/request.js";
 import { shiftFields } from "../inputs/shift-types.js";
 import * as common from "./common.js";
@@ -36,6 +36,7 @@ export async function shifts(demand, work) {
   const kind = queues ? "multi-skill-shifts" : "shifts";
   const request = { ...(queues ? teamsRequest(demand) : { ...scenarioFor(demand), ...staffingFields() }), ...shiftFields(profile) };
   const found = await answer(kind, request, work, true);
+  if (hasHandedShifts()) handOnShifts(found, demand); // The other tasks must not keep older ones.
   const { size, short, totals, chart, tables } = shiftResults(found, request, demand);
   const { columns, charts } = queues ? queueResults(found, found.teams, "on_duty", "on duty") : poolResults(found, request, demand);
   const summary = short

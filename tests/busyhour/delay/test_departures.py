@@ -81,3 +81,9 @@ def test_the_wait_downstream_allows_for_the_queue_before_it(service, next_servic
     wait = answer.downstream.mean_wait
     assert agrees(wait, found["downstream.mean_wait"], 0.15 * wait)
     assert "not_poisson" in codes(answer)
+
+
+def test_a_unix_time_is_refused_as_too_far_from_the_start():
+    day = scenario(bh.Intervals(900, [40, 130, 214]), bh.Exponential(258))
+    with pytest.raises(bh.InputError, match=r"times: .* work limit .* lower times"):
+        bh.departure_rate(day, times=[1774252800], servers=[10, 40, 60])

@@ -124,3 +124,17 @@ def test_going_forward_the_days_reach_the_target_as_often_as_was_promised():
         assert outcome.replayed_days_on_target == pytest.approx(
             outcome.promised_days_on_target, abs=0.12
         )
+
+
+def test_a_week_without_dates_is_managed_by_its_first_day():
+    def managed(volumes):
+        arrivals = bh.Arrivals(bh.Intervals(3600, volumes, start="09:00"), forecast_cv=0.1)
+        return bh.intraday(bh.Scenario(arrivals, bh.Exponential(200)), [45], EIGHTY, LEVEL)
+
+    week = managed(([30] * 8 + [0] * 16) * 5)
+    assert (len(week.times), week.probability) == (7, managed([30] * 8).probability)
+
+
+def test_nobody_is_released_below_the_minimum_of_agents():
+    found = bh.intraday(day(), [40], EIGHTY, LEVEL, min_agents=60)
+    assert set(found.servers) == set(found.needed_agents) == {60}
