@@ -49,14 +49,16 @@ def read_groups(
             plain_words(cell) in names for cell in row[1:]
         )
 
+    def names_groups_too(row: list[str]) -> bool:
+        roles = {role_of(cell, _ROLES) for cell in (row[0], *filter(None, row))}
+        return "name" in roles and names_a_queue(row)
+
     for rows in numbered_rows(data):
         transposed = list(
             enumerate(map(list, zip_longest(*(row for _, row in rows), fillvalue="")), 1)
         )
         for lines in (rows, [line for line in transposed if any(line[1])]):
-            if table := cells_below(
-                lines, lambda row: names_a_queue(row) and role_of(row[0], _ROLES) == "name"
-            ) or cells_below(lines, names_a_queue):
+            if table := cells_below(lines, names_groups_too) or cells_below(lines, names_a_queue):
                 return _groups(table, names, clocks)
     wanted = listed("queue", list(map(quoted, queues)))
     raise InputError("file", f"needs a row for each group, under headings that name the {wanted}")

@@ -91,7 +91,7 @@ def _shift_type(cells: list[Cell], profile: Intervals, opening: float) -> ShiftT
             given["first_start"] = given["last_start"] = cell
         elif role:
             given[role] = cell
-        elif plain_words(cell.heading) not in ("note", "notes", "comment", "comments"):
+        elif plain_words(cell.heading).removesuffix("s") not in ("note", "comment", "remark"):
             raise cell.error(
                 "is in a column that is not known: use Name, Hours, First start, Last start, "
                 "Start every, Cost, Max, Breaks, Days, In a row, Start varies or Notes"

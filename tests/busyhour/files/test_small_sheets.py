@@ -25,6 +25,11 @@ def test_groups_as_planners_keep_them(text):
     assert read_groups(text.encode(), QUEUES, CLOCKS) == (EXPECTED, [])
 
 
+def test_a_group_that_is_named_after_a_queue_is_not_taken_for_the_headings():
+    groups, _ = read_groups(b"Tech support,Sales,Agents,Group\n,1,9,Sales\n", QUEUES, CLOCKS)
+    assert groups == [bh.Group("Sales", [bh.Skill("Sales")], [9])]
+
+
 def test_agents_by_time_of_day_and_a_column_that_matches_no_queue():
     groups, [caveat] = read_groups(b"Group,Sales,Sails,08:00,9:00 AM\nA,x,x,4,6\n", QUEUES, CLOCKS)
     assert (groups[0].servers, "'Sails'" in caveat.message) == ([4, 4, 6], True)
@@ -56,6 +61,13 @@ def test_shift_types_count_from_the_opening():
         bh.InputError, match="column 'Colour': 'red' is in a column that is not known"
     ):
         read_shift_types(b"Hours,Colour\n8,red", bh.Intervals(900, [1]), 0)
+
+
+@pytest.mark.parametrize("heading", ["Note", "Comments", "Remarks"])
+def test_a_column_of_notes_is_passed_over(heading):
+    day = bh.Intervals(HOUR, [1] * 9)
+    noted = read_shift_types(f"Hours,{heading}\n8,checked".encode(), day, 0)
+    assert noted == read_shift_types(b"Hours\n8", day, 0)
 
 
 def test_the_usual_shifts_fit_a_short_day():
