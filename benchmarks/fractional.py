@@ -15,7 +15,7 @@ UTILIZATIONS = (0.5, 0.65, 0.8)
 PATIENCES = {"none": None, "two thirds of a handle time": 200, "a quarter": 75}
 
 
-def by_definition(servers, load, hazard):
+def exact_measures(servers, load, hazard):
     """Solve the Markov chain on (busy, waiting, absent) that a fractional number is defined as."""
     whole = int(servers)
     presence, speed = (servers - whole) * (whole + 1) / servers, min(servers, 1)
@@ -53,7 +53,7 @@ def _largest_error(agents, patience):
     """In points of delay probability, in steady state or through a day at a constant rate."""
     errors = []
     for load in agents * np.array(UTILIZATIONS):
-        exact = by_definition(agents, load, HANDLE_TIME / patience if patience else 0)
+        exact = exact_measures(agents, load, HANDLE_TIME / patience if patience else 0)
         steady = bh.Scenario(
             bh.Arrivals(bh.Constant(load / HANDLE_TIME)),
             bh.Exponential(HANDLE_TIME),

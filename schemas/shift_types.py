@@ -1,6 +1,5 @@
 """The kinds of shift in a request, and the shifts in an answer, which several routes share."""
 
-import math
 from collections.abc import Callable, Sequence
 from operator import add
 from typing import Annotated, Any
@@ -13,6 +12,7 @@ from busyhour.files.tables.settings_sheets import seconds_into_day
 from busyhour.model.profiles import Intervals
 from busyhour.model.shift_types import DAYS_IN_A_WEEK, MAX_BREAKS, MAX_TYPES
 from busyhour.planning.clock import daily_start_range, seconds_after_midnight
+from busyhour.planning.fte import paid_intervals
 from busyhour.planning.shrinkage import shrinkage_besides_breaks
 from schemas.base import (
     ACCEPT_WHOLE_FLOATS,
@@ -182,13 +182,9 @@ class ShiftTypesFields(Schema):
         return [vars(each) | {"break_lengths": lengths[each.type]} for each in shifts]
 
     def paid_intervals(self, shifts: Sequence[Any], profile: Intervals) -> float:
-        """Return the shifts' whole length, breaks included, in intervals.
-
-        A profile of one interval stands for a steady rate, and each shift counts once in it.
-        """
-        longest = profile.length if len(profile.volumes) == 1 else math.inf
-        lengths = {each.name: min(each.length, longest) for each in self.shift_types}
-        return float(sum(each.count * lengths[each.type] for each in shifts) / profile.length)
+        """Return the shifts' whole length, breaks included, in intervals."""
+        lengths = {each.name: each.length for each in self.shift_types}
+        return paid_intervals(((each.count, lengths[each.type]) for each in shifts), profile)
 
     def shifts_sheet(
         self, shifts: Sequence[Json], label: Callable[[list[float]], Sequence[object]]

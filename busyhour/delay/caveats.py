@@ -27,7 +27,7 @@ _MANY_AFTER_JUMPS = 0.1  # With fewer of the calls just after such jumps, the wh
 _EMPTYING_TIME = 10  # After this many handle times without arrivals, hardly a call is left.
 _DEEP_OVERLOAD = 0.4  # Where this share abandon, the shape of patience makes waits inaccurate.
 # Against the exact Markov chain, r(1 − r)θ / (nμ) of this size costs about 2 points of accuracy.
-_COARSE_FRACTION = 0.2
+_MAX_FRACTIONAL_SERVER_EFFECT = 0.2
 _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 
 
@@ -134,10 +134,10 @@ def _fractional_server_caveats(scenario: Scenario, tallies: Floats) -> list[Cave
     if scenario.patience is None:
         return []
     servers = np.maximum(ratio(tallies[:, m.AGENT_TIME], tallies[:, m.DURATION], 0).round(6), 1)
-    impatience = scenario.service.mean / scenario.patience.mean
-    coarseness = servers % 1 * (1 - servers % 1) * impatience / servers
+    variances = servers % 1 * (1 - servers % 1)
+    effects = variances * (scenario.service.mean / scenario.patience.mean) / servers
     calls = tallies[:, m.OFFERED]
-    if calls @ coarseness <= _COARSE_FRACTION * calls.sum():
+    if calls @ effects <= _MAX_FRACTIONAL_SERVER_EFFECT * calls.sum():
         return []
     reason = "With so few agents and such impatient callers, a fraction of an agent is rough."
     return [Caveat("outside_range", f"{reason} Check the answer by simulation.")]

@@ -26,6 +26,7 @@ from busyhour.numerics.arrays import Floats, floats
 _QUARTER_HOUR = 900
 # Forecasts are often rounded too, but seldom for more than three working weeks at a time.
 _WHOLE_NUMBER_DAYS = 19
+# The workbook, the page and the commands export the agents before shrinkage under these headings.
 _GROSS_AGENT_HEADINGS = {"To schedule", "On duty", "scheduled_agents", "on_duty"}
 
 # The two-peaked day is a made-up but typical one: a base rate, and a Gaussian bump in the morning

@@ -164,24 +164,24 @@ def _caveats(
     came = calls[is_known].sum()
     expected = means[is_known].sum()
     deviation = math.sqrt(arrivals.variability * expected + (means * cvs)[is_known].sum() ** 2)
+    outlier = first_index(np.abs(_normal_scores(arrivals, calls, means, cvs)) > _SURPRISE)
     if abs(came - expected) > _SURPRISE * max(deviation, 1):
         reason = (
             f"{came:,.0f} calls came where {expected:,.0f} were forecast, which its error cannot "
             "explain. Check that they are for the same queue and intervals."
         )
         caveats.append(Caveat("far_from_forecast", reason))
-    elif (
-        index := first_index(np.abs(_scores(arrivals, calls, means, cvs)) > _SURPRISE)
-    ) is not None:
+    elif outlier is not None:
         reason = (
-            f"Interval {index + 1} of the day had {calls[index]:,.0f} calls where "
-            f"{means[index]:,.0f} were forecast, which its error cannot explain. Check that count."
+            f"Interval {outlier + 1} of the day had {calls[outlier]:,.0f} calls where "
+            f"{means[outlier]:,.0f} were forecast, which its error cannot explain. "
+            "Check that count."
         )
         caveats.append(Caveat("far_from_forecast", reason))
     return caveats
 
 
-def _scores(arrivals: Arrivals, calls: Floats, means: Floats, cvs: Floats) -> Floats:
+def _normal_scores(arrivals: Arrivals, calls: Floats, means: Floats, cvs: Floats) -> Floats:
     """Return each count's normal score, by the Wilson–Hilferty transformation.
 
     On that scale a count can be far below its mean as well as far above. One call is added to both,

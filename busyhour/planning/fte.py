@@ -1,6 +1,7 @@
 """Full-time equivalents (FTE): the paid hours of a plan over those of one full-time agent."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from busyhour.model.profiles import Intervals
@@ -16,6 +17,15 @@ class Fte:
 
     people: float
     basis: str
+
+
+def paid_intervals(shifts: Iterable[tuple[int, float]], profile: Intervals) -> float:
+    """Return the paid time of shifts, each a count and a length with its breaks, in intervals.
+
+    A profile of one interval stands for a steady rate, and each shift counts once in it.
+    """
+    longest = profile.length if len(profile.volumes) == 1 else math.inf
+    return float(sum(count * min(length, longest) for count, length in shifts) / profile.length)
 
 
 def full_time_equivalents(

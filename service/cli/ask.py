@@ -86,22 +86,24 @@ def ask(
         return write(json.dumps(example_of(kind), indent=2) + "\n", output)
     require(sys.stdin or str(file) != "-", "FILE", "is standard input, which is closed")
     body = sys.stdin.buffer.read() if str(file) == "-" else file.read_bytes()
+    if kind is WorkbookRequest:
+        require(output, "--output", "is needed for a workbook: give a name that ends in .xlsx")
+    content: str | bytes
     try:
         if issubclass(kind, Question):
-            check = (seed, precision) if simulate else None
-            return write(_answer(parse(kind, body), style, check), output)
-        if kind is WorkbookRequest:
-            require(output, "--output", "is needed for a workbook: give a name that ends in .xlsx")
-            return write(parse(kind, body).workbook(), output)
-        from service.batches import answer_here  # It imports the web framework, which takes time.
+            content = _answer(parse(kind, body), style, (seed, precision) if simulate else None)
+        elif kind is WorkbookRequest:
+            content = parse(kind, body).workbook()
+        else:
+            from service.batches import answer_here  # It imports the web framework, which is slow.
 
-        return write(answer_here(body).decode() + "\n", output)
+            content = answer_here(body).decode() + "\n"
     except InvalidError as error:
         faults = [": ".join(filter(None, (".".join(f.loc), f.message))) for f in error.faults]
     except InputError as error:  # The request has the API's names, and not those of flags.
-        if error.field.endswith("output"):
-            raise
         faults = [str(error)]
+    else:
+        return write(content, output)
     lines = [printing.printable(f"error: {fault}") for fault in faults]
     sys.exit("\n".join([*lines, f"For an example of a request, run: busyhour ask {route}"]))
 

@@ -141,8 +141,8 @@ async def _find(request: Request, job_id: str) -> JobRecord:
     job = await run_in_threadpool(Context.of(request).jobs().get, job_id)
     if job is None:
         raise ProblemError(404, "There is no such job, or its result has expired. Submit it again.")
-    if job.is_simulation != request.scope["route"].path.startswith("/simulations"):
-        path = "/simulations" if job.is_simulation else "/jobs"
+    path = "/simulations" if job.is_simulation else "/jobs"
+    if not request.scope["route"].path.startswith(path):
         raise ProblemError(404, f"This id belongs under {path}. Ask for it there.")
     return job
 

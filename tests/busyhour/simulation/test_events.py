@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import busyhour as bh
-from benchmarks.fractional import by_definition
+from benchmarks.fractional import exact_measures
 from busyhour.model import measures as m
 from busyhour.model.schedule import Schedule
 from busyhour.simulation.experiments.multi_skill import SkillsWaiting
@@ -73,7 +73,7 @@ def test_a_fractional_agent_means_the_same_everywhere(servers, load, patience):
         bh.delay_profile(cycle, [servers], LEVEL).overall,
     )
     stated_error = 0.02 if patience and servers < 5 else 0.005
-    for name, exact in by_definition(servers, load, 1.5 if patience else 0).items():
+    for name, exact in exact_measures(servers, load, 1.5 if patience else 0).items():
         for estimate in (recursion[name], with_lines[name], skills[f"overall.{name}"]):
             assert agrees(exact, estimate, 1e-9), name
         for answer in formulas:
@@ -88,7 +88,7 @@ def test_a_fraction_of_an_agent_warns_where_the_day_is_off(servers, hazard):
     day = bh.delay_profile(
         scenario(profile, CALL, patience=bh.Exponential(300 / hazard)), [servers]
     )
-    exact = by_definition(servers, load, hazard)["delay_probability"]
+    exact = exact_measures(servers, load, hazard)["delay_probability"]
     assert ("outside_range" in codes(day)) == (abs(day.overall.delay_probability - exact) > 0.02)
 
 
