@@ -7,18 +7,18 @@ import numpy as np
 from benchmarks import scenarios
 from benchmarks.scenarios import IN_20_SECONDS
 from benchmarks.truth import in_parallel, remembered, simulate
-from busyhour.delay.profile import delay_profile
-from busyhour.delay.series import tandem_wait
-from busyhour.delay.steady import delay_probability
 from busyhour.model.distributions import Exponential
 from busyhour.model.schedule import Schedule
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
+from busyhour.prediction.delay_probability import delay_probability
+from busyhour.prediction.delay_profile import delay_profile
+from busyhour.prediction.tandem_wait import tandem_wait
 from busyhour.simulation.experiments.tandem import TandemLine
 from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
 
 TANDEM_METHODS = (
-    "auto",
+    "formula",
     "rq_idc",
     "qna",
     "asymptotic",
@@ -43,7 +43,7 @@ def steady(count=150):
     errors = {}
     for seed, truth in enumerate(remembered(simulated_centre, range(count))):
         scenario, servers = scenarios.centre(seed)
-        for method in ("auto", "hayward", "halfin_whitt", "erlang_a", "erlang_c"):
+        for method in ("formula", "hayward", "halfin_whitt", "erlang_a", "erlang_c"):
             used = "erlang_c" if method == "erlang_a" and not scenario.patience else method
             answer = delay_probability(scenario, servers, IN_20_SECONDS, used)
             found = errors.setdefault(method, {})
@@ -58,30 +58,6 @@ def steady(count=150):
             )
     return {
         method: {name: summary(e) for name, e in found.items()} for method, found in errors.items()
-    }
-
-
-EDGES = (scenarios.small_centre, scenarios.overloaded_centre, scenarios.regular_centre)
-
-
-def simulated_edge(seed):
-    experiment = SteadyWaiting(*EDGES[seed % len(EDGES)](seed), IN_20_SECONDS)
-    return simulate(experiment, seed, 0.015, 1.5e7)[0]
-
-
-def edges(seeds=range(1000, 1300)):
-    """The larger error of delay probability and service level, apart for answers with a warning."""
-    errors = {}
-    for seed, truth in zip(seeds, remembered(simulated_edge, seeds), strict=True):
-        family = EDGES[seed % len(EDGES)]
-        answer = delay_probability(*family(seed), IN_20_SECONDS)
-        names = "delay_probability", "service_level"
-        error = max(abs(getattr(answer, name) - truth[name, None]) for name in names)
-        label = f"{family.__name__}, {'warned' if answer.warnings else 'no warning'}"
-        errors.setdefault(label, []).append(error)
-    return {
-        label: {"count": len(found), "errors": summary(found), "most": round(100 * max(found), 1)}
-        for label, found in sorted(errors.items())
     }
 
 
@@ -117,7 +93,7 @@ def day(count=48):
         scenario, servers = scenarios.day(seed)
         memoryless = scenario.patience and Exponential(scenario.patience.mean)
         for name, variant, method in (
-            ("auto", scenario, "auto"),
+            ("formula", scenario, "formula"),
             ("mol", scenario, "mol"),
             ("erlang_a", replace(scenario, patience=memoryless), "psa"),
             ("erlang_c", replace(scenario, patience=None), "psa"),
@@ -127,29 +103,10 @@ def day(count=48):
     return {name: summary(found) for name, found in errors.items()}
 
 
-def simulated_jumps(seed):
-    return _service_levels(*scenarios.day_with_jumps(seed), seed, 5e7)
-
-
-def jumps(seeds=range(100, 124)):
-    """The error in all intervals, and its mean in those just after a large rise or fall."""
-    errors, changes = [], []
-    for seed, truth in zip(seeds, remembered(simulated_jumps, seeds), strict=True):
-        scenario, servers = scenarios.day_with_jumps(seed)
-        errors.append((delay_profile(scenario, servers, IN_20_SECONDS).service_level - truth)[1:])
-        changes.append(np.diff(np.log(scenario.handle_times)) / np.log(1.4))
-    errors, changes = np.hstack(errors), np.hstack(changes)
-    return {
-        "all intervals": summary([errors]),
-        "bias after a rise": round(100 * float(errors[changes > 1].mean()), 2),
-        "bias after a fall": round(100 * float(errors[changes < -1].mean()), 2),
-    }
-
-
 def staffed_day(seed):
     """Simulated service levels under each method's plan, and with one agent fewer throughout."""
     scenario, levels = scenarios.day(1000 + seed)[0], {}
-    for method in ("auto", "erlang_a", "erlang_c"):
+    for method in ("formula", "erlang_a", "erlang_c"):
         used = "erlang_c" if method == "erlang_a" and not scenario.patience else method
         agents = staffing(scenario, Targets(0.8), IN_20_SECONDS, method=used).agents
         levels[method] = [

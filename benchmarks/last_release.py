@@ -13,7 +13,7 @@ from benchmarks import skills
 from benchmarks.speed import staffing_body
 
 ROOT = Path(__file__).parents[1]
-LAST_RELEASE = "5149b46"
+LAST_RELEASE = "0df8b6a"
 # The versions take turns, and the best of so many times counts, since noise only ever adds time.
 ROUNDS = 15
 

@@ -27,7 +27,7 @@ def simulated(network, name, seed, precision, max_visits):
     return [np.array([[each[own, i] for own in names] for i in intervals]) for each in found]
 
 
-def predicted(network, name, method="auto"):
+def predicted(network, name, method="formula"):
     stations = bh.network_delay(network, method).stations
     return np.column_stack([getattr(stations[i], name) for i in np.flatnonzero(network.is_staffed)])
 
@@ -54,20 +54,20 @@ def simulated_network_day(seed):
 
 
 def network_pools(count=60):
-    errors = {"auto": [], "erlang_c": []}
+    errors = {"formula": [], "erlang_c": []}
     for seed, (truth, _) in enumerate(remembered(simulated_pools, range(count))):
         network = random_networks.pools(seed)
         classic = [
             bh.delay_probability(scenario, servers[0], level, "erlang_c").service_level
             for scenario, servers, level in by_shares_of_the_forecast(network)
         ]
-        errors["auto"].append((predicted(network, "service_level") - truth).ravel())
+        errors["formula"].append((predicted(network, "service_level") - truth).ravel())
         errors["erlang_c"].append(classic - truth.ravel())
     return {method: summary(found) for method, found in errors.items()}
 
 
 def network_single_servers(count=50):
-    errors = {"auto": [], "qna": []}
+    errors = {"formula": [], "qna": []}
     for seed, (truth, _) in enumerate(remembered(simulated_single_servers, range(count))):
         network = random_networks.single_servers(seed)
         for method, found in errors.items():
@@ -76,13 +76,13 @@ def network_single_servers(count=50):
 
 
 def network_day(count=20):
-    errors = {"auto": [], "a share of the forecast": []}
+    errors = {"formula": [], "a share of the forecast": []}
     for seed, (truth, _) in enumerate(remembered(simulated_network_day, range(count))):
         network = random_networks.day(seed)
         alone = [
             bh.delay_profile(*each).service_level for each in by_shares_of_the_forecast(network)
         ]
-        errors["auto"].append((predicted(network, "service_level") - truth).ravel())
+        errors["formula"].append((predicted(network, "service_level") - truth).ravel())
         errors["a share of the forecast"].append((np.transpose(alone) - truth).ravel())
     return {method: summary(found) for method, found in errors.items()}
 
@@ -92,7 +92,7 @@ def staffed_to_80(network):
     teams = np.flatnonzero(network.is_staffed).tolist()
     blank = replace(network, stations=[replace(each, servers=None) for each in network.stations])
     targets = {network.stations[index].name: bh.Targets(0.8) for index in teams}
-    plan = bh.network_staffing(blank, targets)
+    plan = bh.network_staffing(blank, targets, method="formula")
     return network.with_servers({index: plan.stations[index].agents for index in teams})
 
 

@@ -1,6 +1,5 @@
 """A search for the slowest request that the API's event loop would answer itself."""
 
-import copy
 import json
 import time
 from contextlib import suppress
@@ -8,7 +7,8 @@ from contextlib import suppress
 import numpy as np
 from pydantic import ValidationError
 
-from benchmarks.requests import Draws, body_for
+from benchmarks.requests import mutated
+from benchmarks.wide_requests import request
 from busyhour.errors import InputError
 from schemas.delay import DelayProbabilityRequest
 from schemas.load import PeakednessRequest
@@ -17,28 +17,6 @@ from schemas.warm_up import warm
 CPU_SECONDS = 90
 SURVIVORS = 20  # The search mutates this many of the slowest requests so far.
 METHODS = ("auto", "auto", "auto", "erlang_a", "erlang_b", "erlang_c", "hayward", "halfin_whitt")
-SHARES = {"p", "balking", "after_abandon", "after_blocking", "availability"}
-
-
-def numbers_in(body):
-    """Yield each object in a request that holds a number, with the number's name."""
-    for name, value in body.items():
-        if isinstance(value, dict):
-            yield from numbers_in(value)
-        elif isinstance(value, int | float):
-            yield body, name
-
-
-def mutated(body, random):
-    """Return a copy in which one or two numbers have moved, by up to many orders of magnitude."""
-    body = copy.deepcopy(body)
-    places = list(numbers_in(body))
-    for place in random.choice(len(places), random.integers(1, 3)):
-        owner, name = places[place]
-        factor = 10 ** random.normal(0, random.choice([0.2, 1, 4]))
-        value = 1 - (1 - owner[name]) * factor if name in SHARES else owner[name] * factor
-        owner[name] = round(value) if isinstance(owner[name], int) else value
-    return body
 
 
 def timed(kind, body):
@@ -48,7 +26,7 @@ def timed(kind, body):
         if question.is_quick():
             started = time.process_time()
             try:
-                question.answer()
+                question.quick_answer()
             except InputError as error:
                 return time.process_time() - started, error.code
             return time.process_time() - started, None
@@ -67,9 +45,9 @@ def slowest_quick_requests(seconds=CPU_SECONDS, seed=0):
             _, kind, body = slowest[random.integers(len(slowest))]
         else:
             kind = DelayProbabilityRequest if random.random() < 0.85 else PeakednessRequest
-            body = body_for(kind.kind, Draws(seed, int(random.integers(2**62))))
+            body = request(int(random.integers(2**62)), kind.kind)["request"]
             body |= {"method": str(random.choice(METHODS))} if "servers" in body else {}
-        body = mutated(body, random)
+        body = mutated(body, random, (0.2, 1, 4))
         if result := timed(kind, body):
             tried += 1
             failures += [body] * (result[1] == "numerical_failure")

@@ -1,8 +1,6 @@
-"""Random requests to the five core routes, drawn from everything that those routes accept.
+"""The random parts of requests. Time is in mean service times, or in mean gaps for a line."""
 
-Loads run from 0.5 to 200 Erlangs. Time is in mean service times, or in mean gaps for a line.
-"""
-
+import copy
 import math
 
 import numpy as np
@@ -10,7 +8,6 @@ import numpy as np
 from busyhour.load.peakedness import conditional_peakedness
 from schemas.scenario import Scenario
 
-ROUTES = ("peakedness", "variance-profile", "delay-probability", "departure-rate", "tandem-wait")
 _FAMILIES = {
     "exponential": 0.2,
     "deterministic": 0.08,
@@ -182,43 +179,35 @@ class Draws:
         return body, agents
 
 
-def request(seed):
-    """Return a route and a body. Successive seeds take the routes in turn."""
-    route = ROUTES[seed % len(ROUTES)]
-    return route, body_for(route, Draws(12, seed))
+_SHARES = {"p", "balking", "after_abandon", "after_blocking", "availability", "floor"}
 
 
-def body_for(route, draw):
-    if route == "tandem-wait":
-        stations = [draw.times(draw.uniform(0.3, 0.9)) for _ in range(draw.whole(1, 6))]
-        return {
-            "arrivals": draw.stream() | {"rate": 1.0},
-            "stations": [{"service": service} for service in stations],
-        }
-    load = draw.log_uniform(0.5, 200)
-    body = draw.callers()
-    if route == "variance-profile" or (route == "departure-rate" and draw.chance(0.6)):
-        body["arrivals"]["profile"], times = draw.profile(load)
-        body = _departures(draw, body, load) if route == "departure-rate" else body
-        return body | {"times": times}
-    body["arrivals"]["rate"] = load
-    if route == "departure-rate":
-        body = _departures(draw, body, load)
-        if draw.chance(0.5):
-            body["downstream"] = {"service": draw.times(draw.uniform(0.3, 0.9) / load)}
-            body["arrivals"].pop("forecast_cv", None)
-    if route == "delay-probability":
-        body, agents = draw.pool(body, load)
-        is_fractional = "lines" not in body and draw.chance(0.1)
-        body["servers"] = agents + is_fractional * draw.uniform(0.1, 0.9)
-        body["answer_within"] = draw.log_uniform(0.03, 0.4)
+def _numbers_in(part):
+    """Yield each object or list in a request that holds a number, with the number's key."""
+    for key, value in part.items() if isinstance(part, dict) else enumerate(part):
+        if key in {"samples", "probabilities"} or isinstance(value, bool):
+            continue
+        if isinstance(value, int | float):
+            yield part, key
+        elif isinstance(value, dict | list):
+            yield from [(part, key)] * (key == "volumes")
+            yield from _numbers_in(value)
+
+
+def mutated(body, random, spreads):
+    """Return a copy in which up to three numbers have moved, each by one of these powers of ten.
+
+    A list counts for as much as one number. Volumes may also move together.
+    """
+    body = copy.deepcopy(body)
+    places = list(_numbers_in(body))
+    weights = np.array([1 / len(owner) if isinstance(owner, list) else 1 for owner, _ in places])
+    for place in random.choice(len(places), random.integers(1, 4), p=weights / weights.sum()):
+        owner, key = places[place]
+        value, factor = owner[key], 10 ** random.normal(0, random.choice(spreads))
+        if isinstance(value, list):
+            owner[key] = [each * factor**0.3 for each in value]
+        else:
+            moved = 1 - (1 - value) * factor if key in _SHARES else value * factor
+            owner[key] = moved if value % 1 or key in {"mean", "rate"} else round(moved)
     return body
-
-
-def _departures(draw, body, load):
-    """Give half of these requests servers, which follow the intervals where there are some."""
-    if draw.chance(0.5):
-        return body
-    body, agents = draw.pool(body, load)
-    volumes = np.array(body["arrivals"].get("profile", {}).get("volumes", [1]))
-    return body | {"servers": np.ceil(agents * volumes / volumes.max()).astype(int).tolist()}

@@ -1,9 +1,3 @@
-from .delay.departures import departure_rate
-from .delay.network.answer import network_delay
-from .delay.peak import peak_congestion
-from .delay.profile import delay_profile
-from .delay.series import tandem_wait
-from .delay.steady import delay_probability
 from .errors import InputError
 from .files.calls import read_calls
 from .files.forecasts import read_forecasts
@@ -16,8 +10,6 @@ from .fitting.fit import fit
 from .forecasting.intraday import intraday
 from .forecasting.reforecast import reforecast
 from .forecasting.volume_forecast import volume_forecast
-from .load.peakedness import peakedness
-from .load.variance_profile import variance_profile
 from .model.batches import BatchSize, FixedSize, GeometricSize
 from .model.dependence import Correlations, MarshallOlkin, RandomlyRepeated, WithinBatch
 from .model.distributions import (
@@ -50,6 +42,14 @@ from .planning.skills.delay import multi_skill_delay
 from .planning.skills.staffing import multi_skill_staffing
 from .planning.staffing import staffing
 from .planning.targets import Targets
+from .prediction.delay_probability import delay_probability
+from .prediction.delay_profile import delay_profile
+from .prediction.departure_rate import departure_rate
+from .prediction.network_delay import network_delay
+from .prediction.peak_congestion import peak_congestion
+from .prediction.peakedness import peakedness
+from .prediction.tandem_wait import tandem_wait
+from .prediction.variance_profile import variance_profile
 from .simulation.experiments.achieved import SoFar
 from .verification.simulate import simulate
 

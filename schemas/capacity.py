@@ -38,8 +38,8 @@ class CapacityRequest(RosterQuestion):
 
     targets: Targets
     method: CapacityMethod = "auto"
-    """auto uses the whole scenario. The Erlang methods are for a constant rate; the others are
-    those of /delay-profile."""
+    """auto and formula use the whole scenario, and auto simulates where the formula is not proven.
+    The Erlang methods are for a constant rate; the others are those of /delay-profile."""
 
     def call(self) -> Call:
         scenario = self.scenario()

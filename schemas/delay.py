@@ -7,14 +7,14 @@ import numpy as np
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.peak import PeakMethod
-from busyhour.delay.profile import ProfileMethod
 from busyhour.delay.steady import DelayMethod
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import floats
 from busyhour.planning.opening_hours import open_for_roster
 from busyhour.planning.shrinkage import after_shrinkage
+from busyhour.prediction.delay_profile import ProfileMethod
+from busyhour.prediction.peak_congestion import PeakMethod
 from schemas.base import (
     ACCEPT_WHOLE_FLOATS,
     MeanRoster,
@@ -31,7 +31,7 @@ from schemas.base import (
 )
 from schemas.fte import FteAnswer, FteFields
 from schemas.load import EXAMPLE_PROFILE, EXAMPLE_SERVICE
-from schemas.question import Answer, Call, Json, Question, example
+from schemas.question import Call, Json, Prediction, Question, example
 from schemas.quick import has_short_sums, has_small_tables
 from schemas.scenario import Scenario, intervals_of
 
@@ -77,7 +77,7 @@ class Columns(Output):
     overall: Measures
 
 
-class MeasureColumns(Columns, Answer):
+class MeasureColumns(Columns, Prediction):
     """An answer that has the measures for each interval or time."""
 
     times: list[float]
@@ -106,7 +106,7 @@ class MeasuredQuestion(Question, ServiceLevelFields, Scenario):
         return ServiceLevel(self.answer_within, self.service_level_rule, self.short_abandon)
 
 
-class DelayProbabilityAnswer(Answer, Measures):
+class DelayProbabilityAnswer(Prediction, Measures):
     """The steady-state measures of one queue."""
 
     offered_load: float
@@ -138,8 +138,10 @@ class DelayProbabilityRequest(MeasuredQuestion):
     servers: Servers
     """Agents on duty. It may be fractional."""
     method: DelayMethod = "auto"
-    """auto uses the whole scenario. erlang_c and erlang_a are the classic formulas; halfin_whitt
-    and hayward adjust them by peakedness. In erlang_b, servers are lines and nobody waits."""
+    """auto uses the whole scenario: by a formula where that is proven, and otherwise by
+    simulation. formula never simulates. erlang_c and erlang_a are the classic formulas;
+    halfin_whitt and hayward adjust them by peakedness. In erlang_b, servers are lines and nobody
+    waits."""
     quantiles: Annotated[list[Share], list_length(20)] | None = None
     """Shares of callers whose longest wait is wanted, such as [0.9, 0.95]."""
 
@@ -196,8 +198,9 @@ class ScheduleQuestion(FteFields, RosterQuestion):
     """The fields of /delay-profile, which /service-level-risk takes too."""
 
     method: ProfileMethod = "auto"
-    """auto uses the whole scenario. exact needs Poisson arrivals and exponential times. mol is the
-    steady state at the offered load, and psa the classic interval-by-interval answer."""
+    """auto uses the whole scenario: by a formula where that is proven, and otherwise by
+    simulation. formula never simulates. exact needs Poisson arrivals and exponential times. mol
+    is the steady state at the offered load, and psa the classic interval-by-interval answer."""
     shrinkage: Shrinkage = 0.0
     """The share of `servers` who are lost to breaks, training and absence: 0.3 for 30%."""
 
@@ -262,7 +265,7 @@ class FinitePeak(Output):
     """How long after the arrivals' peak that is."""
 
 
-class PeakCongestionAnswer(Answer):
+class PeakCongestionAnswer(Prediction):
     """The time and height of the peak offered load."""
 
     arrival_peak_time: float
@@ -291,7 +294,8 @@ class PeakCongestionRequest(Question, Scenario):
     servers: Annotated[int, Field(ge=1, le=MAX_SERVERS), ACCEPT_WHOLE_FLOATS] | None = None
     """Agents on duty throughout. With them, the answer also gives the peak of the queue."""
     method: PeakMethod = "exact"
-    """expansion is the formula for a slowly changing rate (Massey and Whitt, Theorem 1)."""
+    """expansion is the formula for a slowly changing rate (Massey and Whitt, Theorem 1). The
+    others find the true peak. With servers, all but formula simulate where no formula is proven."""
 
     def call(self) -> Call:
         return partial(busyhour.peak_congestion, self.scenario(), self.servers, self.method)

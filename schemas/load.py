@@ -6,12 +6,12 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 import busyhour
-from busyhour.delay.departures import DepartureMethod
-from busyhour.load.peakedness import PeakednessMethod
-from busyhour.load.variance_profile import VarianceMethod
 from busyhour.model.scenario import MAX_SERVERS
+from busyhour.prediction.departure_rate import DepartureMethod
+from busyhour.prediction.peakedness import PeakednessMethod
+from busyhour.prediction.variance_profile import VarianceMethod
 from schemas.base import NonNegative, Output, Roster, Times, build_field
-from schemas.question import Answer, Call, Question, example
+from schemas.question import Call, Prediction, Question, example
 from schemas.quick import has_small_tables
 from schemas.scenario import Scenario
 from schemas.tandem import Station
@@ -20,7 +20,7 @@ EXAMPLE_PROFILE = {"type": "intervals", "length": 1800, "volumes": [180, 310, 42
 EXAMPLE_SERVICE = {"type": "lognormal", "mean": 258, "scv": 1.5}
 
 
-class PeakednessAnswer(Answer):
+class PeakednessAnswer(Prediction):
     """The variance of the offered load over its mean, and its parts."""
 
     peakedness: float
@@ -65,8 +65,9 @@ class PeakednessRequest(Question, Scenario):
     answer_within: NonNegative | None = None
     """Ignored, as servers is."""
     method: PeakednessMethod = "auto"
-    """auto is exact at the given rate where it can be; heavy_traffic is the limit for large loads;
-    correlation uses only the correlations of the dependence."""
+    """auto is exact at the given rate where it can be, and otherwise simulates, which formula never
+    does. heavy_traffic is the limit for large loads; correlation uses only the correlations of the
+    dependence."""
 
     def call(self) -> Call:
         return partial(busyhour.peakedness, self.scenario(), self.method)
@@ -79,7 +80,7 @@ class PeakednessRequest(Question, Scenario):
         return has_small_tables(self)
 
 
-class VarianceProfileAnswer(Answer):
+class VarianceProfileAnswer(Prediction):
     """The mean and variance of the offered load at each time."""
 
     times: list[float]
@@ -107,8 +108,9 @@ class VarianceProfileRequest(Question, Scenario):
     """When to look. By default the middle of each interval, or 49 points across the profile."""
     method: VarianceMethod = "auto"
     """exact convolves the rate with the handle time, and gives the variance that large loads have.
-    auto corrects that for the size of this load. The others approximate exact: recent by a recent
-    average rate, taylor by a lag and a shift, psa by the current rate, ssa by the mean."""
+    formula corrects that for the size of this load, and auto simulates where that is not proven.
+    The others approximate exact: recent by a recent average rate, taylor by a lag and a shift, psa
+    by the current rate, ssa by the mean."""
 
     def call(self) -> Call:
         return partial(busyhour.variance_profile, self.scenario(), self.times, self.method)
@@ -128,7 +130,7 @@ class DownstreamWait(Output):
     """The best estimate, which also allows for how the first stage's queue spaces departures."""
 
 
-class DepartureRateAnswer(Answer):
+class DepartureRateAnswer(Prediction):
     """The rate at which calls end, at each time."""
 
     times: list[float]
@@ -156,8 +158,9 @@ class DepartureRateRequest(Question, Scenario):
     downstream: Station | None = None
     """A station that every served customer visits next. Needs a constant rate."""
     method: DepartureMethod | None = None
-    """auto, the default, carries the random queue forward if servers are given, and is otherwise
-    infinite_server. fluid is the limit for very many servers, which has no randomness."""
+    """formula carries the random queue forward if servers are given, and is otherwise
+    infinite_server. auto, the default, simulates where that is not proven. fluid is the limit for
+    very many servers, which has no randomness."""
 
     @model_validator(mode="after")
     def _choose_method(self) -> Self:

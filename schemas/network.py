@@ -7,10 +7,11 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 import busyhour
-from busyhour.delay.network.answer import NetworkMethod
 from busyhour.model.measures import WAITING_MEASURES
+from busyhour.model.methods import GeneralMethod
 from busyhour.model.network import MAX_STATIONS
 from busyhour.planning.network import network_open
+from busyhour.prediction.network_delay import NetworkMethod
 from schemas.base import (
     MeanRoster,
     Name,
@@ -28,7 +29,7 @@ from schemas.delay import Columns, ServiceLevelFields
 from schemas.distributions import Distribution
 from schemas.fte import FteAnswer, FteFields
 from schemas.profiles import ForecastCv
-from schemas.question import Answer, Call, Json, Question, Sheet, example
+from schemas.question import Answer, Call, Json, Prediction, Question, Sheet, example
 from schemas.routing import EndToEnd, Routes, build_routes
 from schemas.scenario import Arrivals, Availability, ObservedWaiting, patience_of
 from schemas.sheets import first_clock_labels
@@ -97,7 +98,7 @@ class StationStaffing(StationMeasures):
     """The agents to schedule, allowing for shrinkage."""
 
 
-class NetworkAnswer(Answer):
+class NetworkAnswer(Prediction):
     """The measures of a customer's whole journey."""
 
     times: list[float]
@@ -194,8 +195,9 @@ class NetworkDelayRequest(NetworkQuestion):
 
     stations: Annotated[list[NetworkStation], list_length(MAX_STATIONS)]
     method: NetworkMethod = "auto"
-    """auto carries rates and burstiness from station to station. qna is Whitt's classic Queueing
-    Network Analyzer, for constant rates."""
+    """formula carries rates and burstiness from station to station. auto is the same where that is
+    proven, and otherwise simulates. qna is Whitt's classic Queueing Network Analyzer, for constant
+    rates."""
 
     def call(self) -> Call:
         network = self.network_of(self.stations)
@@ -228,6 +230,9 @@ class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
     answer_schema: ClassVar[type[Answer]] = NetworkStaffingAnswer
 
     stations: Annotated[list[StationWithTargets], list_length(MAX_STATIONS)]
+    method: GeneralMethod = "auto"
+    """Where the formula is not proven, auto checks and repairs the plan by simulation. formula
+    never simulates."""
 
     def build_targets(self, network: busyhour.Network) -> dict[str, busyhour.Targets]:
         return {
@@ -239,10 +244,9 @@ class NetworkStaffingRequest(FteFields, DailyRiskQuestion, NetworkQuestion):
     def call(self) -> Call:
         network = self.network_of(self.stations)
         targets = self.build_targets(network)
+        options: Json = {"shrinkage": self.shrinkage, "method": self.method}
         open = self.open_intervals(network)
-        return partial(
-            busyhour.network_staffing, network, targets, shrinkage=self.shrinkage, open=open
-        )
+        return partial(busyhour.network_staffing, network, targets, open=open, **options)
 
     def derived_fields(self, result: Any) -> Json:
         staffed = [each.scheduled_agents for each in result.stations if each.agents is not None]

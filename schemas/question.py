@@ -5,8 +5,8 @@ import inspect
 import json
 import re
 from abc import abstractmethod
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, ClassVar, TypeAlias
 
 from pydantic import Field
@@ -18,7 +18,7 @@ from schemas.arrival_warnings import arrival_caveats
 from schemas.base import Output, Remedy, Schema
 from schemas.failures import checked_answer
 
-ENGINE_VERSION = 3
+ENGINE_VERSION = 4
 """Raise this with any change to a result, so that nothing stale is served from a cache."""
 
 Call: TypeAlias = "partial[Any]"
@@ -50,6 +50,27 @@ class Answer(Output):
     """The same for any two requests that mean the same, within one version of the formulas."""
 
 
+class Prediction(Answer):
+    """An answer by a formula where that is proven, and otherwise by simulation."""
+
+    half_width: float | None = None
+    """If the method is simulation: the widest 95% half-width of its service level, or else of its
+    main measure. Otherwise null."""
+
+
+class _NotQuickError(Exception):
+    """A request that seemed quick has begun work that reports its progress."""
+
+
+def _refuse_to_go_on(share: float) -> None:
+    raise _NotQuickError
+
+
+@cache
+def _reports_progress(function: Callable[..., Any]) -> bool:
+    return "progress" in inspect.signature(function).parameters
+
+
 class Question(Schema):
     """A request. Its docstring describes the route, and its first example must run as it stands."""
 
@@ -67,8 +88,7 @@ class Question(Schema):
     def solve(self, progress: Progress | None) -> Any:
         """Return the library's result, a dataclass with the fields of `answer_schema`."""
         call = self.call()
-        is_followed = progress and "progress" in inspect.signature(call.func).parameters
-        return call(progress=progress) if is_followed else call()
+        return call(progress=progress) if progress and _reports_progress(call.func) else call()
 
     def experiment(self, answer: Json) -> Experiment:
         """Return the simulation that checks this answer. Only one with `has_experiment` can."""
@@ -90,11 +110,18 @@ class Question(Schema):
         return {}
 
     def is_quick(self) -> bool:
-        """Return whether the work is so bounded that the event loop may do it.
+        """Return whether its formula's work is so bounded that the event loop may do it.
 
         The bound must follow from the request's fields, whatever the numbers in them.
         """
         return False
+
+    def quick_answer(self) -> bytes | None:
+        """Answer a request that `is_quick`, unless it turns out to need a simulation."""
+        try:
+            return self.answer(_refuse_to_go_on)
+        except _NotQuickError:
+            return None
 
     def answer(self, progress: Progress | None = None) -> bytes:
         """Solve the request, and return the route's answer as JSON."""

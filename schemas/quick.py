@@ -43,7 +43,10 @@ def has_short_sums(scenario: Scenario, servers: float) -> bool:
     """Return whether a steady state takes a bounded number of terms.
 
     Lines, redials and forecast error each multiply the work, so only one of them is allowed.
+    Redials with a delay may take a far larger chain.
     """
+    if scenario.redial and scenario.redial.delay:
+        return False
     multipliers = scenario.lines, scenario.redial, scenario.arrivals.forecast_cv
     count = sum(map(bool, multipliers))
     slots = servers * len(scenario.concurrency or [1])

@@ -7,7 +7,7 @@ from typing_extensions import TypeAliasType
 
 from busyhour.errors import within
 from busyhour.simulation.estimate import Sums
-from busyhour.simulation.run import MAX_CUSTOMERS, Run
+from busyhour.simulation.run import MAX_CUSTOMERS, MAX_SEED, Run
 from busyhour.verification.simulate import compared, run_for
 from schemas.base import ACCEPT_WHOLE_FLOATS, Output, encode
 from schemas.catalogue import QUESTIONS
@@ -19,7 +19,7 @@ class SimulationSubmission(JobSubmission):
     """A request to check a route's answer by simulation."""
 
     seed: Annotated[
-        int, Field(ge=0, le=2**53 - 1, json_schema_extra={"format": "int64"}), ACCEPT_WHOLE_FLOATS
+        int, Field(ge=0, le=MAX_SEED, json_schema_extra={"format": "int64"}), ACCEPT_WHOLE_FLOATS
     ] = 1
     """The same seed gives the same result, on any number of workers."""
     precision: Annotated[float, Field(ge=1e-6, le=1)] = 0.02

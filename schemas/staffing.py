@@ -122,9 +122,10 @@ class PlanQuestion(FteFields, DailyRiskQuestion, MeasuredQuestion):
     quality: Annotated[float, Field(ge=-10, le=20)] | None = None
     """For square_root: q in m + q√v. By default, the least that meets the targets."""
     method: StaffingMethod = "auto"
-    """auto uses the whole scenario and carries the queue over. erlang_c and erlang_a match the
-    classic calculators. square_root staffs the load plus q standard deviations. erlang_b
-    counts lines in place of agents, for max_blocking_probability."""
+    """formula uses the whole scenario and carries the queue over. Where that is not proven, auto
+    also checks and corrects the plan by simulation. erlang_c and erlang_a match the classic
+    calculators. square_root staffs the load plus q standard deviations. erlang_b counts lines in
+    place of agents, for max_blocking_probability."""
 
     def build_targets(self, scenario: busyhour.Scenario) -> busyhour.Targets:
         """Return the library's targets, with their window in the scenario's intervals."""

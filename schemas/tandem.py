@@ -11,7 +11,7 @@ from busyhour.model.scenario import MAX_SERVERS
 from busyhour.tandem.line import TandemMethod
 from schemas.base import ACCEPT_WHOLE_FLOATS, Schema, build_field, list_length
 from schemas.distributions import Distribution
-from schemas.question import Answer, Call, Question, example
+from schemas.question import Call, Prediction, Question, example
 from schemas.scenario import Arrivals
 
 MAX_STATIONS = 100
@@ -29,7 +29,7 @@ class Station(Schema):
         return build_field("service", self.service)
 
 
-class TandemWaitAnswer(Answer):
+class TandemWaitAnswer(Prediction):
     """The mean wait at each station."""
 
     mean_wait: list[float]
@@ -65,8 +65,9 @@ class TandemWaitRequest(Question):
     stations: Annotated[list[Station], list_length(MAX_STATIONS)]
     """In the order that customers visit them."""
     method: TandemMethod = "auto"
-    """auto is the most accurate. The others are the methods compared by Whitt and You (2018),
-    of which only qna allows a station several servers."""
+    """auto uses a formula where that is proven, and otherwise simulates. formula never simulates.
+    The others are the methods compared by Whitt and You (2018), of which only qna allows a station
+    several servers."""
 
     def _services(self) -> list[Times]:
         return [

@@ -141,6 +141,7 @@ class NetworkShiftsRequest(TeamShiftsFields, NetworkStaffingRequest):
             self.build_types(profile),
             self.build_targets(network),
             shrinkage=self.other_shrinkage(self.shrinkage, profile),
+            method=self.method,
             open=self.open_intervals(network),
         )
 

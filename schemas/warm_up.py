@@ -40,6 +40,9 @@ from schemas.tandem import TandemWaitRequest
 
 _SERVICE = {"type": "exponential", "mean": 258}
 _DAY = {"arrivals": {"profile": EXAMPLE_PROFILE}, "service": _SERVICE}
+_SHORT_DAY = _DAY | {
+    "arrivals": {"profile": {"type": "intervals", "length": 900, "volumes": [3, 3]}}
+}
 _STEADY = {"arrivals": {"rate": 0.1}, "service": _SERVICE}
 _EARMA = {"type": "earma", "beta": 0.5, "rho": 0.5}
 _RAMP = {
@@ -81,6 +84,9 @@ def _other_formulas() -> None:
 def _simulator() -> None:
     for question in (
         _parse(DelayProfileRequest, {**_DAY, "servers": [50], "dependence": _EARMA}),
+        _parse(DelayProfileRequest, {**_SHORT_DAY, "servers": [2]}),
+        _parse(VarianceProfileRequest, _SHORT_DAY),
+        _parse(DepartureRateRequest, {**_SHORT_DAY, "servers": [2]}),
         _parse(
             VarianceProfileRequest,
             _DAY | {"arrivals": {"profile": EXAMPLE_PROFILE, **EXAMPLE_ERROR}},
@@ -90,12 +96,12 @@ def _simulator() -> None:
         ),
     ):
         Run(question.experiment({"times": [900.0]})).simulate(Chunk(0, 1))
+    apply_balking(np.zeros(TALLY_SIZE), 0.0, 0.0)  # An unstable queue's simulation calls it.
 
 
 def _events() -> None:
     question = _parse(MultiSkillDelayRequest, example_of(MultiSkillDelayRequest))
     Run(question.experiment({})).simulate(Chunk(0, 1))
-    apply_balking(np.zeros(TALLY_SIZE), 0.0, 0.0)  # An unstable queue's simulation calls it.
 
 
 def _tours() -> None:

@@ -42,8 +42,9 @@ def answer_the_quick(
     for entry in entries[len(entries) * part // parts : len(entries) * (part + 1) // parts]:
         try:
             question = parse(JobRequest, to_json(entry, inf_nan_mode="constants")).request
-            if question.is_quick() and time.monotonic() < deadline:
-                results.append(answered(question.answer()))
+            is_quick = question.is_quick() and time.monotonic() < deadline
+            if is_quick and (answer := question.quick_answer()):
+                results.append(answered(answer))
             else:
                 results.append((type(question), to_json(entry["request"])))
         except (InputError, InvalidError) as error:

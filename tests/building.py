@@ -6,6 +6,8 @@ import busyhour as bh
 from busyhour.simulation.run import Run
 
 UNIT = bh.Exponential(1)
+WAIT_TOLERANCE = 0.1
+"""A simulated wait has a half-width of at most 5%, so this is four standard errors."""
 
 
 def scenario(rate, service=UNIT, dependence=None, patience=None, **arrivals):

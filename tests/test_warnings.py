@@ -103,12 +103,6 @@ FORMULAS = [
         bh.Earma(0.5, 0.5),
         REPEATED,
     ),
-    (
-        "negative_correlation",
-        lambda c: bh.peakedness(scenario(500, UNIT, bh.Correlations([c]))),
-        -0.05,
-        0.05,
-    ),
     ("fast_rate", lambda period: bh.variance_profile(wave(period), method="psa"), 20, 200),
     ("fast_rate", lambda period: bh.peak_congestion(wave(period), method="expansion"), 6, 13),
     (
@@ -120,35 +114,17 @@ FORMULAS = [
     ("rough_method", lambda n: steady(n - 10, n, "halfin_whitt"), 90, 110),
     ("rough_method", lambda method: line(0.8, method), "qna", "auto"),
     ("mol_overloaded", lambda n: bh.peak_congestion(wave(10 * np.pi), n), 35, 36),
-    ("outside_range", lambda scv: steady(80, 90, service=bh.Lognormal(1, scv)), 7.5, 3),
     (
         "outside_range",
-        lambda n: bh.delay_probability(
-            scenario(n / 2, bh.Gamma(1, 0.2), REPEATED, interarrival=bh.Deterministic()), n
-        ),
-        2,
-        200,
+        lambda scv: steady(80, 90, "formula", service=bh.Lognormal(1, scv)),
+        4.1,
+        3.9,
     ),
     (
-        "outside_range",
-        lambda scv: bh.delay_profile(scenario(bh.Intervals(6, [48]), bh.Lognormal(1, scv)), [10]),
-        6.5,
-        5.5,
-    ),
-    ("outside_range", line, 0.96, 0.94),
-    (
-        "outside_range",
-        lambda scv: bh.peakedness(scenario(2.5, bh.Gamma(1, scv), interarrival=bh.Deterministic())),
-        0.001,
+        "outside_range",  # No runs of equal times have a negative correlation, so none is simulated.
+        lambda c: steady(8, dependence=bh.Correlations([c])),
+        -0.05,
         0.05,
-    ),
-    (
-        "outside_range",
-        lambda t: bh.variance_profile(
-            scenario(bh.Intervals(9, [18]), interarrival=bh.Deterministic()), [t]
-        ),
-        1,
-        3,
     ),
     ("unstable", steady, 10, 9.9),
     ("unstable", lambda v: day([v, 60], [10], periodic=True), 61, 50),
@@ -169,9 +145,6 @@ FORMULAS = [
         0,
         1,
     ),
-    ("not_settled", lambda v: day([v], [10], periodic=True), 59.99, 55),
-    ("deep_overload", lambda v: day([v], [10], bh.Gamma(0.5, 0.5)), 130, 90),
-    ("mixed_handle_times", lambda h: day([40, 40], [12], handle_times=[1, h]), 1.5, 1.3),
     ("opens_empty", lambda length: plan(bh.Intervals(length, [10 * length] * 4)), 1, 3),
     ("calls_without_agents", lambda count: day([40], [10], in_progress=count), 11, 10),
     ("calls_while_closed", lambda v: day([40, v], [10], open=[True, False]), 1, 0),
@@ -204,12 +177,6 @@ FORMULAS = [
     ("many_blocked", lambda rate: steady(rate, lines=10), 6.4, 6),
     ("first_attempts", lambda r: steady(8, patience=UNIT, redial=r), bh.Redial(0.1), None),
     ("endless_redials", lambda r: steady(r, patience=UNIT, redial=bh.Redial(1)), 10.5, 9.5),
-    (
-        "quick_redials",
-        lambda mean: steady(10, patience=UNIT, redial=bh.Redial(0.5, 0, UNIT.with_mean(mean))),
-        0.9,
-        1.1,
-    ),
     ("counterproductive_chats", lambda factor: steady(5, concurrency=(1, factor)), 2.1, 2),
     ("unserved", lambda n: with_skills(servers=(3, n)), 0, 1),
     (

@@ -28,7 +28,6 @@ from busyhour.simulation.experiments.network import NetworkWaiting
 from busyhour.simulation.experiments.tandem import TandemLine
 from busyhour.simulation.experiments.waiting import SteadyWaiting
 from schemas.scenario import Scenario as ScenarioSchema
-from schemas.tandem import TandemWaitRequest
 
 _TRAINING = 20_260_101  # keeps these random streams apart from the benchmarks'
 
@@ -116,25 +115,6 @@ class _WideDraws(Draws):
     patience_means = (0.1, 12)
     spare_servers = (-2, 0.2, 3.3)
     chance_of_lines = 0.42
-
-
-class _RegularDraws(_WideDraws):
-    highest_scv = 3
-    chance_of_nearly_constant = 0.35
-
-
-def regular_line(seed):
-    """Return a line of any families, in which many of the times are nearly constant."""
-    draw = _RegularDraws(_TRAINING, 5, seed)
-    services = [draw.times(draw.uniform(0.2, 0.91)) for _ in range(draw.whole(2, 6))]
-    stations = [{"service": service} for service in services]
-    body = {"arrivals": draw.stream() | {"rate": 1}, "stations": stations}
-    request = TandemWaitRequest.model_validate(body)
-    return request.arrivals.build(), [station.build() for station in request.stations]
-
-
-def training_regular_line(seed):
-    return simulate(TandemLine(*regular_line(seed)), seed, 0.04, 2.5e6)
 
 
 POOLS_PER_SHAPE = 3

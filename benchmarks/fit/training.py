@@ -1,38 +1,23 @@
 """Fit a network whose output is always taken relative to the nearest exact case."""
 
 import json
+import subprocess
 from itertools import pairwise
 
 import numpy as np
 
-from busyhour.numerics.neural_network import LEAST_ERROR, NeuralNetwork
+from busyhour.corrections.neural_network import NeuralNetwork
 
 MAX_PULL = 1.5  # No error pulls harder than one of this size, as in Huber's loss.
-ERROR_WEIGHT = 0.15  # This is how much the estimate of the error counts, beside the error itself.
-MAX_ERROR_PULL = 15  # No surprise pulls the estimate harder than one of four standard deviations.
 
 
-def error_slope(outputs, errors, noise):
-    """Return the loss's derivative in the output that estimates the size of the errors.
-
-    The loss is their normal log-likelihood. `noise` is the standard error of the simulations.
-    """
-    own = (LEAST_ERROR * np.exp(outputs)) ** 2
-    variance = own + noise**2
-    return ERROR_WEIGHT * np.maximum(1 - errors**2 / variance, -MAX_ERROR_PULL) * own / variance
-
-
-def linearised_loss_slope(errors, slopes, outputs, restraint, noise):
-    """Return the `loss_slope` of errors that have these values and derivatives at `outputs`.
-
-    The last output estimates the largest error of its row.
-    """
+def linearised_loss_slope(errors, slopes, outputs, restraint):
+    """Return the `loss_slope` of errors that have these values and derivatives at `outputs`."""
     offsets = errors - np.einsum("nij,nj->ni", slopes, outputs)
 
     def slope(rows, outputs):
         errors = offsets[rows] + np.einsum("nij,nj->ni", slopes[rows], outputs)
         pulls = np.einsum("ni,nij->nj", np.clip(errors, -MAX_PULL, MAX_PULL), slopes[rows])
-        pulls[:, -1] = error_slope(outputs[:, -1], np.abs(errors).max(axis=1), noise)
         return pulls + restraint * outputs
 
     return slope
@@ -41,14 +26,15 @@ def linearised_loss_slope(errors, slopes, outputs, restraint, noise):
 class Trainer:
     """Adam on mini-batches, with the rate annealed to zero in each call of `train`."""
 
-    def __init__(self, features, exact_features, hidden, outputs):
+    def __init__(self, weights, features, exact_features, hidden):
+        self.weights = weights
         both = np.concatenate((features, exact_features))
         self.low, self.high = both.min(axis=0), both.max(axis=0)
         self.inputs = [
             2 * (x - self.low) / (self.high - self.low) - 1 for x in (features, exact_features)
         ]
         self.random = np.random.default_rng(0)
-        sizes = [features.shape[1], *hidden, outputs]
+        sizes = [features.shape[1], *hidden, len(weights.outputs)]
         self.layers = [self.random.normal(0, a**-0.5, (a + 1, b)) for a, b in pairwise(sizes)]
         self.layers[-1] *= 0.01
 
@@ -87,18 +73,25 @@ class Trainer:
                 square += 0.01 * (gradient**2 - square)
                 layer -= pace * (mean / (np.sqrt(square) + 1e-10) + decay * layer)
 
-    def train_linearised(self, linearised, rates, *, steps, decay, restraint, noise):
+    def train_linearised(self, linearised, rates, *, steps, decay, restraint):
         """Train once at each rate, on errors that are linearised afresh at the present outputs."""
         for rate in rates:
             outputs = self.predict()
             errors, slopes = linearised(outputs)
             print(f"off in training: {np.mean(np.abs(errors).max(axis=1) > 1):.1%}")
-            slope = linearised_loss_slope(errors, slopes, outputs, restraint, noise)
+            slope = linearised_loss_slope(errors, slopes, outputs, restraint)
             self.train(slope, steps, rate, decay)
 
-    def save(self, path):
-        arrays = dict(zip(NeuralNetwork._fields, (self.low, self.high, *self.layers), strict=True))
-        lines = [
-            f'"{name}": {json.dumps(np.round(array, 5).tolist())}' for name, array in arrays.items()
-        ]
-        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+    def save(self, simulations):
+        """Write the weights, with a record of what made them."""
+        record = {
+            "script": f"python -m benchmarks.fit.{self.weights.name}",
+            "simulations": simulations,
+            "commit": subprocess.getoutput("git rev-parse --short HEAD"),
+            "features": self.weights.features,
+            "outputs": self.weights.outputs,
+        }
+        arrays = zip(NeuralNetwork._fields, (self.low, self.high, *self.layers), strict=True)
+        record |= {name: np.round(array, 5).tolist() for name, array in arrays}
+        lines = [f'"{name}": {json.dumps(value)}' for name, value in record.items()]
+        self.weights.path.write_text("{\n" + ",\n".join(lines) + "\n}\n")

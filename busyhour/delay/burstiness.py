@@ -11,24 +11,22 @@ do not see time averages.
 """
 
 import math
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.corrections import chain as fitted
+from busyhour.corrections.neural_network import MAX_LAYER_WIDTH, NeuralNetwork, add_output, put
 from busyhour.delay.patience import PatienceTable, patience_cdf
 from busyhour.load.finite_rate import PeakednessCurve, peakedness_at, peakedness_curve
 from busyhour.load.kernels import heavy_traffic_peakedness, minima
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Floats, floats
+from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import kernel
 from busyhour.numerics.curve import value_at
-from busyhour.numerics.neural_network import MAX_LAYER_WIDTH, NeuralNetwork, add_output
 
-WEIGHTS = Path(__file__).with_name("correction.json")
-LOAD_FEATURES = 6
-"""This many features describe the load. Those after them are zero where the chain is exact."""
+LOAD_FEATURES = len(fitted.Load._fields)
 
 MIN_Z = 0.05  # A lower z would make the chain nearly deterministic, and its logarithm unbounded.
 MIN_SCALE_Z = 0.3  # Queues of very regular traffic still fluctuate as if z were this.
@@ -58,8 +56,7 @@ class Burstiness(NamedTuple):
     """This is (c_a² + 1) / 2, the z that exponential service would have."""
     heavy_traffic_z: float
     """This is (c_a² + c_s²) / 2."""
-    shape_features: Floats
-    """These measure how far the shape lies from one for which the chain is exact."""
+    deviations: fitted.Shape
     network: NeuralNetwork
     adjustment: Correction
     """These are factors on both z, and a further shift, for a station that takes transfers."""
@@ -71,11 +68,6 @@ def chain_is_exact(scenario: Scenario) -> bool:
     return memoryless and arrivals.has_poisson_batches and arrivals.batch_size.is_geometric
 
 
-@cache
-def _neural_network() -> NeuralNetwork:
-    return NeuralNetwork.load(WEIGHTS)
-
-
 @lru_cache(maxsize=256)
 def burstiness_of(shape: Scenario) -> Burstiness:
     arrivals = shape.arrivals
@@ -84,24 +76,24 @@ def burstiness_of(shape: Scenario) -> Burstiness:
     markov_z = (arrivals.variability + 1) / 2
     heavy_traffic_z = max((arrivals.variability + shape.service_variability) / 2, MIN_Z)
     dependence_share = minima(shape).i2 / limit
-    features = [
+    deviations = fitted.Shape(
         *arrivals.interarrival.shape_features,
         *shape.service.shape_features,
-        math.log(arrivals.interarrival_runs.mean),
-        math.log((1 + batch.mean_position) / batch.mean),
-        dependence_share,
-        dependence_share * bool(shape.dependence and shape.dependence.by_batch),
-        math.log(heavy_traffic_z / markov_z),
-        math.log(limit / markov_z),
-    ]
+        gap_runs=math.log(arrivals.interarrival_runs.mean),
+        batch_spread=math.log((1 + batch.mean_position) / batch.mean),
+        dependence=dependence_share,
+        batch_dependence=dependence_share * bool(shape.dependence and shape.dependence.by_batch),
+        heavy_traffic=math.log(heavy_traffic_z / markov_z),
+        peakedness_limit=math.log(limit / markov_z),
+    )
     return Burstiness(
         chain_is_exact(shape),
         peakedness_curve(shape),
         limit,
         markov_z,
         heavy_traffic_z,
-        floats(features),
-        _neural_network(),
+        fitted.Shape(*map(float, deviations)),
+        fitted.WEIGHTS.load(),
         NO_ADJUSTMENT,
     )
 
@@ -131,17 +123,16 @@ def base_correction(
     beta = (servers - load) / deviation
     typical_wait = mean_service * deviation / load
     hazard = impatience(patience, balking, mean_service, 2.0 * typical_wait)
-    features[0] = math.sqrt(z / (load + z))
-    features[1] = 1 / math.sqrt(1 + load)
-    features[2] = math.tanh((beta if patience.finite or balking else max(beta, 0.0)) / 2)
-    features[3] = impatience(patience, balking, mean_service, 0.5 * typical_wait)
-    features[4] = hazard
-    features[5] = math.log(shape.markov_z)
-    for i in range(len(shape.shape_features)):
-        features[LOAD_FEATURES + i] = shape.shape_features[i]
-    features[LOAD_FEATURES + len(shape.shape_features)] = math.log(
-        z / shape.heavy_traffic_peakedness
+    context = fitted.Load(
+        relative_deviation=math.sqrt(z / (load + z)),
+        smallness=1 / math.sqrt(1 + load),
+        spare_servers=math.tanh((beta if patience.finite or balking else max(beta, 0.0)) / 2),
+        early_impatience=impatience(patience, balking, mean_service, 0.5 * typical_wait),
+        late_impatience=hazard,
+        log_markov_z=math.log(shape.markov_z),
     )
+    count = put(shape.deviations, features, put(context, features, 0))
+    put(fitted.FiniteRate(math.log(z / shape.heavy_traffic_peakedness)), features, count)
     weight = (1 - hazard) ** 2 / (1 + _SPARE_DAMPING * max(beta, 0.0))
     return Correction(z, z * (shape.heavy_traffic_z / z) ** weight, 0.0)
 
@@ -179,14 +170,21 @@ def correction_at(
         shape, patience, max(load, 1e-12), mean_service, servers, balking, features
     )
     output[0] = output[1] = output[2] = 0.0
-    add_output(shape.network, features, 1.0, layers, output)
+    trust = trust_at(load)
+    add_output(shape.network, features, trust, layers, output)
     for i in range(LOAD_FEATURES, len(shape.network.low)):
         features[i] = 0.0  # These now describe the nearest exact case.
-    add_output(shape.network, features, -1.0, layers, output)
+    add_output(shape.network, features, -trust, layers, output)
     deviation = math.sqrt(max(servers, 1.0) * base.free)
     weight = -math.expm1(-max(lines - servers, 0.0) / deviation)
     busy = base.free * math.exp(weight * (math.log(base.busy / base.free) + output[1]))
     return Correction(base.free * math.exp(weight * output[0]), busy, weight * output[2])
+
+
+@kernel
+def trust_at(load: float) -> float:
+    """Return the weight of a fitted correction, which fades below the loads of its fit."""
+    return min(load / fitted.LIGHTEST_LOAD, 1.0) ** 2
 
 
 @kernel

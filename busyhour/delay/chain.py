@@ -80,6 +80,8 @@ class ChainRates(NamedTuple):
     service: float
     correction: Correction
     system: ServiceSystem
+    saturated: float
+    """This takes the place of μ while customers wait."""
 
 
 @kernel
@@ -123,7 +125,7 @@ def departure_rate_at(rates: ChainRates, patience: PatienceTable, state: int) ->
     """Return d(k) for one state."""
     if state <= rates.servers:
         return total_speed(rates.system, rates.servers, float(state)) * rates.service
-    capacity = rates.servers * rates.service
+    capacity = rates.servers * rates.saturated
     return capacity + abandonment_rate(patience, capacity, state - servers_present(rates.servers))
 
 
@@ -139,8 +141,10 @@ def fill_departure_rates(
             total_speed(rates.system, servers, float_index(first, i)) * rates.service
         )
     queued = departure_rates[unqueued:]
-    capacity = servers * rates.service
-    fill_abandonment_rates(patience, capacity, first + unqueued - servers_present(servers), queued)
+    capacity = servers * rates.saturated
+    fill_abandonment_rates(
+        patience, capacity, first + unqueued - servers_present(servers), queued, 0
+    )
     for i in range(len(queued)):
         queued[i] += capacity
 

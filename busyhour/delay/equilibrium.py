@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from busyhour.corrections.neural_network import MAX_LAYER_WIDTH
 from busyhour.delay.burstiness import (
     Burstiness,
     Correction,
@@ -33,7 +34,6 @@ from busyhour.model import measures as m
 from busyhour.model.balking import apply_balking
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import compiled, interpretable, kernel, monomorphic
-from busyhour.numerics.neural_network import MAX_LAYER_WIDTH
 
 MAX_ATTEMPTS = 1000
 """Retrials that would pass this many attempts per customer are taken to grow without bound."""
@@ -81,7 +81,8 @@ def steady_tallies(
             )
             for column in range(m.TALLY_SIZE):
                 tally[column] = 0.0
-            rates = ChainRates(attempts, servers, 1 / mean_service, correction, system)
+            service = 1 / mean_service
+            rates = ChainRates(attempts, servers, service, correction, system, service)
             refinement = refinement_at(shape, detail, patience, rates, buffer)
             if attempts > first_attempts:
                 share = system.retrial_dilution * (1 - first_attempts / attempts)
@@ -117,8 +118,8 @@ def steady_tally(
     buffer: Floats,
 ) -> None:
     """Fill in an empty tally over one time unit, for attempts that come at the given rate."""
-    arrival_rate, servers, service_rate, _, system = rates
-    _, pace, selection, _, error = refinement
+    arrival_rate, servers, service_rate, _, system, _ = rates
+    _, pace, selection, _ = refinement
     correction = adjusted(refinement.correction, adjustment)
     limits = unstretched(limits[0], refinement, rates), limits[1]
     lines = highest_state(system, servers)
@@ -164,7 +165,6 @@ def steady_tally(
     is_unstable = tally[m.WAIT] == math.inf
     tally[m.SERVICE_STARTS] = capacity if is_unstable else tally[m.OFFERED] - tally[m.ABANDONED]
     tally[m.ABANDONMENTS] = tally[m.ABANDONED]
-    tally[m.ESTIMATED_ERROR] = error * arrival_rate
 
 
 @kernel

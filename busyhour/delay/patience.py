@@ -20,8 +20,10 @@ from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.compiling import float_index, inlined, kernel
 from busyhour.numerics.curve import Curve, find_cell, value_at
 
+FAR_END = 1e30
+"""A last entry this large continues a table for any queue."""
+
 _MIN_SURVIVAL = 1e-12  # The table ends where so few customers are still waiting.
-_FAR_END = 1e30  # A last entry this large continues the table for any queue.
 # Customers who abandon within this share of the time between two departures as good as balk.
 _QUICK_WAIT = 0.5
 _MIN_QUICK_SHARE = 0.005  # Fewer such customers change no measure by a tenth of a point.
@@ -38,8 +40,14 @@ class PatienceTable(NamedTuple):
     offered_waits: Floats
     queue_per_capacity: Floats
     """This is H / Ḡ at each of the offered waits."""
-    abandonment_odds: Floats
-    """This is (1 − Ḡ) / Ḡ at each of the offered waits."""
+    queues: Floats
+    odds: Floats
+    """These give δ by age, capacity and queue per capacity. In the fluid model they are the last
+    field and (1 − Ḡ) / Ḡ, at any age and capacity. `hazards.py` has exact ones."""
+    lowest_capacity: float
+    """Each further capacity is twice the one before."""
+    ages: Floats
+    """Each age lasts until a customer has waited this long. The first holds for the whole queue."""
 
 
 def quick_abandonment(patience: Distribution | None, capacity: float) -> float:
@@ -70,7 +78,8 @@ def patience_table(patience: Distribution | None, left_out: float = 0.0) -> Pati
     )
     waits = waits[given.survival(waits) > _MIN_SURVIVAL]
     survival = np.minimum(given.survival(waits) / (1 - left_out), 1.0)
-    queue = np.concatenate(([0.0], limited_mean.at(waits) / survival, [_FAR_END * given.mean]))
+    queue = np.concatenate(([0.0], limited_mean.at(waits) / survival, [FAR_END * given.mean]))
+    queue = np.maximum.accumulate(queue)
     return PatienceTable(
         finite=patience is not None,
         mean=float(limited_mean.coefficients[-1, 0] if left_out else given.mean),
@@ -78,8 +87,11 @@ def patience_table(patience: Distribution | None, left_out: float = 0.0) -> Pati
         survival=tail,
         limited_mean=limited_mean,
         offered_waits=np.concatenate(([0.0], waits, waits[-1:] * (1 + 1e-9))),
-        queue_per_capacity=np.maximum.accumulate(queue),
-        abandonment_odds=np.concatenate(([0.0], (1 - survival) / survival, [_FAR_END])),
+        queue_per_capacity=queue,
+        queues=queue,
+        odds=np.concatenate(([0.0], (1 - survival) / survival, [FAR_END]))[None, None],
+        lowest_capacity=1.0,
+        ages=floats(math.inf),
     )
 
 
@@ -110,49 +122,66 @@ def patience_cdf(patience: PatienceTable, wait: float) -> float:
 def abandonment_rate(patience: PatienceTable, capacity: float, queue: float) -> float:
     """Return δ(j), the total rate of abandonment from a queue of length j.
 
-    It is j (1 − Ḡ(v)) / H(v), where v is the fluid wait behind j + 1 customers. These are the rates
-    of Brandt and Brandt (2002) with the offered wait held at its typical value. For exponential
-    patience they are exact.
+    In the fluid model it is j (1 − Ḡ(v)) / H(v), where v is the wait behind j + 1 customers. For
+    exponential patience that is exact.
     """
     if patience.hazard or not patience.finite:
         return patience.hazard * queue
     scaled = (queue + 1) * _time_per_position(patience, capacity)
-    return queue * _mean_hazard(patience, find_cell(patience.queue_per_capacity, scaled), scaled)
+    cell = find_cell(patience.queues, scaled)
+    row, share = _capacity_row(patience, capacity)
+    return queue * _mean_hazard(patience.queues, patience.odds[0], row, share, cell, scaled)
 
 
 @kernel
 def fill_abandonment_rates(
-    patience: PatienceTable, capacity: float, first: float, rates: Floats
+    patience: PatienceTable, capacity: float, first: float, rates: Floats, age: int
 ) -> None:
-    """Fill in δ(j) for j = first, first + 1, ..., in one pass through the table."""
+    """Fill in δ(j) for j = first, first + 1, ..., in one pass through the table of this age."""
     if patience.hazard or not patience.finite:
         for i in range(len(rates)):
             rates[i] = patience.hazard * float_index(first, i)
         return
-    table = patience.queue_per_capacity
+    queues, odds = patience.queues, patience.odds[age]
     time_per_position = _time_per_position(patience, capacity)
-    cell = find_cell(table, (first + 1) * time_per_position)
+    row, share = _capacity_row(patience, capacity)
+    cell = find_cell(queues, (first + 1) * time_per_position)
     for i in range(len(rates)):
         scaled = (first + i + 1) * time_per_position
-        while cell < len(table) - 2 and table[cell + 1] <= scaled:
+        while cell < len(queues) - 2 and queues[cell + 1] <= scaled:
             cell += 1
-        rates[i] = (first + i) * _mean_hazard(patience, cell, scaled)
+        rates[i] = (first + i) * _mean_hazard(queues, odds, row, share, cell, scaled)
 
 
 @inlined
 def _time_per_position(patience: PatienceTable, capacity: float) -> float:
     """Return 1 / capacity, bounded so that a queue with no servers stays within the table."""
-    return 1 / max(capacity, 1e10 / float(patience.queue_per_capacity[-1]))
+    return 1 / max(capacity, 1e10 / float(patience.queues[-1]))
 
 
 @inlined
-def _mean_hazard(patience: PatienceTable, cell: int, scaled_queue: float) -> float:
-    """Interpolate (1 − Ḡ) / H, as the abandonment odds divided by the queue per capacity."""
-    table = patience.queue_per_capacity
-    odds = patience.abandonment_odds
-    width = table[cell + 1] - table[cell]
-    scaled_odds = odds[cell] * width + (scaled_queue - table[cell]) * (odds[cell + 1] - odds[cell])
-    return float(scaled_odds / (scaled_queue * width))
+def _capacity_row(patience: PatienceTable, capacity: float) -> tuple[int, float]:
+    """Return the table's capacity just below this one, and the share of the way to the next."""
+    last = patience.odds.shape[1] - 1
+    if not last or capacity <= patience.lowest_capacity:
+        return 0, 0.0
+    position = min(math.log2(capacity / patience.lowest_capacity), last)
+    return int(position), position % 1
+
+
+@inlined
+def _mean_hazard(
+    queues: Floats, odds: Floats, row: int, share: float, cell: int, scaled_queue: float
+) -> float:
+    """Interpolate δ(j) / j, as the odds divided by the queue per capacity."""
+    low, high = odds[row, cell], odds[row, cell + 1]
+    if share:
+        low += share * (odds[row + 1, cell] - low)
+        high += share * (odds[row + 1, cell + 1] - high)
+    width = queues[cell + 1] - queues[cell]
+    return float(
+        (low * width + (scaled_queue - queues[cell]) * (high - low)) / (scaled_queue * width)
+    )
 
 
 @kernel

@@ -10,12 +10,13 @@ room that case keeps the shape of service, since the Erlang loss formula holds f
 """
 
 import math
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.corrections import small_pool as fitted
+from busyhour.corrections.neural_network import NeuralNetwork, add_output, put
 from busyhour.delay.burstiness import (
     MIN_SCALE_Z,
     MIN_Z,
@@ -23,6 +24,7 @@ from busyhour.delay.burstiness import (
     Correction,
     burstiness_of,
     impatience,
+    trust_at,
 )
 from busyhour.delay.chain import ChainRates, highest_state
 from busyhour.delay.patience import PatienceTable
@@ -33,18 +35,12 @@ from busyhour.model.interarrival import LOG_STEP
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.compiling import kernel
-from busyhour.numerics.neural_network import LEAST_ERROR, NeuralNetwork, add_output
 
-WEIGHTS = Path(__file__).with_name("refinement.json")
-CONTEXT_FEATURES = 16
-"""This many features describe the pool. Those after them are zero where the chain is exact."""
-SERVICE_FEATURES = 6
-"""This many of those come first, and describe the shape of service."""
+CONTEXT_FEATURES = len(fitted.Pool._fields)
+_LACK_OF_ROOM = fitted.Pool._fields.index("lack_of_room")
 
 # The Laplace transforms of the gaps and of service are tabulated at these multiples of 1 / mean.
 _TRANSFORM_POINTS = np.exp(LOG_STEP * np.arange(-120, 121)).astype(np.complex128)
-
-
 _NEAR_LINES = 8  # A waiting room of this many standard deviations of the load is hardly ever full.
 
 
@@ -58,8 +54,6 @@ class Refinement(NamedTuple):
     """The served calls' mean service time changes by the factor exp(selection · share lost)."""
     log_stretch: tuple[float, float]
     """The delayed customers' waits are stretched by e to these powers, when short and when long."""
-    error: float
-    """This estimates the largest error left in any measure, in the units of `LEAST_ERROR`."""
 
 
 class ShapeDetail(NamedTuple):
@@ -67,17 +61,11 @@ class ShapeDetail(NamedTuple):
 
     batch: float
     is_dependent: bool
-    deviations: Floats
-    """The first three describe service."""
+    deviations: fitted.Shape
     gap_transform: PeakednessCurve
     service_transform: PeakednessCurve
     """These two are curves of `_transform_excess`."""
     network: NeuralNetwork
-
-
-@cache
-def _neural_network() -> NeuralNetwork:
-    return NeuralNetwork.load(WEIGHTS)
 
 
 @lru_cache(maxsize=256)
@@ -85,22 +73,19 @@ def detail_of(shape: Scenario) -> ShapeDetail:
     batch = shape.arrivals.batch_size
     terms = minima(shape)
     i1 = float(terms.independent[0])
-    gap_scv, gap_minimum, scv, minimum, *others, heavy_traffic, limit = burstiness_of(
-        shape
-    ).shape_features
-    deviations = [
-        *(scv, minimum, heavy_traffic, gap_scv, gap_minimum, *others, limit),
-        math.asinh(shape.correlation_sum) * (shape.service.scv > 0),
-        float(np.sum(terms.dependent[:1, 0] - i1)),
-        float(batch.pmf[0]) - 1 / batch.mean,
-    ]
+    deviations = fitted.Shape(
+        **burstiness_of(shape).deviations._asdict(),
+        correlation_sum=math.asinh(shape.correlation_sum) * (shape.service.scv > 0),
+        first_lag=float(np.sum(terms.dependent[:1, 0] - i1)),
+        single_batches=float(batch.pmf[0] - 1 / batch.mean),
+    )
     return ShapeDetail(
         batch.mean,
         terms.i2 != 0,
-        floats(deviations),
+        deviations,
         _transform_excess(shape.arrivals.interarrival),
         _transform_excess(shape.service),
-        _neural_network(),
+        fitted.WEIGHTS.load(),
     )
 
 
@@ -132,54 +117,62 @@ def fill_features(
     deviation = math.sqrt(load * max(z, MIN_SCALE_Z))
     beta = (servers - load) / deviation
     typical_wait = mean_service * deviation / servers
-    features[0] = math.log(load)
-    features[1] = 1 / servers
-    features[2] = math.sqrt(z / (load + z))
-    features[3] = math.asinh(beta)
-    features[4] = math.tanh(math.log(load / servers))
-    features[5] = math.log(markov_z)
-    features[6] = math.log(detail.batch)
-    features[7] = math.log(system.speeds[1])
-    features[8] = system.balking * min(room, 1.0)
-    for i, waits in enumerate((0.15, 0.5, 1.5, 4.5)):
-        hazard = impatience(patience, 0.0, mean_service, waits * typical_wait)
-        features[9 + i] = hazard * min(room, 1.0)
+    can_wait = min(room, 1.0)
     # The fit saw no larger finite rooms, so from there they fade into an unlimited one.
     nearness = min(max(2 - room / (_NEAR_LINES * deviation + 1), 0.0), 1.0)
-    features[13] = nearness / (1 + room)
-    features[14] = nearness * math.exp(-room / deviation)
-    features[15] = nearness / (1 + room / deviation / 4)
-
+    pool = fitted.Pool(
+        log_load=math.log(load),
+        inverse_servers=1 / servers,
+        relative_deviation=math.sqrt(z / (load + z)),
+        spare_servers=math.asinh(beta),
+        utilization=math.tanh(math.log(load / servers)),
+        log_markov_z=math.log(markov_z),
+        log_batch=math.log(detail.batch),
+        log_first_chat_speed=math.log(system.speeds[1]),
+        balking=system.balking * can_wait,
+        first_impatience=impatience(patience, 0.0, mean_service, 0.15 * typical_wait) * can_wait,
+        second_impatience=impatience(patience, 0.0, mean_service, 0.5 * typical_wait) * can_wait,
+        third_impatience=impatience(patience, 0.0, mean_service, 1.5 * typical_wait) * can_wait,
+        fourth_impatience=impatience(patience, 0.0, mean_service, 4.5 * typical_wait) * can_wait,
+        lack_of_room=nearness / (1 + room),
+        small_room=nearness * math.exp(-room / deviation),
+        moderate_room=nearness / (1 + room / deviation / 4),
+    )
+    service = fitted.ServiceTransforms(
+        slow_service=curve_at(detail.service_transform, 0.3),
+        fast_service=curve_at(detail.service_transform, 3.0),
+        service_per_departure=curve_at(detail.service_transform, servers),
+    )
     batches = load / detail.batch  # This many batches come in a service time.
-    count = CONTEXT_FEATURES
-    for s in (0.3, 3.0, servers):
-        count = _append(features, count, curve_at(detail.service_transform, s))
-    for i in range(len(detail.deviations)):
-        count = _append(features, count, detail.deviations[i])
-    for s in (0.5, 4.0, 1 / batches, servers / batches):
-        count = _append(features, count, curve_at(detail.gap_transform, s))
-    count = _append(features, count, math.log(z / markov_z))
-    for other in (load / servers / 2, load / 4, load * 4):
-        count = _append(features, count, math.log(max(peakedness_at(peakedness, other), MIN_Z) / z))
-    free, busy, log_odds = rates.correction
-    for change in (math.log(free / z), math.log(busy / z), log_odds):
-        count = _append(features, count, change)
-    fraction = servers % 1
-    return _append(features, count, fraction * (1 - fraction) / servers)
+    at_load = fitted.AtLoad(
+        slow_gaps=curve_at(detail.gap_transform, 0.5),
+        fast_gaps=curve_at(detail.gap_transform, 4.0),
+        gaps_per_service=curve_at(detail.gap_transform, 1 / batches),
+        gaps_per_departure=curve_at(detail.gap_transform, servers / batches),
+        peakedness=math.log(z / markov_z),
+        peakedness_per_server=_log_ratio(peakedness, load / servers / 2, z),
+        lighter_peakedness=_log_ratio(peakedness, load / 4, z),
+        heavier_peakedness=_log_ratio(peakedness, load * 4, z),
+        free_z=math.log(rates.correction.free / z),
+        busy_z=math.log(rates.correction.busy / z),
+        log_odds=rates.correction.log_odds,
+        fraction=servers % 1 * (1 - servers % 1) / servers,
+    )
+    count = put(service, features, put(pool, features, 0))
+    return put(at_load, features, put(detail.deviations, features, count))
 
 
 @kernel
-def _append(features: Floats, count: int, value: float) -> int:
-    features[count] = value
-    return count + 1
+def _log_ratio(peakedness: PeakednessCurve, load: float, z: float) -> float:
+    return math.log(max(peakedness_at(peakedness, load), MIN_Z) / z)
 
 
 @kernel
 def to_nearest_exact(features: Floats) -> None:
     """Change features in place to those of the nearest case that the chain solves exactly."""
-    lacks_room = max(2 - 1 / max(features[13], 1e-9), 0.0)
+    lacks_room = max(2 - 1 / max(features[_LACK_OF_ROOM], 1e-9), 0.0)
     for i in range(CONTEXT_FEATURES, len(features)):
-        features[i] *= lacks_room * (i < CONTEXT_FEATURES + SERVICE_FEATURES)
+        features[i] *= lacks_room * (i < CONTEXT_FEATURES + fitted.SERVICE_FEATURES)
 
 
 @kernel
@@ -189,8 +182,7 @@ def refined_by(correction: Correction, output: Floats, is_dependent: bool) -> Re
     busy = correction.busy * math.exp(output[1])
     refined = Correction(free, busy, correction.log_odds + output[2])
     log_stretch = output[5] - output[6], output[5] + output[6]
-    error = LEAST_ERROR * math.exp(output[7])
-    return Refinement(refined, math.exp(output[3]), output[4] * is_dependent, log_stretch, error)
+    return Refinement(refined, math.exp(output[3]), output[4] * is_dependent, log_stretch)
 
 
 @kernel
@@ -210,10 +202,10 @@ def diluted(refinement: Refinement, z: float, poisson_share: float) -> Refinemen
 
     The peakedness z then falls to 1 + (1 − share) (z − 1), and the correction in proportion.
     """
-    (free, busy, log_odds), pace, selection, log_stretch, error = refinement
+    (free, busy, log_odds), pace, selection, log_stretch = refinement
     factor = 1 + poisson_share * (1 / max(z, MIN_Z) - 1)
     correction = Correction(free * factor, busy * factor, log_odds * (1 - poisson_share))
-    return Refinement(correction, pace, selection * (1 - poisson_share), log_stretch, error)
+    return Refinement(correction, pace, selection * (1 - poisson_share), log_stretch)
 
 
 @kernel
@@ -226,15 +218,16 @@ def refinement_at(
 ) -> Refinement:
     """Refine the correction of a chain. `buffer` is a `correction_buffer`."""
     if shape.is_exact:
-        return Refinement(rates.correction, 1.0, 0.0, (0.0, 0.0), 0.0)
+        return Refinement(rates.correction, 1.0, 0.0, (0.0, 0.0))
     count = fill_features(detail, shape.peakedness, shape.markov_z, patience, rates, buffer[0])
     features = buffer[0][:count]
     output = buffer[3]
     for i in range(detail.network.last.shape[1]):
         output[i] = 0.0
-    add_output(detail.network, features, 1.0, buffer[1:3], output)
+    trust = trust_at(rates.arrival / rates.service)
+    add_output(detail.network, features, trust, buffer[1:3], output)
     to_nearest_exact(features)
-    add_output(detail.network, features, -1.0, buffer[1:3], output)
+    add_output(detail.network, features, -trust, buffer[1:3], output)
     return refined_by(rates.correction, output, detail.is_dependent)
 
 

@@ -1,118 +1,41 @@
 """Waiting at a constant arrival rate."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 import scipy
 
-from busyhour.arguments import checked
+from busyhour.delay.assumptions import erlang_ignores
 from busyhour.delay.burstiness import NO_ADJUSTMENT, Correction, burstiness_of
-from busyhour.delay.caveats import STABILITY_REMEDIES, endless_redials, extension_caveats
+from busyhour.delay.caveats import STABILITY_REMEDIES, endless_redials
 from busyhour.delay.chain import system_of
 from busyhour.delay.equilibrium import MAX_ATTEMPTS, steady_tallies
 from busyhour.delay.inflow import FROM_OUTSIDE, SteadyInflow
+from busyhour.delay.orbit import has_markov_orbit, orbit_tallies
 from busyhour.delay.patience import patience_table
-from busyhour.delay.quantiles import wait_quantiles
-from busyhour.delay.ranges import erlang_ignores, steady_range_caveats
 from busyhour.delay.refinement import detail_of
-from busyhour.errors import Caveat, InputError, Remedy, ignored, require, require_choice
+from busyhour.errors import Caveat, InputError, Remedy, ignored, require
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.load.peakedness import conditional_peakedness, low_load_caveats
 from busyhour.model import measures as m
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
 from busyhour.model.forecast_error import transition_rule
-from busyhour.model.measures import Measures, ServiceLevel
+from busyhour.model.measures import ServiceLevel
+from busyhour.model.methods import GENERAL_METHODS
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
 from busyhour.numerics.arrays import Booleans, Floats
 from busyhour.numerics.laplace import EULER_POINTS, EULER_WEIGHTS
 from busyhour.numerics.second_core import run_both
-from busyhour.results.result import Result, recorded
 
-DelayMethod = Literal["auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward", "erlang_b"]
+DelayMethod = Literal[
+    "auto", "formula", "erlang_c", "erlang_a", "halfin_whitt", "hayward", "erlang_b"
+]
 _POISSON = Scenario(Arrivals(Constant(1.0)), Exponential())
 _MIN_PARALLEL_CASES = 64  # With patience, so many take longer than a second thread takes to start.
-
-
-@dataclass(frozen=True, repr=False)
-class SteadyDelay(Result, Measures):
-    offered_load: float
-    peakedness: float
-    stable: bool
-    method: str
-    warnings: tuple[Caveat, ...]
-    wait_quantiles: Floats | None = None
-    """An entry is NaN where that share of callers is never reached."""
-
-
-@recorded
-@checked
-def delay_probability(
-    scenario: Scenario,
-    servers: float,
-    level: ServiceLevel | None = None,
-    method: DelayMethod = "auto",
-    *,
-    quantiles: Sequence[float] | None = None,
-) -> SteadyDelay:
-    """Predict every measure of waiting in the steady state.
-
-    Under forecast error, each multiplier of the rate has its own steady state, and callers are
-    averaged over them.
-
-    Parameters
-    ----------
-    scenario : Scenario
-        It must have a constant arrival rate.
-    servers : float
-        This is the number of agents, which may be fractional.
-    level : ServiceLevel, optional
-        This defines the service level.
-    method : {"auto", "erlang_c", "erlang_a", "halfin_whitt", "hayward", "erlang_b"}
-        "auto" allows for the whole scenario. The others are the classic formulas, and warn of what
-        they ignore.
-    quantiles : sequence of float, optional
-        The answer gives the times by which these shares of callers have stopped waiting.
-
-    Returns
-    -------
-    SteadyDelay
-        It has the measures, the offered load and peakedness, and whether the queue is stable.
-
-    Examples
-    --------
-    >>> import busyhour as bh
-    >>> scenario = bh.Scenario(bh.Arrivals(bh.Constant(100 / 1800)), bh.Exponential(180))
-    >>> round(bh.delay_probability(scenario, 14, bh.ServiceLevel(20)).service_level, 3)
-    0.888
-    """
-    require_choice(method, DelayMethod)
-    level = level or ServiceLevel()
-    load = scenario.offered_load
-    effective, unused = effective_scenario(method, scenario)
-    tally, used, caveats = steady_state(effective, servers, level, method)
-    modelled = as_modelled_by(method, effective)
-    is_endless = any(caveat.code == "endless_redials" for caveat in caveats)
-
-    def tally_at(threshold: float) -> Floats:
-        return steady_state(effective, servers, ServiceLevel(threshold), method)[0]
-
-    return SteadyDelay(
-        **vars(level.measures(tally)),
-        offered_load=load,
-        peakedness=conditional_peakedness(scenario) + scenario.arrivals.forecast_cv**2 * load,
-        stable=modelled.offered_load * modelled.joining_probability < servers * modelled.slots
-        or (modelled.queue_is_bounded and not is_endless),
-        method=used,
-        warnings=(*unused, *caveats),
-        wait_quantiles=None
-        if quantiles is None
-        else wait_quantiles(tally_at, quantiles, scenario.service.mean),
-    )
 
 
 def effective_scenario(method: str, scenario: Scenario) -> tuple[Scenario, list[Caveat]]:
@@ -137,19 +60,19 @@ def steady_state(
     scenario: Scenario,
     servers: float,
     level: ServiceLevel,
-    method: DelayMethod,
+    method: DelayMethod = "formula",
     inflow: SteadyInflow = FROM_OUTSIDE,
 ) -> tuple[Floats, str, list[Caveat]]:
-    """Return the tally over one time unit, the method that was used, and its warnings."""
+    """Return the tally over one time unit, the formula that was used, and its warnings."""
     if not 0 <= servers <= MAX_SERVERS:
         raise InputError("servers", f"must be from 0 to {MAX_SERVERS:,}")
-    if method == "auto" and 0 < servers * scenario.slots < 1:
+    if method in GENERAL_METHODS and 0 < servers * scenario.slots < 1:
         return _one_slow_server(scenario, servers * scenario.slots, level, inflow)
     load = scenario.offered_load
     cv = scenario.arrivals.forecast_cv
     servers = float(servers)
     modelled = as_modelled_by(method, scenario)
-    used = _auto_method(scenario, inflow.adjustment) if method == "auto" else method
+    used = _general_method(scenario, inflow.adjustment) if method in GENERAL_METHODS else method
     slots = min(servers * scenario.slots, scenario.lines or math.inf)
     width = cv and math.sqrt(max(conditional_peakedness(scenario), 0.3) / max(slots, 1))
     # Where nobody leaves the queue, the measures have a corner at the load that makes it unstable.
@@ -162,8 +85,12 @@ def steady_state(
     multipliers = inflow.factors_at(multipliers) if is_transferred else multipliers
     rates = scenario.arrivals.rate * multipliers
     tallies = _tallies(modelled, rates, servers, level, used, inflow.adjustment)
+    has_orbit = method in GENERAL_METHODS and has_markov_orbit(scenario)
+    if has_orbit and (exact := orbit_tallies(scenario, rates, servers, level, tallies)) is not None:
+        tallies = exact
+        used = used if servers % 1 else "exact"
     tally = weights @ tallies
-    caveats = _caveats(scenario, servers, used, tally)
+    caveats = _method_caveats(scenario, servers, used)
 
     def when(is_affected: Booleans) -> str:
         share = float(weights @ (multipliers * is_affected))
@@ -174,10 +101,8 @@ def steady_state(
         caveats.append(
             Caveat("unstable", f"{message} {when(multipliers >= transition)}.", STABILITY_REMEDIES)
         )
-    if not scenario.is_basic_queue:
-        caveats += extension_caveats(scenario, servers, tally)
-        if (is_endless := tallies[:, m.REDIALS] > (MAX_ATTEMPTS - 2) * rates).any():
-            caveats.append(endless_redials(when(is_endless)))
+    if scenario.redial and (is_endless := tallies[:, m.REDIALS] > (MAX_ATTEMPTS - 2) * rates).any():
+        caveats.append(endless_redials(when(is_endless)))
     return tally, used, caveats
 
 
@@ -186,7 +111,7 @@ def _one_slow_server(
 ) -> tuple[Floats, str, list[Caveat]]:
     """Solve less than one server as one server who works at that speed."""
     one = 1 / scenario.slots
-    tally, used, caveats = steady_state(slowed_to(scenario, speed), one, level, "auto", inflow)
+    tally, used, caveats = steady_state(slowed_to(scenario, speed), one, level, "formula", inflow)
     tally[[m.BUSY_TIME, m.AGENT_TIME]] *= speed
     return tally, "exact" if used.startswith("erlang") else used, caveats
 
@@ -238,7 +163,7 @@ def erlang_tallies(
 def tallies_at(
     scenario: Scenario, rates: Floats, servers: float, level: ServiceLevel, adjustment: Correction
 ) -> Floats:
-    """Return the tally of `auto` at each of these rates, which take the place of the scenario's."""
+    """Return the chain's tally at each of these rates, which take the place of the scenario's."""
     return _tallies(scenario, rates, float(servers), level, "birth_death", adjustment)
 
 
@@ -267,8 +192,8 @@ def _chain_tallies(
     return np.vstack(run_both(lambda half: steady_tallies(*tables, halves[half], level.limits)))
 
 
-def _auto_method(scenario: Scenario, adjustment: Correction) -> str:
-    """Name the method that `auto` amounts to for this scenario."""
+def _general_method(scenario: Scenario, adjustment: Correction) -> str:
+    """Name the method that the chain amounts to for this scenario."""
     is_memoryless = scenario.patience is None or scenario.patience.is_exponential
     if not burstiness_of(scenario.shape).is_exact or adjustment != NO_ADJUSTMENT:
         return "birth_death"
@@ -364,17 +289,14 @@ def exponential_wait_tally(
     return tally
 
 
-def _caveats(scenario: Scenario, servers: float, method: str, tally: Floats) -> list[Caveat]:
-    load = scenario.offered_load
-    if method == "birth_death":
-        return steady_range_caveats(scenario, servers, tally)
+def _method_caveats(scenario: Scenario, servers: float, method: str) -> list[Caveat]:
     if method.startswith("erlang"):
         return ignored(method, erlang_ignores(scenario, method))
     caveats = []
     if method == "halfin_whitt":
         unused = ["patience"] * bool(scenario.patience) + ["balking"] * bool(scenario.balking)
         caveats = ignored(method, unused)
-        caveats += low_load_caveats(scenario.shape, load)
+        caveats += low_load_caveats(scenario.shape, scenario.offered_load)
     is_rough = method == "halfin_whitt" or (method == "hayward" and not scenario.is_erlang)
     if is_rough and servers < 100 * max(scenario.arrivals.variability, 1):
         message = f"At this size the {method} method can be several points off."

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.arguments import checked
-from busyhour.delay.profile import delay_profile
 from busyhour.errors import Caveat, require
 from busyhour.files.calls import CallLog, read_calls
 from busyhour.files.sources import Source
@@ -19,6 +18,7 @@ from busyhour.model.measures import TALLY_SIZE, ServiceLevel
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.planning.staffing import Staffing, StaffingMethod, staffing
 from busyhour.planning.targets import Targets
+from busyhour.prediction.delay_profile import delay_profile
 from busyhour.results.result import Result
 from busyhour.simulation.fcfs import FcfsQueue
 from busyhour.simulation.stream import CustomerBlock

@@ -17,7 +17,7 @@ from busyhour.fitting.days import DayChoice, LogDays
 from busyhour.fitting.error_correlation import fit_correlation
 from busyhour.fitting.patience import MIN_ABANDONED, fit_patience, mean_patience
 from busyhour.fitting.service import fit_service
-from busyhour.load.variance_profile import variance_profile
+from busyhour.load.variance_profile import load_moments
 from busyhour.model.batches import GeometricSize
 from busyhour.model.dependence import RandomlyRepeated
 from busyhour.model.distributions import Exponential, Gamma
@@ -160,7 +160,7 @@ def fit_days(all_days: LogDays) -> Fit:
     correlation = fit_correlation(counts, means, days.length, volume_cv, stream.variability)
     stream = replace(stream, forecast_cv=round(cv, 4), forecast_correlation=correlation)
     scenario = Scenario(stream, service.distribution, dependence, patience)
-    load = variance_profile(scenario)
+    load = load_moments(scenario, stream.profile.default_times(0))
     patience_mean = mean_patience(log)
     totals = all_days.totals().sum(axis=1)
     diagnostics = FitDiagnostics(

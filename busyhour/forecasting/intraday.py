@@ -8,7 +8,6 @@ from itertools import groupby
 import numpy as np
 
 from busyhour.arguments import checked
-from busyhour.delay.profile import delay_profile
 from busyhour.errors import Caveat, Remedy, require, within
 from busyhour.files.tables.dates import EPOCH
 from busyhour.forecasting.history import wall_time
@@ -31,6 +30,7 @@ from busyhour.planning.shrinkage import (
 )
 from busyhour.planning.staffing import staffing
 from busyhour.planning.targets import Targets
+from busyhour.prediction.delay_profile import delay_profile
 from busyhour.progress import Progress, subtask_progress
 from busyhour.results.result import Result, recorded
 from busyhour.simulation.experiments.achieved import SoFar

@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial as Series
 
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.load.convolution import offered_load
+from busyhour.load.initial_calls import initial_load
 from busyhour.model.profiles import Constant, Intervals, Linear, Polynomial, Profile, Sinusoid
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats
@@ -60,7 +61,12 @@ def exact_peak(scenario: Scenario) -> Peak:
         first, last = profile.span(service.mean_excess)
         edges = profile.time_grid(first, last, service.mean_excess)
         grid = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
-    time, load = maximum(lambda t: offered_load(profile, service.shape.tail, service.mean, t), grid)
+
+    def load_at(times: Floats) -> Floats:
+        arrived = offered_load(profile, service.shape.tail, service.mean, times)
+        return arrived + initial_load(scenario, times).mean
+
+    time, load = maximum(load_at, grid)
     rate = float(profile.rate(floats(rate_peak_time))[0])
     steady = rate * float(profile.handle_time(floats(rate_peak_time), service.mean)[0])
     steady = max(steady, scenario.peak_load) if isinstance(profile, Intervals) else steady

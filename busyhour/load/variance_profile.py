@@ -1,15 +1,13 @@
 """The mean and variance of the load through time: Pang and Whitt (2012), section 7."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.arguments import checked
-from busyhour.errors import Caveat, Remedy, ignored, require, require_choice
-from busyhour.load.convolution import convolve, offered_load, times_or_default
+from busyhour.errors import Caveat, Remedy, require
+from busyhour.load.convolution import convolve, offered_load
 from busyhour.load.finite_rate import (
     FiniteRateTerms,
     finite_rate_terms,
@@ -17,16 +15,16 @@ from busyhour.load.finite_rate import (
     limit_is_exact,
     terms_at,
 )
+from busyhour.load.initial_calls import initial_load
 from busyhour.load.kernels import heavy_traffic_peakedness, minima, variance_kernels
-from busyhour.load.peakedness import dependence_caveats, low_load_caveats, oscillation_caveats
+from busyhour.load.peakedness import low_load_caveats
 from busyhour.model.distributions import Exponential
 from busyhour.model.forecast_error import normal_score_rule
-from busyhour.model.profiles import Constant, Intervals, Profile
+from busyhour.model.methods import GENERAL_METHODS
+from busyhour.model.profiles import Intervals, Profile
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats, ratio
-from busyhour.results.result import Result, recorded
 
-VarianceMethod = Literal["auto", "exact", "recent", "taylor", "psa", "ssa"]
 # The work of `taylor` is its lags times its times, and setting up a lag counts as so many times.
 _TIMES_PER_LAG_SETUP = 1000
 _MAX_TAYLOR_WORK = 2e7
@@ -35,81 +33,37 @@ _TOLERATED_ERROR = 0.05
 # Soon after an opening, the share of callers still in service falls from 1 to 0 in one step. That
 # is two jumps where a steady state has one, which bounds the square of α.
 _MAX_SQUARED_AMPLITUDE = 2.0
-# With gaps of a lower scv, the variance swings between these numbers of arrivals from the opening.
-_REGULAR_GAPS = 0.1
-_FIRST_GAPS = (0.3, 5)
-# With gaps of a lower scv and fewer batches in service, the rate changes within a gap or two.
-_EVEN_GAPS = 0.2
-_FEW_IN_SERVICE = 2.5
 
 
-@dataclass(frozen=True, repr=False)
-class VarianceProfile(Result):
-    times: Floats
-    arrival_rate: Floats
+class Moments(NamedTuple):
+    """The mean and variance of the load at some times, with the method that gave them."""
+
     mean: Floats
     variance: Floats
-    peakedness: Floats
     method: str
-    warnings: tuple[Caveat, ...]
+    caveats: list[Caveat]
 
 
-@recorded
-@checked
-def variance_profile(
-    scenario: Scenario, times: Sequence[float] | None = None, method: VarianceMethod = "auto"
-) -> VarianceProfile:
-    """Compute the mean and variance of the number of busy servers through time.
-
-    The servers are unlimited, and the equations are those of Pang and Whitt (2012).
-
-    Parameters
-    ----------
-    scenario : Scenario
-        This is the queue.
-    times : sequence of float, optional
-        These are the times to report. By default they cover the profile.
-    method : {"auto", "exact", "recent", "taylor", "psa", "ssa"}
-        "exact" is eq. 5, whose variance is the heavy-traffic limit. "auto" corrects that for the
-        finite rate. "taylor" is eqs. 46–47 and "recent" eqs. 48–49. "psa" (pointwise stationary)
-        takes each instant's rate as a steady state, and "ssa" (simple stationary) the average rate.
-
-    Returns
-    -------
-    VarianceProfile
-        It has the arrival rate, mean, variance and peakedness at each time.
-
-    Examples
-    --------
-    >>> import busyhour as bh
-    >>> scenario = bh.Scenario(bh.Arrivals(bh.Intervals(900, [90, 180])), bh.Exponential(300))
-    >>> bh.variance_profile(scenario).mean.round(1).tolist()
-    [23.3, 53.0]
-    """
-    require_choice(method, VarianceMethod)
+def load_moments(scenario: Scenario, times: Floats, method: str = "formula") -> Moments:
     profile = scenario.arrivals.profile
     service = scenario.service
     shape = scenario.shape
-    at = times_or_default(profile, times, service.mean_excess)
-    exact_mean = offered_load(profile, shape.service.tail, service.mean, at)
-    terms = finite_rate_terms(shape) if method == "auto" and not limit_is_exact(shape) else None
-    used = "finite_rate" if terms else "exact" if method == "auto" else method
-    if method in ("auto", "exact"):
+    is_general = method in GENERAL_METHODS
+    exact_mean = offered_load(profile, shape.service.tail, service.mean, times)
+    terms = finite_rate_terms(shape) if is_general and not limit_is_exact(shape) else None
+    used = "finite_rate" if terms else "exact" if is_general else method
+    if is_general or method == "exact":
         mean = exact_mean
-        variance = convolve(profile, variance_kernels(shape).total, service.mean, at)
+        variance = convolve(profile, variance_kernels(shape).total, service.mean, times)
     elif method == "taylor":
-        mean, variance = _taylor(scenario, at)
+        mean, variance = _taylor(scenario, times)
     else:
-        mean = _steady_load(scenario, at, method)
+        mean = _steady_load(scenario, times, method)
         variance = heavy_traffic_peakedness(shape) * mean
-    caveats = dependence_caveats(scenario) + negative_rate_caveats(scenario, at)
-    caveats += ignored(used, scenario.initial_call_fields)
+    caveats = negative_rate_caveats(scenario, times)
     if terms:
-        variance = variance + _finite_rate_change(scenario, terms, at, mean)
-        caveats += oscillation_caveats(scenario, mean, variance) or _regular_gap_caveats(
-            scenario, at, mean
-        )
-    elif (peak := float(exact_mean.max())) > 0:
+        variance = variance + _finite_rate_change(scenario, terms, times, mean)
+    elif not is_general and (peak := float(exact_mean.max())) > 0:
         caveats += low_load_caveats(shape, peak)
         if (error := float(np.abs(mean - exact_mean).max()) / peak) > _TOLERATED_ERROR:
             message = f"The rate changes too fast for {method}: its mean is off by {error:.0%} of "
@@ -117,9 +71,9 @@ def variance_profile(
                 Caveat("fast_rate", message + "the peak load.", (Remedy("set", "method", "auto"),))
             )
     mean = np.maximum(mean, 0)
-    variance = np.maximum(variance, 0) + (_load_cv(scenario, at, exact_mean) * mean) ** 2
-    rates = np.maximum(profile.rate(at), 0)
-    return VarianceProfile(at, rates, mean, variance, ratio(variance, mean), used, tuple(caveats))
+    variance = np.maximum(variance, 0) + (_load_cv(scenario, times, exact_mean) * mean) ** 2
+    initial = initial_load(scenario, times)
+    return Moments(mean + initial.mean, variance + initial.variance, used, caveats)
 
 
 def _load_cv(scenario: Scenario, times: Floats, mean: Floats) -> Floats | float:
@@ -163,29 +117,6 @@ def _finite_rate_change(
         by_dependence = terms_at(terms.dependence, multiplier * loads) / (limits.i2 or math.inf)
         change += weight * multiplier * (by_arrivals * scale + by_dependence * gamma)
     return change
-
-
-def _regular_gap_caveats(scenario: Scenario, times: Floats, mean: Floats) -> list[Caveat]:
-    """Warn where gaps are regular and no steady state is near.
-
-    That is so while few customers have come, or are in service, and where gaps repeat in runs.
-    """
-    arrivals = scenario.arrivals
-    profile = arrivals.profile
-    if arrivals.interarrival.scv >= _EVEN_GAPS or isinstance(profile, Constant):
-        return []
-    is_opening = False
-    if profile.origin > -math.inf and arrivals.interarrival.scv < _REGULAR_GAPS:
-        customers = profile.cumulative(times) - profile.cumulative(floats(profile.origin))
-        batches = customers / arrivals.batch_size.mean
-        is_opening = bool(np.any((batches > _FIRST_GAPS[0]) & (batches < _FIRST_GAPS[1])))
-    earlier = np.maximum(times - 2 * scenario.service.mean, profile.origin)
-    is_changing = np.any(profile.rate(times) != profile.rate(earlier))
-    is_sparse = is_changing and mean.max() < _FEW_IN_SERVICE * arrivals.batch_size.mean
-    if not (is_opening or is_sparse or arrivals.interarrival_runs.mean > 1):
-        return []
-    reason = "With regular gaps, and few or repeated ones, the variance can be 10% off."
-    return [Caveat("outside_range", f"{reason} Check by simulation.")]
 
 
 def negative_rate_caveats(scenario: Scenario, times: Floats) -> list[Caveat]:

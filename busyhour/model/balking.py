@@ -2,9 +2,10 @@
 
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
-from busyhour.numerics.compiling import kernel
+from busyhour.numerics.compiling import interpretable, kernel
 
 
+@interpretable
 @kernel
 def apply_balking(tally: Floats, balking: float, short_limit: float) -> None:
     """Let a share of the delayed customers balk, in a tally that took them all to join the queue.

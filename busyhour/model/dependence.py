@@ -48,6 +48,10 @@ class Dependence(ABC):
     by_batch = False
     """This is true if the dependence is confined to a batch."""
 
+    @property
+    def can_be_sampled(self) -> bool:
+        return True
+
     @abstractmethod
     def correlation_sum(self, service: Distribution, batch: BatchSize) -> float:
         """Return Σρₖ, the sum of the autocorrelations over all lags."""
@@ -205,17 +209,24 @@ class Correlations(_LaggedRepeats):
         return floats(self.values)
 
     @property
-    def runs(self) -> BatchSize:
-        """Return the run lengths with these correlations (Pang and Whitt 2012, Proposition 5)."""
+    def _run_shares(self) -> Floats:
+        """Return the pmf of run lengths that gives them (Pang and Whitt 2012, Proposition 5)."""
         drops = -np.diff((1.0, *self.values, 0.0, 0.0))
-        shares = -np.diff(drops) / drops[0]
-        if shares.min() < -1e-9:
-            raise InputError(
-                "dependence.values",
-                "can be simulated only if they fall to 0 by ever smaller steps, starting from 1 "
-                "at lag 0; smooth them, or use type rrs or earma",
-            )
-        return BatchSize(np.maximum(shares, 0).tolist())
+        return floats(-np.diff(drops) / drops[0])
+
+    @property
+    def can_be_sampled(self) -> bool:
+        return bool(self._run_shares.min() >= -1e-9)
+
+    @property
+    def runs(self) -> BatchSize:
+        require(
+            self.can_be_sampled,
+            "dependence.values",
+            "can be simulated only if they fall to 0 by ever smaller steps, starting from 1 at lag "
+            "0; smooth them, or use type rrs or earma",
+        )
+        return BatchSize(np.maximum(self._run_shares, 0).tolist())
 
 
 @checked

@@ -39,8 +39,8 @@ class Distribution(ABC):
     def sample(self, random: Generator, size: int) -> Floats: ...
 
     @abstractmethod
-    def sample_length_biased(self, random: Generator) -> float:
-        """Draw the whole length of the time that covers a random instant."""
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
+        """Draw the whole lengths of the times that cover random instants."""
 
     @property
     def is_exponential(self) -> bool:

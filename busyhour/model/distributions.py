@@ -1,12 +1,9 @@
 """Distributions of service times, patience and the gaps between arrivals."""
 
 import math
-import operator
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate
 from typing import Self
 
 import numpy as np
@@ -72,8 +69,8 @@ class Gamma(_TwoMoments):
     def sample(self, random: Generator, size: int) -> Floats:
         return random.gamma(1 / self.scv, self.mean * self.scv, size)
 
-    def sample_length_biased(self, random: Generator) -> float:
-        return random.gamma(1 / self.scv + 1, self.mean * self.scv)
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
+        return random.gamma(1 / self.scv + 1, self.mean * self.scv, size)
 
 
 @checked
@@ -109,8 +106,8 @@ class Lognormal(_TwoMoments):
         sigma = self._sigma
         return self.mean * np.exp(sigma * (random.standard_normal(size) - sigma / 2))
 
-    def sample_length_biased(self, random: Generator) -> float:
-        return float(self.sample(random, 1)[0]) * (1 + self.scv)
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
+        return self.sample(random, size) * (1 + self.scv)
 
 
 @checked
@@ -159,8 +156,8 @@ class Weibull(_TwoMoments):
     def sample(self, random: Generator, size: int) -> Floats:
         return self._scale * random.standard_exponential(size) ** self._exponent
 
-    def sample_length_biased(self, random: Generator) -> float:
-        return self._scale * math.pow(random.gamma(1 + self._exponent), self._exponent)
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
+        return self._scale * random.standard_gamma(1 + self._exponent, size) ** self._exponent
 
 
 @checked
@@ -228,10 +225,10 @@ class ExponentialMixture(Distribution):
             times *= floats(self.means)[self.sample_phases(random, size)]
         return times
 
-    def sample_length_biased(self, random: Generator) -> float:
-        cumulative = list(accumulate(map(operator.mul, self.probabilities, self.means)))
-        phase = bisect_right(cumulative[:-1], random.random() * cumulative[-1])
-        return random.gamma(2, self.means[phase])
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
+        work = np.cumsum(np.multiply(self.probabilities, self.means))
+        phases = work[:-1].searchsorted(random.random(size) * work[-1], "right")
+        return floats(random.standard_gamma(2, size) * floats(self.means)[phases])
 
 
 @checked
@@ -351,9 +348,9 @@ class Empirical(Distribution):
             return np.full(size, float(self.mean))
         return floats(random.choice(self.values, size, p=self.shares))
 
-    def sample_length_biased(self, random: Generator) -> float:
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
         shares = np.multiply(self.shares, self.values) / self.mean
-        return float(random.choice(self.values, p=shares))
+        return floats(random.choice(self.values, size, p=shares))
 
 
 @checked

@@ -139,6 +139,11 @@ def transition_rule(
     return np.exp(logs), size_biased_weights / size_biased_weights.sum() / np.exp(logs)
 
 
+def highest_multiplier(cv: float) -> float:
+    """Return the multiplier beyond which days are too rare for `transition_rule` to count."""
+    return math.exp(_panel_breaks(cv)[-1])
+
+
 @lru_cache(maxsize=256)
 def _panel_breaks(cv: float) -> Floats:
     return np.log(multiplier_quantiles(cv, scipy.special.ndtr(_PANEL_SCORES), size_biased=True))

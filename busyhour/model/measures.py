@@ -31,11 +31,10 @@ QUEUE_TIME = 13
 BUSY_TIME = 14  # For chat, this and the next count each of an agent's slots.
 AGENT_TIME = 15
 OVERTIME = 16  # This is agent time after closing.
-# These two count events by when they happen, not by arrival. Only the formulas fill the last two.
+# These two count events by when they happen, not by arrival. Only the formulas fill the last.
 SERVICE_STARTS = 17
 ABANDONMENTS = 18
-ESTIMATED_ERROR = 19  # This is the steady state's estimate of its own error, summed over attempts.
-TALLY_SIZE = 20
+TALLY_SIZE = 19
 
 WAITING_MEASURES = (
     "delay_probability",

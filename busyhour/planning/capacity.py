@@ -3,49 +3,53 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Literal, cast, get_args
 
 import numpy as np
 import scipy
 
 from busyhour.arguments import checked
-from busyhour.delay.profile import ProfileMethod, ProfileTallies, profile_tallies
-from busyhour.delay.steady import DelayMethod, as_modelled_by, effective_scenario, steady_state
-from busyhour.errors import Caveat, InputError, Remedy, require, require_choice
+from busyhour.delay.steady import DelayMethod, as_modelled_by, effective_scenario
+from busyhour.errors import InputError, Remedy, require, require_choice
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.planning.targets import Targets
+from busyhour.prediction.delay_profile import ProfileMethod, predict_profile
+from busyhour.prediction.prediction import Prediction
+from busyhour.prediction.waiting import Waiting, predict_steady
 from busyhour.progress import Progress, subtask_progress
-from busyhour.results.result import Result, recorded
+from busyhour.results.result import recorded
 
-CapacityMethod = Literal["auto", "erlang_c", "erlang_a", "exact", "mol", "psa", "erlang_b"]
+CapacityMethod = Literal[
+    "auto", "formula", "erlang_c", "erlang_a", "exact", "mol", "psa", "erlang_b"
+]
 
 # The factor is found to this relative error.
 _TOLERANCE = 1e-5
 # The search for a bracket starts with this step in the factor's logarithm.
 _FIRST_STEP = 0.2
+# A simulation starts from the formula's factor, and its own error is larger than this tolerance.
+_SIMULATED_TOLERANCE = 2e-3
+_SIMULATED_STEP = 0.02
 # It goes this far to either side of the factor at which the load equals the agents.
 _MAX_LOG_RANGE = math.log(1e6)
 # Fewer agents or Erlangs than this count as none, since the factor would underflow or overflow.
 _NEGLIGIBLE = 1e-100
-# Progress is reported as if there will be this many trials.
 _ALL_BLOCKED = 0.999  # Targets that hold with this share blocked are limited only by rounding.
 _ALWAYS_MET = "are met however many calls come: tighten them"
-_USUAL_TRIALS = 12
+_USUAL_TRIALS = 12  # Progress is reported as if there will be this many trials.
 
 
 @dataclass(frozen=True, repr=False)
-class Capacity(Result, MeasureColumns):
+class Capacity(Prediction, MeasureColumns):
     """The measures are those with the arrivals multiplied by `factor`."""
 
     factor: float
     times: Floats
     overall: Measures
-    method: str
-    warnings: tuple[Caveat, ...]
 
 
 @recorded
@@ -101,74 +105,75 @@ def capacity(
     )
 
     @cache
-    def trial(log_factor: float) -> ProfileTallies:
+    def trial(by: str, log_factor: float) -> tuple[Floats, Waiting]:
         scaled = scenario.scaled(math.exp(log_factor))
         done = trial.cache_info().currsize
+        own = subtask_progress(progress, done / _USUAL_TRIALS, 1 / _USUAL_TRIALS)
         if is_steady:
-            return _steady(scaled, servers, definition, method, times is None and open is None)
-        trial_progress = subtask_progress(progress, done / _USUAL_TRIALS, 1 / _USUAL_TRIALS)
-        is_classic = method.startswith("erlang")
-        require(
-            not is_classic,
-            "method",
-            f"{method} is for a constant rate",
-            Remedy("set", "method", "psa"),
-            code="unsupported",
-        )
-        return profile_tallies(
-            scaled, servers, definition, times, cast(ProfileMethod, method), open, trial_progress
+            return floats(0), predict_steady(
+                scaled, servers[0], definition, cast(DelayMethod, by), own
+            )
+        return predict_profile(
+            scaled, servers, definition, times, cast(ProfileMethod, by), open, own
         )
 
-    def slack(log_factor: float) -> Floats:
-        return targets.slack_by_window(definition, trial(log_factor).tallies)
+    def slack(by: str, log_factor: float) -> Floats:
+        return targets.slack_by_window(definition, trial(by, log_factor)[1].tallies)
 
+    has_times = times is not None or open is not None
+    _require_suitable(method, servers, is_steady=is_steady, has_times=has_times)
     critical = math.log(max(servers) * scenario.slots / scenario.peak_load)
-    log_factor = _largest_log_factor(slack, critical, scenario.peak_load)
-    result = trial(log_factor)
+    ceiling = min(critical + _MAX_LOG_RANGE, math.log(MAX_SERVERS / scenario.peak_load))
+    bounds = critical - _MAX_LOG_RANGE, ceiling
+    first = "formula" if method == "auto" else method
+    start = min(critical, ceiling) - _FIRST_STEP
+    log_factor = _largest_log_factor(partial(slack, first), start, _FIRST_STEP, bounds, _TOLERANCE)
+    if trial(method, log_factor)[1].is_simulated:
+        log_factor = _largest_log_factor(
+            partial(slack, method), log_factor, _SIMULATED_STEP, bounds, _SIMULATED_TOLERANCE
+        )
+    at, result = trial(method, log_factor)
     overall = definition.measures(result.total)
     require((overall.blocking_probability or 0) < _ALL_BLOCKED, "targets", _ALWAYS_MET)
     return Capacity(
         **vars(definition.columns(result.tallies)),
         factor=math.exp(log_factor),
-        times=result.times,
+        times=at,
         overall=overall,
         method=result.method,
         warnings=(*unused, *result.caveats),
+        half_width=result.half_width,
     )
 
 
-def _steady(
-    scenario: Scenario,
-    servers: Sequence[float],
-    level: ServiceLevel,
-    method: str,
-    has_no_times: bool,
-) -> ProfileTallies:
-    require(len(servers) == 1, "servers", "must have one entry for a constant rate")
-    require(has_no_times, "arrivals.rate", "has no times or open intervals: leave those out")
+def _require_suitable(
+    method: str, servers: Sequence[float], *, is_steady: bool, has_times: bool
+) -> None:
+    """Refuse what is for a profile with a constant rate, and the other way round."""
+    if is_steady:
+        require(len(servers) == 1, "servers", "must have one entry for a constant rate")
+        require(not has_times, "arrivals.rate", "has no times or open intervals: leave those out")
     require(
-        method in get_args(DelayMethod),
+        method in get_args(DelayMethod if is_steady else ProfileMethod),
         "method",
-        f"{method} is for a profile",
-        Remedy("set", "method", "auto"),
+        f"{method} is for a {'profile' if is_steady else 'constant rate'}",
+        Remedy("set", "method", "auto" if is_steady else "psa"),
         code="unsupported",
     )
-    tally, used, caveats = steady_state(scenario, servers[0], level, cast(DelayMethod, method))
-    return ProfileTallies(floats(0), tally[None], tally, used, caveats)
 
 
 def _largest_log_factor(
-    slack: Callable[[float], Floats], critical: float, peak_load: float
+    slack: Callable[[float], Floats],
+    start: float,
+    step: float,
+    bounds: tuple[float, float],
+    tolerance: float,
 ) -> float:
-    """Bracket the root of the least slack, refine it by Brent's method, and end feasible.
-
-    At the log factor `critical`, the peak load equals the agents.
-    """
-    ceiling = min(critical + _MAX_LOG_RANGE, math.log(MAX_SERVERS / peak_load))
-    low = high = min(critical, ceiling) - _FIRST_STEP
-    step = _FIRST_STEP
+    """Bracket the root of the least slack, refine it by Brent's method, and end feasible."""
+    floor, ceiling = bounds
+    low = high = start
     while slack(low).min() < 0:
-        if low < critical - _MAX_LOG_RANGE:
+        if low < floor:
             raise InputError(
                 "targets",
                 f"are missed in interval {np.argmin(slack(low))} even with almost no calls",
@@ -181,8 +186,8 @@ def _largest_log_factor(
         low = high
         high = min(high + step, ceiling)
         step = 2 * step
-    root = scipy.optimize.brentq(lambda x: slack(x).min(), low, high, xtol=_TOLERANCE)
-    step = _TOLERANCE
+    root = scipy.optimize.brentq(lambda x: slack(x).min(), low, high, xtol=tolerance)
+    step = tolerance
     while slack(root).min() < 0:
         root = max(root - step, low)
         step = 2 * step

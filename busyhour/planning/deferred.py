@@ -12,9 +12,10 @@ import numpy as np
 
 from busyhour.errors import InputError, Remedy
 from busyhour.model import measures as m
+from busyhour.model.hours import Hours
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Floats, first_index, floats
-from busyhour.planning.evaluator import Evaluation, ForwardEvaluator
+from busyhour.planning.evaluator import Evaluation, Evaluator, ForwardEvaluator
 from busyhour.planning.integer_search import least_feasible
 from busyhour.planning.repair import repair
 from busyhour.planning.targets import Plan, unreachable
@@ -34,7 +35,7 @@ def deferred_plan(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Pl
     _require_reachable(evaluator)
     rates = _fluid_rates(evaluator)
     evaluator.agents[:] = np.maximum(np.ceil(rates * (1 - 1e-9)), lower_bounds)
-    _add_where_late(evaluator)
+    _add_where_late(evaluator, evaluator.hours, evaluator.evaluate(all_measures=False))
     constant = _constant_plan(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
     if constant is not None:
         evaluator.agents[:] = constant
@@ -42,6 +43,14 @@ def deferred_plan(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Pl
     agents = evaluator.agents
     need = np.where(agents - rates < 1, np.clip(rates, lower_bounds, agents), agents)
     return Plan(agents.astype(np.int64), need, evaluation.tallies), evaluation
+
+
+def topped_up_plan(plan: Plan, check: Evaluator, hours: Hours, evaluation: Evaluation) -> Plan:
+    """Add the agents that another evaluator finds lacking, given its evaluation of the plan."""
+    tallies = _add_where_late(check, hours, evaluation).tallies
+    agents = check.agents
+    need = np.where(agents > plan.agents, agents, plan.fractional)
+    return Plan(agents.astype(np.int64), need, tallies)
 
 
 def _require_reachable(evaluator: ForwardEvaluator) -> None:
@@ -120,25 +129,27 @@ def _shortest_path(lower: Floats, upper: Floats) -> Floats:
     return np.maximum(steps, 0)
 
 
-def _add_where_late(evaluator: ForwardEvaluator) -> None:
+def _add_where_late(evaluator: Evaluator, hours: Hours, evaluation: Evaluation) -> Evaluation:
     """Repair the plan, by adding agents from the arrival of late work until its deadline."""
     agents = evaluator.agents
     count = len(agents)
-    until_due = min(math.ceil(evaluator.level.threshold / evaluator.profile.length), count)
+    profile = hours.scenario.arrivals.intervals
+    until_due = min(math.ceil(evaluator.level.threshold / profile.length), count)
 
     def augment(evaluation: Evaluation, round_number: int) -> Evaluation | None:
         # The first half is the cycle before, whose late work can be helped from this one.
         is_late = np.tile(evaluation.slack < 0, 2)
-        is_late[:count] &= evaluator.profile.periodic
+        is_late[:count] &= profile.periodic
         late_so_far = np.cumsum(is_late)
         can_help = late_so_far[count:] > np.append(0, late_so_far)[count - until_due :][:count]
         share = _FIRST_INCREMENT * 2 ** (round_number // _ROUNDS_PER_DOUBLING)
-        agents[:] += np.ceil(share * agents) * (can_help & evaluator.hours.is_open)
+        agents[:] += np.ceil(share * agents) * (can_help & hours.is_open)
         return evaluator.evaluate(all_measures=False) if agents.max() <= MAX_SERVERS else None
 
-    evaluation = repair(evaluator.evaluate(all_measures=False), augment, _MAX_REPAIRS)
+    evaluation = repair(evaluation, augment, _MAX_REPAIRS)
     if not evaluation.is_feasible:
         raise unreachable(int(np.argmin(evaluation.slack)))
+    return evaluation
 
 
 def _constant_plan(evaluator: ForwardEvaluator, lower_bounds: Floats, fewest: int) -> Floats | None:

@@ -1,29 +1,25 @@
 """The fewest agents at each station of a network, given the transfers that the others send it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from busyhour.arguments import checked
-from busyhour.delay.network.answer import (
-    NetworkDelay,
-    StationMeasures,
-    assemble_answer,
-    within_hours,
-)
 from busyhour.delay.network.node import nodes_of
 from busyhour.delay.network.solution import Solution, at_station
 from busyhour.delay.network.steady import solve_steady, station_inflows, station_scenario
 from busyhour.delay.network.transient import TransientNetwork
-from busyhour.errors import Caveat, InputError, Remedy, require, within
+from busyhour.errors import Caveat, InputError, Remedy, require, require_choice, within
 from busyhour.model.hours import hours_of
+from busyhour.model.methods import GeneralMethod
 from busyhour.model.network import Network
 from busyhour.model.routing import lossless_rates
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.planning.caveats import empty_start_caveats, paced_threshold
+from busyhour.planning.checking import while_checking
 from busyhour.planning.evaluator import ForwardEvaluator
 from busyhour.planning.opening_hours import open_for_calls
 from busyhour.planning.repair import increment, repair
@@ -31,6 +27,13 @@ from busyhour.planning.search import fewest_agents, solves_per_interval
 from busyhour.planning.shrinkage import require_shrinkage, scheduled_for
 from busyhour.planning.steady import steady_plan
 from busyhour.planning.targets import Targets, unreachable
+from busyhour.prediction.network_delay import (
+    NetworkDelay,
+    StationMeasures,
+    assemble_answer,
+    predict_network,
+    within_hours,
+)
 from busyhour.progress import Progress
 from busyhour.results.result import recorded
 
@@ -76,6 +79,7 @@ def network_staffing(
     targets: Mapping[str, Targets],
     *,
     shrinkage: float = 0.0,
+    method: GeneralMethod = "auto",
     open: Sequence[bool] | None = None,
     progress: Progress | None = None,
 ) -> NetworkStaffing:
@@ -89,7 +93,7 @@ def network_staffing(
         The stations that have targets have no `servers`.
     targets : mapping of str to Targets
         These are the stations' targets, by name.
-    shrinkage, open, progress
+    shrinkage, method, open, progress
         These are as in `staffing`.
 
     Returns
@@ -109,19 +113,30 @@ def network_staffing(
     [[36], [22]]
     """
     require_shrinkage(shrinkage)
+    require_choice(method, GeneralMethod)
     wanted = _checked_targets(network, targets)
     network, is_open, caveats = within_hours(network, network_open(network, open))
     network = _roughly_staffed(network, wanted)
     if is_open is None:
-        trial = _SteadyPlanner(wanted).plan(network)
+        planner: _Planner = _SteadyPlanner(wanted)
+        trial = planner.plan(network)
     else:
         tightened, threshold_caveats = _with_shorter_thresholds(network, wanted)
-        trial = _TransientPlanner(wanted, tightened, is_open, progress).plan(tightened)
+        planner = _TransientPlanner(wanted, tightened, is_open, progress)
+        trial = planner.plan(tightened)
         caveats += threshold_caveats + _empty_start_caveats(network)
         if threshold_caveats:  # The answer is for the thresholds that were asked about.
             agents = {index: trial.network.roster[:, index] for index in wanted}
             staffed = network.with_servers(agents)
-            trial = _TransientPlanner(wanted, staffed, is_open, progress).evaluate(staffed)
+            planner = _TransientPlanner(wanted, staffed, is_open, progress)
+            trial = planner.evaluate(staffed)
+
+    def checked_trial(staffed: Network, formula: Solution | None = None) -> _Trial:
+        formula = formula or planner.solve(staffed)
+        solution = predict_network(staffed, is_open, formula, method, while_checking(progress))
+        return planner.judge(staffed, solution)
+
+    trial = _repaired(checked_trial(trial.network, trial.solution), checked_trial)
     found = assemble_answer(trial.network, trial.solution, caveats)
     stations = []
     for index, station in enumerate(found.stations):
@@ -190,6 +205,24 @@ def _empty_start_caveats(network: Network) -> list[Caveat]:
     ]
 
 
+def _repaired(trial: _Trial, evaluate: Callable[[Network], _Trial]) -> _Trial:
+    """Add agents wherever a target is missed, until none is."""
+
+    def augment(trial: _Trial, round_number: int) -> _Trial:
+        more = increment(round_number, _UNIT_REPAIRS)
+        roster = trial.network.roster
+        agents = {each: roster[:, each] + more * (own < 0) for each, own in trial.slack.items()}
+        return evaluate(trial.network.with_servers(agents))
+
+    trial = repair(trial, augment, _MAX_REPAIRS)
+    for index, slack in trial.slack.items():
+        if slack.min() < 0:
+            reason = f"of {trial.network.stations[index].name!r} cannot be met"
+            remedies = [Remedy("lower", "targets")]
+            raise InputError(f"stations.{index}.targets", reason, "unreachable_targets", remedies)
+    return trial
+
+
 class _Planner(ABC):
     """Staffs every station for its present arrivals, in rounds, and then repairs the whole."""
 
@@ -202,22 +235,7 @@ class _Planner(ABC):
             if np.array_equal(staffed.roster, network.roster):
                 break
             network = staffed
-
-        def augment(trial: _Trial, round_number: int) -> _Trial:
-            more = increment(round_number, _UNIT_REPAIRS)
-            roster = trial.network.roster
-            agents = {each: roster[:, each] + more * (own < 0) for each, own in trial.slack.items()}
-            return self.evaluate(trial.network.with_servers(agents))
-
-        trial = repair(self.evaluate(network), augment, _MAX_REPAIRS)
-        for index, slack in trial.slack.items():
-            if slack.min() < 0:
-                reason = f"of {network.stations[index].name!r} cannot be met"
-                remedies = [Remedy("lower", "targets")]
-                raise InputError(
-                    f"stations.{index}.targets", reason, "unreachable_targets", remedies
-                )
-        return trial
+        return _repaired(self.evaluate(network), self.evaluate)
 
     @abstractmethod
     def staff(self, network: Network) -> dict[int, Floats]:
@@ -231,7 +249,9 @@ class _Planner(ABC):
         return tallies
 
     def evaluate(self, network: Network) -> _Trial:
-        solution = self.solve(network)
+        return self.judge(network, self.solve(network))
+
+    def judge(self, network: Network, solution: Solution) -> _Trial:
         tallies = self.under_targets(solution.tallies)
         slack = {
             index: targets.slack_by_window(network.levels[index], tallies[:, index])
@@ -247,13 +267,13 @@ class _SteadyPlanner(_Planner):
         scenarios = network.effective_scenarios
         agents = {}
         for index, targets in self.targets.items():
-            rate, inflow, _ = inflows[index]
+            rate, inflow = inflows[index]
             scenario = station_scenario(
                 nodes.stations[index], scenarios[index], rate, network.forecast_cv
             )
             with within(f"stations.{index}"):
-                plan, _ = steady_plan(
-                    scenario, network.levels[index], targets, 0, "auto", None, inflow
+                plan = steady_plan(
+                    scenario, network.levels[index], targets, 0, "formula", None, inflow
                 )
             agents[index] = floats(plan.agents)
         return agents

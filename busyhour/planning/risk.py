@@ -14,16 +14,17 @@ import numpy as np
 import scipy
 
 from busyhour.arguments import checked
-from busyhour.delay.profile import apply_opening_hours
 from busyhour.errors import Caveat, Remedy, ignored, require
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
 from busyhour.numerics.second_core import run_both
 from busyhour.planning.targets import Targets
+from busyhour.prediction.delay_profile import apply_opening_hours
 from busyhour.progress import Progress
 from busyhour.results.result import Result, recorded
 from busyhour.simulation.experiments.achieved import NOTHING_SO_FAR, Achieved, PoolAchieved, SoFar
+from busyhour.simulation.run import ANSWER_SEED, random_numbers
 from busyhour.simulation.stream import STRATA
 
 DEFAULT_QUANTILES = (0.1, 0.5, 0.9)
@@ -204,8 +205,7 @@ def simulate_margins(
     require(is_allowed, "arrivals.profile", reason, code="work_limit")
 
     def simulate(first: int, thread: int) -> Floats:
-        seeds = np.random.SeedSequence(0, spawn_key=(first + thread,))
-        return experiment.margins(np.random.Generator(np.random.SFC64(seeds)))
+        return experiment.margins(random_numbers(ANSWER_SEED, first + thread))
 
     margins = list[Floats]()
     for first in range(0, batches, 2):

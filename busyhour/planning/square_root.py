@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from busyhour.load.variance_profile import variance_profile
+from busyhour.load.variance_profile import load_moments
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Floats
 from busyhour.planning.evaluator import Evaluation, ForwardEvaluator
@@ -28,7 +28,7 @@ def square_root_plan(
 ) -> tuple[Plan, Evaluation]:
     """Apply the rule at each interval's middle, with q = `quality` or the least feasible q."""
     scenario = evaluator.hours.scenario
-    load = variance_profile(scenario)
+    load = load_moments(scenario, evaluator.profile.default_times(0))
     mean = load.mean / scenario.slots
     deviation = np.sqrt(load.variance) / scenario.slots
 

@@ -9,15 +9,16 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from busyhour.arguments import checked
+from busyhour.delay.assumptions import classic_ignores
 from busyhour.delay.budget import WorkBudget
-from busyhour.delay.caveats import profile_caveats, transient_caveats
-from busyhour.delay.ranges import classic_ignores
+from busyhour.delay.caveats import profile_caveats
 from busyhour.delay.steady import DelayMethod, as_modelled_by, effective_scenario
 from busyhour.delay.transient.solver import FINE, default_tolerance
 from busyhour.errors import Caveat, InputError, Remedy, ignored, require, require_choice
 from busyhour.model import measures as m
 from busyhour.model.hours import Hours
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
+from busyhour.model.methods import GENERAL_METHODS
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, Integers, floats
@@ -27,8 +28,9 @@ from busyhour.planning.caveats import (
     overtime_caveats,
     uneven_service_caveats,
 )
+from busyhour.planning.checking import CheckingEvaluator, checked_steady_plan, corrected_plan
 from busyhour.planning.confidence import ChanceConstraint, raise_to_confidence
-from busyhour.planning.deferred import deferred_plan
+from busyhour.planning.deferred import deferred_plan, topped_up_plan
 from busyhour.planning.evaluator import ForwardEvaluator
 from busyhour.planning.opening_hours import defers, planned_hours
 from busyhour.planning.search import fewest_agents, solves_per_interval
@@ -37,16 +39,18 @@ from busyhour.planning.sipp import SippEvaluator
 from busyhour.planning.square_root import TRIALS, square_root_plan
 from busyhour.planning.steady import steady_plan
 from busyhour.planning.targets import Plan, Targets, UnreachableError, unreachable
+from busyhour.prediction.prediction import Prediction
+from busyhour.prediction.waiting import Waiting
 from busyhour.progress import Progress, subtask_progress
-from busyhour.results.result import Result, recorded
+from busyhour.results.result import recorded
 
-StaffingMethod = Literal["auto", "erlang_c", "erlang_a", "square_root", "erlang_b"]
+StaffingMethod = Literal["auto", "formula", "erlang_c", "erlang_a", "square_root", "erlang_b"]
 
 _SHARE_BEFORE_CONFIDENCE = 0.2  # Simulating the plans takes most of the time.
 
 
 @dataclass(frozen=True, repr=False)
-class Staffing(Result, MeasureColumns):
+class Staffing(Prediction, MeasureColumns):
     """A staffing plan, with a column entry per interval. `quality` is q, for the square-root rule.
 
     The three totals are in agents times the time unit, and are None for a constant rate.
@@ -59,8 +63,6 @@ class Staffing(Result, MeasureColumns):
     erlang_c_agents: Integers
     overall: Measures
     quality: float | None
-    method: str
-    warnings: tuple[Caveat, ...]
     agent_time: float | None
     scheduled_time: float | None
     overtime: float | None
@@ -80,6 +82,7 @@ class _MethodResult(NamedTuple):
     plan: Plan
     method: str
     caveats: list[Caveat]
+    half_width: float | None = None
 
 
 @recorded
@@ -112,9 +115,10 @@ def staffing(
         Every open interval has at least this many agents.
     quality : float, optional
         This fixes q in the square-root rule. By default q is the least that meets the targets.
-    method : {"auto", "erlang_c", "erlang_a", "square_root", "erlang_b"}
-        "auto" carries the queue from each interval to the next. The Erlang methods take each
-        interval as a steady state, and report their own predictions, as a classic calculator would.
+    method : {"auto", "formula", "erlang_c", "erlang_a", "square_root", "erlang_b"}
+        "formula" carries the queue from each interval to the next. Where that is not proven, "auto"
+        also checks and corrects the plan by simulation. The Erlang methods take each interval as a
+        steady state, and report their own predictions, as a classic calculator would.
     open : sequence of bool, optional
         These are the opening hours. By default they follow from the calls.
     progress : callable, optional
@@ -145,23 +149,24 @@ def staffing(
     min_agents = math.ceil(min_agents)
     is_allowed = quality is None or method == "square_root"
     require(is_allowed, "quality", "is for the square_root method only")
-    takes_confidence = method == "auto" and not isinstance(scenario.arrivals.profile, Constant)
+    is_steady = isinstance(scenario.arrivals.profile, Constant)
+    takes_confidence = method in GENERAL_METHODS and not is_steady
     (targets.on_average if takes_confidence else targets).require_measurable(level, modelled)
     requirements = _Requirements(level, targets, min_agents, quality, method)
     with _attributing_to_lines(scenario, targets):
-        if isinstance(scenario.arrivals.profile, Constant):
+        if is_steady:
             require(open is None, "open", "is for a profile of intervals: leave it out")
             times = floats(0)
             length = None
-            plan, used, caveats = _steady_staffing(scenario, requirements)
+            plan, used, caveats, half_width = _steady_staffing(scenario, requirements, progress)
             erlang_c: Floats | Integers = steady_plan(
-                classic, level, targets, min_agents, "erlang_c"
-            )[0].agents
+                _without_forecast_error(classic), level, targets, min_agents, "erlang_c"
+            ).agents
         else:
             times = scenario.arrivals.intervals.edges[:-1]
             length = scenario.arrivals.intervals.length
             hours = planned_hours(scenario, targets, level, open, min_agents, method)
-            plan, used, caveats = _interval_staffing(hours, requirements, progress)
+            plan, used, caveats, half_width = _interval_staffing(hours, requirements, progress)
             erlang_c = plan.agents
             if not is_classic or targets.window > 1:
                 served = replace(
@@ -193,6 +198,7 @@ def staffing(
         scheduled_time=length and length * float(scheduled.sum()),
         overtime=float(total[m.OVERTIME]) if length and not method.startswith("erlang") else None,
         probability=plan.probability,
+        half_width=half_width,
     )
 
 
@@ -214,14 +220,32 @@ def _attributing_to_lines(scenario: Scenario, targets: Targets) -> Iterator[None
         raise
 
 
-def _steady_staffing(scenario: Scenario, requirements: _Requirements) -> _MethodResult:
+def _without_forecast_error(scenario: Scenario) -> Scenario:
+    return replace(scenario, arrivals=replace(scenario.arrivals, forecast_cv=0.0))
+
+
+def _steady_staffing(
+    scenario: Scenario, requirements: _Requirements, progress: Progress | None
+) -> _MethodResult:
     level, targets, min_agents, quality, method = requirements
     targets.require_window_within(1)
-    steady: DelayMethod = "auto" if method == "square_root" else method
-    plan, caveats = steady_plan(scenario, level, targets, min_agents, steady, quality)
-    if steady != "auto":
-        caveats += ignored(method, ["forecast error"] * (scenario.arrivals.forecast_cv > 0))
-    return _MethodResult(plan, "birth_death" if method == "auto" else method, caveats)
+    steady: DelayMethod = "formula" if method == "square_root" else method
+    caveats = []
+    if steady not in GENERAL_METHODS:
+        caveats = ignored(method, ["forecast error"] * (scenario.arrivals.forecast_cv > 0))
+        scenario = _without_forecast_error(scenario)
+    plan = steady_plan(scenario, level, targets, min_agents, steady, quality)
+    plan, found = checked_steady_plan(plan, scenario, level, targets, min_agents, steady, progress)
+    return _MethodResult(
+        plan, reported_method(method, found), found.caveats + caveats, found.half_width
+    )
+
+
+def reported_method(method: str, found: Waiting) -> str:
+    """Name the method that a plan reports, given the one asked for and its last prediction."""
+    if found.is_simulated:
+        return found.method
+    return "birth_death" if method in GENERAL_METHODS else method
 
 
 def _interval_staffing(
@@ -235,46 +259,56 @@ def _interval_staffing(
     lower_bounds = hours.is_open * float(max(min_agents, 1))
     if method.startswith("erlang"):
         plan = SippEvaluator.of(method, scenario, level, targets).plan(lower_bounds)
-        used = str(method)
         caveats = ignored(method, classic_ignores(scenario, method))
-    else:
-        plan, caveats = _transient_staffing(hours, requirements, lower_bounds, progress)
-        used = "birth_death" if method == "auto" else method
-    caveats += profile_caveats(scenario, plan.agents.max(), plan.tallies)
-    return _MethodResult(plan, used, hours.caveats + caveats)
+        caveats += profile_caveats(scenario, plan.agents.max(), plan.tallies)
+        return _MethodResult(plan, method, hours.caveats + caveats)
+    plan, found = _transient_staffing(hours, requirements, lower_bounds, progress)
+    is_deferred = defers(scenario, targets, level)
+    caveats = (
+        overtime_caveats(plan, scenario.slots) if is_deferred else empty_start_caveats(scenario)
+    )
+    caveats = hours.caveats + caveats + found.caveats
+    return _MethodResult(plan, reported_method(method, found), caveats, found.half_width)
 
 
 def _transient_staffing(
     hours: Hours, requirements: _Requirements, lower_bounds: Floats, progress: Progress | None
-) -> tuple[Plan, list[Caveat]]:
+) -> tuple[Plan, Waiting]:
+    """Search by the forward equations, check the plan, and then raise it to any confidence."""
     (level, targets, _, quality, method) = requirements
     scenario = hours.scenario
     is_deferred = defers(scenario, targets, level)
     tolerance = default_tolerance(scenario)
     if is_deferred:  # Long queues are costly to solve, and their slack is seldom near 0.
         tolerance = max(tolerance, FINE)
-    solves = solves_per_interval(targets) if method == "auto" and not is_deferred else TRIALS
+    is_swept = method in GENERAL_METHODS and not is_deferred
     share = _SHARE_BEFORE_CONFIDENCE if targets.confidence else 1.0
-    budget = WorkBudget(solves * len(lower_bounds), subtask_progress(progress, 0, share))
+    searching = subtask_progress(progress, 0, share)
+    solves = solves_per_interval(targets) if is_swept else TRIALS
+    budget = WorkBudget(solves * len(lower_bounds), searching)
     evaluator = ForwardEvaluator(hours, level, targets, budget, tolerance)
     if method == "square_root":
         plan, evaluation = square_root_plan(evaluator, lower_bounds, quality)
     else:
-        plan, evaluation = (deferred_plan if is_deferred else fewest_agents)(
-            evaluator, lower_bounds
-        )
+        plan, evaluation = (fewest_agents if is_swept else deferred_plan)(evaluator, lower_bounds)
+    evaluator.agents[:] = plan.agents
+    budget.progress = progress and (lambda _: None)
+    check = CheckingEvaluator(evaluator, method, searching)
+    evaluation = check.check(evaluation)
+    if check.last.is_simulated and is_deferred:
+        plan = topped_up_plan(plan, check, hours, evaluation)
+    elif check.last.is_simulated:
+        plan = corrected_plan(check, evaluation, lower_bounds)
     if targets.confidence:
         constraint = ChanceConstraint(
             hours, level, targets, subtask_progress(progress, share, 1 - share)
         )
-        budget.progress = progress and (lambda _: None)
         agents = raise_to_confidence(constraint, floats(plan.agents))
         evaluator.agents[:] = agents
-        evaluation = evaluator.evaluate()
         fractional = np.where(agents > plan.agents, agents, plan.fractional)
         probability = constraint.probability(agents)
-        plan = Plan(agents.astype(np.int64), fractional, evaluation.tallies, None, probability)
-    caveats = transient_caveats(scenario, plan.tallies, converged=evaluation.converged)
-    return plan, caveats + (
-        overtime_caveats(plan, scenario.slots) if is_deferred else empty_start_caveats(scenario)
-    )
+        check = CheckingEvaluator(evaluator, method, progress)
+        plan = Plan(
+            agents.astype(np.int64), fractional, check.evaluate().tallies, None, probability
+        )
+    return plan, check.last

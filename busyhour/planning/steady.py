@@ -1,7 +1,6 @@
 """Staffing for a constant rate."""
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -9,8 +8,7 @@ import scipy
 
 from busyhour.delay.inflow import FROM_OUTSIDE, SteadyInflow
 from busyhour.delay.steady import DelayMethod, as_modelled_by, steady_state
-from busyhour.errors import Caveat
-from busyhour.load.peakedness import peakedness
+from busyhour.load.peakedness import conditional_peakedness
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
@@ -27,12 +25,10 @@ def steady_plan(
     method: DelayMethod,
     quality: float | None = None,
     inflow: SteadyInflow = FROM_OUTSIDE,
-) -> tuple[Plan, list[Caveat]]:
+) -> Plan:
     """Find the fewest agents that meet the targets, or apply m + q√v if `quality` gives q."""
-    if method != "auto":
-        scenario = replace(scenario, arrivals=replace(scenario.arrivals, forecast_cv=0.0))
     load = scenario.offered_load / scenario.slots
-    deviation = math.sqrt(peakedness(scenario).variance) / scenario.slots
+    deviation = _load_deviation(scenario) / scenario.slots
     if quality is None:
         fractional = _fractional_agents(scenario, level, targets, method, load, deviation, inflow)
     else:
@@ -40,12 +36,16 @@ def steady_plan(
     agents = max(math.ceil(fractional - 1e-9), min_agents, 1)
     if agents > MAX_SERVERS:
         raise unreachable(0)
-    tally, _, caveats = steady_state(scenario, agents, level, method, inflow)
+    tally = steady_state(scenario, agents, level, method, inflow)[0]
     if quality is None:
         quality = (fractional - load) / max(deviation, 1e-300)
-    return Plan(
-        np.array([agents]), floats(max(fractional, min_agents, 0)), tally[None], quality
-    ), caveats
+    return Plan(np.array([agents]), floats(max(fractional, min_agents, 0)), tally[None], quality)
+
+
+def _load_deviation(scenario: Scenario) -> float:
+    load = scenario.offered_load
+    variance = conditional_peakedness(scenario) * load + (scenario.arrivals.forecast_cv * load) ** 2
+    return math.sqrt(variance)
 
 
 def _fractional_agents(

@@ -138,7 +138,7 @@ class Targets:
         )
 
     def _require_no_confidence(self) -> None:
-        reason = "is only for staffing or shifts of one pool, by intervals and by the auto method"
+        reason = "is only for staffing or shifts of one pool, by intervals and by auto or formula"
         remedy = Remedy("remove", "targets.confidence")
         require(self.confidence is None, "targets.confidence", reason, remedy, code="unsupported")
 

@@ -41,10 +41,10 @@ class ErrorPaths:
             else cvs[arrivals.intervals.interval_index(midpoints)]
         )
 
-    def given(self, lasting: float, random: Generator) -> Floats:
-        """Draw a path whose lasting part has this multiplier, of the arrivals' `lasting_cv`."""
-        score = normal_scores(self._arrivals.lasting_cv, floats(lasting))
-        return self._multipliers(self._scores(score, random)).ravel()
+    def given(self, lasting: Floats, random: Generator) -> Floats:
+        """Draw a path for each multiplier of the lasting part, of the arrivals' `lasting_cv`."""
+        scores = normal_scores(self._arrivals.lasting_cv, lasting)
+        return self._multipliers(self._scores(scores, random))
 
     def stratified(self, strata: int, random: Generator) -> Floats:
         """Draw a path from each of equally likely strata of the total number of calls.

@@ -25,6 +25,16 @@ class Metric(NamedTuple):
     statistic: Statistic = "mean"
 
 
+class Observation(NamedTuple):
+    """The outcome of one replication."""
+
+    sample: Floats
+    """This has a row of (weight, Σx, Σx²) per metric."""
+    customers: int
+    tallies: Floats | float = 0.0
+    """An experiment on waiting gives its mean tallies, for a day or for a time unit."""
+
+
 class Experiment(ABC):
     """A model to simulate, with the metrics to measure on it."""
 
@@ -33,12 +43,14 @@ class Experiment(ABC):
     """One replication takes about as long as this many customers, set-up included."""
 
     @abstractmethod
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
-        """Return a row of (weight, Σx, Σx²) per metric, and the number of customers simulated."""
+    def replicate(self, random: Generator) -> Observation: ...
 
     def subset(self, indices: Integers) -> "Experiment":
         """Return the same experiment, measuring only some of its metrics."""
         return _MetricSubset(self, indices)
+
+    def only(self, *names: str) -> "Experiment":
+        return self.subset(np.flatnonzero([each.name in names for each in self.metrics]))
 
 
 class _MetricSubset(Experiment):
@@ -48,15 +60,15 @@ class _MetricSubset(Experiment):
         self.size = whole.size
         self.metrics = [whole.metrics[position] for position in indices]
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
-        sample, customers = self.whole.replicate(random)
-        return sample[self.indices], customers
+    def replicate(self, random: Generator) -> Observation:
+        observed = self.whole.replicate(random)
+        return observed._replace(sample=observed.sample[self.indices])
 
 
 def sample_rows(
     weight: Floats | float, total: Floats | float, squares: Floats | float = 0.0
 ) -> Floats:
-    """Stack weights, sums and sums of squares into the rows that `replicate` returns."""
+    """Stack weights, sums and sums of squares into the rows of a sample."""
     return np.column_stack(np.broadcast_arrays(floats(weight), floats(total), floats(squares)))
 
 
@@ -70,9 +82,9 @@ class Sums:
     products: Floats
 
     @staticmethod
-    def of(sample: Floats, customers: int) -> "Sums":
-        sample = np.where(np.isfinite(sample), sample, np.nan)
-        return Sums(1, customers, sample, sample[:, :, None] * sample[:, None, :])
+    def of(observed: Observation) -> "Sums":
+        sample = np.where(np.isfinite(observed.sample), observed.sample, np.nan)
+        return Sums(1, observed.customers, sample, sample[:, :, None] * sample[:, None, :])
 
     @staticmethod
     def of_many(samples: Floats) -> "Sums":

@@ -16,7 +16,7 @@ from busyhour.numerics.arrays import Floats, Integers, Records, floats
 from busyhour.numerics.compiling import compiled, inlined
 from busyhour.simulation import calendar
 from busyhour.simulation.random_choices import absence_probability, draw_leavers, uniform
-from busyhour.simulation.stream import CustomerBlock
+from busyhour.simulation.stream import CustomerBlock, ShortDays
 from busyhour.simulation.tallying import add_time, tally_customers
 
 CLOSING = -1.0
@@ -82,9 +82,50 @@ class FcfsQueue:
         return waits
 
     def finish(self) -> Floats:
-        """Return the tallies, after a last customer of no length has set off any changes left."""
-        self.serve(CustomerBlock(floats(self._edges[-1] * 2 + self._origin), floats(0), floats([])))
+        """Return the tallies, once any changes that are left have been made."""
+        _end_day(self._servers, self._edges, self._tallies)
         return self._tallies
+
+    def serve_days(self, days: ShortDays) -> tuple[Floats, Floats]:
+        """Run each of these days afresh, and return the offered waits and the total tallies."""
+        block = days.customers._replace(arrival=days.customers.arrival - self._origin)
+        self._tallies *= len(days.ends)
+        given = self._servers, self._level.limits, self._edges, self._tallies
+        return _serve_days(block, days.ends, *given), self._tallies
+
+
+@compiled
+def _serve_days(
+    customers: CustomerBlock,
+    ends: Integers,
+    servers: _Servers,
+    limits: tuple[float, float],
+    edges: Floats,
+    tallies: Floats,
+) -> Floats:
+    arrival, service, patience = customers
+    waits = np.empty(len(arrival))
+    first = 0
+    for end in ends:
+        day = CustomerBlock(arrival[first:end], service[first:end], patience[first:end])
+        offered = _offered_waits(day, servers, edges, tallies)
+        tally_customers(day, offered, limits, edges, tallies)
+        _end_day(servers, edges, tallies)
+        for i in range(len(offered)):
+            waits[first + i] = offered[i]
+        first = end
+    return waits
+
+
+@compiled
+def _end_day(servers: _Servers, edges: Floats, tallies: Floats) -> None:
+    """Make the changes that are left, and then go back to before the first."""
+    scalars = servers.scalars[0]
+    while scalars.changes_made < len(servers.schedule):
+        _change_staffing(servers, edges, tallies)
+    scalars.changes_made = scalars.on_duty = 0
+    for server in range(len(servers.free_at)):
+        servers.free_at[server] = np.inf
 
 
 @compiled

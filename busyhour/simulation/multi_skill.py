@@ -82,12 +82,17 @@ class PreparedDay(NamedTuple):
 class CentreSimulator:
     """A centre's simulated days. Where `is_open` is false, the last agents finish the queue.
 
-    A queue that `is_unlimited` serves everyone at once, and needs no agents.
+    A queue that `is_unlimited` serves everyone at once, and needs no agents. If the queues'
+    `utilizations` are known, the warm-up allows for any that are high.
     `edges` bound the rows that are measured, and `size` is the cost of a replication in calls.
     """
 
     def __init__(
-        self, centre: Centre, is_open: Booleans | None = None, is_unlimited: Booleans | None = None
+        self,
+        centre: Centre,
+        is_open: Booleans | None = None,
+        is_unlimited: Booleans | None = None,
+        utilizations: Floats | None = None,
     ) -> None:
         self.centre = centre
         scenarios = centre.effective_scenarios
@@ -104,7 +109,9 @@ class CentreSimulator:
             centre.routing.any() or any(each.redial for each in self._scenarios)
         )
         self._empty_tree = calendar.tournament_tree(len(scenarios))
-        warm_up_time = self._warm_up_time()
+        warm_up_time = self._warm_up_time(
+            np.zeros(len(scenarios)) if utilizations is None else utilizations
+        )
         self.edges, starts, self._intervals = self._periods(warm_up_time)
         self._durations = np.diff(self.edges)[:, None]
         self._origin = starts[0]
@@ -190,16 +197,22 @@ class CentreSimulator:
     def _total_rate(self) -> float:
         return max(float(self.centre.rates.mean(axis=0).sum()), 1e-12)
 
-    def _warm_up_time(self) -> float:
+    def _warm_up_time(self, utilizations: Floats) -> float:
         """Return the longest warm-up of a queue, and the time that transfers take to build up."""
         centre = self.centre
         times = []
-        for scenario, rate, is_unlimited in zip(
-            self._scenarios, centre.rates.mean(axis=0), self._is_unlimited, strict=True
+        for scenario, rate, is_unlimited, utilization in zip(
+            self._scenarios,
+            centre.rates.mean(axis=0),
+            self._is_unlimited,
+            utilizations,
+            strict=True,
         ):
             longest = warm_up.filling_time(scenario)
             longest += _MAX_WARM_UP_CALLS / self._total_rate * (not is_unlimited)
-            own = warm_up.warm_up_time(scenario, max(rate, 1e-12), _WARM_UP_UTILIZATION)
+            own = warm_up.warm_up_time(
+                scenario, max(rate, 1e-12), max(utilization, _WARM_UP_UTILIZATION)
+            )
             times.append(min(own, longest) if rate else warm_up.filling_time(scenario))
         journey = centre.loads.mean(axis=0).sum() * self._visits / self._total_rate
         building_up = warm_up.RELAXATIONS * journey * centre.routing.any()

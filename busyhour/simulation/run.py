@@ -34,6 +34,16 @@ _FIRST_ROUND = 40
 # The precision is checked again after at most this many chunks.
 _CHUNKS_PER_ROUND = 16
 
+MAX_SEED = 2**53 - 1
+"""This is the largest seed of a check, which JSON holds exactly."""
+ANSWER_SEED = MAX_SEED + 1
+"""Simulated answers use this seed, so no check of one can use the same random numbers."""
+
+
+def random_numbers(seed: int, *replication: int) -> np.random.Generator:
+    """Return the generator of one replication, which is independent of every other."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=replication)))
+
 
 class Chunk(NamedTuple):
     first: int
@@ -68,11 +78,9 @@ class Run:
         )
 
     def simulate(self, chunk: Chunk) -> Sums:
-        def replicate(index: int) -> Sums:
-            seeds = np.random.SeedSequence(self.seed, spawn_key=(index,))
-            return Sums.of(*self.experiment.replicate(np.random.Generator(np.random.SFC64(seeds))))
-
-        return reduce(add, map(replicate, range(chunk.first, chunk.first + chunk.replications)))
+        indices = range(chunk.first, chunk.first + chunk.replications)
+        randoms = (random_numbers(self.seed, index) for index in indices)
+        return reduce(add, map(Sums.of, map(self.experiment.replicate, randoms)))
 
     def shortfall(self, sums: Sums) -> float:
         """Return the widest confidence interval, as a multiple of what was asked for."""

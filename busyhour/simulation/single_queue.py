@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from busyhour.simulation.events.internal import InternalSource
 from busyhour.simulation.events.simulator import EventSimulator
 from busyhour.simulation.fcfs import CLOSING, FcfsQueue
 from busyhour.simulation.histogram import NO_HISTOGRAM, WaitHistogram
-from busyhour.simulation.stream import IN_PROGRESS_LEAD, CustomerBlock
+from busyhour.simulation.stream import IN_PROGRESS_LEAD, CustomerBlock, CustomerSource
 
 # Retrials without a delay need a fixed point for their rate, found by repeating the day. Each run
 # shrinks its error by the probability p of retrying, so the first phase has this many runs divided
@@ -25,6 +26,9 @@ _CONVERGING_RUNS = 3
 _MAX_CONVERGING_RUNS = 60
 _AVERAGING_RUNS = 8
 _MEASURED_RUNS = 16
+
+EVENT_COST = 3
+"""The event simulator takes about this many times as long as the FCFS recursion."""
 
 
 class Timetable(NamedTuple):
@@ -47,6 +51,34 @@ def runs_per_day(scenario: Scenario) -> int:
         return 1
     contraction = max(1 - redial.max_probability, _CONVERGING_RUNS / _MAX_CONVERGING_RUNS)
     return math.ceil(_CONVERGING_RUNS / contraction) + _AVERAGING_RUNS + _MEASURED_RUNS
+
+
+def cost_per_customer(scenario: Scenario) -> int:
+    """Return how many times as long a customer takes to simulate as in a basic queue."""
+    return 1 if scenario.is_basic_queue else EVENT_COST
+
+
+def simulate_days(
+    source: CustomerSource,
+    timetable: Timetable,
+    level: ServiceLevel,
+    multipliers: Floats,
+    random: Generator,
+) -> tuple[Floats, int]:
+    """Return the total tallies of a day at each multiplier, and the number of customers."""
+    scenario = source.scenario
+    if scenario.is_basic_queue and source.is_short and len(multipliers):
+        days = source.short_days(multipliers, random)
+        waits, tallies = FcfsQueue(*timetable, level, random).serve_days(days)
+        return tallies, len(waits)
+    total = np.zeros((len(timetable.edges) - 1, m.TALLY_SIZE))
+    customers = 0
+    for multiplier in multipliers:
+        draw = partial(source.day, multiplier, random)
+        tallies, count = simulate_day(scenario, timetable, level, draw, random)
+        total += tallies
+        customers += count
+    return total, customers
 
 
 def simulate_day(

@@ -15,9 +15,13 @@ from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.numerics.compiling import brief
 from busyhour.simulation.error_paths import ErrorPaths
+from busyhour.simulation.warm_up import SETUP_COST
 
 # A block of this many customers stays in the processor's cache.
 _BLOCK_SIZE = 16_384
+# Short days are drawn together, until they take about as long as this many customers.
+_JOINT_SIZE = 60_000
+_SHORT_DAY_COST = 10  # Each of them then takes as long as this many customers, besides its own.
 _NO_SIZES = np.zeros(0, np.int64)
 STRATA = 32
 """A replication with forecast error has one day from each of this many strata of the multiplier."""
@@ -36,11 +40,19 @@ class CustomerBlock(NamedTuple):
     patience: Floats
 
 
-def stratified_multipliers(cv: float, random: Generator) -> Floats:
-    """Draw a replication's rate multipliers, one from each equally likely stratum."""
+class ShortDays(NamedTuple):
+    """The customers of several days, one day after another. Day i's end before index `ends[i]`."""
+
+    customers: CustomerBlock
+    ends: Integers
+
+
+def stratified_multipliers(cv: float, random: Generator, days: int | None = None) -> Floats:
+    """Draw a replication's rate multipliers, one from each of `days` equally likely strata."""
     if cv == 0:
-        return floats(1)
-    return multiplier_quantiles(cv, (np.arange(STRATA) + random.random(STRATA)) / STRATA)
+        return np.ones(days or 1)
+    days = days or STRATA
+    return multiplier_quantiles(cv, (np.arange(days) + random.random(days)) / days)
 
 
 class CustomerSource:
@@ -60,6 +72,53 @@ class CustomerSource:
         self._stretch = np.where(handle_times > 0, handle_times / scenario.service.mean, 1.0)
         self.expected = float(self.errors.volumes.sum())
         self._gap = scenario.arrivals.interarrival.with_mean(scenario.arrivals.batch_size.mean)
+        self.is_short = self.expected + scenario.initial_calls < SETUP_COST
+
+    def replication(
+        self, per_customer: float, per_day: float = 0, *, are_joint: bool = True, runs: int = 1
+    ) -> tuple[int, float]:
+        """Return how many days make a replication, and its size as in `Experiment`.
+
+        Each customer and each day add so much to the size, in each of a day's `runs`. Short days
+        `are_joint` if they will be drawn by `short_days`.
+        """
+        joint_setup = _SHORT_DAY_COST + len(self.errors.grid) / 4
+        size = per_customer * (self.expected + self.scenario.initial_calls) + per_day
+        size = runs * (size + (joint_setup if self.is_short and are_joint else SETUP_COST))
+        days = max(int(_JOINT_SIZE / size), STRATA if self.scenario.arrivals.lasting_cv else 1)
+        return days, days * size
+
+    def short_days(self, multipliers: Floats, random: Generator) -> ShortDays:
+        """Draw a day for each multiplier, as `day` does, by cutting one long stream into days."""
+        scenario = self.scenario
+        count = len(multipliers)
+        is_varying = scenario.arrivals.has_varying_error
+        paths = self.errors.given(multipliers, random) if is_varying else multipliers[:, None]
+        # A segment without customers leads from each day's end back to the next one's start.
+        cumulative = np.cumsum(np.column_stack((np.zeros(count), self.errors.volumes * paths)))
+        grid = np.tile(self.errors.grid, count)
+        stretch = np.tile(np.append(self._stretch, 1.0), count)[:-1]
+        service_times = _service_sampler(scenario, random)
+        drawn = [(floats([]), floats([]))]
+        for counts, sizes in _arrivals(scenario.arrivals, self._gap, float(cumulative[-1]), random):
+            drawn.append((counts, service_times(len(counts), sizes)))
+        arrival, service = map(np.concatenate, zip(*drawn, strict=True))
+        ends = arrival.searchsorted(cumulative.reshape(count, -1)[:, -1])
+        if len(arrival):
+            service = _invert_cumulative_rate(arrival, service, cumulative, grid, stretch)
+        customers = CustomerBlock(arrival, service, sample_patience(scenario, random, len(arrival)))
+        if not scenario.initial_calls:
+            return ShortDays(customers, ends)
+        initial = _initial_calls(scenario, random, count)
+        starts = np.append(0, ends[:-1])
+        earlier = np.append(0, np.cumsum(arrival < initial.arrival[-1]))
+        places = (starts + earlier[ends] - earlier[starts]).repeat(scenario.initial_calls)
+        more = scenario.initial_calls * np.arange(1, count + 1)
+        return ShortDays(_inserted(customers, places, initial), ends + more)
+
+    def day(self, multiplier: float, random: Generator) -> Iterator[CustomerBlock]:
+        """Draw `blocks`, with the calls that are present at time 0."""
+        return with_initial_calls(self.blocks(multiplier, random), self.scenario, random)
 
     def blocks(
         self, multiplier: float, random: Generator, scale: float = 1.0
@@ -69,7 +128,8 @@ class CustomerSource:
         Any fading part is drawn here. The rate is also multiplied by `scale`.
         """
         if self.scenario.arrivals.has_varying_error:
-            return self.blocks_at(scale * self.errors.given(multiplier, random), random)
+            [path] = self.errors.given(floats(multiplier), random)
+            return self.blocks_at(scale * path, random)
         return self.blocks_at(scale * multiplier, random)
 
     def blocks_at(self, multipliers: Floats | float, random: Generator) -> Iterator[CustomerBlock]:
@@ -114,30 +174,31 @@ def with_initial_calls(
     for block in blocks:
         earlier = int(np.searchsorted(block.arrival, initial.arrival[-1]))
         if earlier < len(block.arrival):
-            yield CustomerBlock(
-                *(
-                    np.insert(own, earlier * bool(len(own)), more)
-                    for own, more in zip(block, initial, strict=True)
-                )
-            )
+            yield _inserted(block, earlier, initial)
             yield from blocks
             return
         yield block
     yield initial
 
 
-def _initial_calls(scenario: Scenario, random: Generator) -> CustomerBlock:
-    """Draw the calls in progress, each at a random point of its length, and then the backlog."""
+def _inserted(block: CustomerBlock, places: Integers | int, more: CustomerBlock) -> CustomerBlock:
+    pairs = zip(block, more, strict=True)
+    return CustomerBlock(*(np.insert(own, places, new) if len(new) else own for own, new in pairs))
+
+
+def _initial_calls(scenario: Scenario, random: Generator, days: int = 1) -> CustomerBlock:
+    """Draw each day's calls in progress, at random points of their lengths, and its backlog."""
     profile = scenario.arrivals.intervals
     service = scenario.service.with_mean(float(scenario.handle_times[0]))
-    remaining = [
-        random.random() * service.sample_length_biased(random) for _ in range(profile.in_progress)
-    ]
-    leads = np.repeat([IN_PROGRESS_LEAD, BACKLOG_LEAD], [profile.in_progress, profile.backlog])
-    service_times = np.append(remaining, service.sample(random, profile.backlog))
-    patience = sample_patience(scenario, random, profile.initial_calls, may_balk=False)
-    patience[: profile.in_progress] = np.inf
-    return CustomerBlock(-leads * service.mean, service_times, patience)
+    is_in_progress = np.tile(np.arange(profile.initial_calls) < profile.in_progress, days)
+    count = days * profile.in_progress
+    times = np.empty(len(is_in_progress))
+    times[is_in_progress] = random.random(count) * service.sample_length_biased(random, count)
+    times[~is_in_progress] = service.sample(random, days * profile.backlog)
+    patience = sample_patience(scenario, random, len(times), may_balk=False)
+    patience[is_in_progress[: len(patience)]] = np.inf
+    leads = np.where(is_in_progress, IN_PROGRESS_LEAD, BACKLOG_LEAD)
+    return CustomerBlock(-leads * service.mean, times, patience)
 
 
 def _independent(times: Distribution, random: Generator) -> Sampler:
@@ -159,7 +220,7 @@ def _arrivals(
     in progress, so its rate is right from time 0.
     """
     batch = arrivals.batch_size
-    first_gap = gap.sample_length_biased(random)
+    [first_gap] = gap.sample_length_biased(random, 1).tolist()
     next_gaps: Callable[[int, Integers], Floats] = _independent(gap, random)
     if arrivals.dependence:
         next_gaps = repeated_sampler(gap, arrivals.interarrival_runs, random, first_gap)

@@ -77,10 +77,11 @@ def _with_closings(
     return np.where(np.append(False, closes), CLOSING, np.append(servers, servers[-1]))
 
 
-def windows_around(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
+def windows_around(scenario: Scenario, times: Floats, at_jumps: float) -> tuple[Floats, Floats]:
     """Return the starts and ends of narrow windows of time that stand for these instants.
 
-    They are centred, except at an interval's start, where the rate and the staffing jump.
+    They are centred, except at an interval's start, where the rate and the staffing jump. There a
+    window has only its later half, times `at_jumps`.
     """
     profile = scenario.arrivals.profile
     first, last = profile.span(scenario.service.mean_excess)
@@ -89,4 +90,4 @@ def windows_around(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
     if isinstance(profile, Intervals):
         since = np.maximum(times - profile.length * np.floor(times / profile.length + 1e-9), 0)
         before = np.minimum(half, np.minimum(since, profile.length - since))
-    return times - before, times + np.maximum(before, half / 10)
+    return times - before, times + np.maximum(before, half * at_jumps)

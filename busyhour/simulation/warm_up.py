@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from busyhour.model.distribution import Distribution
 from busyhour.model.scenario import Scenario
 
 SETUP_COST = 4000
@@ -12,6 +15,7 @@ RELAXATIONS = 8
 
 # A warm-up allows for at most this many attempts per customer.
 _MAX_ATTEMPTS = 20
+_WAITS = np.geomspace(1e-3, 20, 200)  # These are in mean excesses of patience.
 
 
 def filling_time(scenario: Scenario) -> float:
@@ -32,6 +36,8 @@ def warm_up_time(scenario: Scenario, rate: float, utilization: float) -> float:
     queue = relaxation_allowance(rate, utilization, variability)
     if scenario.patience:
         queue = min(queue, RELAXATIONS * (scenario.patience.mean_excess + variability / rate))
+        if not scenario.patience.is_exponential:
+            queue = max(queue, _climbing_time(scenario.patience, rate, utilization, variability))
     if scenario.blocks:
         room = max((scenario.lines or 0) - rate * scenario.service.mean / utilization, 0) + 1
         draining = room * utilization / rate  # A full queue is served in this time.
@@ -41,3 +47,23 @@ def warm_up_time(scenario: Scenario, rate: float, utilization: float) -> float:
         attempts = 1 / max(1 - scenario.redial.max_probability, 1 / _MAX_ATTEMPTS)
         queue += RELAXATIONS * scenario.redial.delay.mean_excess * attempts
     return filling_time(scenario) + queue
+
+
+def _climbing_time(
+    patience: Distribution, rate: float, utilization: float, variability: float
+) -> float:
+    """Return the time in which the offered wait climbs to its usual level, and forgets its start.
+
+    That is slow if callers hold on for long before any hang up. The wait is taken as a diffusion
+    with the drift ρ Ḡ(w) − 1 (Reed and Ward 2008), whose stationary density gives both times.
+    """
+    diffusion = max(variability, 1) * utilization / rate / 2
+    waits = patience.mean_excess * _WAITS
+    drifts = utilization * patience.survival(waits) - 1
+    widths = np.diff(waits, prepend=0)
+    logs = np.cumsum(drifts * widths) / diffusion
+    shares = np.exp(logs - logs.max()) * widths
+    usual = shares @ waits / shares.sum()
+    spread = shares @ (waits - usual) ** 2 / shares.sum()
+    climbing = widths @ ((waits < usual) / np.maximum(drifts, diffusion / max(usual, 1e-300)))
+    return float(2 * climbing + RELAXATIONS * spread / diffusion)

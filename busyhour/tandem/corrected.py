@@ -7,20 +7,18 @@ and the exact waits that this station would have behind simpler streams. Time is
 
 import math
 from collections.abc import Sequence
-from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.corrections import line as fitted
+from busyhour.corrections.neural_network import Features, correction
 from busyhour.model.distribution import Distribution, scv_feature
 from busyhour.model.scenario import Arrivals
-from busyhour.numerics.arrays import Floats, floats
-from busyhour.numerics.neural_network import NeuralNetwork, correction
+from busyhour.numerics.arrays import floats
 from busyhour.tandem import dispersion
 from busyhour.tandem.renewal_queue import renewal_wait, rough_renewal_waits
 
-WEIGHTS = Path(__file__).with_name("correction.json")
 WAIT_OFFSET = 0.1
 """Waits are compared by their logarithm after adding this share of a service time."""
 
@@ -31,35 +29,16 @@ _GAPS = np.log([0.3, 1, 3])
 
 
 class StationFeatures(NamedTuple):
-    """The neural network's inputs for a station. `deviations` are zero for Poisson arrivals."""
-
     robust_wait: float
-    context: Floats
-    deviations: Floats
-
-    @property
-    def features(self) -> Floats:
-        return np.concatenate((self.context, self.deviations))
-
-    @property
-    def exact_features(self) -> Floats:
-        return np.concatenate((self.context, np.zeros(len(self.deviations))))
+    features: Features
 
 
-@cache
-def _neural_network() -> NeuralNetwork:
-    return NeuralNetwork.load(WEIGHTS)
-
-
-def corrected_waits(
-    arrivals: Arrivals, services: Sequence[Distribution], stations: Sequence[StationFeatures]
-) -> list[float]:
+def corrected_waits(arrivals: Arrivals, services: Sequence[Distribution]) -> list[float]:
     """Return the mean wait at each station, for arrivals at rate 1."""
+    network = fitted.WEIGHTS.load()
     waits = []
-    for service, station in zip(services, stations, strict=True):
-        factor = math.exp(
-            correction(_neural_network(), station.features, station.exact_features)[0]
-        )
+    for service, station in zip(services, station_features(arrivals, services), strict=True):
+        factor = math.exp(correction(network, station.features.given, station.features.exact)[0])
         waits.append(
             max(station.robust_wait * factor + WAIT_OFFSET * service.mean * (factor - 1), 0.0)
         )
@@ -106,7 +85,8 @@ def station_features(arrivals: Arrivals, services: Sequence[Distribution]) -> li
             *upstream,
             scv_feature(local_scv),
         ]
-        stations.append(StationFeatures(robust, floats(context), floats(deviations)))
+        features = Features(fitted.Context._make(context), fitted.Deviations._make(deviations))
+        stations.append(StationFeatures(robust, features))
         upstream = [relative[0], relative[1]]
         local_scv += rho**2 * (scv - local_scv)
         index = dispersion.departure_index(index, dispersion.renewal_index(service.shape), rho, scv)

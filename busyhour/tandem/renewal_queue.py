@@ -47,22 +47,6 @@ def rough_renewal_waits(gaps: list[Distribution], service: Distribution) -> list
     ]
 
 
-def stationary_interval_wait(before: Distribution, idling: float, service: Distribution) -> float:
-    """Return the wait if the gaps between departures from another station were independent.
-
-    Each gap is a service time of that station, and with probability `idling` an exponential idle
-    time as well. This is the stationary-interval approximation, for customers at rate 1.
-    """
-    t = np.exp(np.arange(math.log(FREQUENCIES[0]), math.log(FREQUENCIES[-1]), LOG_STEP / 2))
-    idle_mean = (1 - before.mean) / idling
-    busy = before.tail_transform(1j * t)
-    idle = idling * idle_mean / (1 + 1j * t * idle_mean)
-    variance = before.scv * before.mean**2 + service.scv * service.mean**2
-    variance += idling * (2 - idling) * idle_mean**2
-    gap = busy + idle - 1j * t * busy * idle
-    return _spitzer(t, gap, service.tail_transform(1j * t), 1 - service.mean, variance)
-
-
 def _batch_work(batch: BatchSize, service: Distribution, t: Floats) -> Complexes:
     """Return the Fourier transform of the survival function of a whole batch's service."""
     tail = service.tail_transform(1j * t)

@@ -10,9 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from busyhour.delay.network import answer as network_answer
-from busyhour.delay.profile import apply_opening_hours
-from busyhour.delay.series import series_network
 from busyhour.delay.steady import effective_scenario
 from busyhour.errors import require
 from busyhour.model.distribution import Distribution
@@ -29,14 +26,16 @@ from busyhour.planning.risk import risk_experiment
 from busyhour.planning.shrinkage import after_shrinkage
 from busyhour.planning.skills import delay as skills_delay
 from busyhour.planning.targets import Targets
+from busyhour.prediction import network_delay
+from busyhour.prediction.delay_profile import apply_opening_hours
+from busyhour.prediction.tandem_wait import line_experiment
 from busyhour.simulation.estimate import Experiment
 from busyhour.simulation.experiments.achieved import SoFar
 from busyhour.simulation.experiments.departures import DepartureFlows
 from busyhour.simulation.experiments.infinite_server import BusyServers, SteadyBusyServers
 from busyhour.simulation.experiments.multi_skill import SkillsWaiting
-from busyhour.simulation.experiments.network import NetworkWaiting, SeriesWaiting
+from busyhour.simulation.experiments.network import NetworkWaiting
 from busyhour.simulation.experiments.peak import PeakHeights
-from busyhour.simulation.experiments.tandem import TandemLine, require_no_forecast_error
 from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
 
 _Json = Mapping[str, Any]
@@ -82,10 +81,7 @@ def _departure_rate(
 def _tandem_wait(
     arrivals: Arrivals, stations: Sequence[Distribution], servers: Sequence[int] | None
 ) -> Experiment:
-    require_no_forecast_error(arrivals)
-    if servers is None or set(servers) == {1}:
-        return TandemLine(arrivals, stations)
-    return SeriesWaiting(series_network(arrivals, stations, floats(servers)))
+    return line_experiment(arrivals, stations, floats(servers or [1] * len(stations)))
 
 
 def _peak_congestion(answer: _Json, scenario: Scenario, servers: int | None) -> Experiment:
@@ -182,7 +178,7 @@ def _multi_skill_plan(answer: _Json, centre: Centre, open: _Open) -> Experiment:
 
 
 def _network_delay(network: Network, open: _Open) -> Experiment:
-    return NetworkWaiting(*network_answer.within_hours(network, open)[:2])
+    return NetworkWaiting(*network_delay.within_hours(network, open)[:2])
 
 
 def _network_plan(answer: _Json, network: Network, open: _Open) -> Experiment:

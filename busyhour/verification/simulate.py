@@ -12,7 +12,7 @@ from busyhour.progress import Progress
 from busyhour.results.result import Result
 from busyhour.results.tables import as_json
 from busyhour.simulation.estimate import Experiment, Metric, Sums
-from busyhour.simulation.run import MAX_CUSTOMERS, Run
+from busyhour.simulation.run import MAX_CUSTOMERS, MAX_SEED, Run
 from busyhour.verification.experiments import experiment_for
 
 
@@ -80,7 +80,9 @@ def simulate(
     ('delay_probability', 0.17, 0.17)
     """
     require(0 < precision <= 1, "precision", "must be above 0 and at most 1: 2% is 0.02")
-    require(seed >= 0 and seed % 1 == 0, "seed", "must be a whole number, 0 or more")
+    require(
+        0 <= seed <= MAX_SEED and seed % 1 == 0, "seed", "must be a whole number from 0 to 2⁵³ − 1"
+    )
     require(1 <= max_customers < np.inf, "max_customers", "must be 1 or more")
     message = "must be as a function such as staffing returned it, and not a copy or a file's"
     require(hasattr(answer, "_call"), "answer", message, code="unsupported")

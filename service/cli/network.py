@@ -8,6 +8,7 @@ from busyhour.errors import InputError, require
 from busyhour.files.demand import mean_handle_time
 from busyhour.files.forecasts import Forecast, Forecasts
 from busyhour.files.stations import StationRow, entry_points, read_stations
+from busyhour.model.methods import GENERAL_METHODS
 from schemas.network import NetworkDelayRequest, NetworkStaffingRequest, network_sheet
 from schemas.question import Json, Sheet
 from schemas.team_shifts import NetworkShiftsRequest
@@ -91,18 +92,18 @@ class NetworkCommand(TeamsCommand):
         }
 
     def staffing_body(self, targets: TargetFlags, planning: StaffingFlags) -> Json:
-        for name, is_given in (
-            ("method", planning.method != "auto"),
-            ("min_agents", planning.min_agents),
-        ):
-            require(not is_given, name, "cannot be given with --stations: leave it out")
+        require(
+            not planning.min_agents, "min_agents", "cannot be given with --stations: leave it out"
+        )
+        reason = "must be auto or formula with --stations"
+        require(planning.method in GENERAL_METHODS, "method", reason)
         stations = []
         for row, station in zip(self.rows, self.stations, strict=True):
             own = targets if row.target is None else replace(targets, service_level=row.target)
             stations.append(
                 station | {"targets": own.body(is_rate=self.is_rate) if row.has_queue else None}
             )
-        return self.body | {"stations": stations}
+        return self.body | {"stations": stations, "method": planning.method}
 
     def predict(self) -> RenderedPlan:
         """Return what the stations' agents will deliver."""

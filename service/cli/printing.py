@@ -220,10 +220,12 @@ def _totals(plan: Json, hours: float) -> str:
 
 
 def _closing_lines(plan: Json) -> str:
-    """Return the lines on a plan's FTE and its risk, where it has them."""
+    """Return the lines on a plan's FTE, its risk and its simulation, where it has them."""
     lines = f"\n{fte['people']:,.1f} FTE {fte['basis']}." if (fte := plan.get("fte")) else ""
     if (share := plan.get("days_on_target")) is not None:
         lines += f"\nThe whole day will reach the target on {10 * share:.1f} days in 10."
+    if half_width := plan.get("half_width"):
+        lines += f"\nSimulated, to within {100 * half_width:.1f} points."
     return lines
 
 

@@ -219,7 +219,10 @@ class StaffingFlags:
     """The flags that say how to staff. Each is named after a request's field."""
 
     method: Annotated[
-        StaffingMethod, flag.option("Plan", "The Erlang methods match the classic calculators.")
+        StaffingMethod,
+        flag.option(
+            "Plan", "formula never simulates. The Erlang methods match the classic calculators."
+        ),
     ] = "auto"
     shrinkage: Annotated[
         float, flag.option("Plan", "The share of scheduled time lost: 0.3 for 30%.")

@@ -58,10 +58,12 @@ def _add(router: APIRouter, kind: type[Question]) -> None:
         question: Question | None = parse(kind, body) if len(body) <= SMALL_BODY else None
         if question and question.is_quick():
             if Context.of(request).steady_is_warm:
-                answer = question.answer()
+                answer = question.quick_answer()
             else:  # An interpreted formula is too slow for the event loop.
-                answer = await cancel_on_disconnect(request, run_in_daemon_thread(question.answer))
-            return json_response(answer, 200, {"Cache-Status": "busyhour; fwd=bypass"})
+                working = run_in_daemon_thread(question.quick_answer)
+                answer = await cancel_on_disconnect(request, working)
+            if answer:
+                return json_response(answer, 200, {"Cache-Status": "busyhour; fwd=bypass"})
         content, status, warnings = await _reply(kind, body, question, request)
         metrics.CACHE.labels(status.removeprefix("fwd=").partition(";")[0]).inc()
         headers = {"Cache-Status": f"busyhour; {status}"} | (

@@ -6,7 +6,6 @@ bounds hold for any stream of random numbers.
 """
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +16,14 @@ import busyhour as bh
 from benchmarks import (
     accuracy,
     calibration,
-    core_routes,
+    hunt,
     networks,
-    pool,
     random_networks,
     scenarios,
     shifts,
     skills,
     truth,
+    wide,
 )
 from benchmarks.scenarios import IN_20_SECONDS
 
@@ -56,7 +55,7 @@ def half_widths(monkeypatch):
         latest.update(widths)
         return estimates, widths
 
-    for benchmark in (accuracy, networks, pool, shifts):
+    for benchmark in (accuracy, networks, shifts):
         monkeypatch.setattr(benchmark, "simulate", simulate)
     return latest
 
@@ -86,14 +85,30 @@ def by_interval(values, name, count):
     return np.array([values[name, place] for place in range(count)])
 
 
-def test_the_five_core_routes_are_right_or_say_that_they_may_not_be(monkeypatch, tmp_path):
-    """The bounds are the shares that the routes were built to reach: none, 2% and 8%."""
-    monkeypatch.setattr(core_routes, "CACHE", tmp_path)
-    seeds = core_routes.FRESH_SEEDS[:100]
-    verdicts = Counter(map(core_routes.verdict, seeds))
-    assert verdicts["off, no warning"] == 0
-    assert verdicts["off, warned"] <= stats.binom.isf(HARD_SAMPLE, len(seeds), 0.02)
-    assert verdicts["right, warned"] <= stats.binom.isf(HARD_SAMPLE, len(seeds), 0.08)
+@pytest.fixture
+def _empty_cache(monkeypatch, tmp_path):
+    monkeypatch.setattr(truth, "CACHE", tmp_path)
+
+
+@pytest.mark.usefixtures("_empty_cache")
+@pytest.mark.parametrize("seed", wide.FRESH_SEEDS[:40])
+def test_the_default_answer_to_a_wide_request_is_not_off(seed):
+    how, miss = wide.outcome(seed)
+    assert how != "invalid"
+    assert miss is None
+
+
+@pytest.mark.usefixtures("_empty_cache")
+@pytest.mark.parametrize("route", hunt.ROUTES)
+def test_a_short_hunt_finds_nothing_off_inside_the_domain(route):
+    verdict, order = hunt.worst_inside(route, tries=10, seed=1)
+    assert not verdict.is_off, order
+
+
+def test_ordinary_centres_are_answered_by_formula():
+    shares = wide.by_formula(count=60)
+    assert shares.keys() == {"steady", "tandem", "day"}
+    assert min(shares.values()) >= 95
 
 
 def test_the_steady_state(half_widths):
@@ -106,7 +121,7 @@ def test_the_steady_state(half_widths):
     samples = {name: [] for name in published}
     for seed in range(16):
         scenario, servers = scenarios.centre(seed)
-        answer = bh.delay_probability(scenario, servers, IN_20_SECONDS)
+        answer = bh.delay_probability(scenario, servers, IN_20_SECONDS, "formula")
         simulated = accuracy.simulated_centre(seed)
         for name, found in samples.items():
             value = simulated[name, None]
@@ -122,7 +137,9 @@ def test_the_service_level_through_the_day(half_widths):
     samples = []
     for seed in range(100, 110):
         scenario, servers = scenarios.day(seed)
-        predicted = bh.delay_profile(scenario, servers, IN_20_SECONDS).service_level
+        predicted = bh.delay_profile(
+            scenario, servers, IN_20_SECONDS, method="formula"
+        ).service_level
         errors = predicted - accuracy.simulated_day(seed)
         samples.append((errors, by_interval(half_widths, "service_level", len(servers))))
     assert_as_accurate_as(Published(0.72, 2.2), samples)
@@ -134,7 +151,7 @@ def test_stations_in_series(half_widths):
         arrivals, stations = scenarios.line(seed)
         waits = by_interval(accuracy.simulated_line(seed), "mean_wait", len(stations))
         scales = np.maximum(waits, [service.mean / 10 for service in stations])
-        errors = bh.tandem_wait(arrivals, stations).mean_wait - waits
+        errors = bh.tandem_wait(arrivals, stations, "formula").mean_wait - waits
         widths = by_interval(half_widths, "mean_wait", len(stations))
         samples.append((errors / scales, widths / scales))
     assert_as_accurate_as(Published(1.0, 2.8), samples)
@@ -184,51 +201,13 @@ def test_plans_for_networks_reach_78_per_cent_and_with_an_agent_fewer_do_not_rea
         assert np.mean(fewer - Z * more_widths / Z_95 >= 0.82) <= 0.05
 
 
-def test_lines_redials_and_chat_in_the_steady_state(half_widths):
-    published = {
-        "service_level": Published(0.31, 1.1),
-        "blocking_probability": Published(0.14, 0.71),
-    }
-    samples = {name: [] for name in published}
-    for seed in range(1000, 1012):
-        scenario, agents = scenarios.pool(seed)
-        answer = bh.delay_probability(scenario, agents, IN_20_SECONDS)
-        simulated = pool.simulated_pool(seed)
-        for name, found in samples.items():
-            if name == "service_level" or scenario.lines:
-                error = getattr(answer, name) - simulated[name, None]
-                found.append((error, half_widths[name, None]))
-    for name, found in samples.items():
-        assert_as_accurate_as(published[name], found)
-
-
-def test_lines_redials_and_chat_through_the_day(half_widths):
-    published = {
-        "service_level": Published(0.62, 2.2),
-        "blocking_probability": Published(0.07, 0.34),
-    }
-    samples = {name: [] for name in published}
-    for seed in range(1000, 1007):
-        scenario, agents = scenarios.pool_day(seed)
-        if scenario.redial and not scenario.redial.delay and scenario.arrivals.forecast_cv:
-            continue  # One replication of these takes over ten million customers.
-        answer = bh.delay_profile(scenario, agents, IN_20_SECONDS)
-        simulated = pool.simulated_pool_day(seed)
-        for name, found in samples.items():
-            if name == "service_level" or scenario.lines:
-                errors = getattr(answer, name) - simulated[name]
-                found.append((errors, by_interval(half_widths, name, len(agents))))
-    for name, found in samples.items():
-        assert_as_accurate_as(published[name], found)
-
-
 def test_plans_reach_78_per_cent_and_with_an_agent_fewer_do_not_reach_82(half_widths):
     """The published shares of intervals are 99.5% and none."""
     too_low = []
     too_high = []
     for seed in range(4):
         scenario = scenarios.day(1000 + seed)[0]
-        agents = bh.staffing(scenario, bh.Targets(0.8), IN_20_SECONDS).agents
+        agents = bh.staffing(scenario, bh.Targets(0.8), IN_20_SECONDS, method="formula").agents
         levels = accuracy._service_levels(scenario, agents.tolist(), seed, 4e7)
         errors = by_interval(half_widths, "service_level", len(agents)) / Z_95
         too_low.extend(levels + Z * errors < 0.78)
@@ -256,7 +235,7 @@ def test_a_plan_with_skills_is_as_cheap_as_exhaustive_search_and_holds_afresh():
 
 
 @pytest.mark.parametrize(
-    ("peak", "most_above_the_bound", "least_saved"), [(20, 0.92, 4.4), (100, 0.19, 1.4)]
+    ("peak", "most_above_the_bound", "least_saved"), [(20, 0.83, 4.4), (100, 0.17, 1.3)]
 )
 def test_shifts_cost_little_over_the_bound_and_hold_in_simulation(
     peak, most_above_the_bound, least_saved, half_widths

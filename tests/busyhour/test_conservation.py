@@ -83,20 +83,9 @@ SIMULATED = horizons(length=400)  # Longer intervals narrow the confidence inter
 CALLERS = "answered + abandoned + stranded = offered"
 LITTLE = "Little's law"
 HAZARD = "the queue abandons at the hazard rate"
-BROKEN_THROUGH_TIME = {
-    "general patience": [CALLERS],
-    "general service": [LITTLE, HAZARD],
-    "dependence": [LITTLE, HAZARD],
-}
-"""The laws that the forward equations are known to miss by more than their tolerance."""
 
 every_case = pytest.mark.parametrize("case", CASES)
 every_horizon = pytest.mark.parametrize("span", SOLVED)
-
-
-def known_fault(reason):
-    """Expect a failure, and fail once the fault is mended, so that the mark is then removed."""
-    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
 
 
 def order_for(case, horizon, answer_within):
@@ -112,6 +101,7 @@ def order_for(case, horizon, answer_within):
 
 def by_formula(order):
     """Return the tallies of the intervals, if there are any, with their total in the last row."""
+    order = order | {"request": order["request"] | {"method": "formula"}}
     request = JOBS.validate_json(json.dumps(order)).request
     with recording("columns") as intervals, recording("measures") as totals:
         request.answer()
@@ -120,6 +110,7 @@ def by_formula(order):
 
 def by_simulation(order):
     """Return the tallies of each replication, of the fewest that a simulation ever runs."""
+    order = order | {"request": order["request"] | {"method": "formula"}}
     run = run_of(order | {"precision": 1})[0]
     with recording("fractions") as replications:
         run.complete()
@@ -164,32 +155,21 @@ def relative_residuals(case, horizon):
 @every_case
 @every_horizon
 def test_the_formulas_keep_every_law(case, span):
-    """The laws that are known to be missed are held to the published error of the method."""
     for law, residual in relative_residuals(case, SOLVED[span]).items():
         if (case, span, law) == ("dependence", "steady", "work conservation"):
             # Long calls come in runs and fill the queue, so those who hang up are longer.
             assert -PUBLISHED_ERROR <= residual < 0, law
         elif span == "steady":
             assert abs(residual) <= 1e-6, law
-        elif law in BROKEN_THROUGH_TIME.get(case, ()):
-            assert abs(residual) <= PUBLISHED_ERROR, law
         else:
             assert abs(residual) <= FORWARD_ERROR, law
 
 
-@known_fault("The waiting-time distribution does not quite agree with the queue.")
-@pytest.mark.parametrize("case", BROKEN_THROUGH_TIME)
-def test_the_forward_equations_keep_every_law_when_times_are_not_exponential(case):
-    residuals = relative_residuals(case, SOLVED["day"])
-    assert max(abs(residuals[law]) for law in BROKEN_THROUGH_TIME[case]) <= FORWARD_ERROR
-
-
-@known_fault("In overload, up to 30% of callers neither abandon nor are answered.")
 def test_the_forward_equations_conserve_callers_whose_patience_is_constant():
     order = order_for("Erlang A", SOLVED["day"], BEYOND_ANY_WAIT)
     order["request"]["patience"] = {"type": "deterministic", "mean": MEAN_PATIENCE}
     peak = by_formula(order)[1]
-    assert peak[m.ANSWERED_IN_TIME] == pytest.approx(answered(peak), rel=PUBLISHED_ERROR)
+    assert peak[m.ANSWERED_IN_TIME] == pytest.approx(answered(peak), rel=FORWARD_ERROR)
 
 
 @every_case
@@ -239,7 +219,7 @@ def test_the_waiting_time_distribution_stays_bounded_under_a_long_threshold():
         redial=bh.Redial(0.4, 0.5, bh.Hyperexponential(3, 4)),
     )
     with recording("columns") as intervals:
-        bh.delay_profile(scenario, [6, 13, 12], bh.ServiceLevel(5))
+        bh.delay_profile(scenario, [6, 13, 12], bh.ServiceLevel(5), method="formula")
     assert broken_bounds(intervals[-1], PUBLISHED_ERROR) == []
 
 

@@ -47,7 +47,9 @@ def callers(draw, low=-9, high=6):
 @given(callers(), powers(-9, 9), powers(-2, 6))
 def test_steady_tallies_stay_in_range_at_any_scale(build, rate, servers):
     with recording("measures") as totals:
-        answer = bh.delay_probability(build(bh.Constant(rate)), servers, bh.ServiceLevel(0.1))
+        answer = bh.delay_probability(
+            build(bh.Constant(rate)), servers, bh.ServiceLevel(0.1), method="formula"
+        )
     [tally] = totals[-1]
     assert np.isfinite(answer.peakedness)
     assert broken_bounds(tally) == []
@@ -65,7 +67,10 @@ def test_tallies_through_the_day_stay_in_range_under_any_roster(build, volumes, 
     volumes = [1, *volumes]
     with recording("columns") as intervals:
         bh.delay_profile(
-            build(bh.Intervals(3, volumes)), roster[: len(volumes)], bh.ServiceLevel(0.1)
+            build(bh.Intervals(3, volumes)),
+            roster[: len(volumes)],
+            bh.ServiceLevel(0.1),
+            method="formula",
         )
     assert broken_bounds(intervals[-1], FORWARD_ERROR) == []
     assert intervals[-1][:, m.OFFERED] == pytest.approx(volumes, rel=1e-6)
@@ -78,6 +83,7 @@ def test_the_time_unit_changes_nothing(build, load, margin, unit):
             build(bh.Constant(load / scale), scale),
             load * margin + 0.01,
             bh.ServiceLevel(0.1 * scale),
+            method="formula",
         )
         for scale in (1.0, unit)
     )
@@ -91,7 +97,7 @@ def test_the_time_unit_changes_nothing(build, load, margin, unit):
 def test_more_agents_never_hurt(build, load):
     scenario = build(bh.Constant(load))
     answers = [
-        bh.delay_probability(scenario, n, bh.ServiceLevel(0.1))
+        bh.delay_probability(scenario, n, bh.ServiceLevel(0.1), method="formula")
         for n in np.unique(np.ceil(load * np.linspace(0.5, 3, 40)))
     ]
     assert np.diff([answer.service_level for answer in answers]).min() >= -1e-6
@@ -109,7 +115,9 @@ def test_through_the_day_the_unit_changes_nothing_and_more_agents_never_hurt(
 ):
     def level(count, scale=1.0):
         scenario = build(bh.Intervals(3 * scale, [1, *volumes]), scale)
-        return bh.delay_profile(scenario, [count], bh.ServiceLevel(0.1 * scale)).service_level
+        return bh.delay_profile(
+            scenario, [count], bh.ServiceLevel(0.1 * scale), method="formula"
+        ).service_level
 
     has_calls = np.array([1, *volumes]) > 0
     assert level(servers, unit) == pytest.approx(level(servers), abs=2e-3, nan_ok=True)
@@ -126,6 +134,7 @@ def test_waits_in_a_line_are_finite_and_scale_with_the_unit(gap, stations, unit)
         bh.tandem_wait(
             bh.Arrivals(bh.Constant(1 / scale), gap),
             [shape.with_mean(rho * scale) for shape, rho in stations],
+            method="formula",
         ).mean_wait
         / scale
         for scale in (1.0, unit)

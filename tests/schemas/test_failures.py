@@ -106,7 +106,7 @@ def test_overloaded_lines_with_eager_redials_lose_just_what_the_agents_cannot_se
         lines=int(servers * random.uniform(1, 2)),
         redial=bh.Redial(random.uniform(0, 0.9), random.choice([0.9, 0.99, 0.995])),
     )
-    answer = bh.delay_probability(callers, servers, bh.ServiceLevel(0.1))
+    answer = bh.delay_probability(callers, servers, bh.ServiceLevel(0.1), "formula")
     assert answer.service_level is not None
     assert rate * (1 - answer.lost_probability) == pytest.approx(
         servers * answer.occupancy, rel=1e-6

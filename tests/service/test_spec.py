@@ -83,16 +83,14 @@ def test_every_operation_has_its_own_summary_and_a_current_example_answer(client
 
 
 def _is_near(stored, real):
-    """Compare all but lists, whose search may end elsewhere on another type of processor."""
+    """Compare every value. A search may end an agent away on another type of processor."""
     if isinstance(stored, dict):
         return stored.keys() == real.keys() and all(_is_near(stored[k], real[k]) for k in stored)
-    if isinstance(stored, float) and isinstance(real, float):
-        return stored == pytest.approx(real, rel=0.05, abs=0.01)
-    return (
-        stored == real
-        if isinstance(stored, str)
-        else isinstance(stored, list) == isinstance(real, list)
-    )
+    if isinstance(stored, list):
+        return len(stored) == len(real) and all(map(_is_near, stored, real))
+    if isinstance(stored, float | int) and not isinstance(stored, bool):
+        return stored == pytest.approx(real, rel=0.05, abs=1 if isinstance(stored, int) else 0.01)
+    return stored == real
 
 
 def schemathesis(service, folder, *options):

@@ -5,15 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.delay.network.correction import Adjustment
 from busyhour.errors import Caveat
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
-
-# The estimated error is in units of the tolerance: 2 points of a share, or 15% of a wait. One
-# station in ten exceeds this limit. Those include half of the stations that are outside the
-# tolerance, and nearly all that are far outside it.
-_MAX_ESTIMATED_ERROR = 0.9
 
 
 class Solution(NamedTuple):
@@ -21,6 +15,9 @@ class Solution(NamedTuple):
     """These are by interval and station. At constant rates they cover one time unit."""
     method: str
     caveats: list[Caveat]
+    half_width: float | None = None
+    converged: bool = True
+    """This is false if a cycle, or the traffic round a loop, had not settled."""
 
 
 def unlimited_tallies(arrivals: Floats, durations: Floats | float) -> Floats:
@@ -29,14 +26,6 @@ def unlimited_tallies(arrivals: Floats, durations: Floats | float) -> Floats:
     tallies[:, [m.OFFERED, m.ANSWERED_IN_TIME, m.OFFERED_IN_TIME]] = arrivals[:, None]
     tallies[:, m.DURATION] = durations
     return tallies
-
-
-def adjustment_caveats(adjustment: Adjustment) -> list[Caveat]:
-    reason = (
-        "Its arrivals are so far from Poisson that service can be 2 points off, and waits 15%. "
-        "Check by simulation."
-    )
-    return [Caveat("outside_range", reason)] * (adjustment.error > _MAX_ESTIMATED_ERROR)
 
 
 def at_station(name: str, index: int, caveats: list[Caveat]) -> list[Caveat]:

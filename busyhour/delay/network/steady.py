@@ -9,18 +9,15 @@ import scipy
 
 from busyhour.delay.burstiness import NO_ADJUSTMENT
 from busyhour.delay.inflow import SteadyInflow
-from busyhour.delay.network.constant_times import constant_time_waits
-from busyhour.delay.network.correction import Adjustment, adjustments
+from busyhour.delay.network.adjustment import adjustments
 from busyhour.delay.network.node import Node, Nodes, nodes_of
 from busyhour.delay.network.solution import (
     Solution,
-    adjustment_caveats,
     at_station,
     unlimited_tallies,
 )
 from busyhour.delay.network.traffic import arrival_rates
 from busyhour.delay.steady import exponential_wait_tally, steady_state
-from busyhour.errors import Caveat
 from busyhour.model import measures as m
 from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.network import Network
@@ -39,7 +36,6 @@ class StationInflow(NamedTuple):
 
     rate: float
     inflow: SteadyInflow
-    adjustment: Adjustment
 
 
 def station_inflows(nodes: Nodes, forecast_cv: float) -> list[StationInflow]:
@@ -54,10 +50,10 @@ def station_inflows(nodes: Nodes, forecast_cv: float) -> list[StationInflow]:
         multipliers = np.union1d(
             multiplier_quantiles(forecast_cv, scipy.special.ndtr(_SCORES)), [1.0]
         )
-    table = arrival_rates(nodes, multipliers, [each.correction for each in found])
+    table = arrival_rates(nodes, multipliers, found)
     rates = table[np.searchsorted(multipliers, 1)]
     return [
-        StationInflow(float(rate), SteadyInflow(own.correction, multipliers, column / rate), own)
+        StationInflow(float(rate), SteadyInflow(own, multipliers, column / rate))
         for rate, column, own in zip(rates, table.T, found, strict=True)
     ]
 
@@ -73,9 +69,9 @@ def solve_steady(network: Network) -> Solution:
     nodes = nodes_of(network)
     cv = network.forecast_cv
     tallies = np.empty((len(nodes.stations), m.TALLY_SIZE))
-    caveats: list[list[Caveat]] = [[] for _ in tallies]
+    caveats = []
     methods = set()
-    for index, (rate, inflow, adjustment) in enumerate(station_inflows(nodes, cv)):
+    for index, (rate, inflow) in enumerate(station_inflows(nodes, cv)):
         if not network.is_staffed[index]:
             tallies[index] = unlimited_tallies(floats(rate * _mean_factor(inflow, cv)), 1.0)[0]
             continue
@@ -83,24 +79,14 @@ def solve_steady(network: Network) -> Solution:
             nodes.stations[index], network.effective_scenarios[index], rate, cv
         )
         given = network.roster[0, index], network.levels[index]
-        tallies[index], method, own = steady_state(scenario, *given, "auto", inflow)
-        caveats[index] = adjustment_caveats(adjustment) + own
+        tallies[index], method, own = steady_state(scenario, *given, inflow=inflow)
+        caveats += at_station(network.stations[index].name, index, own)
         methods.add(method)
     method = "exact" if methods <= _EXACT_METHODS else "decomposition"
-    order = _series_order(network, tallies) if method != "exact" else []
-    if order and np.all(network.roster == 1):
+    is_of_single_servers = method != "exact" and np.all(network.roster == 1)
+    if is_of_single_servers and (order := _series_order(network, tallies)):
         return _as_line(network, order, tallies)
-    waits = (tallies[order, m.WAIT] / tallies[order, m.OFFERED]).tolist()
-    known = constant_time_waits([nodes.stations[index] for index in order], waits)
-    for index, (wait, is_exact) in zip(order, known, strict=False):
-        tallies[index] = _with_wait(network, index, tallies[index], wait)
-        caveats[index] = [] if is_exact else caveats[index]
-    named = [
-        caveat
-        for index, (station, own) in enumerate(zip(network.stations, caveats, strict=True))
-        for caveat in at_station(station.name, index, own)
-    ]
-    return Solution(tallies[None], method, named)
+    return Solution(tallies[None], method, caveats)
 
 
 def _mean_factor(inflow: SteadyInflow, forecast_cv: float) -> float:
@@ -130,8 +116,7 @@ def _as_line(network: Network, order: list[int], tallies: Floats) -> Solution:
     scenarios = network.effective_scenarios
     services = [scenarios[index].service for index in order]
     arrivals = scenarios[order[0]].arrivals
-    names = [network.stations[index].name for index in order]
-    waits, method, caveats = single_server_line(arrivals, services, "auto", names)
+    waits, method, caveats = single_server_line(arrivals, services, "formula")
     for index, wait in zip(order, waits.tolist(), strict=True):
         tallies[index] = _with_wait(network, index, tallies[index], wait)
     return Solution(tallies[None], method, caveats)

@@ -14,13 +14,12 @@ from scipy import sparse
 
 from busyhour.delay.budget import WorkBudget
 from busyhour.delay.burstiness import NO_ADJUSTMENT
-from busyhour.delay.caveats import profile_caveats, transient_caveats
+from busyhour.delay.caveats import profile_caveats
 from busyhour.delay.inflow import TransientInflow
-from busyhour.delay.network.correction import Adjustment, adjustments
+from busyhour.delay.network.adjustment import adjustments
 from busyhour.delay.network.node import nodes_of
 from busyhour.delay.network.solution import (
     Solution,
-    adjustment_caveats,
     at_station,
     unlimited_tallies,
 )
@@ -32,7 +31,7 @@ from busyhour.delay.transient.solver import (
     default_tolerance,
     multiplier_nodes,
 )
-from busyhour.errors import Caveat, require, within
+from busyhour.errors import require, within
 from busyhour.load.convolution import offered_load
 from busyhour.model import measures as m
 from busyhour.model.network import Network
@@ -50,12 +49,6 @@ _MAX_STEPS = 3
 _TOLERANCE = 0.005
 _MAX_SWEEPS = 300  # This many settle a loop round which 98% of the customers go again.
 _MAX_RATES = 4e7  # The rates, by station, node and step, then take about 1 GB with their copies.
-# Transfers after a fall to this share of the entering rate are mostly from a backlog. They matter
-# if they are this share of a station's visits, and the calls are this much more variable than
-# Poisson ones.
-_SHARP_FALL = 0.25
-_MANY_LATE_VISITS = 0.1
-_BURSTY = 1.5
 _NO_CALLERS = 1e-6  # An interval with fewer expected callers has none, and so has no measures.
 
 
@@ -129,23 +122,18 @@ class TransientNetwork:
         for index in np.flatnonzero(network.is_staffed).tolist():
             own = tallies[:, index]
             scenario = self.station(index)[0]
-            found = adjustment_caveats(self._adjustments[index])
-            found += transient_caveats(scenario, own, converged=self._solved[index].converged)
-            found += profile_caveats(scenario, network.roster[:, index].max(), own)
-            found += self._burst_caveats(own[:, m.OFFERED])
+            found = profile_caveats(scenario, network.roster[:, index].max(), own)
             caveats += at_station(network.stations[index].name, index, found)
-        if not self._has_settled:
-            reason = "So many customers go round a loop that its traffic had not settled."
-            caveats.append(Caveat("not_settled", f"{reason} Check by simulation."))
+        converged = self._has_settled and all(each.converged for each in self._solved.values())
         tallies[~self._is_open, :, m.BUSY_TIME] = tallies[~self._is_open, :, m.AGENT_TIME] = 0
         tallies[tallies[..., m.OFFERED] < _NO_CALLERS, : m.DURATION] = 0
-        return Solution(tallies, "decomposition", caveats)
+        return Solution(tallies, "decomposition", caveats, converged=converged)
 
     def _adjust(self) -> None:
         """Find each station's shape and adjustment, from the steady state of the average caller."""
         nodes = nodes_of(self.network)
         self._shapes = [node.scenario.arrivals for node in nodes.stations]
-        self._adjustments = [Adjustment(NO_ADJUSTMENT, 0.0)] * len(self._shapes)
+        self._adjustments = [NO_ADJUSTMENT] * len(self._shapes)
         if nodes.external_rates.any():
             [rates] = arrival_rates(nodes, floats(1), [NO_ADJUSTMENT] * len(self._shapes))
             self._adjustments = adjustments(nodes, rates)
@@ -195,7 +183,7 @@ class TransientNetwork:
 
     def _as_queue(self, index: int, arrivals: Floats) -> tuple[Scenario, TransientInflow]:
         mean = (self._nodes["weight"] @ arrivals).reshape(-1, self._steps).mean(axis=1)
-        inflow = TransientInflow(self._adjustments[index].correction, self._nodes, arrivals)
+        inflow = TransientInflow(self._adjustments[index], self._nodes, arrivals)
         return self._scenario(index, mean), inflow
 
     def _solve(self, index: int, arrivals: Floats) -> None:
@@ -216,23 +204,6 @@ class TransientNetwork:
             self._departures[index] = [
                 _departures(scenario, own, in_progress) / step for own in starts
             ]
-
-    def _burst_caveats(self, visits: Floats) -> list[Caveat]:
-        """Warn if many of a station's visits, by interval, come from the backlog of bursty calls.
-
-        That backlog is large on some days and empty on others, and only its mean is passed on.
-        """
-        entering = self.network.external_rates.sum(axis=1)
-        has_fallen = entering[1:] < _SHARP_FALL * entering[:-1]
-        late = visits[1:] @ has_fallen
-        is_bursty = any(each.arrivals.variability > _BURSTY for each in self.network.given)
-        if not is_bursty or late <= _MANY_LATE_VISITS * visits.sum():
-            return []
-        reason = (
-            "Many transfers come just after bursty calls fall off, and they may wait much longer "
-            "than this says. Check by simulation."
-        )
-        return [Caveat("outside_range", reason)]
 
     def _servers_on_duty(self, index: int) -> Floats:
         """Return a station's servers, of whom the last stay on while the network is closed."""

@@ -106,7 +106,7 @@ def loss_rates(rates: ChainRates, pmf: TruncatedPmf, departure_rates: Floats) ->
     denied, at rate (λ + e(K)) p(K).
     """
     first, probabilities = pmf
-    capacity = rates.servers * rates.service
+    capacity = rates.servers * rates.saturated
     abandonment = blocking = 0.0
     for i in range(max(int(rates.servers) + 1 - first, 0), len(probabilities)):
         abandonment += probabilities[i] * (departure_rates[i] - capacity)

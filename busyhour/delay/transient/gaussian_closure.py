@@ -55,7 +55,7 @@ def abandonment_rate_at(mean: float, rates: ChainRates, patience: PatienceTable)
     if mean <= rates.servers:
         return 0.0
     outflow = rates.arrival - linearize(mean, rates, patience).drift
-    return max(outflow - rates.servers * rates.service, 0.0)
+    return max(outflow - rates.servers * rates.saturated, 0.0)
 
 
 @kernel

@@ -14,6 +14,7 @@ An array `phases` has a column per phase. Its row NUMBER holds x, and its row ME
 mean service time of those calls. The orbit in `retrials.py` uses the same equations for its delay.
 """
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -34,6 +35,9 @@ _MAX_BANDS = 6  # This bounds the cost, which is proportional to the number of p
 # Regular calls that have just begun hardly ever end. The service rate is kept above this share of
 # 1 / E[S], since waits are divided by it.
 _MIN_RELATIVE_RATE = 1e-4
+# New queues go from common to rare over this range of spare servers, in standard deviations.
+_LEAST_SPARE = 0.5
+_SPARE_RANGE = 1.5
 _NEGLIGIBLE = 1e-100  # Smaller numbers of calls count as none, which keeps out subnormal floats.
 
 # These are the (order, mean) of the Erlang distributions that the fit may mix, for a mean of 1.
@@ -54,6 +58,8 @@ class PhaseType(NamedTuple):
     """This is 1 for a phase that leads on to the next, and 0 for one that ends the call."""
     bands: Floats
     """A phase takes the calls whose mean is from its first column up to, but not at, its second."""
+    ageing: float
+    """This is positive if old calls end sooner than others, and negative if they end later."""
 
 
 def fit_phase_type(shape: Distribution, means: Floats) -> PhaseType:
@@ -62,7 +68,7 @@ def fit_phase_type(shape: Distribution, means: Floats) -> PhaseType:
     edges = np.concatenate(([0], np.geomspace(means.min(), means.max(), count + 1)[1:-1], [np.inf]))
     initial, rates, continues = (np.tile(column, count) for column in _fit_hyper_erlang(shape))
     bands = np.repeat(np.column_stack((edges[:-1], edges[1:])), len(initial) // count, axis=0)
-    return PhaseType(initial, rates, continues, bands)
+    return PhaseType(initial, rates, continues, bands, 1.0 - shape.scv)
 
 
 @lru_cache(maxsize=256)
@@ -157,6 +163,29 @@ def service_rate(
     """Return the rate at which one busy server finishes, on average over a step of `propagate`."""
     number, outflow = propagate(fit, phases, inflow, mean, length, response)
     return max(outflow / number, _MIN_RELATIVE_RATE / mean) if number > _NEGLIGIBLE else 1 / mean
+
+
+@kernel
+def saturated_rate(
+    fit: PhaseType, phases: Floats, rate: float, load: float, servers: float, all_busy: float
+) -> float:
+    """Return the rate at which a server finishes while customers wait, given the average `rate`.
+
+    After a fall in the load, most days have only old calls in progress. On the few that still have
+    a queue, servers keep starting new ones, and finish at the long-run rate 1 / E[S]. That counts
+    as far as spare servers make a new queue unlikely, and the old one is not there on every day.
+    """
+    spare = (servers - load) / math.sqrt(servers + 1e-9)
+    left_over = min((spare - _LEAST_SPARE) / _SPARE_RANGE, 1.0) * (1 - all_busy**3)
+    if left_over <= 0 or not fit.ageing:
+        return rate
+    calls = long_run = _NEGLIGIBLE
+    for i in range(phases.shape[1]):
+        calls += phases[NUMBER, i]
+        long_run += phases[NUMBER, i] / phases[MEAN_TIME, i]
+    change = long_run / calls - rate
+    are_old = change * fit.ageing < 0 and calls > 2 * _NEGLIGIBLE
+    return float(rate + are_old * left_over * change)
 
 
 @kernel

@@ -43,7 +43,7 @@ def retrial_delay_of(scenario: Scenario) -> RetrialDelay:
     mean = max(float(delay.mean), _MIN_DELAY * time_scale)
     fit = fit_phase_type(delay.shape, floats(mean))
     if not (redial and redial.max_probability):
-        fit = PhaseType._make(column[:0] for column in fit)
+        fit = PhaseType(fit.initial[:0], fit.rates[:0], fit.continues[:0], fit.bands[:0], 0.0)
     has_end = isinstance(profile, Intervals) and not profile.periodic
     return RetrialDelay(fit, mean, profile.span(0)[1] if has_end else math.inf)
 

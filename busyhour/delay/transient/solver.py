@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.delay.budget import WorkBudget
-from busyhour.delay.burstiness import NO_ADJUSTMENT, burstiness_of
+from busyhour.delay.burstiness import MIN_Z, NO_ADJUSTMENT, burstiness_of
 from busyhour.delay.chain import system_of
+from busyhour.delay.hazards import transient_patience
 from busyhour.delay.inflow import TransientInflow
-from busyhour.delay.patience import patience_table, quick_abandonment
 from busyhour.delay.refinement import detail_of
 from busyhour.delay.transient import discretization
 from busyhour.delay.transient.discretization import (
@@ -47,6 +47,7 @@ from busyhour.numerics.arrays import Booleans, Floats, Records, floats
 from busyhour.numerics.buffers import BufferTooSmallError
 from busyhour.numerics.second_core import run_both
 from busyhour.progress import Progress
+from busyhour.tandem.dispersion import LOG_SPANS, renewal_index
 
 __all__ = [
     "ALL_MEASURES",
@@ -69,6 +70,7 @@ _MAX_BUFFER_SIZE = 1 << 21  # Each buffer then takes 16 MB.
 _WORK_PER_CALL = 3e6
 _MAX_SEGMENTS_PER_CALL = 256
 _MIN_PARALLEL_WORK = 1.5e4  # Handing less work to a second thread takes as long as doing it.
+_SHORT_WAIT = 0.25  # This is in service times.
 
 
 class ProfileSolution(NamedTuple):
@@ -162,8 +164,9 @@ class TransientSolver:
         self._scenario = scenario
         self._tolerance = tolerance
         self._budget = budget
-        capacity = max(scenario.peak_load, 1.0) / float(scenario.handle_times.mean())
-        quick = quick_abandonment(scenario.patience, capacity)
+        service_rate = 1 / float(scenario.handle_times.mean())
+        capacities = service_rate, max(scenario.peak_load, 1.0) * service_rate
+        patience, quick = transient_patience(scenario.patience, capacities, max(level.limits))
         adjustment = inflow.adjustment if inflow else NO_ADJUSTMENT
         self._nodes = (
             inflow.nodes if inflow else multiplier_nodes(scenario, level.threshold, tolerance)
@@ -171,12 +174,13 @@ class TransientSolver:
         self._model = Model(
             burstiness_of(scenario.shape)._replace(adjustment=adjustment),
             detail_of(scenario.shape),
-            patience_table(scenario.patience, quick),
+            patience,
             fit_phase_type(scenario.shape.service, scenario.handle_times),
             StaffingFunction.of(scenario, servers, closes),
             system_of(scenario)._replace(balking=1 - (1 - scenario.balking) * (1 - quick)),
             retrial_delay_of(scenario),
             level.limits,
+            _completion_dispersion(scenario, level.threshold * service_rate),
             counts_abandonments,
             np.ascontiguousarray(inflow.rates) if inflow else np.empty((0, 0)),
             float(grid[-1] - grid[0]) / max(len(grid) - 1, 1),
@@ -308,6 +312,19 @@ class TransientSolver:
         return np.asarray(is_overloaded & (work > 0) & (not self._scenario.queue_is_bounded))
 
 
+def _completion_dispersion(scenario: Scenario, service_times: float) -> float:
+    """Return the index of dispersion of a busy server's completions, over so many service times.
+
+    The fitted correction already allows for short waits, so the index counts in full only from one
+    service time on.
+    """
+    weight = min((service_times - _SHORT_WAIT) / (1 - _SHORT_WAIT), 1.0)
+    if weight <= 0 or scenario.patience:
+        return 1.0
+    index = np.interp(math.log(service_times), LOG_SPANS, renewal_index(scenario.service.shape))
+    return max(1 + weight * (float(index) - 1), MIN_Z)
+
+
 def _require_consistent_scales(scenario: Scenario) -> None:
     """Refuse scales so far apart that they nearly always come from mixed time units."""
     profile = scenario.arrivals.profile
@@ -328,6 +345,6 @@ def _queue_too_long() -> InputError:
     return InputError(
         "arrivals.profile",
         "its queue passes the solver's limit of size: check the volumes and time units, or use a "
-        "method that treats each interval alone",
+        "method that follows no random queue, such as psa, erlang_c or fluid",
         "size_limit",
     )

@@ -29,6 +29,8 @@ class Model(NamedTuple):
     retrial_delay: RetrialDelay
     limits: tuple[float, float]
     """These are the service level's threshold and the limit of a short abandonment."""
+    dispersion: float
+    """This is the index of dispersion of a busy server's completions, over the threshold."""
     counts_abandonments: bool
     """This is true if the tallies must count abandonments by the time at which they happen."""
     inflow_rates: Floats

@@ -122,7 +122,16 @@ def take_step(
             speed * length,
             buffers.service_response,
         )
-        rates = ChainRates(arrival_rate, servers, service_rate, rates.correction, model.system)
+        saturated = phase_type.saturated_rate(
+            model.service,
+            state.service_phases,
+            service_rate,
+            arrival_rate * mean_service,
+            servers,
+            before.all_busy,
+        )
+        correction = rates.correction
+        rates = ChainRates(arrival_rate, servers, service_rate, correction, model.system, saturated)
         linear = gaussian_closure.linearize(scalars.mean, rates, model.patience)
         average_mean = gaussian_closure.average_mean(scalars.mean, linear, length)
         trial, losses = _try_chain(state, rates, linear.drift, average_mean, length, model, buffers)

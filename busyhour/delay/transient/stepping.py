@@ -148,7 +148,7 @@ def _advance_segment(
         time = end if step.length >= end - time else time + step.length
         rates = step.rates
         length = step.next_length
-    work += finish_cohort(tally, cohort, rates.service, state.accuracy, segment, model)
+    work += finish_cohort(tally, cohort, rates.saturated, state.accuracy, segment, model)
     tally[m.REDIALS] += orbit_inflow(model.system, tally[m.ABANDONED], tally[m.BLOCKED])
 
     interval = interval_at(model.staffing, start)
@@ -185,7 +185,7 @@ def _tally_instant(
     _tally_time(tally, step, 1.0)
     begin_cohort(cohort, next_change, ALL_MEASURES)
     work += add_arrivals(tally, cohort, arrivals, time, step, state, segment, model)
-    work += finish_cohort(tally, cohort, rates.service, state.accuracy, segment, model)
+    work += finish_cohort(tally, cohort, rates.saturated, state.accuracy, segment, model)
     tally[m.REDIALS] = orbit_inflow(model.system, tally[m.ABANDONED], tally[m.BLOCKED])
     return work
 
@@ -241,7 +241,8 @@ def _initial_rates(
         model.system.balking,
         buffers.correction,
     )
-    steady = ChainRates(load / mean_service, servers, 1 / mean_service, correction, model.system)
+    usual = 1 / mean_service
+    steady = ChainRates(load * usual, servers, usual, correction, model.system, usual)
     correction = refined_near_lines(
         model.burstiness, model.detail, model.patience, steady, buffers.correction
     )
@@ -249,9 +250,17 @@ def _initial_rates(
     service_rate = phase_type.service_rate(
         model.service, state.service_phases, 0.0, mean_service, 0.0, buffers.service_response
     )
-    return ChainRates(
-        segment.arrival_rate + retrial_rate, servers, service_rate, correction, model.system
+    arrival_rate = segment.arrival_rate + retrial_rate
+    all_busy = congestion_now(state, servers).all_busy
+    saturated = phase_type.saturated_rate(
+        model.service,
+        state.service_phases,
+        service_rate,
+        arrival_rate * mean_service,
+        servers,
+        all_busy,
     )
+    return ChainRates(arrival_rate, servers, service_rate, correction, model.system, saturated)
 
 
 @inlined
@@ -283,7 +292,10 @@ def _tally_time(tally: Floats, step: Step, duration: float) -> None:
     tally[m.DURATION] += duration
     tally[m.AGENT_TIME] += duration * step.rates.servers
     tally[m.BUSY_TIME] += duration * step.congestion.busy
-    tally[m.QUEUE_TIME] += duration * step.congestion.queue
+    # The correction shifts the odds that callers wait, and by Little's law the queue with them.
+    odds = math.exp(step.rates.correction.log_odds)
+    shift = odds / (1 + (odds - 1) * step.congestion.all_busy)
+    tally[m.QUEUE_TIME] += duration * step.congestion.queue * shift
     tally[m.REDIALS] -= duration * step.lost_retrials
     tally[m.SERVICE_STARTS] += duration * step.start_rate
     tally[m.ABANDONMENTS] += duration * step.abandonment_rate

@@ -9,27 +9,29 @@ from busyhour.arguments import checked
 from busyhour.delay.budget import WorkBudget
 from busyhour.delay.caveats import profile_caveats
 from busyhour.delay.steady import effective_scenario
-from busyhour.errors import Caveat, Remedy, require
+from busyhour.errors import Remedy, require
 from busyhour.model.hours import Hours
 from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.shift_types import ShiftType
 from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.planning.checking import CheckingEvaluator
 from busyhour.planning.confidence import ChanceConstraint
 from busyhour.planning.evaluator import Evaluator, ForwardEvaluator
 from busyhour.planning.opening_hours import planned_hours
 from busyhour.planning.shifts.cover import lower_bound, require_few_variables
 from busyhour.planning.shifts.roster import Roster, roster_caveats, roster_of
 from busyhour.planning.shifts.safety_margins import WithSafetyMargins
-from busyhour.planning.shifts.search import ShiftSearch
+from busyhour.planning.shifts.search import Candidate, ShiftSearch
 from busyhour.planning.shifts.variables import ShiftVariables
 from busyhour.planning.shrinkage import after_shrinkage, scheduled_for
 from busyhour.planning.sipp import SippEvaluator
-from busyhour.planning.staffing import StaffingMethod, staffing
+from busyhour.planning.staffing import StaffingMethod, reported_method, staffing
 from busyhour.planning.targets import Targets
+from busyhour.prediction.prediction import Prediction
 from busyhour.progress import Progress, subtask_progress
-from busyhour.results.result import Result, recorded
+from busyhour.results.result import recorded
 
 # Finding the requirement is about this share of the work.
 _REQUIREMENT_SHARE = 0.1
@@ -41,11 +43,13 @@ _SUPERSEDED_WARNINGS = (
     "many_blocked",
     "few_lines",
     "endless_redials",
+    "outside_range",
+    "imprecise",
 )
 
 
 @dataclass(frozen=True, repr=False)
-class Shifts(Result, Roster, MeasureColumns):
+class Shifts(Prediction, Roster, MeasureColumns):
     """A plan of shifts, with the measures that it will deliver.
 
     `lower_bound` is the least that these shift types could cost, even in fractions of people, and
@@ -57,8 +61,6 @@ class Shifts(Result, Roster, MeasureColumns):
     shortfall: Integers
     overall: Measures
     lower_bound: float
-    method: str
-    warnings: tuple[Caveat, ...]
     probability: Floats | None = None
     """With `targets.confidence`, this is each window's probability of reaching the target."""
 
@@ -149,9 +151,19 @@ def shifts(
         subtask_progress(progress, _REQUIREMENT_SHARE, 1 - _REQUIREMENT_SHARE) or (lambda _: None),
     )
     required = floats(requirement.scheduled_agents)
-    plan = search.run(
-        np.maximum(scheduled_for(requirement.fractional_agents, shrinkage), lower_bounds)
-    )
+    needed = np.maximum(scheduled_for(requirement.fractional_agents, shrinkage), lower_bounds)
+    plan = search.run(needed)
+    check = None
+    if isinstance(evaluator, ForwardEvaluator):
+        check = CheckingEvaluator(evaluator, method, progress)
+
+    def evaluated(plan: Candidate) -> Candidate:
+        evaluator.agents[:] = plan.on_duty * taking_calls
+        return plan._replace(evaluation=(check or evaluator).evaluate())
+
+    plan = evaluated(plan)
+    if check and check.last.is_simulated:
+        plan = search.corrected(plan, check, needed)
     is_risky = np.zeros(len(required), bool)
     probability = None
     if targets.confidence:
@@ -159,12 +171,14 @@ def shifts(
         plan = search.topped_up(plan, constraint, required)
         probability = constraint.probability(plan.on_duty * taking_calls)
         is_risky = (probability < targets.confidence)[constraint.window_of]
-    evaluator.agents[:] = plan.on_duty * taking_calls
-    evaluation = evaluator.evaluate()
+    evaluation = evaluated(plan).evaluation
     is_short = (evaluation.slack < 0) | (plan.on_duty < lower_bounds) | is_risky
     shortfall = np.ceil(required - plan.on_duty).clip(0) * is_short
     caveats = [each for each in requirement.warnings if each.code not in _SUPERSEDED_WARNINGS]
-    caveats += profile_caveats(hours.scenario, plan.on_duty.max(), evaluation.tallies)
+    if check:
+        caveats += check.last.caveats
+    else:
+        caveats += profile_caveats(hours.scenario, plan.on_duty.max(), evaluation.tallies)
     caveats += roster_caveats(variables, plan.x, required, is_short, hours.is_open)
     return Shifts(
         **vars(roster_of(variables, plan.x)),
@@ -174,7 +188,8 @@ def shifts(
         shortfall=shortfall.astype(np.int64),
         overall=level.measures(evaluation.tallies.sum(axis=0)),
         lower_bound=lower_bound(variables, plan.x, required),
-        method=requirement.method,
+        method=reported_method(method, check.last) if check else method,
+        half_width=check.last.half_width if check else None,
         warnings=tuple(dict.fromkeys(caveats)),
         probability=probability,
     )

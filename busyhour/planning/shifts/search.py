@@ -66,7 +66,7 @@ class ShiftSearch:
         progress: Callable[[float], None],
     ) -> None:
         self._variables = variables
-        self._evaluator = evaluator
+        self._evaluator = self._judge = evaluator
         self._taking_calls = taking_calls
         self._lower_bounds = lower_bounds
         self._progress = progress
@@ -77,6 +77,15 @@ class ShiftSearch:
         if self._evaluator.targets.window > 1:
             return self._improve_by_service_constraint(best, required)
         return self._better(best, self._lower_requirement(best)) if best.is_feasible else best
+
+    def corrected(self, plan: Candidate, judge: Evaluator, required: Floats) -> Candidate:
+        """Mend a plan that has been evaluated by a better `judge`, who judges all from now on."""
+        self._judge = judge
+        if plan.is_feasible:
+            return plan
+        best = repair(plan, self._raise_requirement, _MAX_REPAIRS)
+        is_by_window = self._evaluator.targets.window > 1
+        return self._improve_by_service_constraint(best, required) if is_by_window else best
 
     def topped_up(self, plan: Candidate, constraint: ChanceConstraint, enough: Floats) -> Candidate:
         """Add shifts where a window misses the confidence, by steps toward a plan that has it."""
@@ -106,7 +115,9 @@ class ShiftSearch:
         )
         x = cover.solve(start.x if start else None)
         on_duty = self._variables.on_duty(x)
-        return Candidate(x, on_duty, required, self.evaluate(on_duty), self._variables.cost(x))
+        self._judge.agents[:] = on_duty * self._taking_calls
+        evaluation = self._judge.evaluate(all_measures=False)
+        return Candidate(x, on_duty, required, evaluation, self._variables.cost(x))
 
     def _raise_requirement(self, plan: Candidate, round_number: int) -> Candidate | None:
         """Require more agents where a target is missed, unless the shifts cannot supply them."""

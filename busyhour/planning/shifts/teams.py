@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from busyhour.arguments import checked
-from busyhour.delay.network.answer import NetworkDelay, StationMeasures, network_delay
 from busyhour.errors import Caveat, InputError
+from busyhour.model.methods import GeneralMethod
 from busyhour.model.network import Network
 from busyhour.model.profiles import Intervals
 from busyhour.model.shift_types import ShiftType
@@ -19,6 +19,7 @@ from busyhour.planning.shrinkage import after_shrinkage
 from busyhour.planning.skills.delay import MultiSkillDelay, QueueMeasures, multi_skill_delay
 from busyhour.planning.skills.staffing import multi_skill_staffing
 from busyhour.planning.targets import Targets
+from busyhour.prediction.network_delay import NetworkDelay, StationMeasures, network_delay
 from busyhour.progress import Progress, subtask_progress
 from busyhour.results.result import recorded
 
@@ -119,6 +120,7 @@ def network_shifts(
     targets: Mapping[str, Targets],
     *,
     shrinkage: float = 0.0,
+    method: GeneralMethod = "auto",
     open: Sequence[bool] | None = None,
     progress: Progress | None = None,
 ) -> NetworkShifts:
@@ -126,7 +128,7 @@ def network_shifts(
 
     Parameters
     ----------
-    network, targets, open, progress
+    network, targets, method, open, progress
         These are as in `network_staffing`. The arrivals must be profiles of intervals.
     shift_types, shrinkage
         These are as in `shifts`. A type's `max_count` holds for each station.
@@ -149,7 +151,9 @@ def network_shifts(
     profile = profile_to_cover(network.profile, "stations")
     _require_workable(shift_types, profile, open)
     staffing = subtask_progress(progress, 0, _STAFFED)
-    plan = network_staffing(network, targets, shrinkage=shrinkage, open=open, progress=staffing)
+    plan = network_staffing(
+        network, targets, shrinkage=shrinkage, method=method, open=open, progress=staffing
+    )
     required = {
         each.name: each.scheduled_agents
         for each in plan.stations
@@ -159,9 +163,9 @@ def network_shifts(
     places = {station.name: place for place, station in enumerate(network.stations)}
     staffed = network.with_servers({places[team.name]: team.agents_on_calls for team in teams})
     found = network_delay(
-        staffed, open=open, progress=subtask_progress(progress, _COVERED, 1 - _COVERED)
+        staffed, method, open=open, progress=subtask_progress(progress, _COVERED, 1 - _COVERED)
     )
-    caveats = _caveats(teams, found.stations, targets, 0.0)
+    caveats = _caveats(teams, found.stations, targets, found.half_width or 0.0)
     warnings = tuple(dict.fromkeys((*plan.warnings, *found.warnings, *caveats)))
     return NetworkShifts(**vars(replace(found, warnings=warnings)), teams=teams)
 

@@ -16,7 +16,7 @@ from busyhour.model.skill_tallies import journey_through, with_overall
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, floats, ratio
 from busyhour.planning.skills.estimate import RosterEstimate, default_precision, simulate_roster
-from busyhour.planning.skills.pools import as_one_pool, by_formula
+from busyhour.planning.skills.pools import as_one_pool, predict_pool
 from busyhour.planning.skills.sampling import ReplicationSampler
 from busyhour.progress import Progress, subtask_progress
 from busyhour.results.result import Result, recorded
@@ -71,7 +71,7 @@ def multi_skill_delay(
 ) -> MultiSkillDelay:
     """Predict what the groups' agents will deliver to each queue.
 
-    A part of the centre that amounts to one pool is solved by formula. The rest is simulated, with
+    A part of the centre that amounts to one pool is predicted as one. The rest is simulated, with
     a fixed seed.
 
     Parameters
@@ -108,7 +108,7 @@ def multi_skill_delay(
         own = roster[:, groups]
         component_progress = subtask_progress(progress, done / len(components), 1 / len(components))
         if pool := as_one_pool(component):
-            estimates.append(by_formula(component, pool, own, is_open, component_progress))
+            estimates.append(predict_pool(component, pool, own, is_open, component_progress))
         else:
             estimates.append(
                 simulate_roster(
@@ -189,8 +189,7 @@ def _unserved_caveats(centre: Centre, roster: Floats, tallies: Floats) -> list[C
     has_agents = centre.has_skill @ roster.sum(axis=0) > 0
     totals = tallies.sum(axis=0)
     redial = next((each.redial for each in centre.given if each.redial), None)
-    undelayed = redial and replace(redial, delay=None)  # The simulator is right for any delay.
-    combined = replace(centre.effective_scenarios[0], lines=centre.lines, redial=undelayed)
+    combined = replace(centre.effective_scenarios[0], lines=centre.lines, redial=redial)
     caveats = extension_caveats(combined, roster.sum(axis=1).max(), totals.sum(axis=0))
     for queue, is_staffed, total in zip(centre.queues, has_agents, totals, strict=True):
         if total[m.OFFERED] and not is_staffed:

@@ -41,7 +41,8 @@ def separate_agents(
             continue
         with within(f"queues.{index}"):
             report = progress and (lambda _: progress(0.0))
-            columns.append(floats(staffing(scenario, wanted, level, progress=report).agents))
+            plan = staffing(scenario, wanted, level, method="formula", progress=report)
+            columns.append(floats(plan.agents))
     return np.column_stack(columns)
 
 

@@ -1,12 +1,10 @@
-"""The case in which queues and groups amount to one pool, which the formulas answer."""
+"""The case in which queues and groups amount to one pool, which is predicted as one."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from busyhour.delay.profile import profile_tallies
-from busyhour.delay.steady import steady_state
 from busyhour.model import measures as m
 from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.profiles import Constant
@@ -14,6 +12,8 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats, ratio
 from busyhour.planning.skills.estimate import RosterEstimate
+from busyhour.prediction.delay_profile import predict_profile
+from busyhour.prediction.waiting import predict_steady
 from busyhour.progress import Progress
 from busyhour.simulation.multi_skill import CentreTallies
 
@@ -62,25 +62,23 @@ def _can_merge(one: Scenario, other: Scenario) -> bool:
     return is_plain and is_alike and is_constant and one.has_independent_service
 
 
-def by_formula(
+def predict_pool(
     centre: Centre,
     pool: Scenario,
     roster: Floats,
     is_open: Booleans | None,
     progress: Progress | None,
 ) -> RosterEstimate:
-    """Solve the pool, and give each queue its share of the callers and each group of the work."""
+    """Predict the pool, and give each queue its share of the callers and each group of the work."""
     servers = roster.sum(axis=1)
     solved = {}
     for level in dict.fromkeys(centre.levels[:-1]):
         if centre.profile:
             open = None if is_open is None else is_open.tolist()
-            _, solved[level], _, method, caveats = profile_tallies(
-                pool, servers.tolist(), level, None, "auto", open, progress
-            )
+            _, found = predict_profile(pool, servers.tolist(), level, None, "auto", open, progress)
         else:
-            tally, method, caveats = steady_state(pool, servers[0], level, "auto")
-            solved[level] = tally[None]
+            found = predict_steady(pool, servers[0], level, "auto", progress)
+        solved[level] = found.tallies
     tallies = np.stack([solved[level] for level in centre.levels[:-1]], axis=1)
     busy = tallies[:, :1, m.BUSY_TIME] * ratio(roster, servers[:, None], 0)
     shares = ratio(centre.loads, centre.loads.sum(axis=1, keepdims=True), 1 / len(centre.queues))
@@ -90,4 +88,6 @@ def by_formula(
     shared = np.arange(m.TALLY_SIZE) != m.DURATION
     tallies[..., shared] *= np.maximum(shares, 1e-300)[..., None]
     tallies[shares == 0, : m.DURATION] = 0
-    return RosterEstimate(CentreTallies(tallies, busy), 0.0, method, caveats)
+    return RosterEstimate(
+        CentreTallies(tallies, busy), found.half_width or 0.0, found.method, found.caveats
+    )

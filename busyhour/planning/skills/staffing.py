@@ -10,6 +10,7 @@ from busyhour.errors import Caveat, require, within
 from busyhour.model.skills import MAX_AGENTS, Centre
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.planning.caveats import paced_threshold
+from busyhour.planning.checking import while_checking
 from busyhour.planning.opening_hours import planned_open
 from busyhour.planning.shrinkage import require_shrinkage, scheduled_for
 from busyhour.planning.skills.constraints import Constraints
@@ -22,7 +23,7 @@ from busyhour.planning.skills.delay import (
 )
 from busyhour.planning.skills.estimate import RosterEstimate, simulate_roster
 from busyhour.planning.skills.initial_roster import initial_roster, separate_agents
-from busyhour.planning.skills.pools import as_one_pool, by_formula
+from busyhour.planning.skills.pools import as_one_pool, predict_pool
 from busyhour.planning.skills.sampling import ReplicationSampler
 from busyhour.planning.skills.search import SkillSearch
 from busyhour.planning.staffing import staffing
@@ -189,7 +190,7 @@ def _staff_component(
         )
         roster = floats(plan.agents)[:, None]
         if np.all(roster <= upper):
-            return roster, by_formula(centre, pool, roster, is_open, None)
+            return roster, predict_pool(centre, pool, roster, is_open, while_checking(progress))
     roster = initial_roster(centre, separate, lower, upper)
     if not given or not centre.loads.any():
         return roster, simulate_roster(

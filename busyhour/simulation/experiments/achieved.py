@@ -15,13 +15,12 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats, ratio
 from busyhour.simulation import warm_up
-from busyhour.simulation.estimate import Experiment, Metric, sample_rows
+from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
 from busyhour.simulation.multi_skill import CentreSimulator, with_redial_delay
-from busyhour.simulation.single_queue import Timetable, simulate_day
+from busyhour.simulation.single_queue import EVENT_COST, Timetable, cost_per_customer, simulate_day
 from busyhour.simulation.stream import STRATA, CustomerBlock, with_initial_calls
 from busyhour.simulation.timetable import UnrolledSchedule
 
-_EVENT_COST = 3  # The event simulator takes about this many times as long as the FCFS recursion.
 _ROUNDING = 1e-9  # A level this far below its target, as 4 / 5 may be below 0.8, has reached it.
 
 
@@ -64,9 +63,11 @@ class Achieved(Experiment):
         A window without calls has a service level of 1.
         """
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         margins = self.margins(random)
-        return sample_rows(len(margins), np.sum(margins >= 0, axis=0)), round(self.size)
+        return Observation(
+            sample_rows(len(margins), np.sum(margins >= 0, axis=0)), round(self.size)
+        )
 
 
 class PoolAchieved(Achieved):
@@ -92,8 +93,7 @@ class PoolAchieved(Achieved):
         self._source = unrolled.source
         self._timetable = Timetable(unrolled.changes, unrolled.servers, edges)
         per_day = self._source.expected + scenario.initial_calls + warm_up.SETUP_COST
-        cost = 1 if scenario.is_basic_queue else _EVENT_COST
-        super().__init__(len(edges) - 1, STRATA * per_day * cost)
+        super().__init__(len(edges) - 1, STRATA * per_day * cost_per_customer(self._scenario))
 
     def margins(self, random: Generator) -> Floats:
         paths = self._source.errors.stratified(STRATA, random)
@@ -128,7 +128,7 @@ class CentreAchieved(Achieved):
         self._targets = targets
         self._starts = np.arange(0, len(roster), window)
         self._repeats = STRATA // simulator.strata
-        super().__init__(len(self._starts), _EVENT_COST * self._repeats * simulator.size)
+        super().__init__(len(self._starts), EVENT_COST * self._repeats * simulator.size)
 
     def margins(self, random: Generator) -> Floats:
         days = [

@@ -1,7 +1,7 @@
 """The experiment on departures, and on the station that they visit next."""
 
 import math
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from numpy.random import Generator
@@ -13,17 +13,16 @@ from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, Records, floats
 from busyhour.simulation import warm_up
-from busyhour.simulation.estimate import Experiment, Metric, sample_rows
+from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
 from busyhour.simulation.experiments.waiting import MIN_RUN_CUSTOMERS
 from busyhour.simulation.fcfs import FcfsQueue
-from busyhour.simulation.single_queue import QueueByEvents, Timetable, runs_per_day
-from busyhour.simulation.stream import (
-    STRATA,
-    CustomerBlock,
-    CustomerSource,
-    stratified_multipliers,
-    with_initial_calls,
+from busyhour.simulation.single_queue import (
+    QueueByEvents,
+    Timetable,
+    cost_per_customer,
+    runs_per_day,
 )
+from busyhour.simulation.stream import CustomerBlock, CustomerSource, stratified_multipliers
 from busyhour.simulation.timetable import UnrolledSchedule, windows_around
 
 
@@ -73,13 +72,14 @@ class DepartureFlows(Experiment):
             if self.unrolled
             else CustomerSource(scenario, first, self.grid[-1])
         )
-        per_day = (
-            3 * (self.source.expected + scenario.initial_calls)
-            + warm_up.SETUP_COST
-            + len(self.grid)
+        self._by_events = bool(schedule) and not scenario.is_basic_queue
+        self._are_joint = self.source.is_short and not (self._by_events or downstream)
+        self.days, self.size = self.source.replication(
+            (1 + cost_per_customer(scenario) if schedule else 1) + 2 * bool(downstream),
+            are_joint=self._are_joint,
+            runs=runs_per_day(scenario) if schedule else 1,
         )
-        self.size = per_day * (STRATA if scenario.arrivals.lasting_cv else 1)
-        self.size *= runs_per_day(scenario) if schedule else 1
+        self.size += len(self.grid)
         rate_scale = max(self.source.expected / (self.source.end - self.source.start), 1e-300) / 2
         min_scales = {
             "departure_rate": rate_scale,
@@ -109,12 +109,13 @@ class DepartureFlows(Experiment):
                 warm_up_time += warm_up.relaxation_allowance(rate, utilization, variability)
         return warm_up_time
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         exits = _ExitCounter(self, random)
-        customers = sum(
-            self._simulate_day(multiplier, exits, random)
-            for multiplier in stratified_multipliers(self.scenario.arrivals.lasting_cv, random)
-        )
+        multipliers = stratified_multipliers(self.scenario.arrivals.lasting_cv, random, self.days)
+        if self._are_joint:
+            customers = self._simulate_short_days(multipliers, exits, random)
+        else:
+            customers = sum(self._simulate_day(each, exits, random) for each in multipliers)
         exposure = exits.days * (self.ends - self.starts)
         served = self._between(exits.departed, self.starts, self.ends)
         lost = self._between(exits.abandoned, self.starts, self.ends)
@@ -130,28 +131,36 @@ class DepartureFlows(Experiment):
             since_zero,
             sample_rows(exits.passed_on, exits.waited),
         )
-        return np.concatenate(measured), customers
+        return Observation(np.concatenate(measured), customers)
+
+    def _simulate_short_days(
+        self, multipliers: Floats, exits: "_ExitCounter", random: Generator
+    ) -> int:
+        days = self.source.short_days(multipliers, random)
+        queue = self._fcfs_queue(random)
+        exits.days += len(multipliers)
+        exits.add(*_exits(days.customers, queue.serve_days(days)[0] if queue else None), math.inf)
+        return len(days.customers.arrival)
 
     def _simulate_day(self, multiplier: float, exits: "_ExitCounter", random: Generator) -> int:
         """Count the exits at one rate multiplier, and return the number of customers simulated."""
-        unrolled = self.unrolled
-
-        def draw_customers() -> Iterator[CustomerBlock]:
-            blocks = self.source.blocks(multiplier, random)
-            return with_initial_calls(blocks, self.scenario, random) if unrolled else blocks
-
-        if unrolled and not self.scenario.is_basic_queue:
+        draw_customers = partial(self.source.day, multiplier, random)
+        if self.unrolled and self._by_events:
             edges = np.append(self.grid, self.source.end + self.scenario.service.mean / 1000)
-            timetable = Timetable(unrolled.changes, unrolled.servers, edges)
+            timetable = Timetable(self.unrolled.changes, self.unrolled.servers, edges)
             by_events = QueueByEvents(self.scenario, timetable, ServiceLevel(), random)
             return by_events.simulate(draw_customers, on_exits=exits.add_day)[1]
-        queue = unrolled.fcfs_queue(self.grid, ServiceLevel(), random) if unrolled else None
+        queue = self._fcfs_queue(random)
         exits.begin_day()
         customers = 0
         for block in draw_customers():
-            exits.add(*_exits(block, queue), complete_until=block.arrival[-1])
+            exits.add(*_exits(block, queue.serve(block) if queue else None), block.arrival[-1])
             customers += len(block.arrival)
         return customers
+
+    def _fcfs_queue(self, random: Generator) -> FcfsQueue | None:
+        unrolled = self.unrolled
+        return unrolled.fcfs_queue(self.grid, ServiceLevel(), random) if unrolled else None
 
     def _between(self, counts: Floats, starts: Floats, ends: Floats) -> Floats:
         return counts[np.searchsorted(self.grid, ends)] - counts[np.searchsorted(self.grid, starts)]
@@ -159,11 +168,11 @@ class DepartureFlows(Experiment):
 
 def _departure_windows(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
     """Return `windows_around`, kept clear of the jumps that a constant service time passes on."""
-    starts, ends = windows_around(scenario, times)
+    starts, ends = windows_around(scenario, times, at_jumps=1)
     if scenario.service.scv:
         return starts, ends
     lag = scenario.service.mean
-    earlier_starts, earlier_ends = windows_around(scenario, times - lag)
+    earlier_starts, earlier_ends = windows_around(scenario, times - lag, at_jumps=1)
     return np.maximum(starts, earlier_starts + lag), np.minimum(ends, earlier_ends + lag)
 
 
@@ -207,11 +216,13 @@ class _ExitCounter:
         self.add(log["time"][log["was_served"]], log["time"][~log["was_served"]], math.inf)
 
 
-def _exits(block: CustomerBlock, queue: FcfsQueue | None) -> tuple[Floats, Floats]:
-    """Return the times at which customers finish service, and those at which the others abandon."""
-    if queue is None:
+def _exits(block: CustomerBlock, waits: Floats | None) -> tuple[Floats, Floats]:
+    """Return the times at which customers finish service, and those at which the others abandon.
+
+    `waits` are those that they are offered, or None if servers are unlimited.
+    """
+    if waits is None:
         return block.arrival + block.service, floats([])
-    waits = queue.serve(block)
     patience = block.patience if len(block.patience) else np.full(len(waits), np.inf)
     served = waits <= patience
     return (block.arrival + waits + block.service)[served], (block.arrival + patience)[~served]

@@ -1,19 +1,19 @@
 """Experiments on the number in service when servers are unlimited."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import get_args
 
 import numpy as np
 from numpy.random import Generator
 
 from busyhour.model.scenario import Scenario
-from busyhour.numerics.arrays import Floats, Integers, floats
+from busyhour.numerics.arrays import Floats, Integers
 from busyhour.numerics.compiling import compiled
 from busyhour.simulation import warm_up
-from busyhour.simulation.estimate import Experiment, Metric, Statistic, sample_rows
+from busyhour.simulation.estimate import Experiment, Metric, Observation, Statistic, sample_rows
 from busyhour.simulation.experiments.waiting import MIN_RUN_CUSTOMERS
-from busyhour.simulation.stream import STRATA, CustomerBlock, CustomerSource, stratified_multipliers
+from busyhour.simulation.stream import CustomerBlock, CustomerSource, stratified_multipliers
 
 _STATISTICS: tuple[Statistic, ...] = get_args(Statistic)
 
@@ -35,21 +35,27 @@ class BusyServers(Experiment):
         self.source = CustomerSource(
             scenario, start, max(self.grid[-1], start + scenario.service.mean)
         )
-        per_day = self.source.expected + warm_up.SETUP_COST + len(times)
-        self.size = per_day * (STRATA if scenario.arrivals.lasting_cv else 1)
+        self.days, self.size = self.source.replication(1, len(times) / 4)
 
     def _sample(self, random: Generator) -> tuple[Floats, int]:
-        total = np.zeros((len(self.grid), 3))
+        source = self.source
+        multipliers = stratified_multipliers(self.scenario.arrivals.lasting_cv, random, self.days)
+        steps = np.zeros((self.days, len(self.grid) + 1), np.int64)
         customers = 0
-        for multiplier in stratified_multipliers(self.scenario.arrivals.lasting_cv, random):
-            busy, count = _count_in_service(self.source.blocks(multiplier, random), self.grid)
-            total = total + sample_rows(1, busy, busy**2)
-            customers = customers + count
-        return total, customers
+        if source.is_short:
+            block, ends = source.short_days(multipliers, random)
+            customers += _add_calls(block, ends, self.grid, steps)
+        else:
+            for day, multiplier in enumerate(multipliers):
+                for block in source.day(multiplier, random):
+                    ends = np.array([len(block.arrival)])
+                    customers += _add_calls(block, ends, self.grid, steps[day:])
+        busy = np.cumsum(steps[:, :-1], axis=1, dtype=float)
+        return sample_rows(self.days, busy.sum(axis=0), np.sum(busy**2, axis=0)), customers
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         total, customers = self._sample(random)
-        return np.tile(total[self.positions], (len(_STATISTICS), 1)), customers
+        return Observation(np.tile(total[self.positions], (len(_STATISTICS), 1)), customers)
 
 
 class SteadyBusyServers(BusyServers):
@@ -68,29 +74,28 @@ class SteadyBusyServers(BusyServers):
             scenario, length / observations * (np.arange(observations) + jitter), positions=[None]
         )
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         total, customers = self._sample(random)
-        return np.tile(total.sum(axis=0), (len(_STATISTICS), 1)), customers
-
-
-def _count_in_service(blocks: Iterator[CustomerBlock], grid: Floats) -> tuple[Floats, int]:
-    steps = np.zeros(len(grid) + 1, np.int64)
-    customers = 0
-    for block in blocks:
-        _add_calls(block.arrival, block.service, grid, steps)
-        customers += len(block.arrival)
-    return floats(np.cumsum(steps[:-1])), customers
+        return Observation(np.tile(total.sum(axis=0), (len(_STATISTICS), 1)), customers)
 
 
 @compiled
-def _add_calls(arrival: Floats, service: Floats, grid: Floats, steps: Integers) -> None:
-    """Add 1 at the first grid point in each call, and take it off at the first one after."""
-    first = int(np.searchsorted(grid, arrival[0]))
-    for i in range(len(arrival)):
-        while first < len(grid) and grid[first] < arrival[i]:
-            first += 1
-        after = first
-        while after < len(grid) and grid[after] < arrival[i] + service[i]:
-            after += 1
-        steps[first] += 1
-        steps[after] -= 1
+def _add_calls(calls: CustomerBlock, ends: Integers, grid: Floats, steps: Integers) -> int:
+    """Add 1 at the first grid point in each call, and take it off at the first one after.
+
+    `steps` has a row for each day, whose calls end before its index in `ends`.
+    """
+    arrival, service, _ = calls
+    start = 0
+    for day, end in enumerate(ends):
+        first = int(np.searchsorted(grid, arrival[start])) if start < end else 0
+        for i in range(start, end):
+            while first < len(grid) and grid[first] < arrival[i]:
+                first += 1
+            after = first
+            while after < len(grid) and grid[after] < arrival[i] + service[i]:
+                after += 1
+            steps[day, first] += 1
+            steps[day, after] -= 1
+        start = end
+    return start

@@ -9,7 +9,7 @@ from busyhour.model.measures import MEASURES, WAITING_MEASURES
 from busyhour.model.skill_tallies import journey_through, with_overall
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats
-from busyhour.simulation.estimate import Experiment, Metric, sample_rows
+from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
 from busyhour.simulation.experiments.waiting import measure_rows, min_scale_of
 from busyhour.simulation.multi_skill import CentreSimulator
 from busyhour.simulation.run import MAX_METRICS
@@ -41,7 +41,7 @@ class SkillsWaiting(Experiment):
             self.metrics += [Metric(f"groups.{index}.occupancy", i, 1.0) for index in groups]
         self.metrics += end_to_end_metrics(centre)
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         [totals], calls = self.simulator.replicate([self.roster], random)
         tallies, busy = totals.by_interval(len(self.roster))
         combined = with_overall(self.centre, tallies, busy, self.roster)
@@ -53,7 +53,8 @@ class SkillsWaiting(Experiment):
         on_duty = self.roster * tallies[:, :1, m.DURATION]
         samples.append(sample_rows(on_duty[: self.shown].ravel(), busy[: self.shown].ravel()))
         end_to_end = journey_through(self.centre, tallies).end_to_end
-        return np.concatenate([*samples, sample_rows(1.0, as_numbers(end_to_end))]), calls
+        samples.append(sample_rows(1.0, as_numbers(end_to_end)))
+        return Observation(np.concatenate(samples), calls)
 
 
 def end_to_end_metrics(centre: Centre) -> list[Metric]:

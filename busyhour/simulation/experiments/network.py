@@ -13,12 +13,13 @@ from busyhour.model.network import Network
 from busyhour.model.scenario import Scenario
 from busyhour.model.skill_tallies import journey_through, with_overall
 from busyhour.model.skills import MAX_AGENTS, Centre, Group, Queue, Skill
-from busyhour.numerics.arrays import Booleans, Floats
-from busyhour.simulation.estimate import Experiment, Metric, sample_rows
+from busyhour.numerics.arrays import Booleans, Floats, ratio
+from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
 from busyhour.simulation.experiments.multi_skill import end_to_end_metrics
 from busyhour.simulation.experiments.waiting import measure_rows, min_scale_of
 from busyhour.simulation.multi_skill import CentreSimulator
 from busyhour.simulation.run import MAX_METRICS
+from busyhour.simulation.single_queue import EVENT_COST
 
 
 class _NetworkExperiment(Experiment):
@@ -29,11 +30,14 @@ class _NetworkExperiment(Experiment):
         if self.roster.sum(axis=1).max() > MAX_AGENTS:
             message = f"have over the limit of {MAX_AGENTS:,} servers at once for a simulation"
             raise InputError("stations", message, "size_limit")
+        utilizations = ratio(self.centre.loads.sum(axis=0), self.roster.sum(axis=0), 0)
         try:
-            self.simulator = CentreSimulator(self.centre, is_open, ~network.is_staffed)
+            self.simulator = CentreSimulator(
+                self.centre, is_open, ~network.is_staffed, utilizations
+            )
         except InputError as error:
             raise InputError("stations", error.reason, error.code) from None
-        self.size = 2 * self.simulator.size
+        self.size = EVENT_COST * self.simulator.size
 
     def tallies(self, random: Generator) -> tuple[Floats, Floats, int]:
         """Return the tallies by interval and station, the groups' busy times, and the visits."""
@@ -77,7 +81,7 @@ class NetworkWaiting(_NetworkExperiment):
             self.metrics.append(Metric(f"{prefix}visits", None, 0.05))
         self.metrics += end_to_end_metrics(self.centre)
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         tallies, busy, calls = self.tallies(random)
         combined = with_overall(self.centre, tallies, busy, self.roster)
         visits, end_to_end = journey_through(self.centre, tallies)
@@ -90,7 +94,9 @@ class NetworkWaiting(_NetworkExperiment):
                 sample_rows(shown[:, m.DURATION], shown[:, m.OFFERED]),
                 sample_rows(1.0, visits[index : index + 1]),
             ]
-        return np.concatenate([*samples, sample_rows(1.0, as_numbers(end_to_end))]), calls
+        samples.append(sample_rows(1.0, as_numbers(end_to_end)))
+        scale = self.simulator.strata if self.network.profile else tallies[0, 0, m.DURATION]
+        return Observation(np.concatenate(samples), calls, combined[:, :-1] / scale)
 
 
 class SeriesWaiting(_NetworkExperiment):
@@ -106,11 +112,11 @@ class SeriesWaiting(_NetworkExperiment):
             Metric("total_wait", None, sum(scales)),
         ]
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         [tally], _, calls = self.tallies(random)
         samples = (
             sample_rows(tally[:, m.OFFERED], tally[:, m.WAIT]),
             sample_rows(tally[:, m.DURATION], tally[:, m.QUEUE_TIME]),
             sample_rows(tally[:1, m.OFFERED], tally[:, m.WAIT].sum()),
         )
-        return np.concatenate(samples), calls
+        return Observation(np.concatenate(samples), calls)

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.random import Generator
 
 from busyhour.model.measures import ServiceLevel
+from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
-from busyhour.simulation.estimate import Experiment
+from busyhour.simulation.estimate import Experiment, Observation
 from busyhour.simulation.experiments.infinite_server import BusyServers
 from busyhour.simulation.experiments.waiting import DayWaiting
 
@@ -16,16 +17,20 @@ class PeakHeights(Experiment):
     """The experiment. `queue_times` are when the delay probability and the queue should peak."""
 
     def __init__(
-        self, scenario: Scenario, load_time: float, servers: int | None, queue_times: Floats
+        self, scenario: Scenario, load_time: float | None, servers: int | None, queue_times: Floats
     ) -> None:
-        wanted: dict[Experiment, dict[tuple[str, int | None], str]] = {
-            BusyServers(scenario, floats(load_time)): {("mean", 0): "peak_load"}
-        }
+        wanted: dict[Experiment, dict[tuple[str, int | None], str]] = {}
+        if load_time is not None:
+            wanted[BusyServers(scenario, floats(load_time))] = {("mean", 0): "peak_load"}
         if servers:
-            schedule = Schedule(scenario.arrivals.profile, [servers])
-            wanted[
-                DayWaiting(scenario.without_extensions(), schedule, ServiceLevel(), queue_times)
-            ] = {
+            profile = scenario.arrivals.profile
+            schedule = Schedule(profile, [servers])
+            if isinstance(profile, Intervals):  # A peak at an interval's end belongs to that one.
+                is_at_end = np.isclose(queue_times[:, None], profile.edges[1:]).any(axis=1)
+                queue_times = (
+                    queue_times - is_at_end * min(scenario.service.mean, profile.length) / 40
+                )
+            wanted[DayWaiting(scenario, schedule, ServiceLevel(), queue_times)] = {
                 ("delay_probability", 0): "finite.delay_probability",
                 ("mean_queue_length", 1): "finite.mean_queue_length",
             }
@@ -40,7 +45,7 @@ class PeakHeights(Experiment):
         ]
         self.size = sum(part.size for part in wanted)
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
-        samples, customers = zip(*(part.replicate(random) for part in self.rows), strict=True)
+    def replicate(self, random: Generator) -> Observation:
+        samples, customers, _ = zip(*(part.replicate(random) for part in self.rows), strict=True)
         chosen = [sample[rows] for sample, rows in zip(samples, self.rows.values(), strict=True)]
-        return np.concatenate(chosen), sum(customers)
+        return Observation(np.concatenate(chosen), sum(customers))

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from busyhour.errors import require
 from busyhour.model.distribution import Distribution
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.compiling import compiled
 from busyhour.simulation import warm_up
-from busyhour.simulation.estimate import Experiment, Metric, sample_rows
+from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
 from busyhour.simulation.experiments.waiting import MIN_RUN_CUSTOMERS
 from busyhour.simulation.stream import CustomerSource
 
@@ -42,11 +41,6 @@ def lindley_recursion(times: Floats, service: Floats, counted: int, station: Flo
     station[3] += workload
 
 
-def require_no_forecast_error(arrivals: Arrivals) -> None:
-    reason = "would overload the line on some days, so it has no mean wait: leave it out"
-    require(arrivals.forecast_cv == 0, "arrivals.forecast_cv", reason)
-
-
 class TandemLine(Experiment):
     def __init__(self, arrivals: Arrivals, stations: Sequence[Distribution]) -> None:
         rate = arrivals.rate
@@ -70,7 +64,7 @@ class TandemLine(Experiment):
             Metric("total_wait", None, sum(min_scales)),
         ]
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def replicate(self, random: Generator) -> Observation:
         states = np.array([new_station() for _ in self.stations])
         customers = 0
         for times, first_service, _ in self.source.blocks(1.0, random):
@@ -81,6 +75,5 @@ class TandemLine(Experiment):
             customers += len(times)
         _, count, waits, workloads = states.T
         by_time = sample_rows(self.length, np.append(workloads, waits))
-        return np.concatenate(
-            (sample_rows(count, waits), by_time, sample_rows(count[0], waits.sum()))
-        ), customers
+        sample = sample_rows(count, waits), by_time, sample_rows(count[0], waits.sum())
+        return Observation(np.concatenate(sample), customers)

@@ -1,7 +1,7 @@
 """The experiments on waiting at finitely many servers, in steady state and through the day."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -10,22 +10,23 @@ from numpy.random import Generator
 from busyhour.errors import Remedy, require
 from busyhour.model import measures as m
 from busyhour.model.balking import apply_balking
+from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.measures import MEASURES, WAITING_MEASURES, ServiceLevel, unstable_tally
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation import warm_up
-from busyhour.simulation.estimate import Experiment, Metric, sample_rows
+from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
 from busyhour.simulation.fcfs import CLOSING
 from busyhour.simulation.histogram import NO_HISTOGRAM, WaitHistogram
-from busyhour.simulation.single_queue import Timetable, runs_per_day, simulate_day
-from busyhour.simulation.stream import (
-    STRATA,
-    CustomerBlock,
-    CustomerSource,
-    stratified_multipliers,
-    with_initial_calls,
+from busyhour.simulation.single_queue import (
+    Timetable,
+    cost_per_customer,
+    runs_per_day,
+    simulate_day,
+    simulate_days,
 )
+from busyhour.simulation.stream import STRATA, CustomerSource, stratified_multipliers
 from busyhour.simulation.timetable import UnrolledSchedule, windows_around
 
 MIN_RUN_CUSTOMERS = 100_000
@@ -83,11 +84,14 @@ class SteadyWaiting(Experiment):
         ]
         rate = scenario.arrivals.rate
         warm_up_time = self._warm_up_time(1.0)
-        if scenario.arrivals.lasting_cv:
+        if cv := scenario.arrivals.lasting_cv:
             self.length = 2 * min(
                 warm_up_time, self._warm_up_time(0.9 * self.slots / scenario.offered_load)
             )
-            self.size = STRATA * (1.5 * self.length * rate + warm_up.SETUP_COST)
+            middles = multiplier_quantiles(cv, (np.arange(STRATA) + 0.5) / STRATA)
+            times = floats([self.length + self._limited_warm_up(each) for each in middles])
+            customers = rate * middles @ np.where(np.isfinite(times), times, 0)
+            self.size = float(customers) + STRATA * warm_up.SETUP_COST
         else:
             require(
                 warm_up_time < math.inf,
@@ -100,7 +104,7 @@ class SteadyWaiting(Experiment):
             shortest = MIN_RUN_CUSTOMERS / rate / runs_per_day(scenario)
             self.length = max(min(8 * warm_up_time, 4e7 / rate), warm_up_time, shortest)
             self.size = (warm_up_time + self.length) * rate
-        self.size *= runs_per_day(scenario)
+        self.size *= cost_per_customer(scenario) * runs_per_day(scenario)
         CustomerSource(scenario, 0, self.length)  # This refuses what cannot be sampled.
 
     def _warm_up_time(self, multiplier: float) -> float:
@@ -109,22 +113,28 @@ class SteadyWaiting(Experiment):
         utilization = load * self.scenario.joining_probability / max(self.slots, 1e-9)
         return warm_up.warm_up_time(self.scenario, rate, utilization)
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
+    def _limited_warm_up(self, multiplier: float) -> float:
+        """Return the warm-up of a day, which under forecast error is bounded unless it is ∞."""
+        time = self._warm_up_time(multiplier)
+        arrivals = self.scenario.arrivals
+        if time == math.inf or not arrivals.lasting_cv:
+            return time
+        return min(time, self.length + _MAX_WARM_UP_CUSTOMERS / (multiplier * arrivals.rate))
+
+    def replicate(self, random: Generator) -> Observation:
         scenario = self.scenario
         total = np.zeros((1, m.TALLY_SIZE))
         customers = 0
         waits = WaitHistogram.empty(scenario.service.mean)
         for multiplier in stratified_multipliers(scenario.arrivals.lasting_cv, random):
             rate = multiplier * scenario.arrivals.rate
-            warm_up_time = self._warm_up_time(multiplier)
+            warm_up_time = self._limited_warm_up(multiplier)
             if warm_up_time == math.inf:
                 unstable = unstable_tally(rate * self.length, self.length, self.slots)
                 apply_balking(unstable, float(scenario.balking), self.level.limits[1])
                 total += unstable
                 waits.add_unstable(rate * self.length, scenario.balking)
                 continue
-            if scenario.arrivals.lasting_cv:
-                warm_up_time = min(warm_up_time, self.length + _MAX_WARM_UP_CUSTOMERS / rate)
             timetable = Timetable(
                 floats(-warm_up_time), floats(self.servers), floats([0, self.length])
             )
@@ -136,7 +146,8 @@ class SteadyWaiting(Experiment):
             total = total + tallies
             customers = customers + count
         quantiles = sample_rows(1.0, waits.quantiles(self.quantiles))
-        return np.concatenate((measure_rows(self.level, total, self.names), quantiles)), customers
+        sample = np.concatenate((measure_rows(self.level, total, self.names), quantiles))
+        return Observation(sample, customers, total / total[0, m.DURATION])
 
     def as_columns(self) -> "SteadyWaiting":
         """Name the metrics for an answer that gives each measure as a column of one entry."""
@@ -162,7 +173,9 @@ class DayWaiting(Experiment):
             starts = scenario.arrivals.intervals.edges[:-1]
             ends = scenario.arrivals.intervals.edges[1:]
         else:
-            starts, ends = windows_around(scenario, times)
+            # The larger a pool, the faster its waits change after a jump.
+            at_jumps = 3 / math.sqrt(min(max(scenario.peak_load, 9), 900))
+            starts, ends = windows_around(scenario, times, at_jumps)
         first, last = profile.span(scenario.service.mean_excess)
         starts, ends = np.append(starts, first), np.append(ends, last)
         self.scenario = scenario
@@ -179,47 +192,39 @@ class DayWaiting(Experiment):
             for label in (*((name, i) for i in range(len(starts) - 1)), (f"overall.{name}", None))
         ]
         self.metrics += [Metric("overtime", None, scenario.service.mean)] * with_overtime
-        per_day = (
-            self.unrolled.source.expected
-            + scenario.initial_calls
-            + warm_up.SETUP_COST
-            + 20 * len(self.edges)
+        self.days, self.size = self.unrolled.source.replication(
+            0.5 + cost_per_customer(scenario),
+            3 * len(self._timetable.changes),
+            are_joint=scenario.is_basic_queue,
+            runs=runs_per_day(scenario),
         )
-        strata = STRATA if scenario.arrivals.lasting_cv else 1
-        self.size = 2 * per_day * strata * runs_per_day(scenario)
+        self.size += 20 * len(self.edges)
 
-    def replicate(self, random: Generator) -> tuple[Floats, int]:
-        total = np.zeros((len(self.edges), m.TALLY_SIZE))
-        customers = 0
+    def replicate(self, random: Generator) -> Observation:
+        multipliers = stratified_multipliers(self.scenario.arrivals.lasting_cv, random, self.days)
+        is_stable = multipliers < self.unrolled.critical_multiplier
+        total, customers = simulate_days(
+            self.unrolled.source, self._timetable, self.level, multipliers[is_stable], random
+        )
+        total[self._is_closed, m.QUEUE_TIME] = 0  # The queue is measured while open.
         unbounded: Floats = np.zeros(m.TALLY_SIZE)
-        for multiplier in stratified_multipliers(self.scenario.arrivals.lasting_cv, random):
-            if multiplier < self.unrolled.critical_multiplier:
-                blocks = partial(self._blocks, multiplier, random)
-                tallies, count = simulate_day(
-                    self.scenario, self._timetable, self.level, blocks, random
-                )
-                tallies[self._is_closed, m.QUEUE_TIME] = 0  # The queue is measured while open.
-            else:
-                tallies = self.unrolled.fcfs_queue(self.edges, self.level, random).finish()
-                count = 0
-                offered = multiplier * np.diff(
-                    self.scenario.arrivals.profile.cumulative(self.edges)
-                )
-                tallies[:, m.OFFERED] = tallies[:, m.DELAYED] = offered
-                tallies[:, m.BUSY_TIME] = tallies[:, m.AGENT_TIME]
-                for tally in tallies:
-                    apply_balking(tally, float(self.scenario.balking), self.level.limits[1])
-                unbounded = unstable_tally(0, 0, 0)
-            total[1:] += tallies
-            customers += count
-        running = np.cumsum(total, axis=0)
-        chosen = running[self.bounds[1]] - running[self.bounds[0]]
-        overtime = sample_rows(
-            STRATA if self.scenario.arrivals.lasting_cv else 1, chosen[-1, m.OVERTIME]
-        )
-        measured = measure_rows(self.level, chosen + unbounded, measures_of(self.scenario))
-        return np.concatenate((measured, overtime))[: len(self.metrics)], customers
+        if not is_stable.all():
+            total += self._unstable_days(multipliers[~is_stable], random)
+            unbounded = unstable_tally(0, 0, 0)
+        running = np.cumsum(np.vstack((np.zeros(m.TALLY_SIZE), total)), axis=0)
+        chosen = running[self.bounds[1]] - running[self.bounds[0]] + unbounded
+        overtime = sample_rows(self.days, chosen[-1, m.OVERTIME])
+        measured = measure_rows(self.level, chosen, measures_of(self.scenario))
+        sample = np.concatenate((measured, overtime))[: len(self.metrics)]
+        return Observation(sample, customers, chosen / self.days)
 
-    def _blocks(self, multiplier: float, random: Generator) -> Iterator[CustomerBlock]:
-        blocks = self.unrolled.source.blocks(multiplier, random)
-        return with_initial_calls(blocks, self.scenario, random)
+    def _unstable_days(self, multipliers: Floats, random: Generator) -> Floats:
+        """Return the total tallies of days on which every server is always busy."""
+        tallies = self.unrolled.fcfs_queue(self.edges, self.level, random).finish()
+        tallies *= len(multipliers)
+        offered = multipliers.sum() * np.diff(self.scenario.arrivals.profile.cumulative(self.edges))
+        tallies[:, m.OFFERED] = tallies[:, m.DELAYED] = offered
+        tallies[:, m.BUSY_TIME] = tallies[:, m.AGENT_TIME]
+        for tally in tallies:
+            apply_balking(tally, float(self.scenario.balking), self.level.limits[1])
+        return tallies

@@ -43,7 +43,8 @@ export function clearResult(summary, isFinal = false) {
 
 export function showResult(result) {
   shown = result;
-  $("source").textContent = result.source;
+  const margin = result.answer.method === "simulation" && typeof result.answer.half_width === "number";
+  $("source").textContent = result.source + (margin ? ` · simulated, to within ${(100 * result.answer.half_width).toFixed(1)} points` : "");
   $("summary").textContent = result.summary;
   const total = ([name, text, detail = HELP[name] ?? ""]) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
   $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));

@@ -78,7 +78,7 @@ def test_a_patience_of_next_to_nothing_is_counted_through_the_day(patience):
     """The steady state is exact for any patience."""
     exact = bh.delay_probability(scenario(4.2, patience=patience), 6, LEVEL)
     cycle = scenario(bh.Intervals(30, [126], periodic=True), patience=patience)
-    answer = bh.delay_profile(cycle, [6], LEVEL).overall
+    answer = bh.delay_profile(cycle, [6], LEVEL, method="formula").overall
     for name in MEASURES:
         assert getattr(answer, name) == pytest.approx(getattr(exact, name), rel=0.04), name
 

@@ -47,7 +47,7 @@ def test_plenty_of_servers_depart_as_infinitely_many_do():
 def test_departures_follow_a_roster_as_simulated(extension):
     profile, servers, times = bh.Intervals(4, [30, 50, 20]), [8, 11, 7], np.array([2, 4.5, 7, 9])
     callers = replace(scenario(profile, bh.Gamma(1, 0.3), patience=UNIT), **extension)
-    answer = bh.departure_rate(callers, times, servers=servers)
+    answer = bh.departure_rate(callers, times, servers=servers, method="formula")
     found = simulated(DepartureFlows(callers, times, Schedule(profile, servers), None))
     for name in ("departure_rate", "cumulative_departures"):
         for place, value in enumerate(getattr(answer, name)):
@@ -85,5 +85,5 @@ def test_the_wait_downstream_allows_for_the_queue_before_it(service, next_servic
 
 def test_a_unix_time_is_refused_as_too_far_from_the_start():
     day = scenario(bh.Intervals(900, [40, 130, 214]), bh.Exponential(258))
-    with pytest.raises(bh.InputError, match=r"times: .* work limit .* lower times"):
+    with pytest.raises(bh.InputError, match=r"times: .* work limit .* ask for times nearer"):
         bh.departure_rate(day, times=[1774252800], servers=[10, 40, 60])

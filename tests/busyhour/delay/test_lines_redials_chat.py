@@ -75,7 +75,7 @@ def test_the_steady_state_is_the_chains_own_with_redials_as_a_fixed_point(seed):
     blocked, gone, occupancy = by_states(attempts, agents, lines, hazard, factors)
     patience = bh.Exponential(1 / hazard) if hazard else None
     callers = pool(rate, UNIT, patience, lines=lines, redial=bh.Redial(*again), concurrency=factors)
-    answer = bh.delay_probability(callers, agents)
+    answer = bh.delay_probability(callers, agents, method="formula")
     lost = 1 - attempts * (1 - blocked) * (1 - gone) / rate
     found = answer.blocking_probability, answer.abandon_probability, answer.occupancy
     assert (*found, answer.lost_probability) == pytest.approx(
@@ -97,7 +97,7 @@ def test_geometric_batches_lose_those_of_their_callers_who_do_not_fit():
         generator[count, count + 1 :] = 4.5 * 0.5 ** np.append(np.arange(1, 15 - count), 14 - count)
     chances = linalg.null_space((generator - np.diag(generator.sum(axis=1))).T)[:, 0]
     callers = scenario(9, patience=bh.Exponential(2), batch_size=bh.GeometricSize(2))
-    answer = bh.delay_probability(replace(callers, lines=15), 10)
+    answer = bh.delay_probability(replace(callers, lines=15), 10, method="formula")
     admitted = chances @ leaving(10, 15, 0.5, (1,)) / chances.sum()
     assert answer.blocking_probability == pytest.approx(1 - admitted / 9, abs=1e-7)
 
@@ -107,7 +107,8 @@ def test_lines_that_never_fill_change_nothing():
         50, bh.Lognormal(1, 2), patience=bh.Gamma(2, 0.5), batch_size=bh.GeometricSize(2)
     )
     plain, capped = (
-        bh.delay_probability(replace(callers, lines=n), 54, LEVEL) for n in (None, 5000)
+        bh.delay_probability(replace(callers, lines=n), 54, LEVEL, method="formula")
+        for n in (None, 5000)
     )
     assert [getattr(capped, name) for name in MEASURES] == pytest.approx(
         [getattr(plain, name) for name in MEASURES], abs=1e-7
@@ -126,7 +127,7 @@ def test_lines_that_never_fill_change_nothing():
     ],
 )
 def test_the_simulator_agrees_where_the_formulas_are_exact(callers):
-    answer = bh.delay_probability(callers, 10, LEVEL, quantiles=[0.9])
+    answer = bh.delay_probability(callers, 10, LEVEL, quantiles=[0.9], method="formula")
     found = simulated(SteadyWaiting(callers, 10, LEVEL, [0.9]), 1e6)
     assert [n for n in MEASURES if not agrees(getattr(answer, n), found[n], 0.002)] == []
     assert agrees(answer.wait_quantiles[0], found["wait_quantiles", 0], 0.005)
@@ -148,8 +149,10 @@ def test_the_simulator_keeps_each_agents_own_chats():
     callers = pool(1.5, lines=4, concurrency=(1, 4))
     found = simulated(SteadyWaiting(callers, 2, LEVEL), 2e6)["blocking_probability"]
     assert agrees(exact[-1] / exact.sum(), found)
-    assert not agrees(bh.delay_probability(callers, 2).blocking_probability, found)
-    assert "counterproductive_chats" in codes(bh.delay_probability(callers, 2))
+    assert not agrees(
+        bh.delay_probability(callers, 2, method="formula").blocking_probability, found
+    )
+    assert "counterproductive_chats" in codes(bh.delay_probability(callers, 2, method="formula"))
 
 
 def test_blocking_through_time_follows_the_matrix_exponential():
@@ -157,15 +160,17 @@ def test_blocking_through_time_follows_the_matrix_exponential():
     generator = np.diag(np.full(11, 7.0), 1) + np.diag(down[1:], -1)
     generator -= np.diag(generator.sum(axis=1))
     callers = pool(bh.Intervals(10, [70]), patience=bh.Exponential(2), lines=11, concurrency=CHAT)
-    found = bh.delay_profile(callers, [3], times=[1, 2, 5]).blocking_probability
+    found = bh.delay_profile(callers, [3], times=[1, 2, 5], method="formula").blocking_probability
     assert found == pytest.approx([linalg.expm(generator * t)[0, -1] for t in (1, 2, 5)], abs=2e-4)
 
 
 @pytest.mark.parametrize("delay", [None, bh.Gamma(3, 0.3)])
 def test_a_long_interval_settles_to_the_steady_state(delay):
     fields = {"lines": 36, "concurrency": CHAT, "redial": bh.Redial(0.5, 0.7, delay)}
-    steady = bh.delay_probability(pool(21, patience=UNIT, **fields), 10, LEVEL)
-    day = bh.delay_profile(pool(bh.Intervals(50, [1050] * 4), patience=UNIT, **fields), [10], LEVEL)
+    steady = bh.delay_probability(pool(21, patience=UNIT, **fields), 10, LEVEL, method="formula")
+    day = bh.delay_profile(
+        pool(bh.Intervals(50, [1050] * 4), patience=UNIT, **fields), [10], LEVEL, method="formula"
+    )
     assert [getattr(day, n)[-2] for n in MEASURES] == pytest.approx(
         [getattr(steady, n) for n in MEASURES], rel=2e-3
     )
@@ -174,7 +179,7 @@ def test_a_long_interval_settles_to_the_steady_state(delay):
 def test_redials_carry_a_bad_morning_into_later_intervals_and_closing_loses_them():
     profile, is_open = bh.Intervals(6, [240, 100, 100, 100, 0, 100]), [True] * 4 + [False, True]
     callers = pool(profile, patience=UNIT, lines=30, redial=bh.Redial(0.6, 0.6, bh.Exponential(8)))
-    answer = bh.delay_profile(callers, [20] * 6, LEVEL, open=is_open)
+    answer = bh.delay_profile(callers, [20] * 6, LEVEL, open=is_open, method="formula")
     schedule = Schedule(profile, [20, 20, 20, 20, 0, 20], [False] * 3 + [True, False, True])
     found = simulated(DayWaiting(callers, schedule, LEVEL), 1.5e7)
     for name in ("service_level", "blocking_probability", "lost_probability"):
@@ -199,7 +204,9 @@ def test_staffing_and_capacity_count_people_and_heed_busy_signals(method):
     assert plan.blocking_probability.max() <= 0.01
     assert 30 <= plan.agents[1] <= 42
     if method == "auto":
-        assert 1 <= bh.capacity(callers, plan.agents, targets, LEVEL).factor < 1.05
+        assert (
+            1 <= bh.capacity(callers, plan.agents, targets, LEVEL, method="formula").factor < 1.05
+        )
 
 
 def test_lines_are_counted_by_erlang_b():
@@ -220,9 +227,9 @@ def test_what_cannot_be_honoured_is_said():
     assert "endless_redials" in codes(
         bh.delay_profile(endless.with_profile(bh.Intervals(20, [240] * 3)), [10])
     )
-    assert "few_lines" in codes(bh.delay_probability(pool(5, lines=12, concurrency=CHAT), 5))
-    peak = bh.peak_congestion(pool(bh.Intervals(6, [20, 40]), lines=12), 10)
-    assert "ignores lines" in peak.warnings[-1].message
+    assert "few_lines" in codes(
+        bh.delay_probability(pool(5, lines=12, concurrency=CHAT), 5, method="formula")
+    )
     for field, attempt in {
         "method": lambda: bh.delay_probability(pool(5, lines=9), 7, method="hayward"),
         "lines": lambda: bh.staffing(pool(9, lines=9), bh.Targets(max_blocking_probability=0.01)),
@@ -236,17 +243,22 @@ def test_what_cannot_be_honoured_is_said():
             attempt()
 
 
+def test_the_peak_queue_fits_in_the_lines():
+    peak = bh.peak_congestion(pool(bh.Intervals(6, [20, 120]), lines=12), 10)
+    assert 1 < peak.finite.mean_queue_length < 2
+
+
 def test_those_yet_to_redial_when_the_forecast_ends_are_lost():
     profile = bh.Intervals(12, [200])
     callers = pool(profile, patience=UNIT, redial=bh.Redial(1, 0, bh.Exponential(4)))
     found = simulated(DayWaiting(callers, Schedule(profile, [5]), LEVEL), 1e6)
-    lost = bh.delay_profile(callers, [5]).overall.lost_probability
+    lost = bh.delay_profile(callers, [5], method="formula").overall.lost_probability
     assert lost > 0.5
     assert agrees(lost, found["overall.lost_probability"], 0.005)
 
 
 def test_chats_may_slow_by_any_factor():
-    answer = bh.delay_probability(pool(0.5, concurrency=range(1, 13)), 1)
+    answer = bh.delay_probability(pool(0.5, concurrency=range(1, 13)), 1, method="formula")
     assert answer.delay_probability == pytest.approx(0.5**12)  # one server, shared
 
 
@@ -260,12 +272,10 @@ def test_blocking_with_renewal_arrivals_is_near_the_formula_of_takacs(scv, load,
     exact = 1 / sum(math.comb(lines, j) * term for j, term in enumerate(terms))
     steady = replace(scenario(load, interarrival=gap), lines=lines)
     cycle = steady.with_profile(bh.Intervals(50, [50 * load], periodic=True))
-    assert bh.delay_probability(steady, lines).blocking_probability == pytest.approx(exact, rel=0.2)
-    through_time = bh.delay_profile(cycle, [lines])
-    if lines < 12:
-        assert "outside_range" in codes(through_time)
-    else:
-        assert through_time.blocking_probability == pytest.approx([exact], rel=0.3)
+    assert bh.delay_probability(
+        steady, lines, method="formula"
+    ).blocking_probability == pytest.approx(exact, rel=0.2)
+    assert bh.delay_profile(cycle, [lines]).blocking_probability == pytest.approx([exact], rel=0.3)
 
 
 def test_dependent_service_in_a_small_pool_blocks_as_simulated():

@@ -10,7 +10,7 @@ from scipy import integrate
 import busyhour as bh
 from benchmarks import random_networks
 from busyhour.simulation.experiments.network import NetworkWaiting
-from tests.building import UNIT, agrees, codes, scenario, simulated, station
+from tests.building import UNIT, WAIT_TOLERANCE, agrees, codes, scenario, simulated, station
 
 
 def erlang_c_wait(rate, mean, servers):
@@ -73,13 +73,15 @@ def test_constant_times_in_series_wait_in_all_as_at_the_slowest(means):
     ]
     answer = bh.network_delay(bh.Network(stations[::-1]))
     wait = max(means) ** 2 / 2 / (1 - max(means))
-    assert answer.end_to_end.mean_total_wait == pytest.approx(wait, rel=1e-4)
+    assert answer.method == "simulation"
+    assert answer.end_to_end.mean_total_wait == pytest.approx(wait, rel=WAIT_TOLERANCE)
 
 
 def test_constant_times_with_several_servers_wait_in_all_as_at_the_dominant_station():
     stations = [bh.Deterministic(mean) for mean in (3, 1, 1.5)]
     line = bh.tandem_wait(bh.Arrivals(bh.Constant(0.9)), stations, servers=[3, 1, 2])
-    assert (line.total_wait, line.mean_wait[2]) == pytest.approx((0.9 / 2 / 0.1, 0))
+    assert abs(line.total_wait - 0.9 / 2 / 0.1) <= 2 * line.half_width
+    assert line.mean_wait[2] == pytest.approx(0, abs=1e-6)
 
 
 def test_the_offered_loads_through_time_are_those_of_erlang_r():
@@ -107,12 +109,12 @@ def test_the_offered_loads_through_time_are_those_of_erlang_r():
 def test_one_station_is_a_single_queue(rate, cv):
     callers = scenario(rate, bh.Lognormal(1, 2), patience=UNIT, batch_size=bh.GeometricSize(1.5))
     network = bh.Network([bh.Station("only", callers, [22], 0.1)], cv, availability=0.9)
-    [found] = bh.network_delay(network).stations
+    [found] = bh.network_delay(network, method="formula").stations
     alone = replace(callers, arrivals=replace(callers.arrivals, forecast_cv=cv), availability=0.9)
     if rate == 20:
         expected = bh.delay_probability(alone, 22, bh.ServiceLevel(0.1))
     else:
-        expected = bh.delay_profile(alone, [22], bh.ServiceLevel(0.1)).overall
+        expected = bh.delay_profile(alone, [22], bh.ServiceLevel(0.1), method="formula").overall
     assert vars(found.overall) == pytest.approx(
         {name: getattr(expected, name) for name in vars(found.overall)}, rel=1e-5
     )
@@ -163,7 +165,7 @@ def test_a_long_loop_of_pauses_changes_nothing_in_a_poisson_stream():
         station("a", 6, bh.Gamma(3, 0.1), None, b=0.9, team=0.1),
         station("b", 6, bh.Deterministic(2), None, a=0.5, team=0.5),
     ]
-    found = bh.network_delay(bh.Network([*pauses, team])).stations[2].overall
+    found = bh.network_delay(bh.Network([*pauses, team]), method="formula").stations[2].overall
     alone = bh.delay_probability(
         team.scenario.with_profile(bh.Constant(12)), 14, bh.ServiceLevel(0.1)
     )
@@ -193,7 +195,7 @@ def test_transfers_come_later_as_simulated(opening):
     network = bh.Network(
         [front, station("expert", 0, bh.Exponential(1.5), 9, patience=UNIT, front=0.2)]
     )
-    answer = bh.network_delay(network)
+    answer = bh.network_delay(network, method="formula")
     found = simulated(NetworkWaiting(network), 6e6)
     for index, each in enumerate(answer.stations):
         for place in range(5):
@@ -229,7 +231,7 @@ def test_a_day_without_calls_has_no_measures():
 @pytest.mark.parametrize("seed", range(40))
 def test_any_network_conserves_its_customers(seed):
     network = (random_networks.small_stations, random_networks.pools)[seed % 2](seed)
-    answer = bh.network_delay(network)
+    answer = bh.network_delay(network, method="formula")
     rates = np.array([each.arrival_rate[0] for each in answer.stations])
     served = rates * [1 - each.overall.abandon_probability for each in answer.stations]
     entering = network.external_rates[0]
@@ -242,12 +244,18 @@ def test_a_line_with_several_servers_is_the_same_network_on_every_route():
     first, second = bh.Hyperexponential(3, 4), bh.Gamma(2, 0.5)
     arrivals = bh.Arrivals(bh.Constant(0.8))
     network = bh.Network([station("a", 0.8, first, 3, b=1), station("b", 0, second, 2)])
-    waits = [each.overall.mean_wait for each in bh.network_delay(network).stations]
-    line = bh.tandem_wait(arrivals, [first, second], servers=[3, 2])
+    waits = [
+        each.overall.mean_wait for each in bh.network_delay(network, method="formula").stations
+    ]
+    line = bh.tandem_wait(arrivals, [first, second], servers=[3, 2], method="formula")
     assert line.mean_wait == pytest.approx(waits)
     assert line.utilization == pytest.approx([0.8, 0.8])
     departures = bh.departure_rate(
-        bh.Scenario(arrivals, first), servers=[3], downstream=second, downstream_servers=2
+        bh.Scenario(arrivals, first),
+        servers=[3],
+        downstream=second,
+        downstream_servers=2,
+        method="formula",
     )
     assert departures.downstream.mean_wait == pytest.approx(waits[1])
     assert departures.downstream.poisson_wait == pytest.approx(
@@ -293,14 +301,3 @@ def test_a_bad_network_is_refused_by_the_stations_name(stations, field, name):
     with pytest.raises(bh.InputError) as refusal:
         bh.Network(stations)
     assert (refusal.value.field, name in refusal.value.reason) == (field, True)
-
-
-def test_a_warning_about_a_line_names_the_station_and_not_its_position():
-    steady = bh.Gamma(0.8, 0.02)
-    bursts = bh.Arrivals(
-        bh.Constant(1), bh.Hyperexponential(1, 8), batch_size=bh.GeometricSize(1.3)
-    )
-    last = bh.Station("last", bh.Scenario(bh.no_arrivals(), steady), [1])
-    first = bh.Station("first", bh.Scenario(bursts, steady), [1], routes=[bh.Route("last", 1)])
-    [caveat] = bh.network_delay(bh.Network([last, first])).warnings
-    assert "station 'last'" in caveat.message

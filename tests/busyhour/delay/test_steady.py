@@ -22,7 +22,9 @@ def inverse_erlang_b(servers, load):
 def test_erlang_c_matches_mpmath(load, servers):
     delayed = float(1 / (load / servers + (1 - load / servers) * inverse_erlang_b(servers, load)))
     answer = bh.delay_probability(scenario(load), servers, LEVEL, "erlang_c")
-    assert (bh.delay_probability(scenario(load), servers, LEVEL) == answer) == (servers >= 1)
+    assert (bh.delay_probability(scenario(load), servers, LEVEL, method="formula") == answer) == (
+        servers >= 1
+    )
     assert answer.delay_probability == pytest.approx(delayed, rel=1e-8)
     assert answer.mean_wait == pytest.approx(delayed / (servers - load), rel=1e-8)
     assert answer.service_level == pytest.approx(1 - delayed * np.exp(-0.1 * (servers - load)))
@@ -53,7 +55,9 @@ def test_impatient_callers_match_mpmath(load, servers, patience, tail, held):
         over_waits(held),
         over_waits(lambda v: 1 - tail(v)),
     ]
-    answer = bh.delay_probability(scenario(load, patience=patience), servers, LEVEL)
+    answer = bh.delay_probability(
+        scenario(load, patience=patience), servers, LEVEL, method="formula"
+    )
     found = (
         answer.delay_probability,
         answer.service_level,
@@ -118,7 +122,7 @@ def test_exact_cases_agree_with_simulation_on_every_measure(given):
 )
 def test_the_general_case_is_within_a_point(given, servers):
     answer, found = (
-        bh.delay_probability(given, servers, LEVEL),
+        bh.delay_probability(given, servers, LEVEL, method="formula"),
         simulated(SteadyWaiting(given, servers, LEVEL), 1e7),
     )
     assert all(
@@ -128,7 +132,7 @@ def test_the_general_case_is_within_a_point(given, servers):
 
 
 def test_one_server_follows_pollaczek_and_khinchine():
-    answer = bh.delay_probability(scenario(0.8, bh.Lognormal(1, 3)), 1)
+    answer = bh.delay_probability(scenario(0.8, bh.Lognormal(1, 3)), 1, method="formula")
     assert (answer.delay_probability, answer.mean_wait) == pytest.approx((0.8, 8))
 
 
@@ -162,7 +166,9 @@ def test_methods_say_what_they_ignore_and_where_they_are_unproven():
     assert codes(bh.delay_probability(scenario(10, patience=UNIT), 14, method="erlang_c")) == {
         "ignored"
     }
-    assert codes(bh.delay_probability(scenario(10, bh.Lognormal(1, 30)), 14)) == {"outside_range"}
+    assert codes(bh.delay_probability(scenario(10, bh.Lognormal(1, 30)), 14, method="formula")) == {
+        "outside_range"
+    }
 
 
 @pytest.mark.parametrize("service", [bh.Lognormal(1, 6), bh.Gamma(1, 5), bh.Deterministic(1)])
@@ -190,8 +196,8 @@ def test_forecast_error_is_the_average_over_callers_days(cv, patience):
         (scenario(1000, bh.Gamma(1, 0.02), batch_size=bh.GeometricSize(2)), 1040),
     ],
 )
-def test_where_the_error_can_pass_two_points_there_is_a_warning(given, servers):
-    assert codes(bh.delay_probability(given, servers)) == {"outside_range"}
+def test_where_the_error_can_pass_two_points_the_formula_warns(given, servers):
+    assert codes(bh.delay_probability(given, servers, method="formula")) == {"outside_range"}
 
 
 def test_wait_quantiles_of_erlang_c():

@@ -37,7 +37,9 @@ BASIC = scenario(bh.Intervals(10, [10]))
 
 
 def chain(arrival, servers, z=1.0, given=BASIC):
-    return ChainRates(float(arrival), float(servers), 1.0, Correction(z, z, 0.0), system_of(given))
+    return ChainRates(
+        float(arrival), float(servers), 1.0, Correction(z, z, 0.0), system_of(given), 1.0
+    )
 
 
 def staffing(*agents, length=10.0, periodic=False):
@@ -248,7 +250,9 @@ def test_the_negative_binomial_solves_the_chain_of_exponential_patience(capacity
 @pytest.mark.parametrize("patience", [None, bh.Exponential(1e9)])
 def test_the_cdf_counts_completions_and_the_servers_who_join(patience):
     """Five are ahead, and two servers join 1 into a wait of 1.5, so four completions are needed."""
-    rules = cdf.WaitingRules(staffing(2, 4), 1.0, patience_table(patience), (1.5, 0.0), ACCURACY)
+    rules = cdf.WaitingRules(
+        staffing(2, 4), 1.0, patience_table(patience), (1.5, 0.0), ACCURACY, 1.0
+    )
     tally = np.zeros(m.TALLY_SIZE)
     cdf.tally_to_threshold(tally, np.eye(6)[5], 1.0, 9.0, rules, cdf.CdfBuffers.allocate(20))
     assert tally[m.ANSWERED_IN_TIME] == pytest.approx(stats.poisson.sf(3, 2 * 1 + 4 * 0.5))

@@ -191,7 +191,7 @@ def test_redials_and_the_slowing_of_chats_are_taken_out_of_a_report():
         bh.Exponential(200),
         **fields,
     )
-    seen = bh.delay_probability(truth, agents, bh.ServiceLevel(20))
+    seen = bh.delay_probability(truth, agents, bh.ServiceLevel(20), method="formula")
     offered = 130 / (1 - 0.5 * seen.abandon_probability)
     answered = offered * (1 - seen.abandon_probability)
     row = offered, answered, seen.occupancy * 3 * agents * 1800 / answered, 100 * seen.service_level

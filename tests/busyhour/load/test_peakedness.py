@@ -144,8 +144,8 @@ def test_auto_is_exact_at_low_rates(given):
 def test_the_limit_warns_only_where_it_is_off():
     assert codes(bh.peakedness(scenario(3, dependence=HALF), "heavy_traffic")) == {"low_load"}
     assert not codes(bh.peakedness(scenario(500, dependence=HALF), "heavy_traffic"))
-    endless = bh.peakedness(scenario(2, dependence=bh.RandomlyRepeated(0.998)))
-    assert (endless.method, codes(endless)) == ("heavy_traffic", {"low_load"})
+    endless = bh.peakedness(scenario(2, dependence=bh.RandomlyRepeated(0.998)), "formula")
+    assert (endless.method, codes(endless)) == ("heavy_traffic", {"outside_range"})
 
 
 @pytest.mark.parametrize("load", [0.5, 1.3, 7, 60])

@@ -122,7 +122,7 @@ def test_the_variance_at_a_small_load_matches_simulation_where_the_limit_does_no
 
 def test_the_variance_at_a_constant_rate_is_that_of_the_steady_state():
     given = scenario(3, bh.Lognormal(1, 2), bh.RandomlyRepeated(0.6), interarrival=bh.Gamma(1, 3))
-    assert bh.variance_profile(given, [0]).variance == pytest.approx(
+    assert bh.variance_profile(given, [0], method="formula").variance == pytest.approx(
         [bh.peakedness(given).variance], rel=1e-5
     )
 
@@ -166,7 +166,7 @@ def test_the_expansion_of_interval_counts_recovers_their_cubic():
 def test_the_checkout_of_whitt_2016(rate, poisson, limit, in_simulation):
     h2 = bh.Hyperexponential(1, 4)
     answer = bh.departure_rate(
-        scenario(100, h2, interarrival=h2), downstream=h2.with_mean(1 / rate)
+        scenario(100, h2, interarrival=h2), downstream=h2.with_mean(1 / rate), method="formula"
     )
     waits = answer.downstream
     assert (waits.poisson_wait, waits.heavy_traffic_wait) == pytest.approx(

@@ -36,7 +36,7 @@ def test_tail_moments_and_samples_describe_one_distribution(times):
 @pytest.mark.parametrize("times", TIMES, ids=repr)
 def test_the_time_in_progress_is_length_biased(times):
     random = np.random.default_rng(1)
-    samples = [times.sample_length_biased(random) for _ in range(4000)]
+    samples = times.sample_length_biased(random, 4000)
     assert abs(np.mean(samples) - 2 * times.mean_excess) <= 4 * stats.sem(samples) + 1e-12
 
 

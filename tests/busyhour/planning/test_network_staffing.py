@@ -55,7 +55,9 @@ def test_one_station_is_staffed_as_a_single_queue(rate):
 
 
 def test_the_experts_peak_after_the_front_line():
-    plan = bh.network_staffing(centre(bh.Intervals(1, [5, 5, 60, 5, 5, 5, 5, 5])), BOTH)
+    plan = bh.network_staffing(
+        centre(bh.Intervals(1, [5, 5, 60, 5, 5, 5, 5, 5])), BOTH, method="formula"
+    )
     front, expert, _ = plan.stations
     assert np.argmax(expert.agents) > np.argmax(front.agents)
 
@@ -73,14 +75,18 @@ def test_nobody_is_staffed_while_closed_and_a_window_saves_agents():
     network = centre(bh.Intervals(6, [0, 60, 150, 120, 0, 0]))
     plan = bh.network_staffing(network, BOTH)
     assert (plan.stations[1].agents > 0).tolist() == [False, True, True, True, False, False]
-    daily = bh.network_staffing(network, dict.fromkeys(BOTH, bh.Targets(0.8, window=6)))
+    daily = bh.network_staffing(
+        network, dict.fromkeys(BOTH, bh.Targets(0.8, window=6)), method="formula"
+    )
     assert daily.stations[0].overall.service_level >= 0.8
     assert daily.stations[0].agents.sum() < plan.stations[0].agents.sum()
 
 
 def test_work_that_can_wait_is_staffed_to_keep_pace():
     front, expert, later = centre(bh.Intervals(6, [60, 150, 90]), patience=None).stations
-    plan = bh.network_staffing(bh.Network([front, replace(expert, answer_within=100), later]), BOTH)
+    plan = bh.network_staffing(
+        bh.Network([front, replace(expert, answer_within=100), later]), BOTH, method="formula"
+    )
     assert "keeps_pace" in codes(plan)
     assert plan.stations[1].service_level == pytest.approx([1, 1, 1], abs=1e-3)
     assert plan.stations[1].agents.sum() >= 0.8 * plan.stations[1].offered_load.sum()

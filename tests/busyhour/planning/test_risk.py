@@ -37,9 +37,7 @@ def test_simulated_errors_have_the_stated_size_and_correlation(is_stratified):
     if is_stratified:
         paths = np.concatenate([source.errors.stratified(32, random) for _ in range(250)])
     else:
-        paths = np.array(
-            [source.errors.given(m, random) for m in random.gamma(cv**-2, cv**2, 8000)]
-        )
+        paths = source.errors.given(random.gamma(cv**-2, cv**2, 8000), random)
     assert paths.mean(axis=0) == pytest.approx(1, abs=0.01)
     assert paths.std(axis=0) == pytest.approx(cvs, rel=0.04)
     assert np.corrcoef(paths.T)[0] == pytest.approx(0.3 + 0.7 * 2 ** (-np.arange(12) / 4), abs=0.03)
@@ -148,7 +146,7 @@ def test_shifts_have_the_confidence_for_no_more_than_covering_its_requirement(wi
     given = callers(two_peaks(100, 12))
     targets = bh.Targets(0.8, window=window, confidence=0.9)
     types = [bh.ShiftType("long", 14400), bh.ShiftType("short", 7200)]
-    plan = bh.shifts(given, types, targets, LEVEL, shrinkage=0.1)
+    plan = bh.shifts(given, types, targets, LEVEL, shrinkage=0.1, method="formula")
     assert plan.probability.min() >= 0.9
     assert on_other_days(given, (0.9 * plan.on_duty).tolist(), targets).min() > 0.885
     assert not plan.shortfall.any()

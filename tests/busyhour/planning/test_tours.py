@@ -214,7 +214,9 @@ def test_tours_meet_the_targets_on_a_forecast(window):
         bh.Intervals(1800, week(70)), bh.Exponential(240), patience=bh.Exponential(300)
     )
     targets = bh.Targets(0.8, window=window)
-    plan = bh.shifts(given, [FULL, PART], targets, bh.ServiceLevel(20), shrinkage=0.1)
+    plan = bh.shifts(
+        given, [FULL, PART], targets, bh.ServiceLevel(20), shrinkage=0.1, method="formula"
+    )
     by_five_minutes(plan, [FULL, PART], 336, 1800)
     calls = np.reshape(week(70), (-1, window))
     in_time = calls * np.nan_to_num(plan.service_level).reshape(-1, window)
@@ -232,14 +234,14 @@ def test_teams_shifts_cover_their_own_requirements_and_are_checked_together():
     )
     types = [ShiftType("part", 3 * HOUR, breaks=[Break(900, HOUR, 2 * HOUR)])]
     targets = dict.fromkeys("ab", bh.Targets(0.8))
-    plan = bh.network_shifts(network, types, targets, shrinkage=0.2)
-    staffed = bh.network_staffing(network, targets, shrinkage=0.2)
+    plan = bh.network_shifts(network, types, targets, shrinkage=0.2, method="formula")
+    staffed = bh.network_staffing(network, targets, shrinkage=0.2, method="formula")
     for team, station in zip(plan.teams, staffed.stations, strict=True):
         by_five_minutes(team, types, 12, 1800)
         assert np.all(team.on_duty >= station.scheduled_agents)
     rostered = network.with_servers({i: 0.8 * team.on_duty for i, team in enumerate(plan.teams)})
-    afresh = bh.network_delay(rostered, open=[True] * 12)
+    afresh = bh.network_delay(rostered, open=[True] * 12, method="formula")
     assert plan.stations[1].overall == afresh.stations[1].overall
     assert plan.stations[1].overall.service_level > 0.8
-    few = bh.network_shifts(network, [replace(types[0], max_count=8)], targets)
+    few = bh.network_shifts(network, [replace(types[0], max_count=8)], targets, method="formula")
     assert "shortfall" in codes(few)

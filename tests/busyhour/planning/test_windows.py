@@ -39,12 +39,14 @@ def test_no_plan_of_three_intervals_is_cheaper(seed):
     floor, patience = [None, 0.5][seed % 2], [None, bh.Exponential(300)][seed // 2 % 2]
     profile = bh.Intervals(900, random.uniform(4, 30, 3).tolist())
     given = scenario(profile, bh.Gamma(240, 0.8), patience=patience)
-    plan = bh.staffing(given, bh.Targets(0.8, window=3, min_interval_service_level=floor), LEVEL)
-    own = bh.delay_profile(given, plan.agents, LEVEL, open=[True] * 3)
+    plan = bh.staffing(
+        given, bh.Targets(0.8, window=3, min_interval_service_level=floor), LEVEL, method="formula"
+    )
+    own = bh.delay_profile(given, plan.agents, LEVEL, open=[True] * 3, method="formula")
     assert own.overall.service_level >= 0.8
     assert floor is None or own.service_level.min() >= floor
     cost = plan.agents.sum()
     for first, second in product(range(1, cost), repeat=2):  # more agents never do harm
         if (third := cost - 1 - first - second) >= 1:
-            found = bh.delay_profile(given, [first, second, third], LEVEL)
+            found = bh.delay_profile(given, [first, second, third], LEVEL, method="formula")
             assert found.overall.service_level < 0.8 or found.service_level.min() < (floor or 0)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import busyhour as bh
-from benchmarks.fractional import exact_measures
 from busyhour.model import measures as m
 from busyhour.model.schedule import Schedule
 from busyhour.simulation.experiments.multi_skill import SkillsWaiting
@@ -15,7 +14,8 @@ from busyhour.simulation.fcfs import CLOSING
 from busyhour.simulation.histogram import WaitHistogram
 from busyhour.simulation.single_queue import QueueByEvents, Timetable, simulate_day
 from busyhour.simulation.stream import CustomerSource, with_initial_calls
-from tests.building import agrees, codes, scenario, simulated
+from tests.building import agrees, scenario, simulated
+from tests.exact_chains import exact_measures
 from tests.simulating import in_one_process
 
 LEVEL, CALL = bh.ServiceLevel(20), bh.Exponential(300)
@@ -69,8 +69,8 @@ def test_a_fractional_agent_means_the_same_everywhere(servers, load, patience):
     with_lines = simulated(SteadyWaiting(replace(given, lines=100_000), servers, LEVEL))
     skills = simulated(among_skills(given, [servers]))
     formulas = (
-        bh.delay_probability(given, servers, LEVEL),
-        bh.delay_profile(cycle, [servers], LEVEL).overall,
+        bh.delay_probability(given, servers, LEVEL, method="formula"),
+        bh.delay_profile(cycle, [servers], LEVEL, method="formula").overall,
     )
     stated_error = 0.02 if patience and servers < 5 else 0.005
     for name, exact in exact_measures(servers, load, 1.5 if patience else 0).items():
@@ -82,14 +82,14 @@ def test_a_fractional_agent_means_the_same_everywhere(servers, load, patience):
 
 @pytest.mark.parametrize("hazard", [0.5, 2, 8])
 @pytest.mark.parametrize("servers", [0.6, 1.5, 2, 2.8, 4.5])
-def test_a_fraction_of_an_agent_warns_where_the_day_is_off(servers, hazard):
+def test_a_day_with_a_fraction_of_an_agent_and_short_patience_is_right(servers, hazard):
     load = 1.2 * servers
     profile = bh.Intervals(900, [3 * load], periodic=True)
     day = bh.delay_profile(
         scenario(profile, CALL, patience=bh.Exponential(300 / hazard)), [servers]
     )
     exact = exact_measures(servers, load, hazard)["delay_probability"]
-    assert ("outside_range" in codes(day)) == (abs(day.overall.delay_probability - exact) > 0.02)
+    assert agrees(exact, (day.overall.delay_probability, day.half_width or 1e-3))
 
 
 @pytest.mark.parametrize("servers", [0.5, 1.3, 2.5, 7.9])
@@ -116,7 +116,7 @@ def test_both_loops_agree_as_fractional_staffing_rises_and_falls():
 def test_fractional_chat_agents_are_near_their_formula(servers):
     given = replace(scenario(1.7 * servers / 300, CALL, patience=CALL), concurrency=(1, 1.2, 1.5))
     found = simulated(SteadyWaiting(given, servers, LEVEL))
-    formula = bh.delay_probability(given, servers, LEVEL).service_level
+    formula = bh.delay_probability(given, servers, LEVEL, method="formula").service_level
     assert agrees(formula, found["service_level"], 0.02 if servers < 5 else 0.015)
 
 

@@ -9,7 +9,7 @@ from scipy import optimize
 import busyhour as bh
 from busyhour.simulation.experiments.tandem import TandemLine
 from busyhour.tandem import dispersion
-from tests.building import UNIT, agrees, codes, simulated
+from tests.building import UNIT, WAIT_TOLERANCE, agrees, codes, simulated
 
 NINE = [bh.Exponential(0.6)] * 8 + [bh.Exponential(0.9)]
 REGULAR, BURSTY = bh.Deterministic(), bh.Hyperexponential(1, 8)
@@ -89,7 +89,7 @@ def test_a_line_with_batches_agrees_with_simulation():
     arrivals = bh.Arrivals(bh.Constant(1), bh.Lognormal(1, 2), batch_size=bh.FixedSize(2))
     stations = [bh.Gamma(0.7, 3), bh.Lognormal(0.6, 0.4), bh.Hyperexponential(0.8, 2)]
     answer, found = (
-        bh.tandem_wait(arrivals, stations),
+        bh.tandem_wait(arrivals, stations, method="formula"),
         simulated(TandemLine(arrivals, stations), 2e7),
     )
     for name in ("mean_wait", "mean_workload", "mean_queue_length"):
@@ -98,14 +98,15 @@ def test_a_line_with_batches_agrees_with_simulation():
 
 
 def test_nobody_waits_behind_a_slower_regular_station():
-    assert list(waits(UNIT, [bh.Deterministic(mean) for mean in (0.8, 0.5, 0.8)])[1:]) == [0, 0]
+    found = waits(UNIT, [bh.Deterministic(mean) for mean in (0.8, 0.5, 0.8)])
+    assert found[1:] == pytest.approx([0, 0], abs=1e-6)
 
 
 @pytest.mark.parametrize("means", [(0.7, 0.8), (0.3, 0.6, 0.9), (0.5, 0.85, 0.6)])
 def test_constant_times_wait_in_all_as_at_the_slowest_station_alone(means):
     """This is the theorem of Friedman (1965), with the M/D/1 wait."""
     total = waits(UNIT, [bh.Deterministic(mean) for mean in means]).sum()
-    assert total == pytest.approx(max(means) ** 2 / 2 / (1 - max(means)), rel=1e-4)
+    assert total == pytest.approx(max(means) ** 2 / 2 / (1 - max(means)), rel=WAIT_TOLERANCE)
 
 
 @pytest.mark.parametrize("second", [bh.Gamma(0.8, 0.01), bh.Exponential(0.8), bh.Gamma(0.6, 0.3)])

@@ -4,7 +4,8 @@ The virtual (or offered) wait is that of a customer who never abandons. With j c
 a customer advances at rate nμ + δ(j), as a server finishes or one of the j abandons. Servers who
 join take the head of the queue at once, and servers who leave only slow it. This pure-death chain
 is solved by uniformization (Jensen 1953), piece by piece between changes of staffing. With
-exponential patience, the last piece has a closed form.
+exponential patience, the last piece has a closed form. With any other, δ changes as those ahead
+grow older: see `delay/hazards.py`.
 
 With F the cdf of the virtual wait and G that of patience, a share ∫₀ᵗ (1 − F) dG has abandoned by
 time t. A share 1 − (1 − F)(1 − G) has left the queue by then, and the difference has been served.
@@ -64,6 +65,8 @@ class WaitingRules(NamedTuple):
     patience: PatienceTable
     limits: tuple[float, float]
     accuracy: Accuracy
+    dispersion: float
+    """This is the variance over the mean of the calls that busy servers end in the threshold."""
 
 
 @kernel
@@ -90,7 +93,7 @@ def tally_to_threshold(
 
     This adds those who are served, are offered service, or abandon within the limits.
     """
-    staffing, service_rate, patience, (threshold, short), accuracy = rules
+    staffing, service_rate, patience, (threshold, short), accuracy, _ = rules
     customers = share * total(positions)
     horizon = max(threshold, short)
     if customers <= 0 or horizon == 0:
@@ -107,13 +110,18 @@ def tally_to_threshold(
     out_of_reach = customers - total(waiting)
     interval = interval_at(staffing, time)
     waited = cdf = work = 0.0
+    age = 0
     while waited < horizon and work < MAX_SEGMENT_WORK:
         advance_rates = buffers.advance_rates[: len(waiting)]
-        _fill_advance_rates(patience, servers_in(staffing, interval) * service_rate, advance_rates)
+        while patience.ages[age] <= waited:
+            age += 1
+        capacity = servers_in(staffing, interval) * service_rate
+        _fill_advance_rates(patience, capacity, advance_rates, age)
         boundary = end_of(staffing, interval) - time
         until = horizon if waited >= min(threshold, short) else min(threshold, short)
         if len(waiting):
             until = min(until, boundary, waited + _MAX_JUMPS / max(advance_rates[-1], 1e-300))
+            until = min(until, patience.ages[age])
             until = _end_of_linear_piece(patience, waited, until, horizon, accuracy.tolerance)
         if patience.hazard and until == horizon and until != boundary and len(waiting):
             average, waiting[0] = solve_pure_death(
@@ -235,15 +243,18 @@ def solve_pure_death(
 def _served_without_abandonment(positions: Floats, time: float, rules: WaitingRules) -> float:
     """Return how many customers are served within the threshold, if nobody abandons.
 
-    The queue then advances by the servers who join, and by a Poisson number of completions.
+    The queue then advances by the servers who join, and by a number of completions. That is Poisson
+    for exponential service, and is otherwise taken as binomial or negative binomial (Katz 1965).
     """
-    staffing, service_rate, _, (threshold, _), accuracy = rules
+    staffing, service_rate, _, (threshold, _), accuracy, dispersion = rules
     deadline = time + threshold
     interval = interval_at(staffing, time)
     now = time
     mean = added = 0.0
+    spread = max(dispersion, 1.0)
+    ample = spread * reachable_positions(len(positions) / spread, 0.0, accuracy)
     for _ in range(MAX_PERIODS):
-        if now >= deadline or mean + added >= reachable_positions(len(positions), 0.0, accuracy):
+        if now >= deadline or mean + added >= ample:
             break
         period = period_from(staffing, interval, now - time)
         mean += period.servers * service_rate * (min(period.end, deadline) - now)
@@ -251,27 +262,29 @@ def _served_without_abandonment(positions: Floats, time: float, rules: WaitingRu
         interval = period.next_interval
         now = period.end
 
-    half_range = reachable_positions(mean, 0.0, accuracy) - mean
+    half_range = dispersion * reachable_positions(mean / dispersion, 0.0, accuracy) - mean
     fewest = int(min(max(mean - half_range, 0.0), len(positions)))
     whole = int(min(added, len(positions)))
     fraction = added % 1
     passed = total(positions[: fewest + whole])  # These are served after the fewest completions.
     if fewest + whole >= len(positions):
         return passed
-    poisson_pmf = math.exp(fewest * math.log(max(mean, 1e-300)) - mean - math.lgamma(fewest + 1))
-    served = poisson_cdf = 0.0
-    for completions in range(fewest, int(min(mean + half_range + 1, len(positions) - whole))):
-        served += poisson_pmf * (passed + fraction * positions[completions + whole])
-        passed += positions[completions + whole]
-        poisson_cdf += poisson_pmf
-        poisson_pmf *= mean / (completions + 1)
-    return served + (1 - poisson_cdf) * passed
+    growth = 1 - 1 / dispersion
+    weight = 1.0
+    served = weights = 0.0
+    for completions in range(fewest, int(mean + half_range) + 2):
+        next_place = positions[completions + whole] if completions + whole < len(positions) else 0.0
+        served += weight * (passed + fraction * next_place)
+        passed += next_place
+        weights += weight
+        weight *= max(mean / dispersion + growth * completions, 0.0) / (completions + 1)
+    return served / weights
 
 
 @kernel
 def _positions_to_follow(count: int, time: float, rules: WaitingRules) -> int:
     """Return from how many of the `count` positions service can be reached within the limits."""
-    staffing, service_rate, patience, limits, accuracy = rules
+    staffing, service_rate, patience, limits, accuracy, _ = rules
     servers = servers_in(staffing, interval_at(staffing, time))
     _, added = changes_between(staffing, time, time + max(limits))
     abandonment = abandonment_rate(patience, servers * service_rate, float(count))
@@ -280,9 +293,9 @@ def _positions_to_follow(count: int, time: float, rules: WaitingRules) -> int:
 
 
 @kernel
-def _fill_advance_rates(patience: PatienceTable, capacity: float, rates: Floats) -> None:
+def _fill_advance_rates(patience: PatienceTable, capacity: float, rates: Floats, age: int) -> None:
     """Fill in nμ + δ(j) for j = 0, 1, 2, ..., made nondecreasing as `uniformize` needs."""
-    fill_abandonment_rates(patience, capacity, 0.0, rates)
+    fill_abandonment_rates(patience, capacity, 0.0, rates, age)
     highest = 0.0
     for j in range(len(rates)):
         highest = max(highest, rates[j])

@@ -102,9 +102,14 @@ def add_arrivals(
         )
         positions = cohort.positions[:count]
         delayed = total(positions)
-        service_rate = _rate_to_threshold(step.rates.service, segment.mean_service, model)
+        service_rate = _rate_to_threshold(step.rates.saturated, segment.mean_service, model)
         rules = WaitingRules(
-            model.staffing, service_rate, model.patience, model.limits, state.accuracy
+            model.staffing,
+            service_rate,
+            model.patience,
+            model.limits,
+            state.accuracy,
+            model.dispersion,
         )
         work += _follow_or_sum(tally, cohort, positions, time, step.length, rules)
     elif step.congestion.queue > 0:  # Under the Gaussian closure, nobody is served in time.
@@ -116,7 +121,7 @@ def add_arrivals(
     tally[m.ANSWERED_IN_TIME] += admitted - delayed
     tally[m.OFFERED_IN_TIME] += admitted - delayed
     if cohort.scalars[0].detail == ALL_MEASURES:
-        rates = ServiceRates(step.rates.service, 1 / segment.mean_service)
+        rates = ServiceRates(step.rates.saturated, 1 / segment.mean_service)
         work += _add_waits(
             tally, cohort.tagged, positions, delayed, time, step, state, rates, model
         )
@@ -142,7 +147,12 @@ def finish_cohort(
     if customers > 0:
         staffing = frozen_at(model.staffing, interval)
         rules = WaitingRules(
-            staffing, scalars.summed_rate / customers, patience, model.limits, accuracy
+            staffing,
+            scalars.summed_rate / customers,
+            patience,
+            model.limits,
+            accuracy,
+            model.dispersion,
         )
         work += tally_to_threshold(tally, summed, 1.0, 0.0, rules, cohort.cdf)
     if scalars.detail == ALL_MEASURES:
@@ -215,7 +225,7 @@ def _add_waits(
 
     # A long step misplaces only customers whose waits are about as long, so only they need
     # substeps.
-    capacity = step.rates.servers * step.rates.service
+    capacity = step.rates.servers * step.rates.saturated
     count = 1
     if min(queue, fluid_from) > capacity * _substep(state.accuracy, step.length):
         substep = _substep(state.accuracy, 2 * model.staffing.length)

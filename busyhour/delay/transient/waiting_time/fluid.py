@@ -25,6 +25,8 @@ from busyhour.numerics.curve import value_at
 _GROUP_RATIO = 1.4  # The wait is nearly linear between two positions that are in this ratio.
 # Serving this share of the queue in a service time stands for no servers, and keeps waits finite.
 _MIN_CAPACITY = 1e-9
+_TIE = 1e-6  # Patience times within this ratio of a wait are the same as it,
+_MIN_ATOM = 1e-4  # and matter if this share of the customers have them.
 
 
 class ServiceRates(NamedTuple):
@@ -86,8 +88,29 @@ def tally_customers(
         if high > low:
             middle = (low + high) / 2
             time = start + middle * (end - start)
-            wait = virtual_wait(queue + (middle - 0.5) * growth, time, rates, model)
-            _tally_wait(tally, customers * (high - low), wait, model)
+            ahead = max(queue + (middle - 0.5) * growth, 0.0)
+            wait, served = _fate(ahead, capacity, time, rates, model)
+            _tally_wait(tally, customers * (high - low), wait, served, model)
+
+
+@kernel
+def _fate(
+    queue: float, capacity: float, time: float, rates: ServiceRates, model: Model
+) -> tuple[float, float]:
+    """Return the virtual wait behind a queue, and the probability of being served.
+
+    Where many customers have the same patience, a whole range of queues offers that wait. The
+    servers then take as many of those customers as they can, and the rest abandon.
+    """
+    patience = model.patience
+    wait = fluid_wait(patience, queue / capacity)
+    most = 1 - patience_cdf(patience, wait * (1 - _TIE))
+    least = 1 - patience_cdf(patience, wait * (1 + _TIE))
+    if most - least < _MIN_ATOM:
+        wait = virtual_wait(queue, time, rates, model)
+        return wait, 1 - patience_cdf(patience, min(wait, patience.survival.breaks[-1]))
+    later = servers_in(model.staffing, interval_at(model.staffing, time + wait)) * rates.current
+    return wait, min(max(later * value_at(patience.limited_mean, wait) / queue, least), most)
 
 
 @kernel
@@ -117,15 +140,14 @@ def virtual_wait(queue: float, time: float, rates: ServiceRates, model: Model) -
 
 
 @kernel
-def _tally_wait(tally: Floats, customers: float, wait: float, model: Model) -> None:
-    """Tally customers who all have this virtual wait."""
+def _tally_wait(tally: Floats, customers: float, wait: float, served: float, model: Model) -> None:
+    """Tally customers who all have this virtual wait, and of whom this share is served."""
     patience = model.patience
     if patience.finite:
         wait = min(wait, patience.survival.breaks[-1])
-        abandoning = patience_cdf(patience, wait)
-        tally[m.ABANDONED] += customers * abandoning
+        tally[m.ABANDONED] += customers * (1 - served)
         tally[m.WAIT] += customers * value_at(patience.limited_mean, wait)
-        tally[m.ANSWERED_WAIT] += customers * (1 - abandoning) * wait
+        tally[m.ANSWERED_WAIT] += customers * served * wait
     elif wait < math.inf:
         tally[m.WAIT] += customers * wait
         tally[m.ANSWERED_WAIT] += customers * wait

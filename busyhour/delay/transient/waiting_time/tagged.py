@@ -51,7 +51,7 @@ class TaggedCustomers(NamedTuple):
 
     @staticmethod
     def allocate(size: int) -> "TaggedCustomers":
-        return TaggedCustomers(np.zeros(1, np.int64), *np.zeros((3, size)))
+        return TaggedCustomers(np.zeros(1, np.int64), *np.zeros((3, size + 2)))
 
 
 @kernel
@@ -70,8 +70,8 @@ def advance_tagged(
     """
     held = tagged.length[0]
     count = max(held, len(arrivals))
-    delta = tagged.abandonment_rates[: count + 1]
-    fill_abandonment_rates(patience, capacity, 0.0, delta)
+    delta = tagged.abandonment_rates[: count + 2]
+    fill_abandonment_rates(patience, capacity, 0.0, delta, 0)
     number_from_behind = waited_from_behind = all_waiting = abandoned = 0.0
     for j in range(count - 1, -1, -1):
         advancing = length * (capacity + delta[j])
@@ -85,7 +85,7 @@ def advance_tagged(
         old_waited = tagged.waited[j] if j < held else 0.0
         staying = 1 / (1 + advancing + abandoning)
         number = (number_from_behind + (new - held_back + old_number)) * staying
-        accrued = length * number * _time_factor(delta, j, capacity)
+        accrued = length * number * _time_factor(delta, j + 1, capacity)
         waited = (waited_from_behind + old_waited + accrued) * staying
         tagged.number[j] = number + held_back
         tagged.waited[j] = waited
@@ -104,11 +104,11 @@ def advance_tagged(
 
 @kernel
 def _time_factor(delta: Floats, position: int, capacity: float) -> float:
-    """Return κ(j) = 1 + (δ(j) − j η(j)) / nμ.
+    """Return κ(j − 1) = 1 + (δ(j) − j η(j)) / nμ.
 
     The chain's customers abandon at rates that ignore how long they have waited, so it misjudges
-    the wait of those who are served. With κ, their time at a position is the slope of the fluid
-    waiting time there.
+    the wait of those who are served. Their time at a position is truly 1 + ∂δ(j) / ∂(nμ) times the
+    chain's, which is this in the fluid model.
     """
     intercept = delta[position] - position * (delta[position + 1] - delta[position])
     if abs(intercept) <= 1e-6 * delta[position]:

@@ -1,0 +1,154 @@
+"""Waiting through the day, under a given schedule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from busyhour.arguments import checked
+from busyhour.delay.assumptions import classic_ignores
+from busyhour.delay.caveats import profile_caveats
+from busyhour.delay.pointwise import pointwise_tallies
+from busyhour.delay.transient.solver import EXACT, default_tolerance, solve_profile
+from busyhour.errors import Caveat, Remedy, ignored, require, require_choice
+from busyhour.load.convolution import times_or_default
+from busyhour.model.hours import hours_of
+from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
+from busyhour.model.profiles import Constant, Intervals
+from busyhour.model.scenario import Scenario
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import Floats, floats
+from busyhour.prediction.prediction import Prediction
+from busyhour.prediction.waiting import SOLVING_SHARE, SolvedDay, Waiting, predict_day
+from busyhour.progress import Progress, subtask_progress
+from busyhour.results.result import recorded
+
+ProfileMethod = Literal["auto", "formula", "exact", "mol", "psa"]
+
+
+@dataclass(frozen=True, repr=False)
+class DelayProfile(Prediction, MeasureColumns):
+    """The measures through time. `times` are the instants, or the starts of the intervals."""
+
+    times: Floats
+    overall: Measures
+
+
+@recorded
+@checked
+def delay_profile(
+    scenario: Scenario,
+    servers: Sequence[float],
+    level: ServiceLevel | None = None,
+    times: Sequence[float] | None = None,
+    method: ProfileMethod = "auto",
+    *,
+    open: Sequence[bool] | None = None,
+    progress: Progress | None = None,
+) -> DelayProfile:
+    """Predict the measures of waiting through the day, under a given schedule.
+
+    Parameters
+    ----------
+    scenario : Scenario
+        Its arrival rate must vary with time.
+    servers : sequence of float
+        These are the agents in each interval, or one number for all time. They may be fractional.
+    level : ServiceLevel, optional
+        This defines the service level.
+    times : sequence of float, optional
+        With these, the measures are for a caller at each instant, not for each interval's callers.
+    method : {"auto", "formula", "exact", "mol", "psa"}
+        "exact" solves the forward equations of a Markovian queue, and "formula" those of the chain
+        that approximates any scenario. "auto" is "formula" where that is proven, and otherwise
+        simulates. "mol" is the steady state at the modified offered load (Massey and Whitt 1997),
+        and "psa" the steady state at each instant's rate.
+    open : sequence of bool, optional
+        Closed intervals have no agents or calls, and the last agents finish the queue at a closing.
+    progress : callable, optional
+        This is called with the share that is done, and may raise an exception to stop the work. It
+        lifts the limit on work.
+
+    Returns
+    -------
+    DelayProfile
+        It has a column for each measure, and the measures over all callers.
+
+    Examples
+    --------
+    >>> import busyhour as bh
+    >>> scenario = bh.Scenario(bh.Arrivals(bh.Intervals(1800, [180, 310])), bh.Exponential(258))
+    >>> bh.delay_profile(scenario, [30, 48], bh.ServiceLevel(20)).service_level.round(2).tolist()
+    [0.89, 0.81]
+    """
+    level = level or ServiceLevel()
+    at, found = predict_profile(
+        scenario.with_effective_service(), servers, level, times, method, open, progress
+    )
+    return DelayProfile(
+        **vars(level.columns(found.tallies)),
+        times=at,
+        overall=level.measures(found.total),
+        method=found.method,
+        warnings=tuple(found.caveats),
+        half_width=found.half_width,
+    )
+
+
+def apply_opening_hours(
+    scenario: Scenario, servers: Sequence[float], open: Sequence[bool] | None
+) -> tuple[Scenario, Schedule, list[Caveat]]:
+    """Return the arrivals and agents that are left within opening hours, if any are given."""
+    schedule = Schedule(scenario.arrivals.profile, servers)
+    if open is None:
+        return scenario, schedule, []
+    hours = hours_of(scenario, open)
+    return hours.scenario, hours.schedule(floats(servers)), hours.caveats
+
+
+def predict_profile(
+    scenario: Scenario,
+    servers: Sequence[float],
+    level: ServiceLevel,
+    times: Sequence[float] | None,
+    method: ProfileMethod,
+    open: Sequence[bool] | None,
+    progress: Progress | None,
+) -> tuple[Floats, Waiting]:
+    """Return the times and the tallies of `delay_profile`, given effective service times."""
+    require_choice(method, ProfileMethod)
+    message = "must be a profile; for a constant rate, ask for the delay probability"
+    require(not isinstance(scenario.arrivals.profile, Constant), "arrivals.profile", message)
+    scenario, schedule, closed = apply_opening_hours(scenario, servers, open)
+    profile = scenario.arrivals.profile
+    by_interval = times is None and isinstance(profile, Intervals)
+    instants = (
+        floats([])
+        if by_interval
+        else times_or_default(profile, times, scenario.service.mean_excess)
+    )
+    if method in ("mol", "psa"):
+        segments, points = pointwise_tallies(scenario, schedule, level, instants, method)
+        unused = ["the queue carried over from earlier", *classic_ignores(scenario, method)]
+        caveats = ignored(method, unused) + profile_caveats(
+            scenario, max(schedule.servers), segments
+        )
+        found = Waiting(segments if by_interval else points, segments.sum(axis=0), method, caveats)
+    else:
+        require(
+            method != "exact" or scenario.is_markovian,
+            "method",
+            "exact needs Poisson arrivals and independent exponential times throughout",
+            Remedy("set", "method", "auto"),
+            code="unsupported",
+        )
+        tolerance = EXACT if method == "exact" else default_tolerance(scenario)
+        is_exact = tolerance == EXACT and schedule.is_whole and scenario.is_basic_queue
+        solving = subtask_progress(progress, 0, SOLVING_SHARE)
+        solution = solve_profile(scenario, schedule, level, instants, tolerance, solving)
+        formula = SolvedDay(
+            scenario, schedule, level, solution, "exact" if is_exact else "birth_death"
+        )
+        simulating = subtask_progress(progress, SOLVING_SHARE, 1 - SOLVING_SHARE)
+        found = predict_day(formula, method, simulating, None if by_interval else instants)
+    at = scenario.arrivals.intervals.edges[:-1] if by_interval else instants
+    return at, found._replace(caveats=closed + found.caveats)

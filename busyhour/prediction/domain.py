@@ -1,0 +1,397 @@
+"""The proven domain: the scenarios for which each formula is exact, or has been shown to be close.
+
+Each function returns the features of a scenario that lie outside, so an empty list means proven.
+The rules say what is allowed, and not what goes wrong: a field or a family of distributions that
+they do not know is outside. benchmarks/hunt.py searches within these limits for an answer that is
+off, so run it before widening one. docs/background/accuracy.md lists them for users.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from busyhour.delay.equilibrium import MAX_ATTEMPTS
+from busyhour.delay.network.solution import Solution
+from busyhour.load.finite_rate import finite_rate_curve, lattice_terms, limit_is_exact
+from busyhour.load.kernels import heavy_traffic_peakedness
+from busyhour.load.peakedness import is_near_limit
+from busyhour.model import distributions as families
+from busyhour.model import measures as m
+from busyhour.model.batches import GeometricSize
+from busyhour.model.distribution import Distribution
+from busyhour.model.network import Network
+from busyhour.model.profiles import Intervals
+from busyhour.model.scenario import Arrivals, Scenario
+from busyhour.model.schedule import Schedule
+from busyhour.numerics.arrays import Floats, floats
+
+_KNOWN_FIELDS = {
+    *("arrivals", "service", "dependence", "patience", "balking", "availability"),
+    *("lines", "redial", "after_abandon", "after_blocking", "delay", "concurrency"),
+    *("profile", "interarrival", "batch_size", "forecast_cv", "forecast_correlation"),
+    *("length", "volumes", "handle_times", "forecast_cvs", "start", "periodic", "warm_start"),
+    *("backlog", "in_progress", "start_empty", "value", "times", "rates", "coefficients"),
+    *("mean", "amplitude", "period", "phase"),
+    *("stations", "name", "scenario", "servers", "routes"),
+    *("answer_within", "service_level_rule", "short_abandon"),
+}
+_KNOWN_FAMILIES = {
+    families.Deterministic,
+    families.Empirical,
+    families.Exponential,
+    families.ExponentialMixture,
+    families.Gamma,
+    families.Hyperexponential,
+    families.Lognormal,
+    families.Weibull,
+}
+
+
+class _Scvs(NamedTuple):
+    lowest: float
+    highest: float
+
+
+_STEADY_SERVICE = _Scvs(0.25, 4)
+_STEADY_GAPS = _Scvs(0.4, 3.5)
+_DAY_SERVICE = _Scvs(0.35, 2.3)
+_ORDINARY_SERVICE = _Scvs(0.5, 2)
+_LINE_TIMES = _Scvs(0.25, 8)
+_SMOOTH_PATIENCE = _Scvs(0.25, math.inf)
+_MAX_FORECAST_CV = 0.35
+
+
+def _outside(allowed: dict[str, Any]) -> list[str]:
+    """Return the features whose condition fails, anywhere if it is an array."""
+    return [name for name, holds in allowed.items() if holds is not True and not np.all(holds)]
+
+
+@cache
+def _new_fields(kind: Any) -> dict[str, Any]:
+    return {each.name: each.default for each in fields(kind) if each.name not in _KNOWN_FIELDS}
+
+
+def _unknown(*parts: Any) -> list[str]:
+    """Name the fields that were given to these parts, and that no rule here knows."""
+    return [
+        f"the field {name}"
+        for part in parts
+        if part
+        for name, default in _new_fields(type(part)).items()
+        if getattr(part, name) != default
+    ]
+
+
+def _unknown_in(scenario: Scenario) -> list[str]:
+    return _unknown(scenario, scenario.arrivals, scenario.arrivals.profile, scenario.redial)
+
+
+def _is_smooth(times: Distribution, scvs: _Scvs) -> bool:
+    """Tell whether times are of a known family, within these scvs, and seldom of any one value."""
+    in_range = scvs.lowest - 1e-9 <= times.scv <= scvs.highest + 1e-9
+    is_lumpy = isinstance(times, families.Empirical) and max(times.shares) > 0.03
+    return type(times) in _KNOWN_FAMILIES and in_range and not is_lumpy
+
+
+def _is_usual(times: Distribution, scvs: _Scvs) -> bool:
+    return times.is_exponential or (_is_smooth(times, scvs) and _has_usual_form(times.shape))
+
+
+@lru_cache(maxsize=256)
+def _has_usual_form(shape: Distribution) -> bool:
+    """Tell whether the tail and I₁ lie between those of a gamma and a lognormal distribution."""
+    lognormal = families.Lognormal(1.0, shape.scv)
+    is_central = (
+        shape.shape_features[1] > -0.02 and shape.mean_minimum < lognormal.mean_minimum + 0.04
+    )
+    return is_central and shape.moment(3) <= 1.1 * lognormal.moment(3)
+
+
+def _has_smooth_patience(scenario: Scenario) -> bool:
+    return not scenario.patience or _is_smooth(scenario.patience, _SMOOTH_PATIENCE)
+
+
+@lru_cache(maxsize=256)
+def _of_stream(shape: Scenario) -> list[str]:
+    """Hold the gaps, batches and dependence to those that the chain's correction was fitted to."""
+    arrivals, dependence = shape.arrivals, shape.dependence
+    batch = arrivals.batch_size
+    is_geometric = batch.mean == 1 or (isinstance(batch, GeometricSize) and batch.mean <= 3.2)
+    is_mild = not dependence or (not dependence.by_batch and 0 <= shape.correlation_sum <= 1.1)
+    return _outside(
+        {
+            "gaps of this shape": _is_usual(arrivals.interarrival, _STEADY_GAPS),
+            "dependent gaps": arrivals.interarrival_runs.mean == 1,
+            "batches of these sizes": is_geometric,
+            "this dependence": is_mild,
+        }
+    )
+
+
+def of_peakedness(scenario: Scenario) -> list[str]:
+    shape = scenario.shape
+    is_jittered = max(shape.arrivals.interarrival.scv, shape.service.scv) >= 0.02
+    is_regular = not (is_jittered or scenario.arrivals.forecast_cv)
+    is_lattice = is_regular and lattice_terms(shape, floats(scenario.offered_load)) is not None
+    is_known = bool(finite_rate_curve(shape)) or is_near_limit(shape, scenario.offered_load)
+    return _unknown_in(scenario) + _outside(
+        {
+            "gaps and handle times that are both nearly constant": is_jittered or is_lattice,
+            "these arrivals at so low a load": is_known,
+        }
+    )
+
+
+def of_variance_profile(scenario: Scenario, mean: Floats) -> list[str]:
+    """Judge the variance at times when this is the mean number of busy servers."""
+    shape, arrivals = scenario.shape, scenario.arrivals
+    fades_slowly = arrivals.correlation.half_life >= 2 * scenario.handle_times.max()
+    allowed = {"forecast error that fades this fast": fades_slowly or not arrivals.forecast_cv}
+    if not limit_is_exact(shape):
+        memory = 1 + 2 * shape.correlation_sum + arrivals.batch_size.mean
+        allowed |= {
+            "gaps of this shape": _is_usual(arrivals.interarrival, _Scvs(0.3, 6)),
+            "dependent gaps": arrivals.interarrival_runs.mean == 1,
+            "these arrivals or this dependence at so low a load": mean[mean > 0] >= 2 * memory,
+            "handle times of this shape": _is_smooth(scenario.service, _Scvs(0.1, 10)),
+        }
+    return _unknown_in(scenario) + _outside(allowed)
+
+
+def of_steady_state(
+    scenario: Scenario, servers: float, used: str, tally: Floats, *, has_quantiles: bool = False
+) -> list[str]:
+    """Judge a tally that the method `used` gave.
+
+    Only the rule for fractions turns on the servers. So whole numbers of them are either all
+    simulated or all answered by formula, and no step from one to the next crosses the edge.
+    """
+    unknown = _unknown_in(scenario)
+    is_whole = not servers % 1
+    if (is_whole and used != "birth_death") or _has_no_steady_state(scenario, servers, tally):
+        return unknown
+    shape = scenario.shape
+    has_team = is_whole or servers >= _fewest_with_a_fraction(scenario)
+    if scenario.is_markovian and scenario.is_basic_queue:
+        return unknown + _outside({"a fraction of an agent in so small a pool": has_team})
+    least_load = max(1.0, 1.2 * heavy_traffic_peakedness(shape))
+    allowed = {
+        "handle times of this shape": _is_usual(scenario.service, _STEADY_SERVICE),
+        "patience of this shape": _has_smooth_patience(scenario),
+        "so low a load": scenario.offered_load >= least_load or scenario.is_erlang,
+        "so large a forecast error": scenario.arrivals.forecast_cv <= _MAX_FORECAST_CV,
+        "a fraction of an agent in so small a pool": has_team,
+        "lines, redials or chat with these callers": scenario.is_basic_queue
+        or (is_whole and scenario.offered_load >= 20 and _has_plain_lines(scenario)),
+        "quantiles with these callers": not has_quantiles,
+    }
+    return unknown + _of_stream(shape) + _outside(allowed)
+
+
+def _has_plain_lines(scenario: Scenario) -> bool:
+    """Tell whether the calls are ordinary, and any redials come as a Poisson stream."""
+    is_poisson = scenario.arrivals.is_poisson and not (scenario.redial and scenario.redial.delay)
+    is_ordinary = _is_usual(scenario.service, _ORDINARY_SERVICE) and scenario.slots == 1
+    return is_poisson and is_ordinary and scenario.has_independent_service
+
+
+def _fewest_with_a_fraction(scenario: Scenario) -> int:
+    """Return the servers from which on a steady state is as well known between whole numbers."""
+    patience = scenario.patience
+    return max(5, math.ceil(2.5 * scenario.service.mean / patience.mean) if patience else 0)
+
+
+def _has_no_steady_state(scenario: Scenario, servers: float, tally: Floats) -> bool:
+    """Tell whether there are no agents, or a queue or its redials grow for ever on a usual day."""
+    if not servers:
+        return True
+    if scenario.redial and tally[m.REDIALS] > MAX_ATTEMPTS / 100 * scenario.arrivals.rate:
+        return True
+    is_overloaded = scenario.offered_load * scenario.joining_probability >= servers * scenario.slots
+    return is_overloaded and not scenario.queue_is_bounded and not scenario.arrivals.forecast_cv
+
+
+def of_steady_flows(scenario: Scenario, servers: float, used: str, tally: Floats) -> list[str]:
+    """Judge the rates of service and abandonment. If nobody is lost, they follow from the input."""
+    if not (scenario.has_abandonment or scenario.blocks):
+        return _unknown_in(scenario)
+    return of_steady_state(scenario, servers, used, tally)
+
+
+def of_day(
+    scenario: Scenario, schedule: Schedule, tallies: Floats, *, converged: bool
+) -> dict[str, Any]:
+    """Judge the forward equations' tallies. Each feature comes with the intervals that have it."""
+    profile = scenario.arrivals.profile
+    rates = profile.rate(profile.default_times(scenario.service.mean_excess))
+    day = _Day(scenario, floats(schedule.servers), rates * scenario.handle_times, tallies)
+    allowed = dict.fromkeys(_unknown_in(scenario), False)
+    if day.servers.any():
+        allowed |= _roster_limits(day) | {"a cycle that settles this slowly": converged}
+    return {name: np.logical_not(allowed[name]) for name in _outside(allowed)}
+
+
+class _Day(NamedTuple):
+    """A roster, with the `loads` of its intervals in Erlangs, or at points of another profile."""
+
+    scenario: Scenario
+    servers: Floats
+    loads: Floats
+    tallies: Floats
+
+
+def _roster_limits(day: _Day) -> dict[str, Any]:
+    scenario, servers, _, tallies = day
+    arrivals, handle_times = scenario.arrivals, scenario.handle_times
+    intervals = arrivals.profile if isinstance(arrivals.profile, Intervals) else None
+    is_whole = servers % 1 == 0
+    is_waiting_short = tallies[:, m.WAIT] <= 2 * handle_times.max() * tallies[:, m.OFFERED]
+    allowed: dict[str, Any] = {
+        "so large a forecast error": arrivals.forecast_cv <= _MAX_FORECAST_CV,
+        "a fraction of an agent in so small a pool": is_whole | (servers >= 6),
+    }
+    if arrivals.forecast_cv and arrivals.correlation.floor < 1:
+        shortest = (6 if scenario.patience else 15) * handle_times.mean()
+        allowed["forecast error that fades this fast"] = arrivals.correlation.half_life >= shortest
+        allowed["fading forecast error with waits this long"] = is_waiting_short
+    if intervals and scenario.patience:
+        is_held = intervals.in_progress <= servers[0] * scenario.slots
+        allowed["more calls in progress than agents"] = is_held | (intervals.edges[:-1] > 0)
+    elif intervals and intervals.warm_start and arrivals.forecast_cv:
+        allowed["a warm start that some days overload"] = is_waiting_short[0]
+    is_exact = scenario.is_markovian and is_whole.all() and np.ptp(handle_times) == 0
+    if not is_exact or scenario.redial or scenario.slots > 1:
+        allowed |= _closure_limits(day)
+    return allowed
+
+
+def _closure_limits(day: _Day) -> dict[str, Any]:
+    """Return the conditions under which a chain on the number of callers stands in for the rest."""
+    scenario, servers, loads, tallies = day
+    service, handle_times = scenario.service, scenario.handle_times
+    profile = scenario.arrivals.profile
+    servers = np.broadcast_to(servers, loads.shape)
+    is_open = (servers > 0) & (loads > 0)
+    agents = np.where(is_open, servers, math.inf)  # Any number will do while nobody calls.
+    utilization = loads / agents / scenario.slots
+    length = profile.length / handle_times.mean() if isinstance(profile, Intervals) else math.inf
+    is_plain = scenario.arrivals.is_poisson and scenario.has_independent_service
+    is_even = np.abs(np.log(handle_times / _previous(handle_times))) <= 0.4
+    is_seldom_blocked = tallies[:, m.BLOCKED] <= 1e-3 * tallies[:, m.OFFERED]
+    has_plain_lines = agents.min() >= 20 and not np.any(servers % 1) and _has_plain_lines(scenario)
+    limits = {
+        "one agent alone": agents >= 2,
+        "few agents under overload": (agents > 3) | (utilization < 1.25),
+        "so sharp a fall in agents": (servers == 0) | (servers >= 0.4 * _previous(servers) - 1),
+        "intervals this short": length >= (1.2 if is_plain else 2.5),
+        "handle times of this shape": _is_usual(service, _DAY_SERVICE),
+        "these handle times with few agents": _is_usual(service, _ORDINARY_SERVICE) or agents > 5,
+        "so sharp a change in handle times": is_even | ~(is_open & _previous(is_open)),
+        "lines that fill": has_plain_lines or is_seldom_blocked,
+    }
+    if scenario.redial or scenario.slots > 1:
+        limits["redials or chat with few agents"] = agents >= 10
+    if not is_plain:
+        least = 10 * max(heavy_traffic_peakedness(scenario.shape), 1)
+        limits |= dict.fromkeys(_of_stream(scenario.shape), False)
+        limits["these arrivals or this dependence at so low a load"] = ~is_open | (loads >= least)
+    patience = scenario.patience
+    if patience and not (patience.is_exponential and service.is_exponential):
+        # The agents finish this many calls within a caller's patience.
+        pace = agents * scenario.slots * patience.mean / handle_times
+        limits["patience this short with few agents"] = pace >= 0.6
+        if not _has_smooth_patience(scenario):
+            limits["patience of this shape with few agents"] = (agents >= 20) & (pace >= 6)
+        if patience.scv < 0.5:
+            is_short = patience.mean <= 0.9 * handle_times
+            limits["long and regular patience under overload"] = is_short | (utilization <= 1.05)
+    return limits
+
+
+def _previous(column: Any) -> Any:
+    return np.append(column[0], column[:-1])
+
+
+def of_transient_flows(
+    scenario: Scenario, schedule: Schedule, tallies: Floats, *, converged: bool
+) -> list[str]:
+    """Judge rates at instants, which follow the shape of patience more closely than waits do."""
+    allowed = {"patience of this shape": _has_smooth_patience(scenario)}
+    return [*_outside(allowed), *of_day(scenario, schedule, tallies, converged=converged)]
+
+
+def of_fluid(scenario: Scenario) -> list[str]:
+    """Judge a large pool that is far from capacity, where only the mean rates matter."""
+    return _unknown_in(scenario) + _outside(
+        {"forecast error that varies": not scenario.arrivals.has_varying_error}
+    )
+
+
+def of_downstream(
+    scenario: Scenario, servers: float | None, service: Distribution, next_servers: int
+) -> list[str]:
+    """Judge the wait at the next station."""
+    is_poisson = scenario.is_erlang and not (scenario.has_abandonment or scenario.extensions)
+    is_poisson |= (
+        servers is None and scenario.arrivals.is_poisson and scenario.has_independent_service
+    )
+    if is_poisson and (service.is_exponential or next_servers == 1):
+        return []
+    allowed = {
+        "handle times of this shape": all(
+            _is_usual(each, _STEADY_SERVICE) for each in (scenario.service, service)
+        ),
+        "a station after so low a load": scenario.offered_load >= 5,
+        "a station after dependent handle times": scenario.has_independent_service,
+        "a station after lines, redials or chat": scenario.is_basic_queue,
+        "a station after forecast error": not scenario.arrivals.forecast_cv,
+    }
+    return _of_stream(scenario.shape) + _outside(allowed)
+
+
+def of_line(
+    arrivals: Arrivals, stations: Sequence[Distribution], servers: Floats, used: str
+) -> list[str]:
+    unknown = _unknown(arrivals)
+    is_jackson = arrivals.is_poisson and all(each.is_exponential for each in stations)
+    if used == "exact" or is_jackson:
+        return unknown
+    gaps = arrivals.interarrival
+    allowed = {
+        "stations with several servers": servers == 1,
+        "forecast error in a line": not arrivals.forecast_cv,
+        "more than 9 stations": len(stations) <= 9,
+        "service times of this shape": all(_is_usual(each, _LINE_TIMES) for each in stations),
+        "gaps of this shape": gaps.scv == 0 or _is_usual(gaps, _LINE_TIMES),
+        "batches": arrivals.batch_size.mean == 1,
+        "dependent gaps": arrivals.interarrival_runs.mean == 1,
+        "so idle a station": all(each.mean * arrivals.rate >= 0.2 for each in stations[1:]),
+    }
+    return unknown + _outside(allowed)
+
+
+def of_network(network: Network, solution: Solution) -> list[str]:
+    """Judge each station as a pool of its own, with the calls that the solution sends it."""
+    outside = _unknown(network, *network.stations)
+    outside += _outside({"traffic that settles this slowly": solution.converged})
+    if solution.method == "exact":
+        return outside
+    for index, scenario in enumerate(network.effective_scenarios):
+        roster, tallies = network.roster[:, index], solution.tallies[:, index]
+        loads = tallies[:, m.OFFERED] / tallies[:, m.DURATION] * scenario.handle_times.mean()
+        allowed = {"handle times of this shape": _is_usual(scenario.service, _DAY_SERVICE)}
+        outside += _unknown_in(scenario) + _of_stream(scenario.shape)
+        if network.is_staffed[index]:
+            allowed["a network with so small a team"] = bool(
+                np.all(roster[(loads > 0) & (roster > 0)] >= 5)
+            )
+            allowed["patience of this shape"] = _has_smooth_patience(scenario)
+            allowed["so large a forecast error"] = network.forecast_cv <= _MAX_FORECAST_CV
+            if network.profile:
+                allowed |= _roster_limits(_Day(scenario, roster, loads, tallies))
+        outside += _outside(allowed)
+    return outside

@@ -1,0 +1,66 @@
+"""Cases that are hard for a formula, against closed forms and long simulations."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import busyhour as bh
+from busyhour.model.schedule import Schedule
+from busyhour.simulation.experiments.waiting import DayWaiting
+from tests.building import UNIT, agrees, scenario, simulated
+
+
+def test_batches_on_a_timetable_wait_in_turn():
+    given = scenario(
+        0.5, bh.Deterministic(1), interarrival=bh.Deterministic(), batch_size=bh.FixedSize(4)
+    )
+    answer = bh.delay_probability(given, 1)
+    assert (answer.delay_probability, answer.mean_wait) == pytest.approx((3 / 4, 1.5), rel=1e-3)
+
+
+def test_one_line_with_an_orbit_blocks_as_in_the_closed_form():
+    """The orbit of M/M/1 holds ρ (ρ + λ d) / (1 − ρ) callers, who each fail unless it is idle."""
+    load, delay = 0.6, 2.0
+    given = replace(scenario(load), lines=1, redial=bh.Redial(0, 1, bh.Exponential(delay)))
+    attempts = load + load * (load + load * delay) / (1 - load) / delay
+    answer = bh.delay_probability(given, 1, method="formula")
+    assert answer.blocking_probability == pytest.approx(1 - load / attempts, rel=1e-4)
+
+
+def test_calls_in_progress_count_in_the_load():
+    profile = bh.Intervals(8, [32], in_progress=12)
+    times = np.array([0.5, 2.0])
+    left = np.exp(-times)
+    answer = bh.variance_profile(scenario(profile), times)
+    assert answer.mean == pytest.approx(12 * left + 4 * (1 - left), rel=1e-6)
+    assert answer.variance == pytest.approx((12 * left + 4) * (1 - left), rel=1e-6)
+
+
+def test_a_large_centre_with_a_timeout_is_right_by_formula_in_overload():
+    given = scenario(bh.Intervals(6, [300, 560, 400]), patience=bh.Deterministic(0.25))
+    roster, level = [56, 80, 72], bh.ServiceLevel(0.35)
+    answer = bh.delay_profile(given, roster, level)
+    assert answer.method == "birth_death"
+    assert answer.service_level == pytest.approx(1 - answer.abandon_probability, abs=0.005)
+    found = simulated(DayWaiting(given, Schedule(given.arrivals.profile, roster), level))
+    for interval, value in enumerate(answer.service_level):
+        assert agrees(value, found["service_level", interval], 0.015)
+
+
+@pytest.mark.parametrize("service", [bh.Lognormal(1, 1.5), bh.Gamma(1, 0.3)])
+def test_at_a_very_light_load_a_fraction_more_does_no_worse_by_formula(service):
+    given, level = scenario(0.02, service), bh.ServiceLevel(0.05)
+    levels = [bh.delay_probability(given, n, level, "formula").service_level for n in (1, 1.3, 2)]
+    assert levels == sorted(levels)
+
+
+def test_a_line_honours_forecast_error_or_refuses_it():
+    """Behind Poisson arrivals each day is M/M/1, and a caller's day is weighted by its rate."""
+    days = np.random.default_rng(0).gamma(100, 1 / 100, 400_000)
+    arrivals = bh.Arrivals(bh.Constant(0.4), forecast_cv=0.1)
+    exact = np.average(0.4 * days / (1 - 0.4 * days), weights=days)
+    assert bh.tandem_wait(arrivals, [UNIT, UNIT]).mean_wait == pytest.approx([exact] * 2, rel=0.005)
+    with pytest.raises(bh.InputError, match="forecast_cv") as refusal:
+        bh.tandem_wait(replace(arrivals, profile=bh.Constant(0.9)), [UNIT, UNIT])
+    assert refusal.value.code == "unstable"
