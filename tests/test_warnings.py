@@ -121,7 +121,7 @@ FORMULAS = [
         3.9,
     ),
     (
-        "outside_range",  # No runs of equal times have a negative correlation, so none is simulated.
+        "outside_range",  # A negative correlation cannot be simulated.
         lambda c: steady(8, dependence=bh.Correlations([c])),
         -0.05,
         0.05,
@@ -566,7 +566,9 @@ def without_per(kind, rate, mean, **fields):
 
 def in_seconds(**arrivals):
     body = {"arrivals": arrivals, "service": {"type": "exponential", "mean": 258}}
-    answer = VarianceProfileRequest.model_validate_json(json.dumps(body)).answer()
+    answer = VarianceProfileRequest.model_validate_json(
+        json.dumps(body | {"method": "exact"})
+    ).answer()
     return VarianceProfileRequest.answer_schema.model_validate_json(answer)
 
 

@@ -58,10 +58,11 @@ class _Scvs(NamedTuple):
 
 _STEADY_SERVICE = _Scvs(0.25, 4)
 _STEADY_GAPS = _Scvs(0.4, 3.5)
-_DAY_SERVICE = _Scvs(0.35, 2.3)
+_DAY_SERVICE = _Scvs(0.45, 2.3)
 _ORDINARY_SERVICE = _Scvs(0.5, 2)
 _LINE_TIMES = _Scvs(0.25, 8)
 _SMOOTH_PATIENCE = _Scvs(0.25, math.inf)
+_DAY_PATIENCE = _Scvs(0.25, 3.5)
 _MAX_FORECAST_CV = 0.35
 
 
@@ -304,7 +305,7 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
         # The agents finish this many calls within a caller's patience.
         pace = agents * scenario.slots * patience.mean / handle_times
         limits["patience this short with few agents"] = pace >= 0.6
-        if not _has_smooth_patience(scenario):
+        if not _is_smooth(patience, _DAY_PATIENCE):
             limits["patience of this shape with few agents"] = (agents >= 20) & (pace >= 6)
         if patience.scv < 0.5:
             is_short = patience.mean <= 0.9 * handle_times
@@ -383,15 +384,19 @@ def of_network(network: Network, solution: Solution) -> list[str]:
     for index, scenario in enumerate(network.effective_scenarios):
         roster, tallies = network.roster[:, index], solution.tallies[:, index]
         loads = tallies[:, m.OFFERED] / tallies[:, m.DURATION] * scenario.handle_times.mean()
-        allowed = {"handle times of this shape": _is_usual(scenario.service, _DAY_SERVICE)}
         outside += _unknown_in(scenario) + _of_stream(scenario.shape)
-        if network.is_staffed[index]:
-            allowed["a network with so small a team"] = bool(
-                np.all(roster[(loads > 0) & (roster > 0)] >= 5)
-            )
-            allowed["patience of this shape"] = _has_smooth_patience(scenario)
-            allowed["so large a forecast error"] = network.forecast_cv <= _MAX_FORECAST_CV
-            if network.profile:
-                allowed |= _roster_limits(_Day(scenario, roster, loads, tallies))
+        if not network.is_staffed[index]:
+            continue
+        allowed = {
+            "a network with so small a team": roster[(loads > 0) & (roster > 0)] >= 5,
+            "handle times of this shape": _is_usual(scenario.service, _DAY_SERVICE),
+            "patience of this shape": _has_smooth_patience(scenario),
+            "so large a forecast error": network.forecast_cv <= _MAX_FORECAST_CV,
+        }
+        if network.routing[index].any():
+            delayed, offered = tallies[:, [m.DELAYED, m.OFFERED]].sum(axis=0)
+            allowed["transfers from so busy a team"] = delayed <= 0.6 * offered
+        if network.profile:
+            allowed |= _roster_limits(_Day(scenario, roster, loads, tallies))
         outside += _outside(allowed)
     return outside

@@ -36,7 +36,8 @@ _USUAL_WORK = 4e7
 _MAX_WORK = 3e8
 _WORK_PER_REPORT = 4e6
 _FIRST_WORK = 1.6e6
-_MIN_REPLICATIONS = 10  # Fewer would estimate the variance too poorly.
+_MIN_REPLICATIONS = 10  # Fewer estimate the variance poorly, which widens the intervals.
+_FEWEST_REPLICATIONS = 4  # Long replications make up for that.
 _MARGIN = 1.1  # A round is this much longer than seems needed, so that it is usually the last.
 _NOTICEABLE = 0.01  # No warning is for an interval with less of the busiest one's callers.
 
@@ -73,10 +74,11 @@ def estimate(
     exists = np.isfinite(floats([value_of(formula, each) for each in metrics]))
     is_main = exists & [each.name.endswith(main) for each in metrics]
     usual = _USUAL_WORK / experiment.size
+    fewest = min(max(usual / 2, _FEWEST_REPLICATIONS), _MIN_REPLICATIONS)
     sums: Sums | None = None
     tallies: Floats | float = 0.0
     done = 0
-    required = wanted = max(_FIRST_WORK / experiment.size, _MIN_REPLICATIONS)
+    required = wanted = max(_FIRST_WORK / experiment.size, fewest)
     while done < wanted:
         _require_within_limit(required * experiment.size, progress)
         step = 2 * math.ceil(_WORK_PER_REPORT / experiment.size / 2)

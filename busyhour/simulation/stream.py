@@ -22,6 +22,7 @@ _BLOCK_SIZE = 16_384
 # Short days are drawn together, until they take about as long as this many customers.
 _JOINT_SIZE = 60_000
 _SHORT_DAY_COST = 10  # Each of them then takes as long as this many customers, besides its own.
+_PATH_STEP_COST = 12  # Each step of a varying forecast error takes as long as this many customers.
 _NO_SIZES = np.zeros(0, np.int64)
 STRATA = 32
 """A replication with forecast error has one day from each of this many strata of the multiplier."""
@@ -84,6 +85,7 @@ class CustomerSource:
         """
         joint_setup = _SHORT_DAY_COST + len(self.errors.grid) / 4
         size = per_customer * (self.expected + self.scenario.initial_calls) + per_day
+        size += _PATH_STEP_COST * len(self.errors.grid) * self.scenario.arrivals.has_varying_error
         size = runs * (size + (joint_setup if self.is_short and are_joint else SETUP_COST))
         days = max(int(_JOINT_SIZE / size), STRATA if self.scenario.arrivals.lasting_cv else 1)
         return days, days * size

@@ -77,17 +77,20 @@ def _with_closings(
     return np.where(np.append(False, closes), CLOSING, np.append(servers, servers[-1]))
 
 
-def windows_around(scenario: Scenario, times: Floats, at_jumps: float) -> tuple[Floats, Floats]:
+def windows_around(
+    scenario: Scenario, times: Floats, width: float = 1.0, at_jumps: float = 1.0
+) -> tuple[Floats, Floats]:
     """Return the starts and ends of narrow windows of time that stand for these instants.
 
-    They are centred, except at an interval's start, where the rate and the staffing jump. There a
-    window has only its later half, times `at_jumps`.
+    They are centred, and `width` times their usual length. At an interval's start the rate and the
+    staffing jump, so there a window has only its usual later half, times `at_jumps`.
     """
     profile = scenario.arrivals.profile
     first, last = profile.span(scenario.service.mean_excess)
-    half = np.full(len(times), min(scenario.service.mean / 40, (last - first) / 200))
+    usual = min(scenario.service.mean / 40, (last - first) / 200)
+    half = np.full(len(times), width * usual)
     before = np.minimum(half, np.maximum(times - profile.origin, 0))
     if isinstance(profile, Intervals):
         since = np.maximum(times - profile.length * np.floor(times / profile.length + 1e-9), 0)
         before = np.minimum(half, np.minimum(since, profile.length - since))
-    return times - before, times + np.maximum(before, half * at_jumps)
+    return times - before, times + np.maximum(before, usual * at_jumps)

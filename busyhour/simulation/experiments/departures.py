@@ -168,11 +168,11 @@ class DepartureFlows(Experiment):
 
 def _departure_windows(scenario: Scenario, times: Floats) -> tuple[Floats, Floats]:
     """Return `windows_around`, kept clear of the jumps that a constant service time passes on."""
-    starts, ends = windows_around(scenario, times, at_jumps=1)
+    starts, ends = windows_around(scenario, times)
     if scenario.service.scv:
         return starts, ends
     lag = scenario.service.mean
-    earlier_starts, earlier_ends = windows_around(scenario, times - lag, at_jumps=1)
+    earlier_starts, earlier_ends = windows_around(scenario, times - lag)
     return np.maximum(starts, earlier_starts + lag), np.minimum(ends, earlier_ends + lag)
 
 

@@ -1,5 +1,6 @@
 """The experiments on a network, which is simulated as a centre with a group for each station."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,9 @@ from busyhour.simulation.multi_skill import CentreSimulator
 from busyhour.simulation.run import MAX_METRICS
 from busyhour.simulation.single_queue import EVENT_COST
 
+# The whole journey is a ratio within each replication, which is biased if that has few calls.
+_MIN_CALLS = 300
+
 
 class _NetworkExperiment(Experiment):
     def __init__(self, network: Network, is_open: Booleans | None = None) -> None:
@@ -37,13 +41,18 @@ class _NetworkExperiment(Experiment):
             )
         except InputError as error:
             raise InputError("stations", error.reason, error.code) from None
-        self.size = EVENT_COST * self.simulator.size
+        self.repeats = 1
+        if network.profile:
+            calls = self.simulator.strata * network.external_rates.sum() * network.profile.length
+            self.repeats = math.ceil(_MIN_CALLS / max(calls, 1))
+        self.size = EVENT_COST * self.simulator.size * self.repeats
 
     def tallies(self, random: Generator) -> tuple[Floats, Floats, int]:
         """Return the tallies by interval and station, the groups' busy times, and the visits."""
-        [totals], calls = self.simulator.replicate([self.roster], random)
-        tallies, busy = totals.by_interval(len(self.roster))
-        return tallies, busy, calls
+        runs = [self.simulator.replicate([self.roster], random) for _ in range(self.repeats)]
+        parts = (totals.by_interval(len(self.roster)) for [totals], _ in runs)
+        tallies, busy = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        return tallies, busy, sum(calls for _, calls in runs)
 
 
 def _as_centre(network: Network) -> Centre:
@@ -95,7 +104,8 @@ class NetworkWaiting(_NetworkExperiment):
                 sample_rows(1.0, visits[index : index + 1]),
             ]
         samples.append(sample_rows(1.0, as_numbers(end_to_end)))
-        scale = self.simulator.strata if self.network.profile else tallies[0, 0, m.DURATION]
+        days = self.simulator.strata * self.repeats
+        scale = days if self.network.profile else tallies[0, 0, m.DURATION]
         return Observation(np.concatenate(samples), calls, combined[:, :-1] / scale)
 
 

@@ -173,9 +173,9 @@ class DayWaiting(Experiment):
             starts = scenario.arrivals.intervals.edges[:-1]
             ends = scenario.arrivals.intervals.edges[1:]
         else:
-            # The larger a pool, the faster its waits change after a jump.
-            at_jumps = 3 / math.sqrt(min(max(scenario.peak_load, 9), 900))
-            starts, ends = windows_around(scenario, times, at_jumps)
+            # The smaller a pool, the fewer its callers, and the more slowly its waits change.
+            slowness = 3 / math.sqrt(min(max(scenario.peak_load, 1), 900))
+            starts, ends = windows_around(scenario, times, max(slowness, 1), min(slowness, 1))
         first, last = profile.span(scenario.service.mean_excess)
         starts, ends = np.append(starts, first), np.append(ends, last)
         self.scenario = scenario

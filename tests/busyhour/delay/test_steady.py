@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from mpmath import exp, gammainc, inf, mpf, quad
@@ -22,9 +24,8 @@ def inverse_erlang_b(servers, load):
 def test_erlang_c_matches_mpmath(load, servers):
     delayed = float(1 / (load / servers + (1 - load / servers) * inverse_erlang_b(servers, load)))
     answer = bh.delay_probability(scenario(load), servers, LEVEL, "erlang_c")
-    assert (bh.delay_probability(scenario(load), servers, LEVEL, method="formula") == answer) == (
-        servers >= 1
-    )
+    general = bh.delay_probability(scenario(load), servers, LEVEL, "formula")
+    assert (replace(general, warnings=()) == answer) == (servers >= 1)
     assert answer.delay_probability == pytest.approx(delayed, rel=1e-8)
     assert answer.mean_wait == pytest.approx(delayed / (servers - load), rel=1e-8)
     assert answer.service_level == pytest.approx(1 - delayed * np.exp(-0.1 * (servers - load)))

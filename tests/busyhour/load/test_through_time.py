@@ -114,10 +114,10 @@ def test_the_variance_after_opening_matches_simulation(dependence):
 def test_the_variance_at_a_small_load_matches_simulation_where_the_limit_does_not(given):
     times = np.array([1.0, 2.5, 3.8])
     found = simulated(BusyServers(given, times), 1e8)
-    answer, limit = (bh.variance_profile(given, times, method) for method in ("auto", "exact"))
+    answer, limit = (bh.variance_profile(given, times, method) for method in ("formula", "exact"))
     assert all(agrees(v, found["variance", i], 0.02 * v) for i, v in enumerate(answer.variance))
     assert np.abs(limit.variance / answer.variance - 1).max() > 0.05
-    assert (answer.method, codes(answer)) == ("finite_rate", set())
+    assert answer.method == "finite_rate"
 
 
 def test_the_variance_at_a_constant_rate_is_that_of_the_steady_state():

@@ -187,7 +187,7 @@ def test_a_plan_outside_the_domain_is_repaired_until_it_holds():
     plan = bh.staffing(given, TARGETS, LEVEL)
     assert plan.method == "simulation"
     assert (plan.service_level >= 0.8).all()
-    again = bh.delay_profile(given, plan.agents.tolist(), LEVEL)
+    again = bh.delay_profile(given, plan.agents.tolist(), LEVEL, open=[True] * 4)
     assert again.service_level == pytest.approx(plan.service_level)
     check = bh.simulate(plan, precision=0.01).to_pandas().query("metric == 'service_level'")
     assert (check.estimate + 2 * plan.half_width >= 0.8).all()

@@ -108,3 +108,11 @@ def test_a_plan_with_skills_allows_for_transfers_and_redials():
     )
     assert min(each.overall.service_level for each in plan.queues) >= 0.8
     assert "assumed" in codes(plan)
+
+
+def test_the_journey_is_not_biased_when_a_day_has_only_a_few_calls():
+    profile = bh.Intervals(2, [1.0, 1.5])
+    stations = [station("a", profile, UNIT, 1, UNIT, b=0.5), station("b", 0, UNIT, 1)]
+    found = simulated(NetworkWaiting(bh.Network(stations)), 1e7)
+    lost = found["stations.0.overall.abandon_probability"][0]
+    assert agrees(1 - lost, found["end_to_end.completion_probability"])
