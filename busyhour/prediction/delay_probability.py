@@ -106,6 +106,7 @@ def _between_whole_numbers(
     for whole, bound in ((math.floor(servers), max), (math.ceil(servers), min)):
         tally, used, _ = steady_state(scenario, whole, level)
         proven = level.measures(tally).service_level
-        if value and proven and not domain.of_steady_state(scenario, whole, used, tally):
+        unproven = domain.of_steady_state(scenario, whole, used, tally, level.threshold)
+        if value and proven and not unproven:
             value = bound(value, proven)
     return replace(simulated, service_level=value)

@@ -164,9 +164,9 @@ def of_variance_profile(scenario: Scenario, mean: Floats) -> list[str]:
 
 
 def of_steady_state(
-    scenario: Scenario, servers: float, used: str, tally: Floats, *, has_quantiles: bool = False
+    scenario: Scenario, servers: float, used: str, tally: Floats, longest_wait: float = 0.0
 ) -> list[str]:
-    """Judge a tally that the method `used` gave.
+    """Judge a tally that the method `used` gave, with the distribution of waits up to the longest.
 
     Only the rule for fractions turns on the servers. So whole numbers of them are either all
     simulated or all answered by formula, and no step from one to the next crosses the edge.
@@ -179,21 +179,26 @@ def of_steady_state(
     has_team = is_whole or servers >= _fewest_with_a_fraction(scenario)
     if scenario.is_markovian and scenario.is_basic_queue:
         return unknown + _outside({"a fraction of an agent in so small a pool": has_team})
-    least_load = max(1.0, 1.2 * heavy_traffic_peakedness(shape))
+    is_large = scenario.offered_load >= 20
+    is_plain = _has_plain_calls(scenario)
+    least_load = max(8 if scenario.dependence else 1, 1.2 * heavy_traffic_peakedness(shape))
     allowed = {
         "handle times of this shape": _is_usual(scenario.service, _STEADY_SERVICE),
         "patience of this shape": _has_smooth_patience(scenario),
+        "patience this short at so low a load": not scenario.patience
+        or scenario.arrivals.rate * scenario.patience.mean >= 0.5,
         "so low a load": scenario.offered_load >= least_load or scenario.is_erlang,
         "so large a forecast error": scenario.arrivals.forecast_cv <= _MAX_FORECAST_CV,
         "a fraction of an agent in so small a pool": has_team,
         "lines, redials or chat with these callers": scenario.is_basic_queue
-        or (is_whole and scenario.offered_load >= 20 and _has_plain_lines(scenario)),
-        "quantiles with these callers": not has_quantiles,
+        or (is_whole and is_large and is_plain),
+        "long thresholds or quantiles with these callers": longest_wait <= 2 * scenario.service.mean
+        or (longest_wait < math.inf and is_large and is_plain),
     }
     return unknown + _of_stream(shape) + _outside(allowed)
 
 
-def _has_plain_lines(scenario: Scenario) -> bool:
+def _has_plain_calls(scenario: Scenario) -> bool:
     """Tell whether the calls are ordinary, and any redials come as a Poisson stream."""
     is_poisson = scenario.arrivals.is_poisson and not (scenario.redial and scenario.redial.delay)
     is_ordinary = _is_usual(scenario.service, _ORDINARY_SERVICE) and scenario.slots == 1
@@ -229,6 +234,8 @@ def of_day(
     """Judge the forward equations' tallies. Each feature comes with the intervals that have it."""
     profile = scenario.arrivals.profile
     rates = profile.rate(profile.default_times(scenario.service.mean_excess))
+    is_by_interval = isinstance(profile, Intervals) and len(tallies) == len(rates)
+    tallies = tallies if is_by_interval else tallies.sum(axis=0, keepdims=True)
     day = _Day(scenario, floats(schedule.servers), rates * scenario.handle_times, tallies)
     allowed = dict.fromkeys(_unknown_in(scenario), False)
     if day.servers.any():
@@ -267,6 +274,11 @@ def _roster_limits(day: _Day) -> dict[str, Any]:
     is_exact = scenario.is_markovian and is_whole.all() and np.ptp(handle_times) == 0
     if not is_exact or scenario.redial or scenario.slots > 1:
         allowed |= _closure_limits(day)
+    # Agents who leave keep their lines until their calls end, which the chain does not know.
+    if scenario.lines and not (is_exact and np.ptp(servers) == arrivals.forecast_cv == 0):
+        is_plain = _has_plain_calls(scenario) and is_whole & (servers >= 20)
+        most = np.where(is_plain & (servers < scenario.lines), 0.02, 0.001)
+        allowed["lines that fill"] = tallies[:, m.BLOCKED] <= most * tallies[:, m.OFFERED]
     return allowed
 
 
@@ -281,26 +293,32 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
     utilization = loads / agents / scenario.slots
     length = profile.length / handle_times.mean() if isinstance(profile, Intervals) else math.inf
     is_plain = scenario.arrivals.is_poisson and scenario.has_independent_service
+    offered, delayed, abandoned, redials = tallies.T[[m.OFFERED, m.DELAYED, m.ABANDONED, m.REDIALS]]
     is_even = np.abs(np.log(handle_times / _previous(handle_times))) <= 0.4
-    is_seldom_blocked = tallies[:, m.BLOCKED] <= 1e-3 * tallies[:, m.OFFERED]
-    has_plain_lines = agents.min() >= 20 and not np.any(servers % 1) and _has_plain_lines(scenario)
     limits = {
         "one agent alone": agents >= 2,
         "few agents under overload": (agents > 3) | (utilization < 1.25),
         "so sharp a fall in agents": (servers == 0) | (servers >= 0.4 * _previous(servers) - 1),
+        "so sharp a fall in calls with few agents": (agents > 5) | (loads >= _previous(loads) / 3),
         "intervals this short": length >= (1.2 if is_plain else 2.5),
         "handle times of this shape": _is_usual(service, _DAY_SERVICE),
         "these handle times with few agents": _is_usual(service, _ORDINARY_SERVICE) or agents > 5,
         "so sharp a change in handle times": is_even | ~(is_open & _previous(is_open)),
-        "lines that fill": has_plain_lines or is_seldom_blocked,
+        "so many callers who hang up": abandoned <= 0.3 * offered,
     }
     if scenario.redial or scenario.slots > 1:
         limits["redials or chat with few agents"] = agents >= 10
+        limits["so many redials"] = redials <= 0.08 * offered
     if not is_plain:
         least = 10 * max(heavy_traffic_peakedness(scenario.shape), 1)
         limits |= dict.fromkeys(_of_stream(scenario.shape), False)
         limits["these arrivals or this dependence at so low a load"] = ~is_open | (loads >= least)
     patience = scenario.patience
+    if abs(service.scv - 1) > 0.2 and not (patience and patience.mean < 2 * service.mean):
+        # Large forecast error spreads the error of a lasting queue over many different days.
+        is_spread = scenario.arrivals.forecast_cv**2 * loads >= 1
+        is_lasting = (delayed > 0.7 * offered) & (agents > 20)
+        limits["a lasting queue with these handle times"] = is_spread | ~is_lasting
     if patience and not (patience.is_exponential and service.is_exponential):
         # The agents finish this many calls within a caller's patience.
         pace = agents * scenario.slots * patience.mean / handle_times

@@ -1,5 +1,6 @@
 """The tallies of one pool, by formula or by simulation. Its predictions and plans all end here."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
@@ -77,9 +78,8 @@ def predict_steady(
     quantiles = None if shares is None else wait_quantiles(tally_at, shares, scenario.service.mean)
     found = Waiting(tally[None], tally, used, caveats, None, quantiles)
     if method in GENERAL_METHODS:
-        unproven = domain.of_steady_state(
-            scenario, servers, used, tally, has_quantiles=bool(shares)
-        )
+        longest_wait = math.inf if shares else level.answer_within or 0.0
+        unproven = domain.of_steady_state(scenario, servers, used, tally, longest_wait)
         simulates, more = choose(method, unproven, scenario)
         found.caveats.extend(more)
         if simulates:

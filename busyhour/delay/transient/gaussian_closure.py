@@ -67,10 +67,12 @@ def clearance(state: State, reachable: float, lines: float) -> float:
     """
     scalars = state.scalars
     z_score = state.accuracy.z_score
-    tail = z_score * math.sqrt(scalars.variance) + 1
     queue = scalars.mean - scalars.servers
     if queue > 0:
+        tail = z_score * math.sqrt(scalars.variance) + 1
         return float(min(queue - reachable, lines - scalars.mean) - tail)
+    # A number that is known at the start soon spreads, even while its mean moves away.
+    tail = z_score * math.sqrt(max(scalars.variance, scalars.mean)) + 1
     # The Cornish–Fisher term lengthens the upper tail, by the negative binomial's skewness.
     skew = max(2 * scalars.variance / max(scalars.mean, 1e-300) - 1, 1.0)
     return float(min(-queue, lines - scalars.mean) - tail - skew * z_score**2 / 6)

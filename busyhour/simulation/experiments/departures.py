@@ -171,9 +171,15 @@ def _departure_windows(scenario: Scenario, times: Floats) -> tuple[Floats, Float
     starts, ends = windows_around(scenario, times)
     if scenario.service.scv:
         return starts, ends
-    lag = scenario.service.mean
-    earlier_starts, earlier_ends = windows_around(scenario, times - lag)
-    return np.maximum(starts, earlier_starts + lag), np.minimum(ends, earlier_ends + lag)
+    profile, usual = scenario.arrivals.profile, float(scenario.handle_times.mean())
+    for earlier in (0.5, 1, 1.5):  # The calls that end now may be from different intervals.
+        lag = profile.handle_time(times - earlier * usual, scenario.service.mean)
+        earlier_starts, earlier_ends = windows_around(scenario, times - lag)
+        starts, ends = (
+            np.maximum(starts, earlier_starts + lag),
+            np.minimum(ends, earlier_ends + lag),
+        )
+    return starts, ends
 
 
 class _ExitCounter:

@@ -86,7 +86,7 @@ class SteadyWaiting(Experiment):
         warm_up_time = self._warm_up_time(1.0)
         if cv := scenario.arrivals.lasting_cv:
             self.length = 2 * min(
-                warm_up_time, self._warm_up_time(0.9 * self.slots / scenario.offered_load)
+                warm_up_time, self._warm_up_time(0.9 * (self.slots or 1) / scenario.offered_load)
             )
             middles = multiplier_quantiles(cv, (np.arange(STRATA) + 0.5) / STRATA)
             times = floats([self.length + self._limited_warm_up(each) for each in middles])

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import linalg
 
 import busyhour as bh
 from busyhour.model.schedule import Schedule
@@ -64,3 +65,14 @@ def test_a_line_honours_forecast_error_or_refuses_it():
     with pytest.raises(bh.InputError, match="forecast_cv") as refusal:
         bh.tandem_wait(replace(arrivals, profile=bh.Constant(0.9)), [UNIT, UNIT])
     assert refusal.value.code == "unstable"
+
+
+@pytest.mark.parametrize("present", [40, 44, 47])
+def test_calls_in_progress_that_spread_while_their_mean_falls_still_reach_the_agents(present):
+    k = np.arange(120)
+    generator = np.diag(np.full(119, 38.0), 1) + np.diag(np.minimum(k[1:], 51), -1)
+    generator -= np.diag(generator.sum(axis=1))
+    times = (np.arange(60) + 0.5) / 20
+    exact = np.mean([linalg.expm(generator * t)[present, 51:].sum() for t in times])
+    given = scenario(bh.Intervals(3, [114], in_progress=present), forecast_cv=1e-4)
+    assert bh.delay_profile(given, [51]).delay_probability == pytest.approx([exact], abs=0.004)
