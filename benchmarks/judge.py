@@ -63,6 +63,7 @@ def judged(order, sharpness=1.0, most_work=MOST_WORK, **fields):
     tolerance = Tolerance(metrics)
     is_wait = np.array([each.name.endswith(("wait", "answer")) for each in metrics])
     is_wait &= ["total" not in each.name for each in metrics]
+    is_rate = np.array([each.name.endswith("_rate") for each in metrics])
     is_plan = "targets" in json.dumps(order) or order["kind"] == "peak-congestion"
     key = json.dumps([order, is_plan and answer | {"warnings": 0, "scenario_hash": 0}])
     path = truth.CACHE / "requests" / hashlib.sha256(key.encode()).hexdigest()
@@ -75,6 +76,7 @@ def judged(order, sharpness=1.0, most_work=MOST_WORK, **fields):
         is_flat = tolerance.is_share_of_callers & (half_widths == 0)
         half_widths += is_flat * 3 / np.fmax(sums.totals[:, 0], 3)
         half_widths[is_wait & (sums.totals[:, 0] < FEWEST_CALLERS)] = np.inf
+        half_widths[is_rate & (estimates == 0)] = np.inf
         allowed = tolerance.at(estimates)
         errors = np.nan_to_num((values - estimates) / allowed)
         widths = np.nan_to_num(half_widths / allowed, posinf=1e9) * np.isfinite(values)

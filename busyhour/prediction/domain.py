@@ -267,8 +267,11 @@ def _roster_limits(day: _Day) -> dict[str, Any]:
         allowed["forecast error that fades this fast"] = arrivals.correlation.half_life >= shortest
         allowed["fading forecast error with waits this long"] = is_waiting_short
     if intervals and scenario.patience:
+        is_later = intervals.edges[:-1] > 0
         is_held = intervals.in_progress <= servers[0] * scenario.slots
-        allowed["more calls in progress than agents"] = is_held | (intervals.edges[:-1] > 0)
+        is_ageless = scenario.patience.is_exponential or not intervals.backlog
+        allowed["more calls in progress than agents"] = is_later | is_held
+        allowed["a backlog with patience of this shape"] = is_later | is_ageless
     elif intervals and intervals.warm_start and arrivals.forecast_cv:
         allowed["a warm start that some days overload"] = is_waiting_short[0]
     is_exact = scenario.is_markovian and is_whole.all() and np.ptp(handle_times) == 0
@@ -294,9 +297,11 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
     length = profile.length / handle_times.mean() if isinstance(profile, Intervals) else math.inf
     is_plain = scenario.arrivals.is_poisson and scenario.has_independent_service
     offered, delayed, abandoned, redials = tallies.T[[m.OFFERED, m.DELAYED, m.ABANDONED, m.REDIALS]]
+    with_few = loads[agents <= 3].sum()
     is_even = np.abs(np.log(handle_times / _previous(handle_times))) <= 0.4
     limits = {
         "one agent alone": agents >= 2,
+        "few agents for much of the day": (agents > 3) | (with_few <= 0.2 * loads.sum()),
         "few agents under overload": (agents > 3) | (utilization < 1.25),
         "so sharp a fall in agents": (servers == 0) | (servers >= 0.4 * _previous(servers) - 1),
         "so sharp a fall in calls with few agents": (agents > 5) | (loads >= _previous(loads) / 3),
@@ -326,6 +331,7 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
         if not _is_smooth(patience, _DAY_PATIENCE):
             limits["patience of this shape with few agents"] = (agents >= 20) & (pace >= 6)
         if patience.scv < 0.5:
+            limits["regular patience with few agents"] = agents > 3
             is_short = patience.mean <= 0.9 * handle_times
             limits["long and regular patience under overload"] = is_short | (utilization <= 1.05)
     return limits

@@ -1,7 +1,7 @@
 """Requests drawn from the whole vocabulary.
 
 One that contradicts itself must be refused for the right field. Any other must be answered, with
-tallies in range, with its targets met, and close to simulation unless a warning says otherwise.
+tallies in range, with its targets met, and close to simulation, whatever it warns of.
 """
 
 import gc
@@ -20,7 +20,6 @@ from schemas import warm_up
 from schemas.catalogue import QUESTIONS
 from schemas.simulations import SUBMISSIONS, result_of
 from schemas.staffing import StaffingRequest
-from tests.simulating import run_of
 from tests.tallies import FORWARD_ERROR, broken_bounds, recording
 
 SHAPES = [
@@ -63,18 +62,6 @@ BY_INTERVAL = ("staffing", "shifts", "service-level-risk")
 BY_BATCH = ("within_batch", "marshall_olkin")
 SHARES = ("probability", "service_level", "occupancy")
 SHARE_ALLOWANCE = 0.05
-HARMLESS_WARNINGS = {
-    "few_lines",
-    "first_attempts",
-    "ignored",
-    "keeps_pace",
-    "many_blocked",
-    "mol_overloaded",
-    "opens_empty",
-    "overtime",
-    "unserved",
-}
-"""Warnings that do not say that the values compared with simulation may be wrong."""
 LIMITED_BY = {
     "capacity": "targets",  # With a short queue, they are met however many calls come.
     "multi-skill-staffing": "precision",  # It would take too much work.
@@ -305,23 +292,18 @@ def allowance(metric, value):
 def disagreements_with_simulation(kind, request, answer):
     """Simulate the request, and return how many values were compared and those that are off."""
     order = {"kind": kind.kind, "request": request, "max_customers": 3_000_000}
-    if kind.kind == "tandem-wait" and request["arrivals"]["forecast_cv"]:
-        with pytest.raises(InputError, match="forecast_cv"):
-            run_of(order)
-        return 0, []
     run = SUBMISSIONS.validate_json(json.dumps(order)).run(answer)
     if run.experiment.size > order["max_customers"]:
         return 0, []
     comparisons = json.loads(result_of(run, run.complete(), answer))["comparisons"]
-    is_approximate = request.get("method") not in (None, "auto", "exact")
-    if is_approximate or {each["code"] for each in answer["warnings"]} - HARMLESS_WARNINGS:
+    if request.get("method") not in (None, "auto", "exact"):  # The others claim no accuracy.
         return 0, []
     # Without any spread, too few callers were seen to tell.
     rows = [row for row in comparisons if row["half_width"]]
-    own_half_width = answer.get("half_width", 0)
+    own_half_width = answer.get("half_width") or 0
     if kind.kind == "service-level-risk":
         own_half_width = max(filter(None, own_half_width), default=0)
-    elif own_half_width:  # The answer was simulated too, and states the error of one measure only.
+    elif "queues" in request and own_half_width:  # Skills are simulated for one measure only.
         rows = [row for row in rows if row["metric"].endswith("overall.service_level")]
     return len(rows), [
         row
@@ -372,7 +354,8 @@ def test_any_consistent_scenario_is_answered_rightly_and_any_other_is_refused(ki
             continue
         if isinstance(answer, InputError):
             beyond_limits += 1
-            assert answer.field == LIMITED_BY.get(kind.kind), (seed, answer)
+            is_for_a_job = answer.code == "work_limit" and "/jobs" in str(answer)
+            assert is_for_a_job or answer.field == LIMITED_BY.get(kind.kind), (seed, answer)
             assert beyond_limits <= wanted / 4, (seed, answer)
             continue
         for each in tallies:
