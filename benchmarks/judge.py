@@ -79,7 +79,7 @@ def judged(order, sharpness=1.0, most_work=MOST_WORK, **fields):
         half_widths[is_rate & (estimates == 0)] = np.inf
         allowed = tolerance.at(estimates)
         errors = np.nan_to_num((values - estimates) / allowed)
-        widths = np.nan_to_num(half_widths / allowed, posinf=1e9) * np.isfinite(values)
+        widths = np.nan_to_num(np.minimum(half_widths, 1e100) / allowed) * np.isfinite(values)
         sizes = np.abs(errors)
         in_doubt = (sizes + widths > 1) & (sizes - 2 * widths < 1) & (widths > 0.1)
         is_clearly_off = np.any(sizes - 2 * widths > 1)

@@ -8,19 +8,21 @@ import numpy as np
 
 import busyhour as bh
 from benchmarks import scenarios
-from benchmarks.judge import answer_to, judged
+from benchmarks.judge import MOST_WORK, answer_to, judged
 from benchmarks.scenarios import IN_20_SECONDS
 from benchmarks.truth import in_parallel
 from benchmarks.wide_requests import BODIES, ordinary_day, request
 
-FRESH_SEEDS = range(2000)
-"""The domain was drawn up on seeds from 100,000."""
+FRESH_SEEDS = range(4000, 6000)
+"""Lower seeds, and those from 100,000, were looked at while the domain was drawn up."""
 
 
 def outcome(seed):
     """Return how a request was answered or why it was refused, and what is off, if anything."""
     try:
         verdict = judged(request(seed))
+        if verdict.is_off:  # Among so many values, some misses are the judge's own noise.
+            verdict = judged(request(seed), most_work=8 * MOST_WORK)
     except bh.InputError as error:
         return "sent to a job" if error.code == "work_limit" else "invalid", None
     is_simulated = verdict.answer["method"] == "simulation"

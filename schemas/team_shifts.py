@@ -79,10 +79,11 @@ class TeamShiftsFields(PlannedShiftsFields, FteFields):
         )
 
 
-def _through_the_day(question: Any, name: str) -> Json:
+def _through_the_day(question: Any, name: str, scale: int = 1) -> Json:
     """Return the example of a staffing route, with a profile for its rates and with shift types."""
     body = example_of(question)
-    day = {"arrivals": {"profile": EXAMPLE_PROFILE | {"volumes": [45, 78, 107, 98, 62, 35]}}}
+    volumes = [scale * each for each in (45, 78, 107, 98, 62, 35)]
+    day = {"arrivals": {"profile": EXAMPLE_PROFILE | {"volumes": volumes}}}
     queues = [each | day if "arrivals" in each else each for each in body[name]]
     return body | {name: queues, "shift_types": EXAMPLE_SHIFT_TYPES}
 
@@ -127,7 +128,7 @@ class NetworkShiftsRequest(TeamShiftsFields, NetworkStaffingRequest):
     Each station's requirement is covered as by /shift-cover.
     """
 
-    model_config = example(_through_the_day(NetworkStaffingRequest, "stations"))
+    model_config = example(_through_the_day(NetworkStaffingRequest, "stations", scale=3))
     kind = "network-shifts"
     summary = "Make shifts for each team of a call flow"
     answer_schema = NetworkShiftsAnswer

@@ -1,8 +1,7 @@
 """The exact rates of abandonment from a queue of a given length, for any patience.
 
 Given j customers in a queue that is served at rate c, the wait offered to the last of them has a
-density in proportion to H(v)^(j − 1) e^(−cv), with H as in `patience.py` (Movaghar 1998). They
-abandon at the rate
+density in proportion to H(v)^(j − 1) e^(−cv), with H as in `patience.py`. They abandon at the rate
 
     δ(j) = j E[1 − Ḡ(V)] / E[H(V)],
 

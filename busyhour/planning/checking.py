@@ -28,8 +28,19 @@ _RAISED_SHARE = 0.2  # A step raises this share of the intervals of a window tha
 
 
 def while_checking(progress: Progress | None) -> Progress | None:
-    """Return the callback for checks, whose number is not known beforehand."""
-    return progress and (lambda _: progress(0.99))
+    """Return the callback for checks, whose number is not known beforehand.
+
+    Each check takes half of what is left. A share that falls marks the start of the next.
+    """
+    left, last = 1.0, 0.0
+
+    def report(share: float) -> None:
+        nonlocal left, last
+        left, last = left / 2 if share < last else left, share
+        if progress:
+            progress(min(1 - left * (1 - share / 2), 0.99))
+
+    return progress and report
 
 
 class CheckingEvaluator:
@@ -127,9 +138,11 @@ def checked_steady_plan(
 ) -> tuple[Plan, Waiting]:
     """Predict a plan for a constant rate. If that takes simulation, search on for the targets."""
 
+    checking = while_checking(progress)
+
     @cache
     def predicted(agents: int) -> Waiting:
-        return predict_steady(scenario, agents, level, method, while_checking(progress))
+        return predict_steady(scenario, agents, level, method, checking)
 
     [agents] = plan.agents.tolist()
     if not predicted(agents).is_simulated:

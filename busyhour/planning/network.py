@@ -19,7 +19,6 @@ from busyhour.model.routing import lossless_rates
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 from busyhour.planning.caveats import empty_start_caveats, paced_threshold
-from busyhour.planning.checking import while_checking
 from busyhour.planning.evaluator import ForwardEvaluator
 from busyhour.planning.opening_hours import open_for_calls
 from busyhour.planning.repair import increment, repair
@@ -34,7 +33,7 @@ from busyhour.prediction.network_delay import (
     predict_network,
     within_hours,
 )
-from busyhour.progress import Progress
+from busyhour.progress import Progress, subtask_progress
 from busyhour.results.result import recorded
 
 # The first round staffs for the transfers that a rough plan sends, and each later one for those of
@@ -133,7 +132,9 @@ def network_staffing(
 
     def checked_trial(staffed: Network, formula: Solution | None = None) -> _Trial:
         formula = formula or planner.solve(staffed)
-        solution = predict_network(staffed, is_open, formula, method, while_checking(progress))
+        solution = predict_network(
+            staffed, is_open, formula, method, subtask_progress(progress, 0.99, 0)
+        )
         return planner.judge(staffed, solution)
 
     trial = _repaired(checked_trial(trial.network, trial.solution), checked_trial)

@@ -40,7 +40,7 @@ from busyhour.planning.square_root import TRIALS, square_root_plan
 from busyhour.planning.steady import steady_plan
 from busyhour.planning.targets import Plan, Targets, UnreachableError, unreachable
 from busyhour.prediction.prediction import Prediction
-from busyhour.prediction.waiting import Waiting
+from busyhour.prediction.waiting import SOLVING_SHARE, Waiting
 from busyhour.progress import Progress, subtask_progress
 from busyhour.results.result import recorded
 
@@ -283,7 +283,7 @@ def _transient_staffing(
         tolerance = max(tolerance, FINE)
     is_swept = method in GENERAL_METHODS and not is_deferred
     share = _SHARE_BEFORE_CONFIDENCE if targets.confidence else 1.0
-    searching = subtask_progress(progress, 0, share)
+    searching = subtask_progress(progress, 0, share * SOLVING_SHARE)
     solves = solves_per_interval(targets) if is_swept else TRIALS
     budget = WorkBudget(solves * len(lower_bounds), searching)
     evaluator = ForwardEvaluator(hours, level, targets, budget, tolerance)
@@ -293,7 +293,8 @@ def _transient_staffing(
         plan, evaluation = (fewest_agents if is_swept else deferred_plan)(evaluator, lower_bounds)
     evaluator.agents[:] = plan.agents
     budget.progress = progress and (lambda _: None)
-    check = CheckingEvaluator(evaluator, method, searching)
+    checking = subtask_progress(progress, share * SOLVING_SHARE, share * (1 - SOLVING_SHARE))
+    check = CheckingEvaluator(evaluator, method, checking)
     evaluation = check.check(evaluation)
     if check.last.is_simulated and is_deferred:
         plan = topped_up_plan(plan, check, hours, evaluation)
@@ -307,7 +308,7 @@ def _transient_staffing(
         evaluator.agents[:] = agents
         fractional = np.where(agents > plan.agents, agents, plan.fractional)
         probability = constraint.probability(agents)
-        check = CheckingEvaluator(evaluator, method, progress)
+        check = CheckingEvaluator(evaluator, method, subtask_progress(progress, 0.99, 0))
         plan = Plan(
             agents.astype(np.int64), fractional, check.evaluate().tallies, None, probability
         )

@@ -59,6 +59,7 @@ class _Scvs(NamedTuple):
 _STEADY_SERVICE = _Scvs(0.25, 4)
 _STEADY_GAPS = _Scvs(0.4, 3.5)
 _DAY_SERVICE = _Scvs(0.45, 2.3)
+_TEAM_SERVICE = _Scvs(0.45, 3)
 _ORDINARY_SERVICE = _Scvs(0.5, 2)
 _LINE_TIMES = _Scvs(0.25, 8)
 _SMOOTH_PATIENCE = _Scvs(0.25, math.inf)
@@ -82,7 +83,7 @@ def _unknown(*parts: Any) -> list[str]:
         f"the field {name}"
         for part in parts
         if part
-        for name, default in _new_fields(type(part)).items()
+        for name, default in _new_fields(part.__class__).items()
         if getattr(part, name) != default
     ]
 
@@ -289,7 +290,8 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
     """Return the conditions under which a chain on the number of callers stands in for the rest."""
     scenario, servers, loads, tallies = day
     service, handle_times = scenario.service, scenario.handle_times
-    profile = scenario.arrivals.profile
+    profile, patience = scenario.arrivals.profile, scenario.patience
+    is_impatient = bool(patience and patience.mean < 2 * handle_times.mean())
     servers = np.broadcast_to(servers, loads.shape)
     is_open = (servers > 0) & (loads > 0)
     agents = np.where(is_open, servers, math.inf)  # Any number will do while nobody calls.
@@ -306,7 +308,8 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
         "so sharp a fall in agents": (servers == 0) | (servers >= 0.4 * _previous(servers) - 1),
         "so sharp a fall in calls with few agents": (agents > 5) | (loads >= _previous(loads) / 3),
         "intervals this short": length >= (1.2 if is_plain else 2.5),
-        "handle times of this shape": _is_usual(service, _DAY_SERVICE),
+        "handle times of this shape": _is_usual(service, _DAY_SERVICE)
+        or (is_impatient and _is_usual(service, _TEAM_SERVICE) and agents > 20),
         "these handle times with few agents": _is_usual(service, _ORDINARY_SERVICE) or agents > 5,
         "so sharp a change in handle times": is_even | ~(is_open & _previous(is_open)),
         "so many callers who hang up": abandoned <= 0.3 * offered,
@@ -318,8 +321,7 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
         least = 10 * max(heavy_traffic_peakedness(scenario.shape), 1)
         limits |= dict.fromkeys(_of_stream(scenario.shape), False)
         limits["these arrivals or this dependence at so low a load"] = ~is_open | (loads >= least)
-    patience = scenario.patience
-    if abs(service.scv - 1) > 0.2 and not (patience and patience.mean < 2 * service.mean):
+    if abs(service.scv - 1) > 0.2 and not is_impatient:
         # Large forecast error spreads the error of a lasting queue over many different days.
         is_spread = scenario.arrivals.forecast_cv**2 * loads >= 1
         is_lasting = (delayed > 0.7 * offered) & (agents > 20)
@@ -327,7 +329,7 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
     if patience and not (patience.is_exponential and service.is_exponential):
         # The agents finish this many calls within a caller's patience.
         pace = agents * scenario.slots * patience.mean / handle_times
-        limits["patience this short with few agents"] = pace >= 0.6
+        limits["so few agents for this patience"] = pace >= 0.6
         if not _is_smooth(patience, _DAY_PATIENCE):
             limits["patience of this shape with few agents"] = (agents >= 20) & (pace >= 6)
         if patience.scv < 0.5:

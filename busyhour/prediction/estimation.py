@@ -39,7 +39,7 @@ _FIRST_WORK = 1.6e6
 _MIN_REPLICATIONS = 10  # Fewer estimate the variance poorly, which widens the intervals.
 _FEWEST_REPLICATIONS = 4  # Long replications make up for that.
 _MARGIN = 1.1  # A round is this much longer than seems needed, so that it is usually the last.
-_NOTICEABLE = 0.01  # No warning is for an interval with less of the busiest one's callers.
+_NOTICEABLE = 0.05
 
 
 class Estimates(NamedTuple):
@@ -107,7 +107,7 @@ def estimate(
         is_vague,
         floats(tallies / done),
         float(np.nanmax(widest, initial=0)) if len(widest) else None,
-        _vague_caveats(metrics, is_vague, weights),
+        _vague_caveats(metrics, is_vague, weights * exists, share),
     )
 
 
@@ -140,23 +140,28 @@ def _require_within_limit(work: float, progress: Progress | None) -> None:
         return
     reason = "No formula is proven for this scenario, and simulating it would pass the work limit"
     reason += (
-        " even for a job. Split it, or accept an approximation."
+        " even for a job. Split it."
         if progress
         else " for one request. Post it to /jobs, or in Python pass progress."
     )
+    reason += " Or take an unproven answer at once, whose warning gives the causes."
     raise InputError("", reason, "work_limit", [Remedy("set", "method", "formula")])
 
 
-def _vague_caveats(metrics: list[Metric], is_vague: Booleans, weights: Floats) -> list[Caveat]:
+def _vague_caveats(
+    metrics: list[Metric], is_vague: Booleans, callers: Floats, share: float
+) -> list[Caveat]:
+    """Warn of each measure that is vague for a noticeable part of all callers."""
     names = np.array([each.name for each in metrics])
     vague = [
         name
         for name in dict.fromkeys(names[is_vague].tolist())
-        if weights[is_vague & (names == name)].max() >= _NOTICEABLE * weights[names == name].max()
+        if share * callers[is_vague & (names == name)].sum()
+        >= _NOTICEABLE * callers[names == name].sum()
     ]
     reason = (
-        f"The simulation ended before it had settled {', '.join(vague[:3])}. For more, post the "
-        "request to /simulations, or in Python call simulate."
+        f"The simulation ended before it had settled {', '.join(vague[:3])}. For more, use "
+        "/simulations, --simulate or bh.simulate."
     )
     return [Caveat("imprecise", reason)] * bool(vague)
 

@@ -55,7 +55,7 @@ def _climbing_time(
     """Return the time in which the offered wait climbs to its usual level, and forgets its start.
 
     That is slow if callers hold on for long before any hang up. The wait is taken as a diffusion
-    with the drift ρ Ḡ(w) − 1 (Reed and Ward 2008), whose stationary density gives both times.
+    with the drift ρ Ḡ(w) − 1, whose stationary density gives both times.
     """
     diffusion = max(variability, 1) * utilization / rate / 2
     waits = patience.mean_excess * _WAITS

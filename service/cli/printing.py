@@ -225,7 +225,7 @@ def _closing_lines(plan: Json) -> str:
     if (share := plan.get("days_on_target")) is not None:
         lines += f"\nThe whole day will reach the target on {10 * share:.1f} days in 10."
     if half_width := plan.get("half_width"):
-        lines += f"\nSimulated, to within {100 * half_width:.1f} points."
+        lines += f"\nSimulated, to within {max(100 * half_width, 0.1):.1f} points."
     return lines
 
 

@@ -91,7 +91,7 @@ def _empty_cache(monkeypatch, tmp_path):
 
 
 @pytest.mark.usefixtures("_empty_cache")
-@pytest.mark.parametrize("seed", wide.FRESH_SEEDS[:40])
+@pytest.mark.parametrize("seed", range(40))
 def test_the_default_answer_to_a_wide_request_is_not_off(seed):
     how, miss = wide.outcome(seed)
     assert how != "invalid"

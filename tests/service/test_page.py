@@ -62,6 +62,7 @@ def test_totals_are_planned_for_chat_for_email_and_by_the_day(page):
     page.select_option("#window", "day")
     summary_has(page, "over each day")
     expect(page.locator("#source")).to_have_text("Your total")
+    expect(page.locator("#margin")).to_contain_text("Simulated, to within")
     page.select_option("#window", "interval")
     page.select_option("#channel", "email")
     summary_has(page, "within 24 hours.")

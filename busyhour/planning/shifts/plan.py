@@ -155,7 +155,7 @@ def shifts(
     plan = search.run(needed)
     check = None
     if isinstance(evaluator, ForwardEvaluator):
-        check = CheckingEvaluator(evaluator, method, progress)
+        check = CheckingEvaluator(evaluator, method, subtask_progress(progress, 0.99, 0))
 
     def evaluated(plan: Candidate) -> Candidate:
         evaluator.agents[:] = plan.on_duty * taking_calls

@@ -38,13 +38,15 @@ export function clearResult(summary, isFinal = false) {
   $("summary").textContent = summary;
   $("results").setAttribute("aria-busy", !isFinal);
   $("actions").hidden = $("copied").hidden = $("again").hidden = true;
-  for (const id of ["plan-notes", "action-notes", ...(isFinal ? ["source", "assumed", "totals", "charts", "tables"] : [])]) $(id).replaceChildren();
+  for (const id of ["plan-notes", "action-notes", ...(isFinal ? ["source", "margin", "assumed", "totals", "charts", "tables"] : [])]) $(id).replaceChildren();
 }
 
 export function showResult(result) {
   shown = result;
-  const margin = result.answer.method === "simulation" && typeof result.answer.half_width === "number";
-  $("source").textContent = result.source + (margin ? ` · simulated, to within ${(100 * result.answer.half_width).toFixed(1)} points` : "");
+  $("source").textContent = result.source;
+  const { method, half_width: halfWidth } = result.answer;
+  const isSimulated = method === "simulation" && typeof halfWidth === "number";
+  $("margin").textContent = isSimulated ? `Simulated, to within ${Math.max(100 * halfWidth, 0.1).toFixed(1)} points` : "";
   $("summary").textContent = result.summary;
   const total = ([name, text, detail = HELP[name] ?? ""]) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
   $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));

@@ -244,7 +244,7 @@ def _served_without_abandonment(positions: Floats, time: float, rules: WaitingRu
     """Return how many customers are served within the threshold, if nobody abandons.
 
     The queue then advances by the servers who join, and by a number of completions. That is Poisson
-    for exponential service, and is otherwise taken as binomial or negative binomial (Katz 1965).
+    for exponential service, and is otherwise taken as binomial or negative binomial.
     """
     staffing, service_rate, _, (threshold, _), accuracy, dispersion = rules
     deadline = time + threshold
