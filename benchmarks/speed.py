@@ -79,7 +79,7 @@ def in_process():
         def stations():
             return [bh.Lognormal(0.7, 2 + next(fresh) / 1e4) for _ in range(count)]
 
-        return milliseconds(lambda: bh.tandem_wait(bursty, stations()), 5)
+        return milliseconds(lambda: bh.tandem_wait(bursty, stations(), "formula"), 5)
 
     ours = milliseconds(
         lambda: bh.tandem_wait(bursty, [bh.Exponential(rho) for rho in NINE], "rq_idc")

@@ -128,18 +128,18 @@ def capacity(
     first = "formula" if method == "auto" else method
     start = min(critical, ceiling) - _FIRST_STEP
     log_factor = _largest_log_factor(partial(slack, first), start, _FIRST_STEP, bounds, _TOLERANCE)
+    blocked = definition.measures(trial(first, log_factor)[1].total).blocking_probability
+    require((blocked or 0) < _ALL_BLOCKED, "targets", _ALWAYS_MET)
     if trial(method, log_factor)[1].is_simulated:
         log_factor = _largest_log_factor(
             partial(slack, method), log_factor, _SIMULATED_STEP, bounds, _SIMULATED_TOLERANCE
         )
     at, result = trial(method, log_factor)
-    overall = definition.measures(result.total)
-    require((overall.blocking_probability or 0) < _ALL_BLOCKED, "targets", _ALWAYS_MET)
     return Capacity(
         **vars(definition.columns(result.tallies)),
         factor=math.exp(log_factor),
         times=at,
-        overall=overall,
+        overall=definition.measures(result.total),
         method=result.method,
         warnings=(*unused, *result.caveats),
         half_width=result.half_width,

@@ -18,6 +18,7 @@ from busyhour.errors import Caveat
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.methods import GENERAL_METHODS
+from busyhour.model.profiles import Intervals
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Booleans, Floats
@@ -27,7 +28,7 @@ from busyhour.prediction.prediction import choose
 from busyhour.progress import Progress
 from busyhour.simulation.experiments.waiting import DayWaiting, SteadyWaiting
 
-SOLVING_SHARE = 0.5
+SOLVING_SHARE = 0.75
 """Progress gives this share to the formula, and the rest to any simulation."""
 _MOST_OF_THE_CALLS = 0.5  # Beyond this share of its calls, a day is simulated whole.
 
@@ -135,6 +136,10 @@ def _simulated_day(
 ) -> Waiting:
     """Simulate the wanted intervals or instants, and leave any others to the formula."""
     scenario, schedule, level, *_ = solved
+    profile = scenario.arrivals.profile
+    if isinstance(profile, Intervals):  # A mean that no interval uses must not change the draws.
+        busiest = float(scenario.handle_times[profile.rates.argmax()])
+        scenario = replace(scenario, service=scenario.service.with_mean(busiest))
     offered = formula.tallies[:, m.OFFERED]
     share = float(offered[is_wanted].sum() / offered.sum()) if offered.any() else 1.0
     if is_whole_day := share > _MOST_OF_THE_CALLS:

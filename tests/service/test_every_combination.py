@@ -293,7 +293,7 @@ def disagreements_with_simulation(kind, request, answer):
     """Simulate the request, and return how many values were compared and those that are off."""
     order = {"kind": kind.kind, "request": request, "max_customers": 3_000_000}
     run = SUBMISSIONS.validate_json(json.dumps(order)).run(answer)
-    if run.experiment.size > order["max_customers"]:
+    if 8 * run.experiment.size > order["max_customers"]:  # Fewer replications give no interval.
         return 0, []
     comparisons = json.loads(result_of(run, run.complete(), answer))["comparisons"]
     if request.get("method") not in (None, "auto", "exact"):  # The others claim no accuracy.

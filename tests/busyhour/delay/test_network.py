@@ -122,7 +122,7 @@ def test_one_station_is_a_single_queue(rate, cv):
 
 def test_those_who_hang_up_are_not_passed_on():
     front = station("front", 12, UNIT, 10, patience=UNIT, expert=0.5)
-    answer = bh.network_delay(bh.Network([front, station("expert", 0, UNIT, 8)]))
+    answer = bh.network_delay(bh.Network([front, station("expert", 0, UNIT, 8)]), "formula")
     served = 1 - bh.delay_probability(front.scenario, 10).abandon_probability
     assert answer.stations[1].arrival_rate == pytest.approx([6 * served])
     assert answer.stations[1].visits == pytest.approx(served / 2)

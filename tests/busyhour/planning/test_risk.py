@@ -148,10 +148,11 @@ def test_shifts_have_the_confidence_for_no_more_than_covering_its_requirement(wi
     types = [bh.ShiftType("long", 14400), bh.ShiftType("short", 7200)]
     plan = bh.shifts(given, types, targets, LEVEL, shrinkage=0.1, method="formula")
     assert plan.probability.min() >= 0.9
-    assert on_other_days(given, (0.9 * plan.on_duty).tolist(), targets).min() > 0.885
+    afresh = on_other_days(given, (0.9 * plan.on_duty).tolist(), targets)
+    assert afresh.min() > 0.885
     assert not plan.shortfall.any()
     if window > 1:
-        assert plan.probability[0] < 0.93
+        assert afresh[0] < 0.93
         assert plan.on_duty.sum() <= 1.04 * plan.required_agents.sum()
 
 
