@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from pydantic import ValidationError
 
-from benchmarks.judge import answer_to, is_proven, judged
+from benchmarks.judge import MIN_REPLICATIONS, answer_to, is_proven, judged
 from benchmarks.requests import mutated
 from benchmarks.truth import in_parallel
 from benchmarks.wide_requests import ordinary_day, request
@@ -32,9 +32,10 @@ MOST_WORK = 3e7
 
 
 def _verdict(order):
-    """Return the verdict on a request, or None if it is invalid or outside the domain."""
+    """Return the verdict on a request, or None if it is invalid, outside or too costly."""
     try:
-        if is_proven(answer_to(order, method="formula")[1]):
+        question, answer = answer_to(order, method="formula")
+        if is_proven(answer) and question.experiment(answer).size * MIN_REPLICATIONS <= MOST_WORK:
             return judged(order, 2, MOST_WORK, method="formula")
     except (InputError, ValidationError):
         pass

@@ -17,7 +17,7 @@ from schemas.jobs import JOBS
 FIRST_WORK = 1e6
 MOST_WORK = 5e7
 MIN_REPLICATIONS = 12
-FEWEST_CALLERS = 30  # The mean wait of fewer says nothing, whatever its half-width.
+FEWEST_CALLERS = 30  # A mean wait needs so many, or ten times as many if it is 0.
 
 
 class Verdict(NamedTuple):
@@ -75,7 +75,9 @@ def judged(order, sharpness=1.0, most_work=MOST_WORK, **fields):
         # Callers who all fared alike, or too few events, show no spread.
         is_flat = tolerance.is_share_of_callers & (half_widths == 0)
         half_widths += is_flat * 3 / np.fmax(sums.totals[:, 0], 3)
-        half_widths[is_wait & (sums.totals[:, 0] < FEWEST_CALLERS)] = np.inf
+        half_widths[is_wait & (sums.totals[:, 0] < FEWEST_CALLERS * np.where(estimates, 1, 10))] = (
+            np.inf
+        )
         half_widths[is_rate & (estimates == 0)] = np.inf
         allowed = tolerance.at(estimates)
         errors = np.nan_to_num((values - estimates) / allowed)

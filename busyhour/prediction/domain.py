@@ -176,27 +176,33 @@ def of_steady_state(
     is_whole = not servers % 1
     if (is_whole and used != "birth_death") or _has_no_steady_state(scenario, servers, tally):
         return unknown
-    shape = scenario.shape
     has_team = is_whole or servers >= _fewest_with_a_fraction(scenario)
-    if scenario.is_markovian and scenario.is_basic_queue:
-        return unknown + _outside({"a fraction of an agent in so small a pool": has_team})
-    is_large = scenario.offered_load >= 20
-    is_plain = _has_plain_calls(scenario)
-    least_load = max(8 if scenario.dependence else 1, 1.2 * heavy_traffic_peakedness(shape))
-    allowed = {
-        "handle times of this shape": _is_usual(scenario.service, _STEADY_SERVICE),
-        "patience of this shape": _has_smooth_patience(scenario),
-        "patience this short at so low a load": not scenario.patience
-        or scenario.arrivals.rate * scenario.patience.mean >= 0.5,
-        "so low a load": scenario.offered_load >= least_load or scenario.is_erlang,
-        "so large a forecast error": scenario.arrivals.forecast_cv <= _MAX_FORECAST_CV,
-        "a fraction of an agent in so small a pool": has_team,
-        "lines, redials or chat with these callers": scenario.is_basic_queue
-        or (is_whole and is_large and is_plain),
-        "long thresholds or quantiles with these callers": longest_wait <= 2 * scenario.service.mean
-        or (longest_wait < math.inf and is_large and is_plain),
-    }
-    return unknown + _of_stream(shape) + _outside(allowed)
+    allowed = {"a fraction of an agent in so small a pool": has_team}
+    unusual, least_load = _of_steady_shape(scenario.shape)
+    is_basic, load, patience = scenario.is_basic_queue, scenario.offered_load, scenario.patience
+    if is_basic and not is_whole and scenario.is_markovian:
+        return unknown + _outside(allowed)
+    allowed["so low a load"] = load >= least_load or scenario.is_erlang
+    allowed["so large a forecast error"] = scenario.arrivals.forecast_cv <= _MAX_FORECAST_CV
+    if patience:
+        pace = load * patience.mean / scenario.service.mean
+        allowed["patience of this shape"] = _is_smooth(patience, _SMOOTH_PATIENCE)
+        allowed["patience this short at so low a load"] = pace >= 0.5
+    elif scenario.balking:
+        allowed["so much balking, if nobody else hangs up"] = scenario.balking <= 0.05
+    if not is_basic or longest_wait > 2 * scenario.service.mean:
+        is_plain = load >= 20 and _has_plain_calls(scenario) and longest_wait < math.inf
+        name = "long thresholds or quantiles" if is_basic else "lines, redials or chat"
+        allowed[f"{name} with these callers"] = is_plain and (is_basic or is_whole)
+    return unknown + unusual + _outside(allowed)
+
+
+@lru_cache(maxsize=256)
+def _of_steady_shape(shape: Scenario) -> tuple[list[str], float]:
+    """Return what is outside at any load, and the least load that is inside."""
+    allowed = {"handle times of this shape": _is_usual(shape.service, _STEADY_SERVICE)}
+    least_load = max(8 if shape.dependence else 1, 1.2 * heavy_traffic_peakedness(shape))
+    return _of_stream(shape) + _outside(allowed), least_load
 
 
 def _has_plain_calls(scenario: Scenario) -> bool:
@@ -218,8 +224,9 @@ def _has_no_steady_state(scenario: Scenario, servers: float, tally: Floats) -> b
         return True
     if scenario.redial and tally[m.REDIALS] > MAX_ATTEMPTS / 100 * scenario.arrivals.rate:
         return True
-    is_overloaded = scenario.offered_load * scenario.joining_probability >= servers * scenario.slots
-    return is_overloaded and not scenario.queue_is_bounded and not scenario.arrivals.forecast_cv
+    if scenario.queue_is_bounded or scenario.arrivals.forecast_cv:
+        return False
+    return scenario.offered_load * scenario.joining_probability >= servers * scenario.slots
 
 
 def of_steady_flows(scenario: Scenario, servers: float, used: str, tally: Floats) -> list[str]:

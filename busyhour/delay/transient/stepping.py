@@ -251,15 +251,13 @@ def _initial_rates(
         model.service, state.service_phases, 0.0, mean_service, 0.0, buffers.service_response
     )
     arrival_rate = segment.arrival_rate + retrial_rate
-    all_busy = congestion_now(state, servers).all_busy
-    saturated = phase_type.saturated_rate(
-        model.service,
-        state.service_phases,
-        service_rate,
-        arrival_rate * mean_service,
-        servers,
-        all_busy,
-    )
+    saturated = service_rate
+    if model.service.ageing:
+        all_busy = congestion_now(state, servers).all_busy
+        work = arrival_rate * mean_service
+        saturated = phase_type.saturated_rate(
+            model.service, state.service_phases, service_rate, work, servers, all_busy
+        )
     return ChainRates(arrival_rate, servers, service_rate, correction, model.system, saturated)
 
 

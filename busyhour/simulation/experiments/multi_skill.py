@@ -1,11 +1,14 @@
 """The experiment that checks an answer about a centre with skills."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
 from busyhour.model import measures as m
 from busyhour.model.journey import as_numbers
 from busyhour.model.measures import MEASURES, WAITING_MEASURES
+from busyhour.model.profiles import Intervals
 from busyhour.model.skill_tallies import journey_through, with_overall
 from busyhour.model.skills import Centre
 from busyhour.numerics.arrays import Booleans, Floats
@@ -13,6 +16,8 @@ from busyhour.simulation.estimate import Experiment, Metric, Observation, sample
 from busyhour.simulation.experiments.waiting import measure_rows, min_scale_of
 from busyhour.simulation.multi_skill import CentreSimulator
 from busyhour.simulation.run import MAX_METRICS
+
+_MIN_CALLS = 300
 
 
 class SkillsWaiting(Experiment):
@@ -25,7 +30,8 @@ class SkillsWaiting(Experiment):
         self.names = MEASURES if centre.lines else WAITING_MEASURES
         per_interval = len(centre.queues) * len(self.names) + len(centre.groups)
         self.shown = len(roster) if (len(roster) + 2) * per_interval <= MAX_METRICS else 0
-        self.size = 2 * self.simulator.size
+        self.repeats = repeats_of(centre, self.simulator)
+        self.size = 2 * self.simulator.size * self.repeats
         self.metrics = []
         for index, scenario in enumerate(
             [*centre.effective_scenarios, centre.effective_scenarios[0]]
@@ -42,8 +48,7 @@ class SkillsWaiting(Experiment):
         self.metrics += end_to_end_metrics(centre)
 
     def replicate(self, random: Generator) -> Observation:
-        [totals], calls = self.simulator.replicate([self.roster], random)
-        tallies, busy = totals.by_interval(len(self.roster))
+        tallies, busy, calls = pooled_tallies(self.simulator, self.roster, self.repeats, random)
         combined = with_overall(self.centre, tallies, busy, self.roster)
         samples = []
         for index, level in enumerate(self.centre.levels):
@@ -55,6 +60,28 @@ class SkillsWaiting(Experiment):
         end_to_end = journey_through(self.centre, tallies).end_to_end
         samples.append(sample_rows(1.0, as_numbers(end_to_end)))
         return Observation(np.concatenate(samples), calls)
+
+
+def repeats_of(centre: Centre, simulator: CentreSimulator) -> int:
+    """Return how many runs make a replication.
+
+    The whole journey is a ratio within each replication, which is biased if that has few calls.
+    """
+    profile = centre.given[0].arrivals.profile
+    if not isinstance(profile, Intervals):
+        return 1
+    calls = sum(sum(each.arrivals.intervals.volumes) for each in centre.given)
+    return math.ceil(_MIN_CALLS / max(simulator.strata * calls, 1))
+
+
+def pooled_tallies(
+    simulator: CentreSimulator, roster: Floats, repeats: int, random: Generator
+) -> tuple[Floats, Floats, int]:
+    """Return the tallies by interval and queue, the groups' busy times, and the calls."""
+    runs = [simulator.replicate([roster], random) for _ in range(repeats)]
+    parts = (totals.by_interval(len(roster)) for [totals], _ in runs)
+    tallies, busy = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+    return tallies, busy, sum(calls for _, calls in runs)
 
 
 def end_to_end_metrics(centre: Centre) -> list[Metric]:

@@ -1,6 +1,5 @@
 """The experiments on a network, which is simulated as a centre with a group for each station."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -16,14 +15,15 @@ from busyhour.model.skill_tallies import journey_through, with_overall
 from busyhour.model.skills import MAX_AGENTS, Centre, Group, Queue, Skill
 from busyhour.numerics.arrays import Booleans, Floats, ratio
 from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
-from busyhour.simulation.experiments.multi_skill import end_to_end_metrics
+from busyhour.simulation.experiments.multi_skill import (
+    end_to_end_metrics,
+    pooled_tallies,
+    repeats_of,
+)
 from busyhour.simulation.experiments.waiting import measure_rows, min_scale_of
 from busyhour.simulation.multi_skill import CentreSimulator
 from busyhour.simulation.run import MAX_METRICS
 from busyhour.simulation.single_queue import EVENT_COST
-
-# The whole journey is a ratio within each replication, which is biased if that has few calls.
-_MIN_CALLS = 300
 
 
 class _NetworkExperiment(Experiment):
@@ -41,18 +41,11 @@ class _NetworkExperiment(Experiment):
             )
         except InputError as error:
             raise InputError("stations", error.reason, error.code) from None
-        self.repeats = 1
-        if network.profile:
-            calls = self.simulator.strata * network.external_rates.sum() * network.profile.length
-            self.repeats = math.ceil(_MIN_CALLS / max(calls, 1))
+        self.repeats = repeats_of(self.centre, self.simulator)
         self.size = EVENT_COST * self.simulator.size * self.repeats
 
     def tallies(self, random: Generator) -> tuple[Floats, Floats, int]:
-        """Return the tallies by interval and station, the groups' busy times, and the visits."""
-        runs = [self.simulator.replicate([self.roster], random) for _ in range(self.repeats)]
-        parts = (totals.by_interval(len(self.roster)) for [totals], _ in runs)
-        tallies, busy = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
-        return tallies, busy, sum(calls for _, calls in runs)
+        return pooled_tallies(self.simulator, self.roster, self.repeats, random)
 
 
 def _as_centre(network: Network) -> Centre:
