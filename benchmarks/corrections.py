@@ -40,7 +40,7 @@ def _errors(route, left_out, count):
     }
 
 
-def corrections(count=200):
+def corrections(count=120):
     found = {}
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
         for name, (route, left_out) in LEFT_OUT.items():

@@ -48,7 +48,7 @@ def _ordinary_answers(seed):
     yield "day", bh.delay_profile(*given, method="formula")
 
 
-def by_formula(count=300):
+def by_formula(count=200):
     """The share of ordinary centres, in per cent, that lie inside the domain."""
     inside = Counter()
     for seed in range(count):

@@ -84,6 +84,7 @@ def _other_formulas() -> None:
 def _simulator() -> None:
     for question in (
         _parse(DelayProfileRequest, {**_DAY, "servers": [50], "dependence": _EARMA}),
+        _parse(DelayProbabilityRequest, {**_STEADY, "servers": 40}),
         _parse(DelayProfileRequest, {**_SHORT_DAY, "servers": [2]}),
         _parse(VarianceProfileRequest, _SHORT_DAY),
         _parse(DepartureRateRequest, {**_SHORT_DAY, "servers": [2]}),

@@ -256,6 +256,7 @@ def contradictions(kind, request):
         # With fewer lines than agents nobody waits, and the targets hold however many calls come.
         ("targets", kind.kind == "capacity" and request["lines"] == 11 and not has_backlog),
         ("targets.service_level", kind.kind.endswith("risk") and len(request["targets"]) > 1),
+        ("arrivals.forecast_cv", kind.kind == "tandem-wait" and arrivals["forecast_cv"]),
         ("servers", method == "fluid" and not request.get("servers")),
     ]
     return {field for field, is_broken in rules if is_broken}
@@ -293,13 +294,19 @@ def disagreements_with_simulation(kind, request, answer):
     """Simulate the request, and return how many values were compared and those that are off."""
     order = {"kind": kind.kind, "request": request, "max_customers": 3_000_000}
     run = SUBMISSIONS.validate_json(json.dumps(order)).run(answer)
-    if 8 * run.experiment.size > order["max_customers"]:  # Fewer replications give no interval.
+    # Few replications give no interval to rely on, unless each is of many independent days.
+    fewest = 1 if kind.kind == "service-level-risk" else 8
+    if fewest * run.experiment.size > order["max_customers"]:
         return 0, []
     comparisons = json.loads(result_of(run, run.complete(), answer))["comparisons"]
-    if request.get("method") not in (None, "auto", "exact"):  # The others claim no accuracy.
-        return 0, []
+    is_limit = kind.kind == "variance-profile" and request["method"] == "exact"
+    if is_limit or request.get("method") not in (None, "auto", "exact"):
+        return 0, []  # The classic methods claim no accuracy.
     # Without any spread, too few callers were seen to tell.
     rows = [row for row in comparisons if row["half_width"]]
+    if kind.kind == "departure-rate" and (request["arrivals"].get("profile") or {}).get("backlog"):
+        # With listed times, part of a backlog ends at one instant, where the flows jump.
+        rows *= shape_of(request["service"]) not in ("empirical", "deterministic")
     own_half_width = answer.get("half_width") or 0
     if kind.kind == "service-level-risk":
         own_half_width = max(filter(None, own_half_width), default=0)

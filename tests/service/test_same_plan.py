@@ -14,6 +14,8 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 
 # The page's default settings, as flags and as fields.
 FLAGS = ("--patience", 360, "--forecast-cv", 0.2, "--hours-per-week", 40)
+FLAGS += ("--error-half-life", 7200, "--error-floor", 0.35)
+ERROR = {"forecast_cv": 0.2, "forecast_correlation": {"half_life": 7200, "floor": 0.35}}
 FIELDS = {
     "patience": {"type": "exponential", "mean": 360},
     "answer_within": 20,
@@ -43,7 +45,7 @@ def by_route(client, route, text, query=None, **fields):
     read = client.post("/forecast", content=text, params=query).json()
     forecast = read["total"] or read["forecasts"][0]
     body = FIELDS | {
-        "arrivals": {"profile": forecast["profile"], "forecast_cv": 0.2},
+        "arrivals": {"profile": forecast["profile"]} | ERROR,
         "service": {"type": "exponential", "mean": forecast["mean_handle_time"] or 240},
     }
     if route == "/delay-profile":
