@@ -331,7 +331,7 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
     if abs(service.scv - 1) > 0.2 and not is_impatient:
         # Large forecast error spreads the error of a lasting queue over many different days.
         is_spread = scenario.arrivals.forecast_cv**2 * loads >= 1
-        is_lasting = (delayed > 0.7 * offered) & (agents > 20)
+        is_lasting = (delayed > 0.7 * offered) & (agents > 5)
         limits["a lasting queue with these handle times"] = is_spread | ~is_lasting
     if patience and not (patience.is_exponential and service.is_exponential):
         # The agents finish this many calls within a caller's patience.
@@ -339,6 +339,7 @@ def _closure_limits(day: _Day) -> dict[str, Any]:
         limits["so few agents for this patience"] = pace >= 0.6
         if not _is_smooth(patience, _DAY_PATIENCE):
             limits["patience of this shape with few agents"] = (agents >= 20) & (pace >= 6)
+            limits["patience of this shape with bursts or dependence"] = is_plain
         if patience.scv < 0.5:
             limits["regular patience with few agents"] = agents > 3
             is_short = patience.mean <= 0.9 * handle_times
