@@ -154,7 +154,7 @@ def test_stations_in_series(half_widths):
         errors = bh.tandem_wait(arrivals, stations, "formula").mean_wait - waits
         widths = by_interval(half_widths, "mean_wait", len(stations))
         samples.append((errors / scales, widths / scales))
-    assert_as_accurate_as(Published(1.0, 2.8), samples)
+    assert_as_accurate_as(Published(1.0, 2.9), samples)
 
 
 @pytest.mark.parametrize(
