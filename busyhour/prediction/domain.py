@@ -19,6 +19,7 @@ from busyhour.delay.network.solution import Solution
 from busyhour.load.finite_rate import finite_rate_curve, lattice_terms, limit_is_exact
 from busyhour.load.kernels import heavy_traffic_peakedness
 from busyhour.load.peakedness import is_near_limit
+from busyhour.load.spectra import REGULAR_SCV
 from busyhour.model import distributions as families
 from busyhour.model import measures as m
 from busyhour.model.batches import GeometricSize
@@ -136,7 +137,7 @@ def _of_stream(shape: Scenario) -> list[str]:
 
 def of_peakedness(scenario: Scenario) -> list[str]:
     shape = scenario.shape
-    is_jittered = max(shape.arrivals.interarrival.scv, shape.service.scv) >= 0.02
+    is_jittered = max(shape.arrivals.interarrival.scv, shape.service.scv) >= REGULAR_SCV
     is_regular = not (is_jittered or scenario.arrivals.forecast_cv)
     is_lattice = is_regular and lattice_terms(shape, floats(scenario.offered_load)) is not None
     is_known = bool(finite_rate_curve(shape)) or is_near_limit(shape, scenario.offered_load)
@@ -186,7 +187,7 @@ def of_steady_state(
     allowed["so large a forecast error"] = scenario.arrivals.forecast_cv <= _MAX_FORECAST_CV
     if patience:
         pace = load * patience.mean / scenario.service.mean
-        allowed["patience of this shape"] = _is_smooth(patience, _SMOOTH_PATIENCE)
+        allowed["patience of this shape"] = _has_smooth_patience(scenario)
         allowed["patience this short at so low a load"] = pace >= 0.5
     elif scenario.balking:
         allowed["so much balking, if nobody else hangs up"] = scenario.balking <= 0.05
