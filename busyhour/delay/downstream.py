@@ -39,7 +39,7 @@ def downstream_wait(
         return Downstream(None, None, None), [Caveat("unstable", message)]
     if not utilization:
         return Downstream(0.0, 0.0, 0.0), []
-    nodes = two_stages(scenario, servers, rate, service, next_servers)
+    nodes = _two_stages(scenario, servers, rate, service, next_servers)
     cv = arrivals.forecast_cv
     usual_rate, inflow = station_inflows(nodes, cv)[1]
     second = Scenario(Arrivals(Constant(rate)), service), next_servers, ServiceLevel()
@@ -56,7 +56,7 @@ def downstream_wait(
     return Downstream(poisson, limit, wait), []
 
 
-def two_stages(
+def _two_stages(
     scenario: Scenario, servers: float | None, rate: float, service: Distribution, next_servers: int
 ) -> Nodes:
     """Return the queue and the station behind it, which gets this rate, as a network."""
