@@ -8,6 +8,7 @@ from .files.calls import read_calls
 from .files.forecasts import read_forecasts
 from .files.reports import read_report
 from .files.tables.options import FileOptions
+from .files.tables.reading import FileError
 from .fitting.backtest import backtest
 from .fitting.calibrate import calibrate
 from .fitting.days import DayChoice
@@ -68,6 +69,7 @@ __all__ = [
     "Empirical",
     "Exponential",
     "ExponentialMixture",
+    "FileError",
     "FileOptions",
     "FixedSize",
     "ForecastCorrelation",

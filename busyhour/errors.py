@@ -33,7 +33,7 @@ def explain(reason: str, remedies: Sequence[Remedy], phrase: Callable[[Remedy], 
     advice = ", or ".join(map(phrase, remedies))
     if not advice:
         return reason
-    if reason.endswith("."):
+    if reason.endswith((".", "?")):
         return f"{reason} {advice[0].upper()}{advice[1:]}."
     return f"{reason}: {advice}"
 

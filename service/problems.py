@@ -16,7 +16,7 @@ from busyhour.files.tables.reading import FileError
 from schemas.base import Output
 from schemas.faults import Fault, InvalidError, fault_of, faults_of
 from schemas.files.calibration import CalibrateQuery
-from schemas.files.reading import Reading
+from schemas.files.reading import FileQuestion, Reading
 from schemas.files.schedule import ScheduleQuery
 from schemas.files.uploads import FitQuery, ForecastQuery
 from workers.connection import describe_redis_error
@@ -55,6 +55,8 @@ class Problem(Output):
     """For a 422, the code of the first of `errors`; or work_limit, if it ran out of time."""
     reading: Reading | None = None
     """How a refused file was read, if a table was found in it."""
+    question: FileQuestion | None = None
+    """If the file can be read in more than one way: the question, and a layout for each answer."""
 
 
 class ProblemError(Exception):
@@ -66,7 +68,7 @@ class ProblemError(Exception):
         detail: str,
         faults: Sequence[Fault] = (),
         headers: Mapping[str, str] | None = None,
-        reading: Reading | None = None,
+        **about_file: Any,
     ) -> None:
         # The only 422 that lays no fault on a field is that of work which ran out of time.
         code = faults[0].code if faults else "work_limit" if status == 422 else None
@@ -77,7 +79,7 @@ class ProblemError(Exception):
             detail=detail,
             errors=list(faults),
             code=code,
-            reading=reading,
+            **about_file,
         )
         self.headers = {"Retry-After": "2"} if status in (429, 503) else headers
 
@@ -99,10 +101,10 @@ HANDLED_ERRORS = (
 )
 
 
-def _unprocessable(faults: Sequence[Fault], reading: Reading | None = None) -> ProblemError:
+def _unprocessable(faults: Sequence[Fault], **about_file: Any) -> ProblemError:
     """Return the 422 for these faults, whose detail is the first of them."""
     detail = ": ".join(filter(None, (".".join(faults[0].loc), faults[0].message)))
-    return ProblemError(422, detail, faults, reading=reading)
+    return ProblemError(422, detail, faults, **about_file)
 
 
 def error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -117,7 +119,8 @@ def as_problem(error: Exception, path: str = "") -> ProblemError:
     """Return the problem for any exception. One that was not foreseen becomes a 500."""
     match error:
         case FileError():
-            return _unprocessable([fault_of(error)], Reading.model_validate(asdict(error.reading)))
+            asked = error.question and asdict(error.question)
+            return _unprocessable([fault_of(error)], reading=asdict(error.reading), question=asked)
         case InputError():
             return _unprocessable([fault_of(error)])
         case InvalidError():

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import pytest
+
 import busyhour as bh
 from busyhour.simulation.run import Run
 
@@ -42,3 +44,18 @@ def agrees(value, interval, allowing=0.0):
 
 def codes(answer):
     return {caveat.code for caveat in answer.warnings}
+
+
+def asked(read, *arguments, **options):
+    """Return the question that a file reader raises."""
+    with pytest.raises(bh.FileError) as refusal:
+        read(*arguments, **options)
+    return refusal.value.question
+
+
+def after_one_answer(read, text, **options):
+    """Return a file's reading, by the likeliest choice if it raises a question."""
+    try:
+        return read(text, **options)
+    except bh.FileError as error:
+        return read(text, layout=error.question.choices[0].layout)

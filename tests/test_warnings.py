@@ -6,7 +6,6 @@ does not. The tests read codes only, so that messages can be reworded freely.
 
 import ast
 import datetime as dt
-import io
 import json
 import re
 from dataclasses import replace
@@ -17,7 +16,6 @@ from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
-import openpyxl
 import pytest
 
 import busyhour as bh
@@ -224,20 +222,8 @@ def two_rows(headings, first, second):
     return forecast(f"{headings}\n{first}\n{second}")
 
 
-def in_a_workbook(*sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    saved = io.BytesIO()
-    book.save(saved)
-    return bh.read_forecasts(saved.getvalue())
 
 
-def by_dates(dates):
-    return in_a_workbook([["Date", "Calls"], *([date, 5] for date in dates)])
 
 
 def log(headings, first, second, **options):
@@ -245,9 +231,6 @@ def log(headings, first, second, **options):
     return bh.read_calls(text.encode(), bh.FileOptions(**options))
 
 
-def report(heading, value):
-    rows = [f"2026-04-14 {time},60,300,{value}" for time in ("09:00", "09:30")]
-    return bh.read_report("\n".join([f"start,offered,aht,{heading}", *rows]).encode())
 
 
 def groups(heading):
@@ -255,16 +238,10 @@ def groups(heading):
     return SimpleNamespace(warnings=read_groups(text.encode(), ["Sales", "Help"], [0])[1])
 
 
-SHEET = [["time", "calls"], ["9:00", 5], ["9:30", 6]]
 SATURDAY = "Date,Calls\n2026-04-18,90"
 HALF_HOURS = "time,calls\n9:00,5\n9:30,6"
 
 
-def timed_out(step):
-    """Read a log whose unanswered calls' waits are this many seconds apart."""
-    rows = [f"2026-04-14 09:{i:02}:07,{20 + i * step},0,missed" for i in range(12)]
-    rows.append("2026-04-14 10:00:07,9,60,answered")
-    return bh.read_calls("\n".join(["start,wait,talk,outcome", *rows]).encode())
 
 
 FILES = [
@@ -275,61 +252,10 @@ FILES = [
         "+01:00",
     ),
     (
-        "clock_change",
-        lambda d: forecast(
-            "start,calls\n" + "".join(f"{d} {t},1\n" for t in ("01:00", "01:30", "03:00", "03:30"))
-        ),
-        "2026-03-29",
-        "2026-03-15",
-    ),
-    (
-        "columns_as_queues",
-        lambda h: two_rows(h, "9:00,1,30", "9:30,2,4"),
-        "Time,Sales,Help",
-        "Time,Abandoned,Calls",
-    ),
-    (
-        "guessed_column",
-        lambda h: forecast(f"{h}9:00,20,240\n9:30,90,250\n10:00,45,245"),
-        "",
-        "time,calls,aht\n",
-    ),
-    (
         "daily_totals",
         lambda hours: forecast(SATURDAY + "\n2026-04-19,80", opening=hours),
         None,
         "8-20",
-    ),
-    (
-        "date_order_assumed",
-        lambda d: forecast(
-            "start,calls\n"
-            + "".join(
-                f"{each:02}/04/2026 {time},5\n"
-                for each in range(d, d + 3)
-                for time in ("9:00", "9:30")
-            )
-        ),
-        3,
-        13,
-    ),
-    (
-        "dates_swapped",
-        lambda first: by_dates([*first, "13/03/2026", "14/03/2026"]),
-        [dt.date(2026, 11, 3), dt.date(2026, 12, 3)],
-        [dt.date(2026, 3, 11), dt.date(2026, 3, 12)],
-    ),
-    (
-        "decimal_assumed",
-        lambda x: two_rows("time,calls", "9:00,1.180", f"9:30,{x}"),
-        "1.250",
-        "1.25",
-    ),
-    (
-        "encoding_guessed",
-        lambda e: bh.read_forecasts(f"Planung für April\n{HALF_HOURS}".encode(e)),
-        "cp1252",
-        "utf-8",
     ),
     ("gaps", lambda time: forecast(f"{HALF_HOURS}\n{time},7"), "10:30", "10:00"),
     (
@@ -340,14 +266,6 @@ FILES = [
     ),
     ("ignored", lambda hours: forecast(HALF_HOURS, opening=hours), "8-20", None),
     ("no_data", lambda calls: forecast(f"{HALF_HOURS}\n10:00,{calls}\n10:30,7"), "", "0"),
-    (
-        "no_handle_times",
-        lambda h: two_rows(f"time,calls,{h}", "9:00,5,200", "9:30,6,210"),
-        "budget",
-        "aht",
-    ),
-    ("no_outcome", lambda h: log(f"talk,{h}", "60,answered", "90,answered"), "", "outcome"),
-    ("no_servers", lambda n: two_rows("time,calls,agents", "9:00,5,3", f"9:30,6,{n}"), -1, 0),
     (
         "odd_handle_times",
         lambda t: forecast(f"time,calls,aht\n9:00,5,200\n9:30,6,210\n10:00,5,{t}"),
@@ -360,68 +278,25 @@ FILES = [
         "mon-fri",
         "mon-sat",
     ),
-    ("queues_pooled", lambda q: log("talk,queue", "60,Sales", f"90,{q}"), "Help", "Sales"),
     (
         "rows_set_aside",
-        lambda o: log("talk,outcome", "60,answered", f"90,{o}"),
-        "evaporated",
-        "answered",
+        lambda talk: log("talk,outcome", "60,answered", f"{talk},answered"),
+        "9O",
+        "90",
     ),
-    ("rows_skipped", lambda label: forecast(f"{HALF_HOURS}\n{label},11"), "Total", "10:00"),
-    ("sheet", lambda sheets: in_a_workbook(*[SHEET] * sheets), 2, 1),
     (
         "spread_evenly",
         lambda shape: forecast(SATURDAY, opening="8-10", shape=shape),
         None,
         bh.Intervals(3600, [1, 2], start="08:00"),
     ),
-    (
-        "talk_only",
-        lambda h: two_rows(f"time,calls,{h}", "9:00,5,200", "9:30,6,210"),
-        "talk time",
-        "handle time",
-    ),
-    (
-        "times_assumed",
-        lambda h: two_rows(f"{h},calls", "9:00,5", "9:30,6"),
-        "interval end",
-        "interval start",
-    ),
-    ("unit_assumed", lambda staffed: report("staffed time", staffed), 12 * 30, 12 * 1800),
-    ("agents_inferred", lambda h: report(h, 80), "occupancy", "agents"),
-    (
-        "unknown_direction",
-        lambda d: log("talk,direction", "60,inbound", f"90,{d}"),
-        "sideways",
-        "outbound",
-    ),
-    (
-        "unused_columns",
-        lambda h: log(f"talk,{h}", "60,30", "90,45"),
-        "Wrap-up time after transfer",
-        "Wrap-up time",
-    ),
-    (
-        "counts_disagree",
-        lambda n: two_rows("time,offered,answered,abandoned", "9:00,50,45,5", f"9:30,50,{n},5"),
-        10,
-        40,
-    ),
     ("partial_interval", lambda n: bh.read_forecasts(HALF_HOURS.encode(), None, n), 7200, 3600),
-    ("timeouts", timed_out, 0, 1),
     ("unused_columns", groups, "Halp", "Help"),
     (
         "value_unmatched",
         lambda word: log("talk,outcome", "60,answered", "90,lost", values={"abandoned": [word]}),
         "gone",
         "lost",
-    ),
-    ("waits_assumed", lambda h: log(f"talk,{h}", "60,72", "90,95"), "duration", "wait"),
-    (
-        "waits_removed",
-        lambda d: log("wait,duration,status", "12,262,answered", f"40,{d},abandoned"),
-        40,
-        180,
     ),
 ]
 

@@ -8,11 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from busyhour.errors import InputError, Remedy
+from busyhour.errors import InputError
 from busyhour.files import handle_times
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.cells import is_blank
 from busyhour.files.tables.numbers import UNREADABLE, NumberParser
+from busyhour.files.tables.reading import proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import (
     on_local_clock,
@@ -27,6 +28,7 @@ from busyhour.numerics.arrays import Booleans, Floats
 _DURATION_ROLES = ("wait", "handle_time", "talk", "hold", "wrap_up", "duration")
 _ROUNDING_SECONDS = 2.0  # seconds by which two ways of timing one call may differ
 _NEARLY_ALL = 0.9  # the share of rows that must follow a pattern for it to be the log's convention
+_MIN_SHORTER_TALKS = 4
 _MIN_TIMED_SHARE = 0.25  # with fewer times of day than this, the column holds only dates
 _MAX_MIDNIGHT_SHARE = 0.002  # chance puts far fewer calls than this on the stroke of midnight
 
@@ -37,20 +39,23 @@ class CallTimes:
     `parts` holds the columns that add up to the handle time, and `main` is the role of the first.
     """
 
-    def __init__(self, table: MappedTable) -> None:
+    def __init__(self, table: MappedTable, *, needs_times: bool = True) -> None:
         self.table = table
         self.numbers = NumberParser(table, _DURATION_ROLES)
         self.starts = read_starts(table)
         heading = table.quoted_heading(table.time_role)
         if self.starts.calendar != "dates":
             raise _missing_column("date", f"the calls have times in {heading}, but no dates")
-        if self.starts.timed.mean() <= _MIN_TIMED_SHARE:
+        if needs_times and self.starts.timed.mean() <= _MIN_TIMED_SHARE:
             raise _missing_column("time", f"the calls have dates in {heading}, but no times of day")
         warn_of_utc(table, self.starts)
         self.parts = handle_times.read_parts(self.numbers)
         self.main = next(iter(self.parts), None)
         if self.main:
-            handle_times.require_plausible(self.numbers, self.main, self.parts[self.main])
+            unit = table.options.duration_unit
+            handle_times.settle_unit(self.numbers, self.main, self.parts[self.main])
+            if table.options.duration_unit != unit:
+                self.parts = handle_times.read_parts(self.numbers)
 
     @cached_property
     def untimed(self) -> Booleans:
@@ -84,10 +89,9 @@ class CallTimes:
     @property
     def may_include_waits(self) -> bool:
         """Whether the talk time is headed only Duration, and so may include the wait."""
-        if self.main != "talk" or "talk" in self.table.given.columns:
-            return False
-        if self.table.mapping.basis("talk") == "option":
-            return self.table.decisions.talk_includes_wait is not None
+        is_decided = self.table.options.talk_includes_wait is not None
+        if self.main != "talk" or is_decided or self.table.mapping.basis("talk") == "option":
+            return self.main == "talk" and is_decided
         return not LEXICON.mentions(self.table.columns["talk"].heading, "talk answered agent")
 
     def arrivals(self, wait: Floats) -> Floats:
@@ -126,7 +130,7 @@ class CallTimes:
             wait = np.maximum(self._total_durations() - np.nan_to_num(spoken), 0)
             total = self.table.quoted_heading("duration")
             message = f"Waits are taken as {total} less the talk time."
-            self.table.warn("waits_assumed", f"{message} That counts any time in a menu too.")
+            self.table.note(f"{message} That counts any time in a menu too.")
         return np.where(wait < -_ROUNDING_SECONDS, UNREADABLE, np.maximum(wait, 0))
 
     def _total_durations(self) -> Floats:
@@ -146,17 +150,28 @@ class CallTimes:
         return handle_times.sum_parts(main, *others)
 
     def _includes_waits(self, durations: Floats, answered: Booleans, wait: Floats) -> bool:
-        """Return what a layout says of the durations, or else decide it from their values."""
+        """Return what an option says of the durations, or what their values show, or else ask."""
         table = self.table
-        if table.mapping.basis("talk") == "option":
-            return bool(table.decisions.talk_includes_wait)
-        includes_waits = self._durations_include_waits(durations, answered, wait)
-        table.decide(talk_includes_wait=includes_waits)
-        if includes_waits:
-            heading = table.quoted_heading("talk")
-            reason = f"Column {heading} seems to include the wait, so the wait is taken off it."
-            table.guess("waits_removed", reason, table.naming("talk", "talk"))
-        return includes_waits
+        if table.options.talk_includes_wait is not None or not np.any(wait > 0):
+            return bool(table.options.talk_includes_wait)
+        heading = table.quoted_heading("talk")
+        if self._durations_include_waits(durations, answered, wait):
+            table.infer(
+                f"Column {heading} includes the wait, which is taken off.", talk_includes_wait=True
+            )
+            return True
+        known = answered & (durations > 0) & (wait > 0)
+        # If a talk and a wait were unrelated, this many talks would be the shorter of the two.
+        by_chance = np.searchsorted(np.sort(durations[known]), wait[known]).sum() / (
+            known.sum() or 1
+        )
+        if by_chance >= _MIN_SHORTER_TALKS and not np.any(durations[known] < wait[known]):
+            text = f"Column {heading} is never shorter than the wait. Does it include the wait?"
+            answers = {"it includes the wait": "true", "it is the talk alone": "false"}
+            proposals = [proposal(k, "talk_includes_wait", v) for k, v in answers.items()]
+            raise question("column", text, "ambiguous_column", proposals)
+        table.decide(talk_includes_wait=False)
+        return False
 
     def _handle_times_from_timestamps(self, wait: Floats) -> Floats:
         """Return the handle times as the time from answer to end, plus any wrap-up."""
@@ -165,8 +180,9 @@ class CallTimes:
         talk = np.where(talk < 0, UNREADABLE, talk)
         if "wrap_up" in self.table.columns:
             return handle_times.sum_parts(talk, self.numbers.durations("wrap_up"))
-        heading = self.table.quoted_heading("ended")
-        handle_times.warn_talk_only(self.table, f"the clock times up to {heading}")
+        if self.ended is not None:
+            heading = self.table.quoted_heading("ended")
+            handle_times.note_talk_only(self.table, f"the clock times up to {heading}")
         return talk
 
     def _durations_include_waits(self, durations: Floats, answered: Booleans, wait: Floats) -> bool:
@@ -184,8 +200,7 @@ class CallTimes:
 
 
 def _missing_column(role: str, reason: str) -> InputError:
-    remedy = Remedy("set", "column", f"{role}=HEADING")
-    return InputError("column", reason, "missing_column", [remedy])
+    return InputError("column", f"{reason}: add or name a column for the {role}", "missing_column")
 
 
 def _mostly_equal(these: Floats, those: Floats) -> bool:

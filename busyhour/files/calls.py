@@ -1,5 +1,6 @@
 """Read a call log, which has a row for each call, in any order. Times are in seconds."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -7,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.arguments import checked
-from busyhour.errors import Caveat, InputError, Remedy
+from busyhour.errors import Caveat, InputError
 from busyhour.files import outcomes
 from busyhour.files.call_times import CallTimes
 from busyhour.files.dispositions import NOT_OFFERED, Disposition, DispositionClassifier
-from busyhour.files.handle_times import median_index
+from busyhour.files.handle_times import described, median_index, mode
 from busyhour.files.legs import Legs, join_legs
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.log_columns import CALL_LOG_SCHEMA
@@ -19,11 +20,14 @@ from busyhour.files.queue_choice import chosen_queues
 from busyhour.files.queue_events import collapse_events
 from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.cells import is_blank
-from busyhour.files.tables.options import FileOptions, listed
-from busyhour.files.tables.reading import Reading
+from busyhour.files.tables.dates import label
+from busyhour.files.tables.numbers import unit_question
+from busyhour.files.tables.options import FileOptions, counted, listed
+from busyhour.files.tables.questions import settled, word_question
+from busyhour.files.tables.reading import Reading, SetAside
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
-from busyhour.model.time_units import HOUR
+from busyhour.model.time_units import DAY, HOUR
 from busyhour.numerics.arrays import Booleans, Floats, Integers
 from busyhour.reports.contents import MAIN, Contents, table_of
 from busyhour.result import Result
@@ -32,20 +36,18 @@ _MAX_DURATION = 4 * HOUR  # a longer call or wait is a line that was never clear
 _MAX_MEDIAN_DURATION = 2 * HOUR  # a median beyond this is a clock time, or minutes taken as hours
 _MAX_MEDIAN_MULTIPLE = 30  # where calls are long, a handle time must also be this many medians
 _MIN_USABLE_SHARE = 0.25  # with fewer usable inbound calls, the log has probably been misread
-_EXAMPLE_ROWS = 10
+_MAX_FAULTY_SHARE = 0.05
+_FEW_ROWS = 3
+_NEARLY_ALL = 0.9
+_QUEUE = re.compile(r"(Queue|Q)\b")
 _MIN_TIMEOUTS = 10  # fewer equal waits may be chance
 _MIN_TIMEOUT_SECONDS = 5  # shorter waits are often equal, by rounding alone
 _OVERLONG = "handle time over four hours and thirty times the median"
+_NEEDS_QUEUE_LOG = (
+    "comes from a PBX that answers before it queues, so every call reads as answered and its wait "
+    "as talk. Send Asterisk's queue_log, or records with the extensions' rows and linkedid."
+)
 _LATER_LEG = "a later leg of a call, joined to its first"
-
-
-@dataclass(frozen=True)
-class SetAside:
-    """The rows that were excluded for one reason: how many, and the numbers of the first few."""
-
-    reason: str
-    count: int
-    first_rows: list[int]
 
 
 class AgentActivity(NamedTuple):
@@ -67,13 +69,15 @@ class CallLog(Result):
     wait : ndarray
         The seconds until it was answered or abandoned, or NaN if the log does not say.
     handle : ndarray
-        Its handle time in seconds, or NaN if it was abandoned.
+        Its handle time in seconds, or NaN if it was not answered.
     rows : int
         The number of data rows in the file.
     turns : AgentActivity or None
         When each agent was on a call, if the log names agents.
     timeout : float or None
-        The wait after which a timer, and not the caller, ended unanswered calls.
+        The usual wait of the calls that timed out.
+    timed_out : ndarray or None
+        Whether a timer or an overflow, and not the caller, ended each call's wait.
     """
 
     arrival: Floats
@@ -85,16 +89,20 @@ class CallLog(Result):
     reading: Reading = field(default_factory=Reading)
     turns: AgentActivity | None = None
     timeout: float | None = None
+    timed_out: Booleans | None = None
 
     @property
     def answered(self) -> Booleans:
         return ~np.isnan(self.handle)
 
     @property
+    def abandoned(self) -> Booleans:
+        return ~self.answered if self.timed_out is None else ~self.answered & ~self.timed_out
+
+    @property
     def shows_patience(self) -> Booleans:
         """Tell which callers hung up after a known wait. Other waits only bound the patience."""
-        timed_out = np.round(self.wait) == (self.timeout or np.nan)
-        return np.asarray(~self.answered & ~np.isnan(self.wait) & ~timed_out)
+        return np.asarray(self.abandoned & ~np.isnan(self.wait))
 
     def _contents(self) -> Contents:
         contents = Contents({"rows": self.rows})
@@ -105,13 +113,13 @@ class CallLog(Result):
         return contents
 
     def only(self, kept: Booleans) -> "CallLog":
-        return replace(
-            self, arrival=self.arrival[kept], wait=self.wait[kept], handle=self.handle[kept]
-        )
+        arrival, wait, handle = self.arrival[kept], self.wait[kept], self.handle[kept]
+        timed_out = None if self.timed_out is None else self.timed_out[kept]
+        return replace(self, arrival=arrival, wait=wait, handle=handle, timed_out=timed_out)
 
 
 class Exclusion(NamedTuple):
-    """A reason to exclude rows, the rows that it applies to, and the role that shows it."""
+    """A reason to exclude rows, the rows that it applies to, and any role whose cell is at fault."""
 
     reason: str
     rows: Booleans
@@ -148,69 +156,129 @@ def read_calls(
     ([0.0, 45.0, 12.0], [214.0, nan, 310.0])
     """
     data, options = contents_of(data, options)
+    return settled(lambda options: log_in(data, options, queues), options)
+
+
+def log_in(data: bytes, options: FileOptions, queues: Sequence[str]) -> CallLog:
+    """Read a call log once, and stop at the first question."""
     table = read_table(data, CALL_LOG_SCHEMA, options)
     with table.attach_reading():
-        classifier = DispositionClassifier(table.options)
-        rows = len(table.rows)
-        if "event" in table.columns:
-            collapse_events(table)
-        times = CallTimes(table)
-        dispositions = outcomes.stated_outcomes(table, classifier)
-        if dispositions is None:
-            dispositions = _implied_outcomes(table, times)
-        outcomes.mark_directions(table, classifier, dispositions)
-        outcomes.mark_ignored(table, classifier, dispositions)
-        answered = dispositions == Disposition.ANSWERED
-        kept = _in_queues(table, queues)
-        wait = times.waits(answered)
-        calls = Legs(times.arrivals(wait), wait, times.handle_times(answered, wait), answered)
-        ordinary = kept & (answered | (dispositions == Disposition.ABANDONED))
-        _require_plausible_median(table, np.where(ordinary & answered, calls.handle, np.nan))
-        turns = _agent_activity(table, calls, ordinary & answered)
-        later = join_legs(table, calls, ordinary, times.untimed)
-        others = [Exclusion(reason, dispositions == each) for each, reason in NOT_OFFERED.items()]
-        set_aside = _set_aside(table, kept, [*others, Exclusion(_LATER_LEG, later)])
-        inbound = kept.sum()
-        invalid = _set_aside(table, kept, _invalid_rows(table, calls, dispositions, times.untimed))
-        if not kept.any() or kept.sum() < _MIN_USABLE_SHARE * inbound:
-            raise _unusable_log_error(table, invalid or set_aside)
-        timeout = _timeout(table, calls, kept)
-        table.report_guessed_columns()
-    for _, message in invalid + set_aside:
-        table.warn("rows_set_aside", message)
-    order = np.flatnonzero(kept)[np.argsort(calls.arrival[kept], kind="stable")]
+        rows, before = len(table.rows), len(table.account.set_aside)
+        calls, kept, turns = _offered_calls(table, queues, is_counting=False)
+        order = np.flatnonzero(kept)[np.argsort(calls.arrival[kept], kind="stable")]
+        arrival, wait, handle, answered, timed_out = (each[order] for each in calls)
+        handle = np.where(answered, handle, np.nan)
+        days = np.unique(arrival // DAY)
+        reading = table.summarised(
+            counted(len(order), "call"),
+            f"{np.mean(~answered & ~timed_out):.0%} abandoned",
+            f"{np.mean(timed_out):.0%} timed out" * bool(timed_out.any()),
+            described(float(np.nanmean(handle)) if answered.any() else 0),
+            f"mean wait {np.nanmean(wait):.0f} s" if np.any(wait > 0) else "no waits",
+            f"{counted(len(days), 'day')} from {label(days[0] * DAY)[:10]}",
+        )
+    timeout = mode(np.round(wait[timed_out & (wait > 0)]))[0] or None
+    set_aside = reading.set_aside[before:]
+    caveats = tuple(table.caveats)
     return CallLog(
-        calls.arrival[order],
-        calls.wait[order],
-        np.where(calls.answered, calls.handle, np.nan)[order],
-        rows,
-        tuple(aside for aside, _ in invalid + set_aside),
-        tuple(table.caveats),
-        table.reading,
-        turns,
-        timeout,
+        arrival, wait, handle, rows, set_aside, caveats, reading, turns, timeout, timed_out
     )
 
 
-def _timeout(table: MappedTable, calls: Legs, kept: Booleans) -> float | None:
-    """Return the wait that most unanswered calls share, if any, since a timer must have ended it.
+def arrivals_in(table: MappedTable) -> Legs:
+    """Return the calls or tickets that were offered, and leave only their rows in the table."""
+    calls, kept, _ = _offered_calls(table, (), is_counting=True)
+    table.take(np.flatnonzero(kept).tolist())
+    return Legs(*(each[kept] for each in calls))
+
+
+def _offered_calls(
+    table: MappedTable, queues: Sequence[str], *, is_counting: bool
+) -> tuple[Legs, Booleans, AgentActivity | None]:
+    """Return every row's times with its legs joined, which rows are calls, and the agents' turns.
+
+    If calls are only counted, then their outcomes and durations need not be known.
+    """
+    classifier = DispositionClassifier(table.options)
+    if "event" in table.columns:
+        collapse_events(table)
+    times = CallTimes(table, needs_times=not is_counting)
+    kept = np.ones(len(table.rows), bool) if is_counting else _in_queues(table, queues)
+    directions = outcomes.read_directions(table, classifier)
+    inbound = (directions == Disposition.ANSWERED) | (directions == Disposition.UNKNOWN)
+    if not is_counting:
+        outcomes.ask_about_channels(table, classifier, kept & inbound)
+    dispositions = outcomes.stated_outcomes(table, classifier)
+    if dispositions is None:
+        dispositions = _implied_outcomes(table, times)
+    is_unknown = dispositions == Disposition.UNKNOWN
+    answered = (dispositions == Disposition.ANSWERED) | is_unknown
+    wait = times.waits(answered)
+    handle = times.handle_times(answered, wait)
+    if not is_counting:
+        outcomes.ask_about_outcomes(table, kept & inbound & is_unknown, handle > 0)
+    # A caller who waited, and was then sent to voicemail or elsewhere, was offered to the agents.
+    dispositions[(dispositions == Disposition.VOICEMAIL) & (wait >= _MIN_TIMEOUT_SECONDS)] = (
+        Disposition.TIMED_OUT
+    )
+    calls = Legs(
+        times.arrivals(wait), wait, handle, answered, dispositions == Disposition.TIMED_OUT
+    )
+    offered = kept & ~np.isin(dispositions, list(NOT_OFFERED))
+    in_queue = _answered_by_the_queue(table, calls)
+    _require_plausible_median(table, np.where(offered & inbound & answered, handle, np.nan))
+    turns = _agent_activity(table, calls, offered & inbound & answered)
+    later = join_legs(table, calls, offered & (directions != Disposition.IGNORED), inbound)
+    outcomes.ask_about_directions(table, kept & ~later & (directions == Disposition.UNKNOWN))
+    if in_queue.any() and not is_counting and not answered[in_queue & ~later].any():
+        raise InputError("file", _NEEDS_QUEUE_LOG, "unusable_rows")
+    np.copyto(dispositions, directions, where=~inbound)
+    others = [Exclusion(reason, dispositions == each) for each, reason in NOT_OFFERED.items()]
+    table.record_aside("another queue's", [table.rows[index] for index in np.flatnonzero(~kept)])
+    _set_aside(table, kept, [Exclusion(_LATER_LEG, later), *others])
+    _set_aside(table, kept, _invalid_rows(table, calls, times.untimed, is_counting=is_counting))
+    if not is_counting:
+        _mark_timer(table, calls, kept)
+    outcomes.warn_of_unmatched_words(table)
+    return calls, kept, turns
+
+
+def _answered_by_the_queue(table: MappedTable, calls: Legs) -> Booleans:
+    """Find the legs that the queue itself answers at once, and turn their talk into a wait."""
+    if "application" not in table.columns:
+        return np.zeros(len(table.rows), bool)
+    in_queue = (
+        outcomes.classified(table.cells("application"), lambda cell: bool(_QUEUE.match(cell))) > 0
+    )
+    waits = calls.wait[in_queue & calls.answered]
+    in_queue &= len(waits) > 0 and np.mean(waits <= 1) > _NEARLY_ALL
+    calls.wait[in_queue] += np.fmax(calls.handle[in_queue], 0)
+    calls.answered[in_queue] = False
+    return np.asarray(in_queue)
+
+
+def _mark_timer(table: MappedTable, calls: Legs, kept: Booleans) -> None:
+    """Mark as timed out the unanswered calls that share one wait, if most of them do.
 
     Answered calls must seldom have that wait, or it is only the rounding of the log.
     """
-    lost = kept & ~calls.answered & (calls.wait >= _MIN_TIMEOUT_SECONDS)
-    waits, counts = np.unique(np.round(calls.wait[lost]), return_counts=True)
-    if not len(counts) or counts.max() < max(_MIN_TIMEOUTS, counts.sum() / 2):
-        return None
-    timeout = float(waits[np.argmax(counts)])
-    answered = kept & calls.answered & (calls.wait >= _MIN_TIMEOUT_SECONDS)
-    if np.count_nonzero(np.round(calls.wait[answered]) == timeout) > answered.sum() / 4:
-        return None
-    reason = (
-        f"{counts.max():,} unanswered calls waited exactly {timeout:g} s, which is a timeout, so "
-        "they count as still willing to wait. If they are rings that an agent missed, ignore them."
+    waited = kept & (calls.wait >= _MIN_TIMEOUT_SECONDS)
+    lost = waited & ~calls.answered & ~calls.timed_out
+    timeout, count = mode(np.round(calls.wait[lost]))
+    is_at_timeout = np.round(calls.wait) == timeout
+    is_rounding = 4 * np.sum(is_at_timeout & calls.answered & kept) > np.sum(
+        waited & calls.answered
     )
-    table.warn("timeouts", reason, Remedy("set", "value", "ignored=WORD"))
-    return timeout
+    if count < max(_MIN_TIMEOUTS, lost.sum() / 2) or is_rounding:
+        return
+    word = table.cells("outcome")[int(np.argmax(lost & is_at_timeout))]
+    if LEXICON.mentions(word, "agent ring") and not DispositionClassifier(
+        table.options
+    ).user_meaning(word):
+        place = f"column {table.quoted_heading('outcome')}, after exactly {timeout:g} s"
+        raise word_question(place, {word: "ignored|timed_out"}, ("timed_out", "ignored"))
+    calls.timed_out[lost & is_at_timeout] = True
+    table.note(f"{count:,} unanswered calls waited exactly {timeout:g} s, and so timed out.")
 
 
 def _agent_activity(table: MappedTable, legs: Legs, answered: Booleans) -> AgentActivity | None:
@@ -236,6 +304,8 @@ def _implied_outcomes(table: MappedTable, times: CallTimes) -> Integers:
     """
     if times.connected is not None:
         return outcomes.from_answered(~np.isnan(times.connected))
+    if not _duration_role(table):
+        return outcomes.from_answered(np.ones(len(table.rows), bool))
     handle = times.handle_times(np.ones(len(table.rows), bool), np.full(len(table.rows), np.nan))
     answered = (handle > 0) | (handle < 0)
     evidence = "no handle time"
@@ -244,8 +314,8 @@ def _implied_outcomes(table: MappedTable, times: CallTimes) -> Integers:
         nobody = set(filter(is_blank, set(cells)))
         taken = np.array([cell not in nobody for cell in cells])
         answered, evidence = (answered & taken, "no agent") if taken.any() else (answered, evidence)
-    reason = f"No column was read as the outcome, so calls with {evidence} count as abandoned."
-    table.warn("no_outcome", reason, Remedy("set", "column", "outcome=HEADING"))
+    if not answered.all():
+        table.note(f"No column gives the outcome, so calls with {evidence} count as abandoned.")
     return outcomes.from_answered(answered)
 
 
@@ -256,72 +326,73 @@ def _in_queues(table: MappedTable, queues: Sequence[str]) -> Booleans:
 
 
 def _duration_role(table: MappedTable) -> str:
-    return next(role for role in ("handle_time", "talk", "ended") if role in table.columns)
+    return table.first_role("handle_time", "talk", "ended") or ""
 
 
 def _require_plausible_median(table: MappedTable, handle: Floats) -> None:
-    """Refuse a log whose median call is so long that its column must have been misread."""
+    """Ask about a log whose median call is so long that its column must have been misread."""
     median = median_index(handle)
     if median is None or handle[median] <= _MAX_MEDIAN_DURATION or table.options.duration_unit:
         return
-    problem = (
-        f"makes the usual call {handle[median] / HOUR:.1f} hours long, so it is in another unit or "
-        "is a time of day"
-    )
-    as_clock_times = Remedy("set", "column", "ended=HEADING")
-    raise table.unit_error(_duration_role(table), median, problem, as_clock_times)
+    role = _duration_role(table)
+    others = [*table.naming(role, "ended")[: role != "ended"], table.mapping.naming(**{role: None})]
+    raise unit_question(table, role, median, ("minutes", "seconds"), *others)
 
 
 def _invalid_rows(
-    table: MappedTable, calls: Legs, dispositions: Integers, untimed: Booleans
+    table: MappedTable, calls: Legs, untimed: Booleans, *, is_counting: bool
 ) -> list[Exclusion]:
     """List the reasons to exclude an inbound call. A row counts under the first that applies."""
-    arrival, wait, handle, answered = calls
+    arrival, wait, handle, answered, timed_out = calls
     clock = table.time_role
     length = _duration_role(table)
     median = median_index(handle)
     overlong = max(_MAX_DURATION, 0 if median is None else _MAX_MEDIAN_MULTIPLE * handle[median])
-    wait_role = table.first_role("wait", "dequeued", "connected")
-    outcome_role = table.first_role(*outcomes.OUTCOME_ROLES)
+    wait_role = table.first_role("wait", "dequeued", "connected", "duration", "ended", clock)
     untimed = untimed & np.isnan(arrival)
     is_enqueuing = LEXICON.mentions(table.columns[clock].heading, "queue")
-    never_queued = (untimed & is_enqueuing) | (wait == 0)
-    return [
-        Exclusion("unknown outcome", dispositions == Disposition.UNKNOWN, outcome_role),
-        Exclusion(NOT_OFFERED[Disposition.IN_MENU], ~answered & never_queued),
+    # A few callers hang up within a second. Many who did not wait at all were still in a menu.
+    is_lost_at_once = (wait == 0) & ~answered & ~timed_out
+    is_lost_at_once &= (
+        _FEW_ROWS + _MAX_FAULTY_SHARE * np.sum(~answered)
+        < is_lost_at_once.sum()
+        < np.sum(~answered)
+    )
+    of_arrivals = [
+        Exclusion(
+            NOT_OFFERED[Disposition.IN_MENU],
+            ~answered & ((untimed & is_enqueuing) | is_lost_at_once),
+        ),
         Exclusion("no arrival time", untimed, clock),
         Exclusion("unreadable arrival time", np.isnan(arrival), clock),
+    ]
+    of_durations = [
         Exclusion("unreadable or negative wait", wait < 0, wait_role),
         Exclusion("unreadable or negative duration", answered & (handle < 0), length),
-        Exclusion("answered with no handle time", answered & ~(handle > 0), length),
+        Exclusion("answered with no handle time", answered & ~(handle > 0)),
         Exclusion(_OVERLONG, answered & (handle > overlong), length),
         Exclusion("wait over four hours", wait > _MAX_DURATION, wait_role),
     ]
+    return of_arrivals if is_counting else of_arrivals + of_durations
 
 
-def _set_aside(
-    table: MappedTable, kept: Booleans, exclusions: list[Exclusion]
-) -> list[tuple[SetAside, str]]:
-    """Clear each exclusion's rows in `kept`, and return their counts with a message for each."""
+def _set_aside(table: MappedTable, kept: Booleans, exclusions: list[Exclusion]) -> None:
+    """Clear each exclusion's rows in `kept`, and refuse a log that loses many to faulty cells."""
+    before, faulty = kept.sum(), 0
     found = []
     for reason, applies, role in exclusions:
         if len(indices := np.flatnonzero(applies & kept)):
             kept &= ~applies
             rows = [table.rows[index] for index in indices]
+            table.record_aside(reason, rows)
             example = f", as in {table.describe_cell(role, indices[0])}" if role else ""
-            message = f"Set aside {listed('row', rows)}: {reason}{example}."
-            found.append((SetAside(reason, len(rows), rows[:_EXAMPLE_ROWS]), message))
-    return sorted(found, key=lambda each: -each[0].count)
-
-
-def _unusable_log_error(table: MappedTable, set_aside: list[tuple[SetAside, str]]) -> InputError:
-    """Build the error for a log with too few usable calls, with the commonest cause first."""
-    reasons = [message for _, message in set_aside]
-    codes = ("rows_set_aside", "value_unmatched", "unused_columns")
-    notes = [each for each in table.caveats if each.code in codes]
-    reasons += [each.reason for each in notes]
-    remedies = list(dict.fromkeys(remedy for each in notes for remedy in each.remedies))
-    if "direction" in table.columns:
-        remedies.append(Remedy("set", "column", "direction="))
-    reason = " ".join(["most of its rows are not usable calls.", *reasons])
-    return InputError("file", reason, "unusable_rows", remedies)
+            found.append((len(rows), f"Set aside {listed('row', rows)}: {reason}{example}."))
+            if role:
+                faulty += len(rows)
+                table.warn("rows_set_aside", f"{found[-1][1]} Correct them if they are calls.")
+    is_valid = exclusions[0].reason == _LATER_LEG or kept.sum() >= _MIN_USABLE_SHARE * before
+    if not kept.any() or not is_valid or faulty > max(_FEW_ROWS, _MAX_FAULTY_SHARE * before):
+        reasons = " ".join(message for _, message in sorted(found, reverse=True))
+        raise InputError(
+            "file", f"too many of its rows are not usable calls. {reasons}", "unusable_rows"
+        )

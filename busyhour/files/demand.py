@@ -15,13 +15,15 @@ import numpy as np
 
 from busyhour.errors import InputError, require
 from busyhour.files.alignment import align_forecasts
-from busyhour.files.forecasts import Forecast, Forecasts, read_forecasts
+from busyhour.files.forecasts import ALL_QUEUES, Forecast, Forecasts, read_forecasts
+from busyhour.files.interval_rows import DEFAULT_INTERVAL
+from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.clock_changes import wall_times
 from busyhour.files.tables.dates import WEEK, label, parse_labels
 from busyhour.files.tables.layout import DayShape
 from busyhour.files.tables.options import FileOptions
 from busyhour.files.tables.presets import given_layout
-from busyhour.files.totals import DEFAULT_INTERVAL, SET_OPENING, parse_hours
+from busyhour.files.totals import SET_OPENING, parse_hours
 from busyhour.model.clock import later_start
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
@@ -152,13 +154,16 @@ def span_of(read: Forecasts) -> dict[str, dt.date | bool | None]:
 def looks_like_history(read: Forecasts) -> bool:
     """Tell whether a file seems to hold the calls that came, and not those that are expected.
 
-    It does if it spans a week of dates and counts outcomes, or three weeks in whole numbers.
+    It does if it spans a week of dates and has outcomes or single calls, or three weeks in whole
+    numbers that are not headed as a forecast.
     """
     labels = max((each.labels for each in read.forecasts), key=len)
     starts, calendar = parse_labels([labels[0], labels[-1]])
     days = np.ptp(starts // DAY) + 1 if calendar == "dates" else 0
-    has_outcomes = read.forecasts[0].has_outcomes
+    volumes = [each.heading for each in read.reading.columns if each.role == "volume"]
+    has_outcomes = read.forecasts[0].has_outcomes or not volumes
     is_whole = not any(np.any(floats(each.profile.volumes) % 1) for each in read.forecasts)
+    is_whole &= not any(LEXICON.mentions(each, "forecast expected") for each in volumes)
     return bool((days >= 7 and has_outcomes) or (days >= _WHOLE_NUMBER_DAYS and is_whole))
 
 
@@ -246,9 +251,7 @@ def total_of(forecasts: Sequence[Forecast]) -> Forecast:
     servers = np.sum(rosters, axis=0).tolist() if all(each.servers for each in busy) else None
     cv = max((each.forecast_cv for each in forecasts if each.forecast_cv is not None), default=None)
     has_outcomes = all(each.has_outcomes for each in queues)
-    total = Forecast(
-        "all queues", profile, queues[0].labels, servers, cv, has_outcomes=has_outcomes
-    )
+    total = Forecast(ALL_QUEUES, profile, queues[0].labels, servers, cv, has_outcomes=has_outcomes)
     if not any(each.shrinkage_taken for each in queues):
         return total
     return _net_of(total, [sum(q.servers or ()) / (1 - (q.shrinkage_taken or 0)) for q in queues])

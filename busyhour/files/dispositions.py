@@ -1,13 +1,14 @@
 """Classify the words in a call log's cells: how a call ended, and which way it went."""
 
 import re
+from collections.abc import Iterable
 from enum import IntEnum, auto
 
 from busyhour.errors import require
 from busyhour.files.tables.headings import normalise, tokenise
 from busyhour.files.tables.options import FileOptions, quoted
 
-_MEANINGS = ("answered", "abandoned", "inbound", "outbound", "internal", "ignored")
+_MEANINGS = ("answered", "abandoned", "timed_out", "inbound", "outbound", "internal", "ignored")
 
 
 class Disposition(IntEnum):
@@ -15,6 +16,7 @@ class Disposition(IntEnum):
 
     ANSWERED = auto()
     ABANDONED = auto()
+    TIMED_OUT = auto()
     UNKNOWN = auto()
     IN_MENU = auto()
     VOICEMAIL = auto()
@@ -55,12 +57,13 @@ _OUTCOMES = (  # the first pattern that matches decides
     (Disposition.IN_MENU, r"\bivr|ivr\b|\bura\b"),
     (Disposition.PHANTOM, "phantom"),
     (Disposition.ANSWERED, "abandoned on hold|^answered"),
+    (Disposition.TIMED_OUT, "overflow|timed? ?out|desbord|transbord|ueberlauf|uberlauf"),
     (
         Disposition.ABANDONED,
         f"{_LOST}|{_NEGATION}({_ANSWERED}|handle|serve|respuesta|resposta|reponse)",
     ),
     (Disposition.BLOCKED, "busy|failed|congest|blocked|rejected|ocupad|occup|besetzt|bezet|falha"),
-    (Disposition.ELSEWHERE, "redirect|overflow|after hours|out of hours|time ?out"),
+    (Disposition.ELSEWHERE, "redirect|after hours|out of hours"),
     (Disposition.ANSWERED, _ANSWERED),
 )
 # These words are outcomes only in a column that is already known to hold outcomes.
@@ -72,16 +75,38 @@ _LOOSE_OUTCOMES = (
 _DIRECTIONS = (
     (
         Disposition.OUTBOUND,
-        r"out ?(bound|going)|^(calls? )?out$|^o$|dial+ed|^(calls? )?placed|salient|salida|"
+        r"^from internal|out ?(bound|going)|^(calls? )?out$|^o$|dial+ed|^(calls? )?placed|salient|salida|"
         r"efetuad|realizad|saida|originad|\bativ|sortant|\bemis|ausgehend|abgehend|uscita|uitgaand",
     ),
+    (Disposition.UNKNOWN, r"\b(e ?mail|chat|sms|fax)"),
     (Disposition.INTERNAL, r"\bintern(al|[aoe]s?)?\b|^int$|^local$"),
     (
         Disposition.ANSWERED,
-        "in ?(bound|coming)|^(calls? )?in$|^inc?$|^i$|receiv|missed|entrant|entrada|"
-        "recibid|recebid|receptiv|recu|eingehend|ankommend|entrata|inkomend",
+        "in ?(bound|coming)|^(calls? )?in$|^inc?$|^i$|receiv|missed|perdid|nao atendid|entrant|entrada|"
+        "recibid|recebid|receptiv|recu|eingehend|ankommend|entrata|inkomend|"
+        # These are FreePBX's contexts for calls from outside.
+        "^from (trunk|pstn|did|sip external)|^ext (did|group|queues)|^ivr [0-9]|^app announcement",
     ),
 )
+
+
+_CHANNELS = re.compile(
+    "voice|voz|voix|(tele)?(ph|f)o+n[eo]?|calls?|(web |live )?chat|e? ?mail|sms|text|messag(e|ing)|"
+    "whats ?app|fax|task|social|video|web"
+)
+_APPLICATIONS = (
+    (Disposition.VOICEMAIL, r"^(voice ?mail|v ?mail)"),
+    (Disposition.IN_MENU, r"^ivr\b|^(playback|back ?ground|wait exten|read|hangup)$"),
+)
+
+
+def is_a_channel(cell: str) -> bool:
+    return bool(_CHANNELS.fullmatch(" ".join(tokenise(cell))))
+
+
+def application_outcome(cell: str) -> Disposition:
+    """Classify what took a leg. A menu or a mailbox answers without any agent."""
+    return _first_match(cell, _APPLICATIONS)
 
 
 class DispositionClassifier:
@@ -100,6 +125,9 @@ class DispositionClassifier:
     def user_meaning(self, cell: str) -> str | None:
         return self.user_meanings.get(normalise(cell))
 
+    def explains(self, cells: Iterable[str], *meanings: str) -> bool:
+        return any(self.user_meaning(cell) in meanings for cell in set(cells))
+
     def outcome(self, cell: str, *, loosely: bool = True) -> Disposition:
         """Classify an outcome. `loosely` also accepts words such as "agent" and "hang up"."""
         if meaning := self.user_meaning(cell):
@@ -116,7 +144,7 @@ class DispositionClassifier:
         meaning = self.user_meaning(cell)
         if meaning is None:
             return _first_match(cell, _DIRECTIONS + _OUTCOMES[:1])  # a "Type" may say voicemail
-        is_inbound = meaning in ("inbound", "answered", "abandoned")
+        is_inbound = meaning in ("inbound", "answered", "abandoned", "timed_out")
         return Disposition.ANSWERED if is_inbound else Disposition[meaning.upper()]
 
 

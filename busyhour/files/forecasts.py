@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,9 +11,12 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files import totals
+from busyhour.files.calls import arrivals_in
 from busyhour.files.closing_hours import usually_open
-from busyhour.files.forecast_columns import FORECAST_SCHEMA, MAX_ROWS
-from busyhour.files.interval_rows import IntervalRows, read_rows
+from busyhour.files.forecast_columns import FORECAST_SCHEMA, MAX_ROWS, ROWS_ARE_CALLS
+from busyhour.files.handle_times import described
+from busyhour.files.interval_rows import DEFAULT_INTERVAL, IntervalRows, counted_calls, read_rows
+from busyhour.files.log_columns import ARRIVALS_SCHEMA, CALL_LOG_SCHEMA
 from busyhour.files.regrouping import (
     Series,
     lead_time,
@@ -24,25 +28,33 @@ from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.clock_changes import zone_for
 from busyhour.files.tables.dates import Calendar, label, parse_weekdays
 from busyhour.files.tables.numbers import NumberParser
-from busyhour.files.tables.options import FileOptions, listed
+from busyhour.files.tables.options import FileOptions, counted, listed
 from busyhour.files.tables.presets import given_layout
+from busyhour.files.tables.questions import settled
 from busyhour.files.tables.reading import Reading
-from busyhour.files.tables.sheets import read_table
+from busyhour.files.tables.sheets import open_table, read_table
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import on_local_clock, zone_of
-from busyhour.files.timeline import Timeline, build_timeline
+from busyhour.files.timeline import (
+    Timeline,
+    build_timeline,
+    pooled_agents,
+    pooled_mean,
+    pooled_total,
+)
 from busyhour.files.totals import IntradayPattern
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats, Integers
+from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.reports.contents import MAIN, Contents, clock_times, table_of
 from busyhour.result import Result
 
 MAX_INTERVALS = 110_000  # a little over a year of five-minute intervals
+ALL_QUEUES = "all queues"
+"""The name of several queues that are added together."""
 _NO_VOLUME = "No volume in {}: taken as no calls."
 _OUTLIER_FACTOR = 20  # a handle time this many times above or below the median is suspect
-_LONG_HANDLE_TIME = 1800  # a median above this many seconds suggests totals, not means
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,8 +136,8 @@ def read_forecasts(
 ) -> Forecasts:
     """Read a forecast of volumes and handle times for each queue in a file.
 
-    The rows may be intervals, or totals for days, weeks or months. Totals are spread over the
-    opening hours.
+    The rows may be intervals, totals for days, weeks or months, or single calls or tickets. Totals
+    are spread over the opening hours, and calls are counted.
 
     Parameters
     ----------
@@ -157,35 +169,88 @@ def read_forecasts(
     (1800.0, [143.0, 196.0], [250.0, 252.0])
     """
     data, options = contents_of(data, options)
-    saved = given_layout(options)
-    interval = interval or saved.interval
-    opening = saved.opening if opening is None else opening
-    weekdays = weekdays or saved.weekdays
-    is_spread = opening is not None or bool(weekdays) or shape is not None
-    pattern = IntradayPattern.of(opening, parse_weekdays(weekdays), shape) if is_spread else None
-    schema = FORECAST_SCHEMA
-    if interval and opening is None:  # then the rows need no times of their own
-        schema = schema._replace(required={"volume": schema.required["volume"]})
-    table = read_table(data, schema, options)
-    table.decide(interval=round(interval) if interval else None, opening=opening, weekdays=weekdays)
-    with table.attach_reading():
-        forecasts = _read_queues(table, interval, pattern, (first_date, last_date))
-        table.report_guessed_columns()
-    if any(forecast.profile.handle_times is None for forecast in forecasts):
-        message = "No handle times were read, so staffing needs one to be given."
-        table.warn("no_handle_times", message)
-    return Forecasts(forecasts, tuple(table.caveats), table.reading)
+
+    def read(options: FileOptions) -> Forecasts:
+        saved = given_layout(options)
+        length = interval or saved.interval
+        hours = saved.opening if opening is None else opening
+        days = weekdays or saved.weekdays
+        is_spread = hours is not None or bool(days) or shape is not None
+        pattern = IntradayPattern.of(hours, parse_weekdays(days), shape) if is_spread else None
+        table = _table_of(data, options, needs_times=not length or hours is not None)
+        table.decide(interval=round(length) if length else None, opening=hours, weekdays=days)
+        with table.attach_reading():
+            if table.mapping.schema is ARRIVALS_SCHEMA:
+                intervals = counted_calls(table, arrivals_in(table), length)
+            else:
+                intervals = read_rows(table, length)
+            forecasts = _read_queues(intervals, length, pattern, (first_date, last_date))
+            return Forecasts(
+                forecasts, tuple(table.caveats), table.summarised(*_summary(forecasts))
+            )
+
+    return settled(read, options)
+
+
+def _table_of(data: bytes, options: FileOptions, *, needs_times: bool) -> MappedTable:
+    """Return a file's table of intervals or, if its rows are calls, of those."""
+    required = {k: v for k, v in FORECAST_SCHEMA.required.items() if needs_times or k != "start"}
+    try:
+        return read_table(data, FORECAST_SCHEMA._replace(required=required), options)
+    except InputError as error:
+        if error.code not in (ROWS_ARE_CALLS, "unknown_role"):
+            raise
+        try:
+            columns = {k: v for k, v in options.columns.items() if k != "volume" or "".join(v)}
+            return read_table(data, ARRIVALS_SCHEMA, replace(options, columns=columns))
+        except InputError as as_log:
+            raise (error if as_log.code == "unknown_role" else as_log) from None
+
+
+def is_a_call_log(data: bytes, options: FileOptions) -> bool:
+    """Return whether a file has a row for each call, with a handle time that could be fitted."""
+    with suppress(InputError):
+        doubts = open_table(data, FORECAST_SCHEMA, options)[0].mapping.doubts
+        if not doubts or doubts[0].code != ROWS_ARE_CALLS:
+            return False
+    with suppress(InputError):
+        mapping = open_table(data, CALL_LOG_SCHEMA, options)[0].mapping
+        return mapping.has("start", "time") and mapping.has(
+            *CALL_LOG_SCHEMA.required["handle_time"]
+        )
+    return False
+
+
+def _summary(forecasts: list[Forecast]) -> list[str]:
+    profiles = [each.profile for each in forecasts]
+    calls = sum(sum(each.volumes) for each in profiles)
+    timed = [each for each in profiles if each.handle_times]
+    work = sum(float(np.dot(each.volumes, each.handle_times or ())) for each in timed)
+    longest = max(forecasts, key=lambda each: len(each.labels))
+    agents = max((max(each.servers) for each in forecasts if each.servers), default=0)
+    return [
+        counted(len(forecasts), "queue") * (len(forecasts) > 1),
+        described_span(len(longest.labels), longest.profile.length, longest.labels[0]),
+        counted(calls, "call"),
+        described(work / (sum(sum(each.volumes) for each in timed) or math.inf)),
+        f"up to {counted(agents, 'agent')}" * (agents > 0),
+    ]
+
+
+def described_span(count: int, length: float, first: str) -> str:
+    """Describe intervals for a summary, as in "24 intervals of 30 minutes from 2026-03-23 08:00"."""
+    each = counted(length / DAY, "day") if length >= DAY else counted(length / 60, "minute")
+    return f"{counted(count, 'interval')} of {each} from {first.replace('T', ' ')[:-3]}"
 
 
 def _read_queues(
-    table: MappedTable,
+    intervals: IntervalRows,
     interval: float | None,
     pattern: IntradayPattern | None,
     dates: tuple[dt.date | None, dt.date | None],
 ) -> list[Forecast]:
     """Build the forecast of each queue that has rows from the first to the last of `dates`."""
-    intervals = read_rows(table, interval)
-    stamps = intervals.stamps
+    table, stamps = intervals.table, intervals.stamps
     date_option = "first_date" if dates[0] else "last_date"
     message = "needs a file that has dates: leave it out"
     require(stamps.calendar == "dates" or not any(dates), date_option, message)
@@ -201,13 +266,18 @@ def _read_queues(
         wall = stamps.wall[indices]
         if intervals.usual_step < DAY:
             wall = on_local_clock(zone, wall, stamps.offset[indices])
-        # A week or a month may start before the chosen dates, and so is cut once it is spread.
-        chosen = indices if spreading else indices[within_dates(wall, *dates)]
+        is_chosen = within_dates(wall, *dates)
+        if spreading:  # A week or a month may reach into the dates, and is cut once it is spread.
+            starts, ends = totals.periods(intervals, indices)
+            is_chosen = within_dates(ends - DAY, dates[0], None) & within_dates(
+                starts, None, dates[1]
+            )
+        chosen = indices[is_chosen]
         if not len(chosen):
             continue
         rows = _QueueRows(intervals, chosen, min(intervals_left, MAX_INTERVALS))
         if spreading:
-            series = _from_totals(rows, spreading, interval or totals.DEFAULT_INTERVAL)
+            series = _from_totals(rows, spreading, interval or DEFAULT_INTERVAL)
             series = series.only(within_dates(series.wall - spreading.opens, *dates))
         else:
             series = _at_interval(rows, _from_intervals(rows), interval)
@@ -267,22 +337,20 @@ def _from_intervals(rows: _QueueRows) -> Series:
     intervals = rows.intervals
     days = intervals.stamps.wall[rows.indices]
     if totals.are_totals(intervals) and totals.months_in_a_period(days):
-        raise InputError("opening", totals.MONTHS_NEED_HOURS, "missing", [totals.SET_OPENING])
+        raise totals.opening_question()
     timeline = build_timeline(intervals, rows.indices, rows.limit)
 
-    def by_interval(values: Floats) -> Floats:
-        laid = np.full(len(timeline.wall), np.nan)
-        laid[timeline.slots] = values
-        return laid
-
-    calls = by_interval(rows.volumes)
-    _warn_of_gaps(rows, timeline, calls)
-    series = _series(timeline, np.nan_to_num(calls), _handle_times(rows))
+    slots, count = timeline.slots, len(timeline.wall)
+    calls = pooled_total(slots, count, rows.volumes)
+    if not intervals.add_up:
+        _warn_of_gaps(rows, timeline, calls)
+    series = _series(timeline, np.nan_to_num(calls), _handle_times(rows), rows.volumes)
     if rows.agents is None:
         return series
     is_lacking = np.isnan(rows.agents) & (rows.volumes > 0)
     rows.warn("no_data", is_lacking, "No agents in {}: taken as none.")
-    return series._replace(agents=np.nan_to_num(by_interval(rows.agents)))
+    agents = pooled_agents(rows.table, slots, count, rows.agents)
+    return series._replace(agents=np.nan_to_num(agents))
 
 
 def _at_interval(rows: _QueueRows, series: Series, interval: float | None) -> Series:
@@ -310,8 +378,8 @@ def _from_totals(rows: _QueueRows, pattern: IntradayPattern, interval: float) ->
     slots = np.add.outer(np.round((days - first) / DAY).astype(int) * per_day, range(len(shares)))
     count = int(slots.max()) + 1
     require_within_limit(count, rows.limit)
-    calls = np.zeros(count)
-    calls[slots] = np.outer((np.nan_to_num(volumes) / np.bincount(period))[period], shares)
+    spread = np.outer((np.nan_to_num(volumes) / np.bincount(period))[period], shares).ravel()
+    calls = floats(np.bincount(slots.ravel(), spread, count))
     is_open = pattern.is_open(days)
     closed = period[~is_open & (volumes[period] > 0)]
     rows.warn("outside_weekdays", closed, "Kept the calls of {}, outside weekdays.")
@@ -319,26 +387,25 @@ def _from_totals(rows: _QueueRows, pattern: IntradayPattern, interval: float) ->
     if pattern.shape is None:
         rows.table.warn("spread_evenly", totals.SPREAD_EVENLY)
     if rows.agents is not None:
-        rows.table.warn("no_servers", "Agents for a whole day do not say when they work: not read.")
+        rows.table.note("Agents for a whole day do not say when they work, and are not used.")
     times = _handle_times(rows)
     by_slot = None if times is None else np.repeat(times[period], len(shares))
     wall = first + pattern.opens + interval * np.arange(count)
-    return _series(Timeline(interval, slots.ravel(), wall), calls, by_slot)
+    return _series(Timeline(interval, slots.ravel(), wall), calls, by_slot, spread)
 
 
-def _series(timeline: Timeline, calls: Floats, times: Floats | None) -> Series:
-    """Build a series in which the timeline's `slots` have the handle times `times`.
+def _series(timeline: Timeline, calls: Floats, times: Floats | None, weights: Floats) -> Series:
+    """Build a series from the handle times of the timeline's `slots`, which have these weights.
 
-    Any other interval gets the queue's average, weighted by calls.
+    Any other interval gets the queue's average.
     """
     if times is None:
         return Series(timeline.length, timeline.wall, calls, None)
-    known = times > 0
-    # The tiny weight keeps the average defined when none of these intervals has calls.
-    average = np.average(times[known], weights=calls[timeline.slots][known] + 1e-12)
-    filled = np.full(len(calls), average.round(3))
-    filled[timeline.slots[known]] = times[known].round(6)
-    return Series(timeline.length, timeline.wall, calls, np.maximum(filled, 1e-6))
+    known = np.where(times > 0, times, np.nan)
+    means = pooled_mean(timeline.slots, len(calls), known, weights).round(6)
+    [average] = pooled_mean(np.zeros_like(timeline.slots), 1, known, weights).round(3)
+    filled = np.maximum(np.where(np.isnan(means), average, means), 1e-6)
+    return Series(timeline.length, timeline.wall, calls, filled)
 
 
 def as_forecast(queue: str, series: Series, calendar: Calendar, timezone: str | None) -> Forecast:
@@ -377,12 +444,10 @@ def _handle_times(rows: _QueueRows) -> Floats | None:
     times = rows.handle_times
     if times is None or not (known := times > 0).any():
         return None
+    if rows.intervals.are_calls:
+        return times
     rows.warn("no_data", ~known & (rows.volumes > 0), "No handle time in {}: the average is used.")
     median = float(np.median(times[known]))
     is_far = np.abs(np.log(np.where(known, times, median) / median)) > math.log(_OUTLIER_FACTOR)
     rows.warn("odd_handle_times", is_far, "Check the handle time in {}: it is far from the rest.")
-    if median > _LONG_HANDLE_TIME:
-        reason = f"Handle times are about {median:,.0f} seconds."
-        remedy = "If they are totals for an interval, name their column as total_handle_time."
-        rows.table.warn("odd_handle_times", f"{reason} {remedy}")
     return times

@@ -1,11 +1,18 @@
 """Read handle times from one column, or as the sum of talk, hold and wrap-up times."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from busyhour.errors import Remedy
 from busyhour.files.tables.cells import PLAUSIBLE_SECONDS, SECONDS_PER_UNIT, clean_cell
 from busyhour.files.tables.headings import unit_in
-from busyhour.files.tables.numbers import UNREADABLE, NumberParser, looks_like_minutes_as_hours
+from busyhour.files.tables.numbers import (
+    UNREADABLE,
+    NumberParser,
+    looks_like_minutes_as_hours,
+    unit_question,
+)
+from busyhour.files.tables.options import quoted
 from busyhour.files.tables.table import MappedTable
 from busyhour.numerics.arrays import Floats
 
@@ -19,8 +26,14 @@ def median_index(seconds: Floats) -> int | None:
     return int(positive[order[len(order) // 2]]) if len(order) else None
 
 
-def require_plausible(numbers: NumberParser, role: str, seconds: Floats) -> None:
-    """Refuse handle times whose unit is not stated, if their median is implausible as it stands."""
+def mode(values: Floats) -> tuple[float, int]:
+    """Return the most frequent value and its count, or zeros if there are no values."""
+    distinct, counts = np.unique(values, return_counts=True)
+    return (float(distinct[np.argmax(counts)]), int(counts.max())) if len(values) else (0.0, 0)
+
+
+def settle_unit(numbers: NumberParser, role: str, seconds: Floats) -> None:
+    """Ask for the unit of handle times that state none, if they are implausible as they stand."""
     table = numbers.table
     median = median_index(seconds)
     if median is None or table.options.duration_unit:
@@ -37,11 +50,18 @@ def require_plausible(numbers: NumberParser, role: str, seconds: Floats) -> None
         or may_be_hours_and_minutes
         or (may_be_minutes and looks_like_minutes_as_hours(cells))
     ):
-        problem = "is an unlikely handle time as it stands, and may be in seconds, minutes, "
-        problem += "milliseconds or days, or in hours for h:mm"
+        scales = SECONDS_PER_UNIT if is_bare else {"minutes": 1, "hours": 1}
+        units = [unit for unit in scales if not is_bare or least <= usual * scales[unit] <= most]
+        if units == ["milliseconds"] and table.mapping.schema.kind == "calls":
+            table.infer(
+                f"The durations in {quoted(heading)} are too long to be seconds, and so are milliseconds.",
+                duration_unit="milliseconds",
+            )
+            table.options = replace(table.options, duration_unit="milliseconds")
+            return
         may_be_totals = "volume" in table.columns and usual > 3600 and not role.startswith("total")
-        others = [table.naming(role, f"total_{role}")] if may_be_totals else []
-        raise table.unit_error(role, median, problem, *others)
+        others = table.naming(role, f"total_{role}") if may_be_totals else []
+        raise unit_question(table, role, median, [*units, "seconds"], *others)
 
 
 def read_parts(numbers: NumberParser) -> dict[str, Floats]:
@@ -55,15 +75,20 @@ def read_parts(numbers: NumberParser) -> dict[str, Floats]:
     if not talk:
         return {}
     if not wrap_up:
-        warn_talk_only(table, table.quoted_heading(talk))
+        note_talk_only(table, table.quoted_heading(talk))
     return {talk: numbers.durations(talk)} | {
         role: numbers.durations_beside(role, talk) for role in (hold, wrap_up) if role
     }
 
 
-def warn_talk_only(table: MappedTable, source: str) -> None:
-    reason = f"Handle times come from {source}, and no column was read as after-call work."
-    table.warn("talk_only", reason, Remedy("set", "column", "wrap_up=HEADING"))
+def note_talk_only(table: MappedTable, source: str) -> None:
+    table.note(f"Handle times come from {source}, and the file shows no after-call work.")
+
+
+def described(mean: float) -> str:
+    """Return a mean handle time for a summary, as in "AHT 4:44"."""
+    minutes, seconds = divmod(round(mean), 60) if mean > 0 else (0, 0)
+    return f"AHT {minutes}:{seconds:02}" if mean > 0 else "no handle times"
 
 
 def sum_parts(main: Floats, *parts: Floats) -> Floats:

@@ -12,22 +12,31 @@ import numpy as np
 from busyhour.errors import require
 from busyhour.files import handle_times, plausibility
 from busyhour.files.forecast_columns import HANDLE_ROLES, QUEUE_NAME_ROLES
-from busyhour.files.handle_times import HANDLE_TIME_ROLES
+from busyhour.files.handle_times import HANDLE_TIME_ROLES, mode
+from busyhour.files.legs import Legs
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import quoted
 from busyhour.files.tables.sheets import names_a_total
 from busyhour.files.tables.table import TIME_ROLES, MappedTable
-from busyhour.files.tables.timestamps import Timestamps, read_event_times, read_starts, warn_of_utc
-from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Floats, Integers, first_index, ratio
+from busyhour.files.tables.timestamps import (
+    Timestamps,
+    read_event_times,
+    read_starts,
+    require_readable_starts,
+    warn_of_utc,
+)
+from busyhour.model.time_units import DAY, HOUR
+from busyhour.numerics.arrays import Floats, Integers, ratio
 
 _COUNT_ROLES = ("volume", "answered", "abandoned")
 _DURATION_ROLES = (*HANDLE_TIME_ROLES, *(f"total_{role}" for role in HANDLE_TIME_ROLES))
 _CLOSED = re.compile("closed|holiday|cerrado|fechado|ferm[eé]|geschlossen|chiuso|gesloten|dicht")
 _TOTAL_TOLERANCE = 0.005  # a total may differ this much from the sum of its rounded rows
+_FIVE_MINUTES = 300
 _QUARTER_HOUR = 900
+DEFAULT_INTERVAL = 1800
 _MAX_QUEUES = 2000
 
 
@@ -48,18 +57,27 @@ class IntervalRows(NamedTuple):
     """The commonest time between a queue's rows, in the whole file, or else 0."""
     is_regular: bool
     """Whether there is such a step, and every other is a multiple of it."""
+    are_calls: bool = False
+    """Whether each row is a call, so that an interval without rows is no gap."""
+    add_up: bool = False
 
 
 def read_rows(
     table: MappedTable, interval: float | None, duration_roles: Sequence[str] = _DURATION_ROLES
 ) -> IntervalRows:
     """Read all but the rows of totals. The counts and `duration_roles` show the decimal mark."""
-    table.skip_totals(_total_rows(table, interval))
+    table.set_aside("a total", _total_rows(table, interval))
     stamps = _read_starts(table, interval)
+    if table.options.repeated_rows == "last":
+        keys = list(zip(stamps.wall.tolist(), *map(table.cells, QUEUE_NAME_ROLES), strict=True))
+        last = {key: index for index, key in enumerate(keys)}
+        is_replaced = [last[key] != index for index, key in enumerate(keys)]
+        table.set_aside("a later row is for the same interval", is_replaced)
+        stamps = _read_starts(table, interval)
     numbers = NumberParser(table, (*_COUNT_ROLES, *duration_roles))
     queues = _rows_by_queue(table)
     volumes = _volumes(numbers)
-    times = _handle_times(numbers, volumes, max(queues.values(), key=len))
+    times = _handle_times(numbers, volumes, list(queues.values()))
     agents = _agents(numbers)
     wall = np.round(stamps.wall)
     steps = np.concatenate([np.diff(np.unique(wall[rows])) for rows in queues.values()])
@@ -70,13 +88,38 @@ def read_rows(
     if 0 < step < DAY:
         warn_of_utc(table, stamps)
     lengths = _stated_lengths(numbers, stamps)
-    return IntervalRows(
+    rows = IntervalRows(
         table, numbers, stamps, queues, volumes, times, agents, lengths, step, is_regular
     )
+    is_scattered = 2 * mode(steps)[1] < len(steps) and np.mean(wall % _FIVE_MINUTES > 0) > 0.5
+    return _in_intervals(rows, interval) if is_scattered and not np.any(lengths >= 1) else rows
 
 
-def _rows_by_queue(table: MappedTable) -> dict[str, Integers]:
-    """Return the indices of each queue's rows. A row with no name belongs to the queue above.
+def counted_calls(table: MappedTable, calls: Legs, interval: float | None) -> IntervalRows:
+    """Return a log's calls, which are all its table's rows, as rows of one call each."""
+    unknown = np.full(len(table.rows), np.nan)
+    stamps = Timestamps(calls.arrival, unknown, unknown, calls.arrival % DAY > 0, "dates")
+    times = np.where(calls.answered & (calls.handle > 0), calls.handle, np.nan)
+    numbers, ones = NumberParser(table, ()), np.ones(len(table.rows))
+    queues = _rows_by_queue(table, inherits=False)
+    rows = IntervalRows(table, numbers, stamps, queues, ones, times, None, unknown, DAY, True, True)
+    return _in_intervals(rows, interval)
+
+
+def _in_intervals(rows: IntervalRows, interval: float | None) -> IntervalRows:
+    """Move each row to the start of its interval, which is no shorter than the times are precise."""
+    wall = rows.stamps.wall
+    wanted = round(interval or DEFAULT_INTERVAL)
+    length = wanted if wanted <= HOUR and not DAY % wanted else math.gcd(wanted, DEFAULT_INTERVAL)
+    length = next((int(unit) for unit in (DAY, HOUR) if not np.any(wall % unit)), length)
+    rows.table.note(f"The rows are added up in intervals of {length // 60:,} minutes.")
+    stamps = rows.stamps._replace(wall=wall // length * length)
+    lengths = np.full(len(wall), length if length < DAY else np.nan)
+    return rows._replace(stamps=stamps, lengths=lengths, usual_step=length, add_up=True)
+
+
+def _rows_by_queue(table: MappedTable, *, inherits: bool = True) -> dict[str, Integers]:
+    """Return the indices of each queue's rows. A row with no name `inherits` the one above.
 
     Channel, skill set and language become part of the name only if they vary.
     """
@@ -90,15 +133,15 @@ def _rows_by_queue(table: MappedTable) -> dict[str, Integers]:
     name = ""
     key = cache(normalise)
     for index in range(len(table.rows)):
-        name = " / ".join(filter(None, (cells[index] for cells in parts))) or name
+        name = " / ".join(filter(None, (cells[index] for cells in parts))) or name * inherits
         indices[spellings.setdefault(key(name), name)].append(index)
     message = f"has over the limit of {_MAX_QUEUES:,} queues: split it"
     require(len(indices) <= _MAX_QUEUES, "file", message, code="size_limit")
     return {name: np.array(found) for name, found in indices.items()}
 
 
-def _total_rows(table: MappedTable, interval: float | None) -> set[int]:
-    """Return the indices of the rows that are totals.
+def _total_rows(table: MappedTable, interval: float | None) -> list[bool]:
+    """Return whether each row is a total.
 
     Those are the rows of a queue named Total, and rows with no time of day whose volume is the sum
     of the rows above.
@@ -121,25 +164,20 @@ def _total_rows(table: MappedTable, interval: float | None) -> set[int]:
             else:
                 since_total += volume
                 overall += volume
-    return totals if len(totals) < len(table.rows) else set()
+    return [len(totals) < len(table.rows) and index in totals for index in range(len(table.rows))]
 
 
 def _read_starts(table: MappedTable, interval: float | None) -> Timestamps:
     if not table.first_role(*TIME_ROLES):
-        table.warn("times_assumed", "The rows have no times: they follow one another from 00:00.")
+        table.note("The rows have no times: they follow one another from 00:00.")
         rows = np.unique(table.rows, return_inverse=True)[1]
         unknown = np.full(len(rows), np.nan)
         wall = (interval or 0.0) * rows
         return Timestamps(wall, unknown, unknown, np.ones(len(rows), bool), "none")
     stamps = read_starts(table, interval)
-    role = table.time_role
     # A date alone is midnight, as spreadsheets show it; an empty time is a mistake.
-    is_bad = np.isnan(stamps.wall) | (~stamps.timed & (role == "time"))
-    if (index := first_index(is_bad)) is not None:
-        has_date = role == "time" and "date" in table.columns
-        date = f" on the date {quoted(table.columns['date'].cells[index])}" if has_date else ""
-        problem = f"cannot be read as a time{date}: write it in full, as in 2026-03-23 11:00"
-        raise table.cell_error(role, index, problem)
+    is_untimed = ~stamps.timed & (table.time_role == "time")
+    require_readable_starts(table, np.isnan(stamps.wall) | is_untimed)
     return _ends_to_starts(table, stamps)
 
 
@@ -156,8 +194,7 @@ def _ends_to_starts(table: MappedTable, stamps: Timestamps) -> Timestamps:
     if table.mapping.basis(table.time_role) == "option":
         are_ends = table.decisions.times_are_ends and table.time_role not in table.given.columns
     elif are_ends := steps.min() <= 7 * DAY:
-        reason = f"The times in {quoted(heading)} are read as the intervals' ends."
-        table.warn("times_assumed", reason)
+        table.note(f"The times in {quoted(heading)} are read as the intervals' ends.")
     table.decide(times_are_ends=bool(are_ends))
     if not are_ends:
         return stamps
@@ -175,12 +212,6 @@ def _stated_lengths(numbers: NumberParser, stamps: Timestamps) -> Floats:
     if "end" in table.columns:
         return (read_event_times(table, "end", stamps.wall) - stamps.wall) % DAY
     return stamps.span
-
-
-def mode(values: Floats) -> tuple[float, int]:
-    """Return the most frequent value and its count, or zeros if there are no values."""
-    distinct, counts = np.unique(values, return_counts=True)
-    return (float(distinct[np.argmax(counts)]), int(counts.max())) if len(values) else (0.0, 0)
 
 
 def read_counts(numbers: NumberParser, role: str) -> Floats:
@@ -209,21 +240,22 @@ def _volumes(numbers: NumberParser) -> Floats:
     if "abandoned" in table.columns:
         abandoned = read_counts(numbers, "abandoned")
         return np.where(np.isnan(volumes), abandoned, volumes + np.nan_to_num(abandoned))
-    message = "The volumes are calls handled, which leaves out callers who hung up."
+    message = "The volumes are calls handled. Add those who hung up, or the plan will be too low."
     table.warn("handled_only", message)
     return volumes
 
 
-def _handle_times(numbers: NumberParser, volumes: Floats, one_queue: Integers) -> Floats | None:
+def _handle_times(numbers: NumberParser, volumes: Floats, queues: list[Integers]) -> Floats | None:
     """Return each row's mean handle time. A column of totals is divided by the calls handled.
 
-    Totals are told from means within `one_queue`, since a busier queue may have longer calls.
+    Totals are told from means within one queue, since a busier queue may have longer calls.
     """
     table = numbers.table
     means = []
     has_totals = False
     for role, seconds in handle_times.read_parts(numbers).items():
         table.require_readable(role, seconds, "a duration, such as 258, 4:18 or 0:04:18")
+        one_queue = max(queues, key=lambda rows: np.count_nonzero(seconds[rows] > 0))
         score = plausibility.totals_score(seconds[one_queue], volumes[one_queue])
         is_total = plausibility.holds_totals(table, role, score, beside_totals=has_totals)
         has_totals |= is_total
@@ -232,20 +264,15 @@ def _handle_times(numbers: NumberParser, volumes: Floats, one_queue: Integers) -
     if not means:
         return None
     main = next(filter(table.columns.get, HANDLE_ROLES))
-    handle_times.require_plausible(numbers, main, means[0])
+    handle_times.settle_unit(numbers, main, means[0])
     total = handle_times.sum_parts(*means)
     plausibility.require_plausible_mean(table, main, total, volumes)
     return total
 
 
 def _agents(numbers: NumberParser) -> Floats | None:
-    """Return each row's agents, or None. A bad cell only warns, since staffing needs no agents."""
-    table = numbers.table
-    if "agents" not in table.columns:
+    if "agents" not in numbers.table.columns:
         return None
     agents = numbers.column("agents", numbers.parse_either_mark)
-    if (index := first_index(agents < 0)) is not None:
-        cell = table.describe_cell("agents", index)
-        table.warn("no_servers", f"The agents were not read: {cell} is not a number, 0 or more.")
-        return None
+    numbers.table.require_readable("agents", agents, "a number of agents, 0 or more")
     return None if np.isnan(agents).all() else agents

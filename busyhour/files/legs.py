@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from busyhour.numerics.arrays import Booleans, Floats
 
 _MIN_PHONE_DIGITS = 7  # fewer may be a switchboard, or a withheld number
 _MAX_TRANSFER_SECONDS = 120  # a row with the same id that starts later than this is another call
+_ROUNDING_SECONDS = 2
 
 
 class Legs(NamedTuple):
@@ -20,63 +22,84 @@ class Legs(NamedTuple):
     wait: Floats
     handle: Floats
     answered: Booleans
+    timed_out: Booleans
 
 
-def join_legs(table: MappedTable, legs: Legs, usable: Booleans, untimed: Booleans) -> Booleans:
-    """Add each later leg to its call's first row, and return a mask of those later rows."""
+def join_legs(table: MappedTable, legs: Legs, usable: Booleans, inbound: Booleans) -> Booleans:
+    """Add each later leg to its call's first row, and return a mask of those later rows.
+
+    A call starts with an inbound row. A row of any direction may continue it.
+    """
     later = np.zeros(len(usable), bool)
-    _join_continuations(table, legs, usable, untimed & np.isnan(legs.arrival), later)
-    if "call_id" in table.columns:
-        _join_by_call_id(table.columns["call_id"].cells, legs, usable & ~later, later)
-    elif "caller" in table.columns:
-        _join_overlapping(table.columns["caller"].cells, legs, usable & ~later, later)
+    is_by_id = "call_id" in table.columns
+    for rows in _continuations(table, legs, usable & inbound):
+        _merge(legs, rows)
+        later[rows[1:]] = True
+    for rows in _by_call_id(table, legs, usable & ~later, inbound) if is_by_id else ():
+        _merge(legs, rows)
+        later[rows[1:]] = True
+    for rows in () if is_by_id else _parts(table, legs, usable & inbound & ~later):
+        # The first row is the whole call, so its parts add only an answer that it lacks.
+        answers = [row for row in rows if legs.answered[row]]
+        _merge(legs, list(dict.fromkeys([rows[0], *answers[:1]])))
+        later[rows[1:]] = True
     return later
 
 
-def _join_overlapping(callers: list[str], legs: Legs, usable: Booleans, later: Booleans) -> None:
-    """Join successive rows with the same caller and start, which list a call and then its parts."""
-    is_repeat = np.append(False, (np.diff(legs.arrival) == 0) & usable[1:] & usable[:-1])
-    for leg in np.flatnonzero(is_repeat).tolist():
-        first = leg - 1
-        while later[first]:
-            first -= 1
-        is_a_number = sum(map(str.isdigit, callers[leg])) >= _MIN_PHONE_DIGITS
-        if is_a_number and callers[leg] == callers[first]:
-            later[leg] = True
-            if legs.answered[leg] and not legs.answered[first]:
-                _merge_leg(legs, first, leg, legs.arrival[leg])
+def _runs(is_continued: Booleans) -> Iterator[list[int]]:
+    """Yield each row that is followed by rows which continue it, together with those rows."""
+    edges = np.flatnonzero(np.diff(is_continued, prepend=False, append=False)).tolist()
+    return (
+        list(range(start - 1, end))
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+        if start
+    )
 
 
-def _join_continuations(
-    table: MappedTable, legs: Legs, usable: Booleans, untimed: Booleans, later: Booleans
-) -> None:
+def _continuations(table: MappedTable, legs: Legs, usable: Booleans) -> Iterator[list[int]]:
     """Join a row that has no time of its own to the one above, unless it names another caller."""
     names = [table.columns[role].cells for role in ("call_id", "caller") if role in table.columns]
-    firsts = np.maximum.accumulate(np.where(untimed, 0, np.arange(len(untimed))))
-    for leg in np.flatnonzero(untimed & usable & usable[firsts] & ~untimed[firsts]).tolist():
-        first = int(firsts[leg])
-        if any(cells[leg] in ("", cells[first]) for cells in names):
-            _merge_leg(legs, first, leg, _end(legs, first))
-            later[leg] = True
+    times = table.cells(table.time_role)
+    for first, *others in _runs(np.isnan(legs.arrival)):
+        rows = [first]
+        for row in (row for row in others if not times[row]):
+            if any(cells[row] in ("", cells[first]) for cells in names):
+                legs.arrival[row] = _end(legs, rows[-1])
+                rows.append(row)
+        if len(rows := [row for row in rows if usable[row]]) > 1:
+            yield rows
 
 
-def _join_by_call_id(call_ids: list[str], legs: Legs, usable: Booleans, later: Booleans) -> None:
+def _parts(table: MappedTable, legs: Legs, usable: Booleans) -> Iterator[list[int]]:
+    """Join successive rows with the same caller and start, which list a call and then its parts."""
+    callers = table.columns["caller"].cells if "caller" in table.columns else []
+    is_repeat = np.append(False, (np.diff(legs.arrival) == 0) & usable[1:] & usable[:-1])
+    for row in np.flatnonzero(is_repeat).tolist() if callers else ():
+        is_a_number = sum(map(str.isdigit, callers[row])) >= _MIN_PHONE_DIGITS
+        is_repeat[row] = is_a_number and callers[row] == callers[row - 1]
+    return _runs(is_repeat & bool(callers))
+
+
+def _by_call_id(
+    table: MappedTable, legs: Legs, usable: Booleans, inbound: Booleans
+) -> Iterator[list[int]]:
     """Join the rows that share a call id and follow one another closely."""
-    repeated = {call_id for call_id, count in Counter(call_ids).items() if call_id and count > 1}
-    is_repeated = [call_id in repeated for call_id in call_ids]
-    rows = np.flatnonzero(usable & is_repeated & (legs.arrival > 0))
-    firsts = dict[str, int]()
-    seen = set[tuple[str, ...]]()
-    for leg in rows[np.argsort(legs.arrival[rows], kind="stable")].tolist():
-        first = firsts.get(call_ids[leg])
-        row = (call_ids[leg], *(str(each[leg]) for each in legs))
-        if first is None or legs.arrival[leg] > _end(legs, first) + _MAX_TRANSFER_SECONDS:
-            firsts[call_ids[leg]] = leg
-        else:
-            later[leg] = True
-            if row not in seen:  # an identical row is a duplicate, and adds nothing
-                _merge_leg(legs, first, leg, legs.arrival[leg])
-        seen.add(row)
+    ids = table.columns["call_id"].cells
+    repeated = {call_id for call_id, count in Counter(ids).items() if call_id and count > 1}
+    if not repeated:
+        return
+    rows = np.flatnonzero(usable & [each in repeated for each in ids] & (legs.arrival > 0))
+    calls = dict[str, tuple[list[int], float]]()
+    for row in rows[np.lexsort((~inbound[rows], legs.arrival[rows]))].tolist():
+        call, end = calls.get(ids[row], ([], -math.inf))
+        if legs.arrival[row] <= end + (
+            _MAX_TRANSFER_SECONDS if inbound[row] else _ROUNDING_SECONDS
+        ):
+            calls[ids[row]] = [*call, row], max(end, _end(legs, row))
+        elif inbound[row]:
+            yield from [call] * (len(call) > 1)
+            calls[ids[row]] = [row], _end(legs, row)
+    yield from (call for call, _ in calls.values() if len(call) > 1)
 
 
 def _end(legs: Legs, row: int) -> float:
@@ -84,12 +107,30 @@ def _end(legs: Legs, row: int) -> float:
     return float(legs.arrival[row] + sum(length for length in lengths if length > 0))
 
 
-def _merge_leg(legs: Legs, first: int, leg: int, start: float) -> None:
-    """Merge a leg into its call: the wait runs to the first answer, and handle times add up."""
-    if not legs.answered[first]:
-        waited = start - legs.arrival[first] + legs.wait[leg]
-        legs.wait[first] = waited if legs.answered[leg] else np.fmax(waited, legs.wait[first])
-        legs.handle[first] = math.nan
-    if legs.answered[leg]:
-        legs.handle[first] = np.nansum([legs.handle[first], max(legs.handle[leg], 0)])
-        legs.answered[first] = True
+def _merge(legs: Legs, rows: list[int]) -> None:
+    """Merge legs into the first: the wait runs to the first answer, and separate talks add up.
+
+    A queue's row and an extension's may cover the same talk, and the shorter is then the agent's.
+    """
+    first = rows[0]
+    waits = {row: legs.arrival[row] - legs.arrival[first] + legs.wait[row] for row in rows}
+    talks = list[tuple[float, float]]()
+    for row in (row for row in rows if legs.answered[row]):
+        start = float(np.fmax(waits[row], legs.arrival[row] - legs.arrival[first]))
+        length = float(np.fmax(legs.handle[row], 0))
+        for place, (began, lasted) in enumerate(talks):
+            gaps = abs(lasted - length), abs(began + lasted - start - length)
+            if (
+                min(gaps) <= _ROUNDING_SECONDS
+                and abs(began - start) < max(lasted, length) - _ROUNDING_SECONDS
+            ):
+                talks[place] = max(began, start), min(lasted, length)
+                break
+        else:
+            talks.append((start, length))
+    last = max(rows, key=lambda row: np.nan_to_num(waits[row]))
+    is_timed = not math.isnan(waits[last])
+    legs.wait[first] = min(talks)[0] if talks and is_timed else waits[last]
+    legs.handle[first] = sum(length for _, length in talks) if talks else math.nan
+    legs.answered[first] = bool(talks)
+    legs.timed_out[first] = legs.timed_out[last] and not talks

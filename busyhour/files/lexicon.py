@@ -43,14 +43,14 @@ _CALLS = {
     "contact": "contact* interaction* conversation* ticket* chat chats email* case cases session* "
     "contato* contatt* kontakt* atendimentos",
     "volume": "volum* demand* traffic workload aufkommen aanbod",
-    "offered": "offer* nco receiv* presented arrivals arrivalrate incoming ofrecid* recibid* "
+    "offered": "offer* nco inflow receiv* presented arrivals arrivalrate incoming ofrecid* recibid* "
     "entrant* recebid* oferecid* ofertad* recu recus presente* angebot* eingehend* ricevut* "
     "aangeboden inkomend*",
     "inbound": "inbound entrada",
     "outbound": "outbound outgoing out dialed dialled placed salient* efetuad* realizad* sortant* "
     "ausgehend* uscita uitgaand*",
-    "forecast": "forecast* fcst",
-    "expected": "predict* expect* est estimat* plan planned projected yhat previs* pronostic* "
+    "forecast": "forecast* forecasted fcst",
+    "expected": "pred prev predict* expect* est estimat* plan planned projected yhat previs* pronostic* pronosticad* "
     "prevu* prognose* voorspel* verwacht*",
     "cv": "cv",
     "actual": "actual* act real reel* ist werkelijk*",
@@ -70,10 +70,11 @@ _CALLS = {
     "language": "language idioma langue sprache lingua taal",
     "ivr": "ivr vru ura svi menu",
     "transfer": "transfer* xfer* consult* conference overflow*",
-    "agent": "agent* operat* operador* employee* rep reps csr server servers user advisor* staff "
-    "headcount fte atendente* asesor* conseiller* mitarbeiter berater medewerker*",
-    "staffed": "staffed staffing scheduled rostered onduty logged login available planifi*",
-    "required": "required needed requirement* req",
+    "agent": "agent* operator* operateur* operador* emp employee* rep reps csr server servers user advisor* staff "
+    "headcount hc fte atendente* empleado* employe* colaborador* dipendent* "
+    " asesor* conseiller* mitarbeiter berater medewerker*",
+    "staffed": "staffed staffing scheduled rostered onduty logged login logad* available planifi*",
+    "required": "required needed need requirement* req requerid* necesari* necessari* requis besoin bedarf",
     "caller": "caller customer client* cust ani src phone telefono telefone anrufer appelant",
     "outcome": "outcome result* status estado situacao statut ergebnis esito stato completion",
     "reason": "disposition reason cause state event action motivo raison grund reden",
@@ -88,14 +89,15 @@ _CALLS = {
 _DURATIONS = {
     "speed": "asa speed speedofanswer answerspeed timetoanswer",
     "wait": "wait* delay espera tme attente dma warte* attesa wacht*",
+    "average wait": "awt",
     "ring": "ring* sonnerie klingel* toque",
     "handle": "handle handling service ser serv atencion atendimento operacion traitement "
     "bearbeitung* gestione afhandel*",
-    "average handle": "aht tmo tma dmt",
+    "average handle": "aht acht cht cct tmo tma dmt",
     "talk": "talk talking talked att billsec incall spoken conversacion conversacao conversa "
     "falado hablado dmc gesprach* sprech* conversazione gespreks spreek* communication",
     "hold": "hold onhold held retencion retencao miseenattente halte*",
-    "wrap": "wrap wrapup acw aftercall aftercallwork aftercontactwork postcall clerical "
+    "wrap": "wrap wrapup acw aftercall aftercallwork aftercontactwork postcall clerical worktime "
     "posatendimento poschamada postllamada postappel nachbearbeitung* nacharbeit* nbz nawerk* "
     "postchiamata",
 }
@@ -106,12 +108,12 @@ _QUALIFIERS = {
     "count": "count cnt n no nr nb num number # qty quantity cantidad quantidade qtd qtde numero "
     "nombre anzahl aantal",
     "share": "% pct percent* rate ratio share tasa taxa taux quote tasso prob probability",
-    "share level": "within sl sla svl gos tsf servicelevel svclevel svclvl servlevel "
+    "share level": "within ns sl sla svl gos tsf servicelevel svclevel svclvl servlevel "
     "niveldeservic* nivelservic* niveaudeservice livellodiservizio serviceniveau acceptable "
     "threshold gradeofservice",
     "share occupancy": "occupancy occ ocupac* auslastung",
-    "extreme": "max* min longest shortest median std peak",
-    "name": "name nome nom naam",
+    "extreme": "max* min longest shortest median std peak lower upper",
+    "name": "name names nome nomes nom noms naam nombres",
     "flag": "flag ind indicator yn",
     "code": "code codes",
     "less": "less minus excl* without",
@@ -120,10 +122,16 @@ _QUALIFIERS = {
 }
 
 _SHIFTS = {
-    "shift": "shift shifts tour turno schicht dienst",
+    "shift": "shift shifts tour turno turni schicht dienst poste vardiya timing",
     "break": "break breaks rest pause pausa descanso pauze",
     "break meal": "lunch meal almuerzo almoco dejeuner mittag* pranzo",
-    "away": "off leave vacation holiday sick absent pto training meeting coaching",
+    "away": "off dayoff weekoff wo rd rdo leave annualleave al vacation* holiday* hol sick* absen* "
+    "pto vto loa lieu maternity paternity unavailable cancel* training meeting coaching "
+    "libre libranza franco vacacion* baja festivo feriado incapacidad permiso licencia formacion "
+    "folga dsr ferias atestado falta treinamento repos conge* rtt malad* formation frei urlaub "
+    "krank feiertag schulung riposo ferie malattia permesso vrij verlof ziek vakantie izin*",
+    "working": "work working worked on phone* voice open opentime present confirmed published "
+    "active activo ativo regular normal duty online office wfh remote overtime ot",
     "activity": "activity activities task actividad atividade activite aktivitat",
     "people": "people persons heads",
     "shrinkage": "shrinkage",

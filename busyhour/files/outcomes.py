@@ -1,32 +1,35 @@
-"""Read each call's `Disposition` from a log's columns of outcomes and directions."""
+"""Read each call's `Disposition` from a log's columns of outcomes, directions and channels."""
 
+import re
 from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
-from busyhour.errors import InputError, Remedy
-from busyhour.files.dispositions import NOT_OFFERED, Disposition, DispositionClassifier
+from busyhour.files.dispositions import (
+    NOT_OFFERED,
+    Disposition,
+    DispositionClassifier,
+    application_outcome,
+)
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.cell_types import FALSE_WORDS, TRUE_WORDS
-from busyhour.files.tables.column_mapping import VAGUE_SCORE
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.options import listed, quoted
+from busyhour.files.tables.questions import word_question
+from busyhour.files.tables.reading import Proposal, proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.numerics.arrays import Booleans, Integers
 
 OUTCOME_ROLES = ("abandoned", "answered", "outcome")
-MIN_DIRECTION_SHARE = 0.9
-"""The share of a column's words that must be directions, or counting the rest could be far off."""
-_MAX_WORDS_SAVED = 20  # a layout has to fit in a query string
-_FEW_ROWS = 10  # fewer rows with unknown directions bring only a warning
+_EXTENSION = re.compile(r"[^\d)] \(\d{2,5}\)$|^Ext\.\d")
 
 
 def from_answered(answered: Booleans) -> Integers:
-    return np.where(answered, Disposition.ANSWERED, Disposition.ABANDONED)
+    return np.where(answered, Disposition.ANSWERED, Disposition.ABANDONED).astype(np.int8)
 
 
-def _classified(cells: list[str], meaning: Callable[[str], Disposition]) -> Integers:
+def classified(cells: list[str], meaning: Callable[[str], int]) -> Integers:
     meanings = {cell: int(meaning(cell)) for cell in set(cells)}
     return np.fromiter(map(meanings.__getitem__, cells), np.int8, len(cells))
 
@@ -37,17 +40,18 @@ def stated_outcomes(table: MappedTable, classifier: DispositionClassifier) -> In
     stated = {role: _read_outcome_column(table, role, classifier) for role in roles}
     if not stated:
         return None
-    role, dispositions = next(iter(stated.items()))
+    dispositions = stated[roles[0]]
     if {"abandoned", "answered"} <= stated.keys():
         is_unanswered = stated["answered"] == Disposition.ABANDONED
         dispositions[(dispositions == Disposition.ANSWERED) & is_unanswered] = Disposition.NEITHER
-    if role != "outcome" and "outcome" in stated:
-        # Words can say more than a flag does: "not abandoned" covers voicemail too.
-        worded = stated["outcome"]
-        np.copyto(dispositions, worded, where=np.isin(worded, list(NOT_OFFERED)))
-    if unknown := _word_counts(table, role, dispositions == Disposition.UNKNOWN):
-        reason = f"{_unknown_words_message(table, role, unknown)}."
-        table.warn("rows_set_aside", reason, _value_remedy(unknown, "answered"))
+    # Words can say more than a flag does: "not abandoned" covers voicemail too.
+    others = [stated["outcome"]] if "outcome" in roles[1:] else []
+    if "application" in table.columns:
+        others.append(classified(table.cells("application"), application_outcome))
+    for worded in others:
+        np.copyto(
+            dispositions, worded, where=np.isin(worded, [*NOT_OFFERED, Disposition.TIMED_OUT])
+        )
     return dispositions
 
 
@@ -60,16 +64,25 @@ def _read_outcome_column(
             return Disposition.ANSWERED if is_answered else Disposition.ABANDONED
         return classifier.outcome(cell)
 
-    return _classified(table.columns[role].cells, meaning)
+    return classified(table.columns[role].cells, meaning)
 
 
-def mark_directions(
-    table: MappedTable, classifier: DispositionClassifier, dispositions: Integers
-) -> None:
-    """Mark the calls that are not inbound. Unknown words count as inbound, if they are few."""
-    if "direction" not in table.columns:
-        return
-    heading, cells = table.columns["direction"]
+def ask_about_outcomes(table: MappedTable, is_unknown: Booleans, has_talk: Booleans) -> None:
+    """Ask what unknown outcomes mean. Those of calls that have a talk time are likely answers."""
+    role = table.first_role(*OUTCOME_ROLES) or ""
+    spoken = _word_counts(table, role, is_unknown & has_talk)
+    likely = {
+        word: "answered|ignored|abandoned" if 2 * spoken[word] > count else "abandoned|ignored"
+        for word, count in _word_counts(table, role, is_unknown).most_common()
+    }
+    if likely:
+        meanings = ("answered", "abandoned", "timed_out", "ignored")
+        raise word_question(f"column {table.quoted_heading(role)}", likely, meanings)
+
+
+def read_directions(table: MappedTable, classifier: DispositionClassifier) -> Integers:
+    """Return each row's direction, with `ANSWERED` for inbound, or else that it is to be ignored."""
+    heading = table.columns["direction"].heading if "direction" in table.columns else ""
     flagged = LEXICON.parse(heading).concepts & {"inbound", "outbound"}
 
     def meaning(cell: str) -> Disposition:
@@ -78,47 +91,59 @@ def mark_directions(
             return Disposition.ANSWERED if is_inbound else Disposition.OUTBOUND
         return classifier.direction(cell) if cell else Disposition.ANSWERED
 
-    directions = _classified(cells, meaning)
-    is_unknown = directions == Disposition.UNKNOWN
-    is_set_aside = (directions != Disposition.ANSWERED) & ~is_unknown
-    is_mostly_known = 1 - is_unknown.mean() >= MIN_DIRECTION_SHARE
-    basis = table.mapping.basis("direction")
-    is_tentative = basis != "option" and table.mapping.scores["direction"] <= VAGUE_SCORE
-    if is_tentative and not (is_set_aside.any() and (is_mostly_known or basis == "heading")):
-        table.drop("direction")
-        if is_set_aside.any():
-            reason = f"Did not use column {quoted(heading)}, though some of it reads as directions."
-            table.warn("unused_columns", reason, Remedy("set", "column", "direction=HEADING"))
-        return
-    if unknown := _word_counts(table, "direction", is_unknown):
-        message = _unknown_words_message(table, "direction", unknown)
-        remedies = [_value_remedy(unknown, each) for each in ("inbound", "outbound", "internal")]
-        are_many = is_unknown.all() or (not is_mostly_known and is_unknown.sum() >= _FEW_ROWS)
-        if are_many and basis != "preset" and len(set(cells)) > 1:
-            raise InputError("value", message, "unknown_value", remedies)
-        inbound = (f"inbound={word}" for word, _ in unknown[:_MAX_WORDS_SAVED])
-        table.decide(values=tuple(sorted((*table.decisions.values, *inbound))))
-        table.guess("unknown_direction", f"{message}. They count as inbound.", *remedies)
-    np.copyto(dispositions, directions, where=is_set_aside)
+    directions = classified(table.cells("direction"), meaning)
+    if not heading and "caller" in table.columns:  # 3CX names an extension as Ann (101).
+        is_inside = (
+            classified(table.cells("caller"), lambda cell: bool(_EXTENSION.search(cell))) > 0
+        )
+        directions[is_inside & ~is_inside.all()] = Disposition.INTERNAL
+    if "ignored" in classifier.user_meanings.values():
+        for role in table.columns.keys() & {"queue", "agent", "caller", "channel"}:
+            is_ignored = classified(
+                table.cells(role), lambda c: classifier.explains([c], "ignored")
+            )
+            directions[is_ignored > 0] = Disposition.IGNORED
+    return directions
 
 
-def mark_ignored(
-    table: MappedTable, classifier: DispositionClassifier, dispositions: Integers
+def ask_about_directions(table: MappedTable, is_unknown: Booleans) -> None:
+    """Ask what unknown directions mean, unless the whole column is one word."""
+    counts = _word_counts(table, "direction", is_unknown)
+    if counts and len(set(table.cells("direction"))) > 1:
+        likely = {word: "inbound|ignored" for word, _ in counts.most_common()}
+        meanings = ("inbound", "outbound", "internal", "ignored")
+        raise word_question(f"column {table.quoted_heading('direction')}", likely, meanings)
+
+
+def ask_about_channels(
+    table: MappedTable, classifier: DispositionClassifier, inbound: Booleans
 ) -> None:
-    """Mark the rows of ignored queues, agents and callers, and warn of given words never seen."""
+    """Ask which channel is wanted if there are several, unless each has been called inbound."""
+    if "channel" not in table.columns:
+        return
+    names = [name for name, _ in _word_counts(table, "channel", inbound).most_common()]
+    if len(set(map(normalise, names))) < 2 or all(map(classifier.user_meaning, names)):
+        return
+
+    def keeping(*kept: str) -> Proposal:
+        pairs = (f"{'inbound' if name in kept else 'ignored'}={name}" for name in names)
+        return proposal(f"only {' and '.join(map(quoted, kept))}", "value", *pairs)
+
+    shown = listed("channel", list(map(quoted, names)))
+    text = f"Which of the {shown} in column {table.quoted_heading('channel')} is to be read?"
+    proposals = [*map(keeping, names), keeping(*names)._replace(label="all, as one queue")]
+    raise question("value", text, "several_channels", proposals, names, ("inbound", "ignored"))
+
+
+def warn_of_unmatched_words(table: MappedTable) -> None:
+    """Warn of the words that an option explains and no cell has. A layout's need not occur."""
     unseen = DispositionClassifier(table.given).user_meanings
-    is_needed = unseen or "ignored" in classifier.user_meanings.values()
-    for role, (_, cells) in table.columns.items() if is_needed else ():
-        spellings = {cell: normalise(cell) for cell in set(cells) if classifier.user_meaning(cell)}
-        for word in spellings.values():
+    for role in table.columns.keys() - {"start", "time", "call_id"} if unseen else ():
+        for word in map(normalise, set(table.cells(role))):
             unseen.pop(word, None)
-        if spellings and role in ("queue", "agent", "caller"):
-            ignored = {cell for cell in spellings if classifier.user_meaning(cell) == "ignored"}
-            dispositions[[cell in ignored for cell in cells]] = Disposition.IGNORED
-    # A layout's words need not occur in every file.
     for word, meaning in unseen.items():
         message = f"The word {quoted(word)}, given as {meaning}, is in no column that was read."
-        table.warn("value_unmatched", message)
+        table.warn("value_unmatched", f"{message} Check its spelling.")
 
 
 def _is_boolean(cell: str, classifier: DispositionClassifier) -> bool:
@@ -126,16 +151,6 @@ def _is_boolean(cell: str, classifier: DispositionClassifier) -> bool:
     return not classifier.user_meaning(cell) and normalise(cell) in TRUE_WORDS | FALSE_WORDS
 
 
-def _word_counts(table: MappedTable, role: str, rows: Booleans) -> list[tuple[str, int]]:
-    cells = table.columns[role].cells
-    return Counter(cells[index] for index in np.flatnonzero(rows)).most_common()
-
-
-def _unknown_words_message(table: MappedTable, role: str, words: list[tuple[str, int]]) -> str:
-    shown = listed("word", [f"{quoted(word)} ({count:,} rows)" for word, count in words])
-    return f"Column {table.quoted_heading(role)} has the unknown {shown}"
-
-
-def _value_remedy(words: list[tuple[str, int]], meaning: str) -> Remedy:
-    """Return the remedy that gives the commonest unknown word this meaning."""
-    return Remedy("set", "value", f"{meaning}={quoted(words[0][0])[1:-1]}")
+def _word_counts(table: MappedTable, role: str, rows: Booleans) -> Counter[str]:
+    cells = table.columns[role].cells if rows.any() else []
+    return Counter(map(cells.__getitem__, np.flatnonzero(rows).tolist()))

@@ -4,19 +4,21 @@ import math
 
 import numpy as np
 
-from busyhour.errors import InputError, Remedy
 from busyhour.files.handle_times import median_index
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.cells import PLAUSIBLE_SECONDS
+from busyhour.files.tables.numbers import unit_question
 from busyhour.files.tables.options import quoted
+from busyhour.files.tables.reading import question
 from busyhour.files.tables.table import MappedTable
 from busyhour.numerics.arrays import Floats
 
 # These are standard normal scores of `totals_score`. Means reach the first far less than once in
-# 400 files, and four rows can just reach the second.
+# 400 files, and above the second totals are clearly the likelier.
 _SURELY_TOTALS = 2.8
-_PERHAPS_TOTALS = 2.0
+_PERHAPS_TOTALS = 1.0
 _TOTALS_LIKE_THE_REST = -1.0  # beside a part that is totals, another needs evidence to be means
+_SHORTEST_PART = 0.5  # a smaller total for each call is not one, even in minutes
 _ROWS_COMPARED = 400  # the test compares every pair of rows
 # Calls carry over between intervals, overflow or go to voicemail, so counts agree only roughly.
 _USUAL_ACCOUNTED_SHARE = (0.8, 1.05)
@@ -35,7 +37,7 @@ def totals_score(times: Floats, calls: Floats) -> float:
     residuals = np.log(times[known]) - log_calls / 2
     products = np.subtract.outer(log_calls, log_calls) * np.subtract.outer(residuals, residuals)
     concordance = np.sign(products).sum() / 2
-    n = len(known)
+    n = len(known) * bool(len(known) and np.median(times[known] / calls[known]) >= _SHORTEST_PART)
     return float(concordance / math.sqrt(n * (n - 1) * (2 * n + 5) / 18)) if n > 1 else 0.0
 
 
@@ -43,7 +45,7 @@ def holds_totals(table: MappedTable, role: str, score: float, *, beside_totals: 
     """Return whether a column of durations holds totals for each interval, given its score.
 
     A heading or an option decides, and the values only where neither does. Values that contradict
-    a heading are refused.
+    a heading, or only suggest totals, are asked about.
     """
     heading = table.columns[role].heading
     concepts = LEXICON.parse(heading).concepts
@@ -53,20 +55,18 @@ def holds_totals(table: MappedTable, role: str, score: float, *, beside_totals: 
     is_inferred = table.mapping.basis(role) not in ("option", None)
     is_silent = is_inferred and "average" not in concepts
     if is_silent and score > (_TOTALS_LIKE_THE_REST if beside_totals else _SURELY_TOTALS):
-        table.rename(role, f"total_{role}")
+        table.columns[f"total_{role}"] = table.columns.pop(role)
+        table.mapping.infer(f"total_{role}", table.mapping.roles.pop(role))
         return True
-    reason = f"Column {quoted(heading)} rises with the calls, as a total for each interval would."
-    as_totals = table.naming(role, f"total_{role}")
-    if is_inferred and score > _SURELY_TOTALS:
-        remedies = [as_totals, table.naming(role, role)]
-        raise InputError("column", reason, "implausible_values", remedies)
-    if score > _PERHAPS_TOTALS:
-        table.warn("odd_handle_times", f"{reason} It is read as means.", as_totals)
+    if is_inferred and score > (_PERHAPS_TOTALS if is_silent else _SURELY_TOTALS):
+        text = f"Column {quoted(heading)} rises with the calls. Is it a total for each interval?"
+        proposals = table.naming(role, f"total_{role}", role)
+        raise question("column", text, "implausible_values", proposals)
     return False
 
 
 def require_plausible_mean(table: MappedTable, role: str, seconds: Floats, calls: Floats) -> None:
-    """Refuse handle times whose average is too long for any call, unless their unit was given."""
+    """Ask about handle times whose average is too long for any call, unless their unit was given."""
     known = (seconds > 0) & (calls > 0)
     if table.options.duration_unit or not known.any():
         return
@@ -74,11 +74,8 @@ def require_plausible_mean(table: MappedTable, role: str, seconds: Floats, calls
     if mean > PLAUSIBLE_SECONDS[1]:
         median = median_index(seconds) or 0
         worst = median if seconds[median] > PLAUSIBLE_SECONDS[1] else int(np.nanargmax(seconds))
-        problem = f"makes the average handle time {mean:,.0f} seconds. Correct it, or confirm it."
-        remedies = [] if role.startswith("total") else [table.naming(role, f"total_{role}")]
-        remedies.append(Remedy("set", "duration_unit", "seconds"))
-        reason = f"{table.describe_cell(role, worst)} {problem}"
-        raise InputError("file", reason, "implausible_values", remedies)
+        as_totals = [] if role.startswith("total") else table.naming(role, f"total_{role}")
+        raise unit_question(table, role, worst, ["seconds"], *as_totals)
 
 
 def check_counts(table: MappedTable, offered: Floats, parts: dict[str, Floats]) -> None:
@@ -93,8 +90,11 @@ def check_counts(table: MappedTable, offered: Floats, parts: dict[str, Floats]) 
         return
     named = " and ".join(table.quoted_heading(role) for role in parts)
     reason = f"The calls in {named} come to {share:.0%} of those in {quoted(volume)}."
-    remedies = [Remedy("set", "column", f"{role}=HEADING") for role in ("volume", *parts)]
     is_confirmed = any(table.mapping.basis(role) == "option" for role in ("volume", *parts))
     if share > _MAX_ACCOUNTED_SHARE and not is_confirmed:
-        raise InputError("column", reason, "implausible_values", remedies)
-    table.warn("counts_disagree", f"{reason} Check those columns.", *remedies)
+        proposals = [
+            table.mapping.naming(volume=None, answered=table.mapping.roles.get("answered"))
+        ]
+        proposals += table.naming("volume", "volume")
+        raise question("column", f"{reason} Which are the calls?", "implausible_values", proposals)
+    table.note(reason)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from busyhour.errors import Remedy, require
+from busyhour.errors import require
 from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.table import MappedTable
 
@@ -20,6 +20,6 @@ def chosen_queues(
         message = f"{quoted(queue)} is not in the {kind}, which has {present}"
         require(queue.casefold() in known, "queue", message)
     if not wanted and len(names) > 1:
-        table.warn("queues_pooled", f"The {kind}'s {present} are pooled.", Remedy("set", "queue"))
+        table.note(f"The {kind}'s {present} are pooled.")
     chosen = {queue.casefold() for queue in wanted} or known
     return [name for name in names if name.casefold() in chosen]

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from busyhour.errors import require
-from busyhour.files.tables.options import listed
 from busyhour.files.tables.table import TIME_ROLES, MappedColumn, MappedTable
 from busyhour.files.tables.timestamps import read_starts
 
@@ -13,9 +12,7 @@ ARRIVAL = "ENTERQUEUE"
 _OUTCOME_OF_WAIT = {
     "CONNECT": "answered",
     "ABANDON": "abandoned",
-    "EXITEMPTY": "overflow",
-    "EXITWITHKEY": "overflow",
-    "EXITWITHTIMEOUT": "overflow",
+    **dict.fromkeys(("EXITEMPTY", "EXITWITHKEY", "EXITWITHTIMEOUT", "WITHDRAW"), "timeout"),
 }
 _ENDS_OF_TALK = ("COMPLETEAGENT", "COMPLETECALLER", "TRANSFER", "BLINDTRANSFER", "ATTENDEDTRANSFER")
 
@@ -52,11 +49,13 @@ def collapse_events(table: MappedTable) -> None:
             call.time = time
         elif call and call.outcome == "answered" and not call.talk and event in _ENDS_OF_TALK:
             call.talk = f"{time - call.time:.2f}"
-    if waiting := sorted(table.rows[row] for row, call in by_row.items() if not call.outcome):
-        table.warn("rows_skipped", f"Skipped calls that never end, in {listed('row', waiting)}.")
+    waiting = [table.rows[row] for row, call in by_row.items() if not call.outcome]
+    table.record_aside("a call that is still waiting when the log ends", waiting)
+    others = [number for row, number in enumerate(table.rows) if row not in by_row]
+    table.record_aside("a later event of a call, or an event of no call", others)
     calls = {row: by_row[row] for row in sorted(by_row) if by_row[row].outcome}
     require(calls, "file", f"has no call that goes from {ARRIVAL} to an answer or a hang-up")
-    table.keep_rows([row in calls for row in range(len(times))])
+    table.take(list(calls))
     kept = (*TIME_ROLES, "call_id", "queue")
     table.columns = {role: column for role, column in table.columns.items() if role in kept}
     for role in ("wait", "talk", "outcome", *["agent"] * any(agents)):

@@ -4,9 +4,8 @@ import re
 
 from busyhour.files.forecast_columns import FORECAST_SCHEMA, infer_forecast
 from busyhour.files.tables.cell_types import QUANTITY, CellType
-from busyhour.files.tables.column_mapping import ColumnMapping, ColumnSample, RoleRule
+from busyhour.files.tables.mapping import ColumnMapping, ColumnSample, FileSchema, RoleRule
 from busyhour.files.tables.options import FileOptions
-from busyhour.files.tables.schema import FileSchema
 
 _SHARE = CellType.NUMBER | CellType.TEXT  # 95% is not a plain number
 _CALL_CONCEPTS = "call contact volume count total actual inbound"
@@ -31,7 +30,10 @@ ROLES = {name: _actuals_only(role) for name, role in FORECAST_SCHEMA.roles.items
         "contact, inbound"
     ),
     "forecast": RoleRule(
-        CellType.NUMBER, "forecast, expected", f"{_CALL_CONCEPTS} offered forecast expected"
+        CellType.NUMBER,
+        "forecast, expected",
+        f"{_CALL_CONCEPTS} offered forecast expected",
+        is_minor=True,
     ),
     "abandon_rate": RoleRule(_SHARE, "abandoned share", _CALL_CONCEPTS),
     "service_level": RoleRule(
@@ -64,6 +66,13 @@ ROLES = {name: _actuals_only(role) for name, role in FORECAST_SCHEMA.roles.items
 }
 
 
+_ALTERNATIVES = {
+    "staffed_time": ("agents",),
+    "occupancy": ("agents", "staffed_time"),
+    "abandon_rate": ("abandoned",),
+}
+
+
 def threshold_in(heading: str) -> float | None:
     """Return the seconds in a heading such as "SL 80/20" or "Answered within 30s", or None."""
     found = _THRESHOLD.search(heading.strip())
@@ -75,44 +84,33 @@ def report_schema(answer_within: float | None) -> FileSchema:
 
     def infer(mapping: ColumnMapping, options: FileOptions) -> None:
         _choose_service_level(mapping, answer_within)
-        if not mapping.lacks("agents"):
-            mapping.unassign("staffed_time")
-        if not mapping.lacks("agents", "staffed_time"):
-            mapping.unassign("occupancy")
-        if not mapping.lacks("abandoned"):
-            mapping.unassign("abandon_rate")
+        for role, others in _ALTERNATIVES.items():
+            if any(mapping.has(other) and not mapping.is_weak(other) for other in others):
+                mapping.unassign(role, reason="another column gives this")
         infer_forecast(mapping, options)
+        if mapping.lacks("agents", "staffed_time", "occupancy"):
+            left = list(filter(ROLES["agents"].is_possible, mapping.unmapped(CellType.NUMBER)))
+            if left := [each for each in left if each.parsed_heading.unknown_words]:
+                mapping.ask_which("agents", left, mapping.naming(agents=None))
 
-    unambiguous = (*FORECAST_SCHEMA.unambiguous, "agents", "staffed_time", "service_level")
-    expected = {
-        **FORECAST_SCHEMA.expected,
-        "agents": ("staffed_time", "occupancy"),
-        "service_level": ("speed_of_answer",),
-        "abandoned": ("abandon_rate", "answered"),
-    }
-    return FORECAST_SCHEMA._replace(
-        kind="report", roles=ROLES, expected=expected, infer=infer, unambiguous=unambiguous
-    )
+    return FORECAST_SCHEMA._replace(kind="report", roles=ROLES, infer=infer)
 
 
 def _choose_service_level(mapping: ColumnMapping, answer_within: float | None) -> None:
-    """Choose among columns of service levels, by their threshold and then by their score.
-
-    A column that never changes is the target, and comes last.
-    """
+    """Choose among columns of service levels by their threshold. One that is constant is a target."""
     if "service_level" in mapping.explicit or "service_level" not in mapping.roles:
         return
-    role = ROLES["service_level"]
-    score = mapping.scores["service_level"]
 
-    def rank(column: ColumnSample) -> tuple[bool, bool, float]:
+    def rank(column: ColumnSample) -> tuple[bool, bool, bool]:
         is_target = len(set(column.values)) == 1 < len(column.values)
         is_wanted = threshold_in(column.heading) == (answer_within or DEFAULT_THRESHOLD)
-        return not is_target, is_wanted, role.score(column) + ("%" in column.heading)
+        return not is_target, is_wanted, "%" in column.heading
 
-    levels = [mapping.roles["service_level"], *filter(role.score, mapping.unmapped(_SHARE))]
-    best = max(levels, key=rank)
     mapping.unassign("service_level")
-    mapping.assign("service_level", best, score, "heading")
-    if ties := [each for each in levels if rank(each) == rank(best) and each is not best]:
-        mapping.ties["service_level"] = ties
+    levels = list(filter(ROLES["service_level"].match, mapping.unmapped()))
+    best = max(map(rank, levels))
+    mapping.set_aside("another column is the service level", *(c for c in levels if rank(c) < best))
+    for column in (each for each in levels if rank(each) == best and best[1]):
+        words = tuple(word for word in column.parsed_heading.unknown_words if not word.isdigit())
+        column.parsed_heading = column.parsed_heading._replace(unknown_words=words)
+    mapping.match_headings("service_level")

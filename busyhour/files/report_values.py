@@ -83,7 +83,14 @@ class MetricReader:
         """Return a mean time in seconds. A column of totals is divided by `calls`."""
         if role not in self.columns:
             return self._unknown()
-        seconds = self.table.require_readable(role, self.numbers.durations(role), "a duration")
+        seconds = self.numbers.durations(role)
+        # A mean that a system corrects for short calls can fall a little below 0.
+        is_negative = [cell.startswith("-") for cell in self.columns[role].cells] & (seconds < 0)
+        if 0 < is_negative.sum() <= max(1, len(seconds) // 20):
+            cell = self.table.describe_cell(role, int(np.argmax(is_negative)))
+            self.table.note(f"A negative time, as in {cell}, is read as unknown.")
+            seconds[is_negative] = np.nan
+        self.table.require_readable(role, seconds, "a duration")
         concepts = LEXICON.parse(self.columns[role].heading).concepts
         is_total = "total" in concepts and concepts.isdisjoint({"average", "speed"})
         return ratio(seconds, calls) if is_total else seconds
@@ -94,7 +101,7 @@ class MetricReader:
         if "staffed_time" in self.columns:
             return self._agents_from_staffed_time(length, busy)
         if "occupancy" in self.columns:
-            self.table.warn("agents_inferred", "Agents are taken as the work over the occupancy.")
+            self.table.note("Agents are taken as the work over the occupancy.")
             return ratio(busy, self._shares("occupancy"))
         return self.stated_agents
 
@@ -118,5 +125,5 @@ class MetricReader:
         unit = decided or likeliest
         self.table.decide(staffed_time_unit=unit)
         if unit != "seconds" and not decided:
-            self.table.guess("unit_assumed", f"Read {quoted(heading)} as {unit}.")
+            self.table.infer(f"By the occupancy that it gives, {quoted(heading)} is in {unit}.")
         return agents * scales[unit]

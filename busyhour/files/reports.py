@@ -1,32 +1,42 @@
 """Read interval reports: the calls, the agents and the service achieved. Times are in seconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, require
-from busyhour.files.calls import CallLog, read_calls
-from busyhour.files.forecasts import MAX_INTERVALS
+from busyhour.files.calls import CallLog, log_in
+from busyhour.files.forecast_columns import ROWS_ARE_CALLS
+from busyhour.files.forecasts import MAX_INTERVALS, described_span
+from busyhour.files.handle_times import described
 from busyhour.files.interval_rows import read_rows
 from busyhour.files.queue_choice import chosen_queues
 from busyhour.files.report_columns import ROLES, report_schema, threshold_in
 from busyhour.files.report_values import MetricReader
 from busyhour.files.sources import Source, contents_of
 from busyhour.files.tables.cell_types import QUANTITY
-from busyhour.files.tables.options import FileOptions
-from busyhour.files.tables.reading import Reading, most_relevant_error
+from busyhour.files.tables.dates import label
+from busyhour.files.tables.options import FileOptions, counted
+from busyhour.files.tables.questions import settled
+from busyhour.files.tables.reading import Reading
 from busyhour.files.tables.sheets import read_table
 from busyhour.files.tables.table import MappedTable
-from busyhour.files.timeline import Timeline, build_timeline
-from busyhour.numerics.arrays import Floats, Integers, floats, ratio
+from busyhour.files.timeline import (
+    Timeline,
+    build_timeline,
+    pooled_agents,
+    pooled_mean,
+    pooled_total,
+)
+from busyhour.numerics.arrays import Floats, Integers
 from busyhour.reports.contents import MAIN, Contents, table_of
 from busyhour.result import Result
 
 _MIN_INTERVAL_SECONDS = 60  # rows that are closer together are single calls
-_MIN_SHARED_AGENTS_SHARE = 0.9  # queues whose agents agree in more rows than this share one team
 _DURATION_ROLES = tuple(name for name, role in ROLES.items() if role.types == QUANTITY)
 
 
@@ -116,17 +126,18 @@ def read_report(
     ([0.91, 0.75], 20.0)
     """
     data, options = contents_of(data, options)
-    try:
-        table = read_table(data, report_schema(answer_within), options)
+
+    def read(options: FileOptions) -> Report | CallLog:
+        try:
+            table = read_table(data, report_schema(answer_within), options)
+        except InputError as error:
+            if error.code not in (ROWS_ARE_CALLS, "unknown_role"):
+                raise
+            return log_in(data, options, queues)
         with table.attach_reading():
             return _build_report(table, queues)
-    except InputError as as_report:
-        if as_report.field == "queue":
-            raise
-        try:
-            return read_calls(data, options, queues)
-        except InputError as as_log:
-            raise most_relevant_error(as_report, as_log) from None
+
+    return settled(read, options)
 
 
 def _build_report(table: MappedTable, queues: Sequence[str]) -> Report:
@@ -152,14 +163,26 @@ def _build_report(table: MappedTable, queues: Sequence[str]) -> Report:
     )
     starts, slots = _shared_timeline(timelines, longest)
     level = table.columns.get("service_level")
-    table.report_guessed_columns()
+    figures = _pool_queues(table, by_row, np.concatenate(chosen), slots, len(starts))
+    whole = _pool_queues(
+        replace(table), figures, np.arange(len(starts)), np.zeros(len(starts), int), 1
+    )
+    [offered], [abandoned], [level_met] = whole.offered, whole.abandoned, whole.service_level
+    reading = table.summarised(
+        described_span(len(starts), longest.length, label(starts[0], intervals.stamps.calendar)),
+        counted(np.nan_to_num(offered), "call"),
+        f"{abandoned / offered:.0%} abandoned" if abandoned >= 0 and offered else "",
+        described(whole.handle_time[0]),
+        f"service level {level_met:.0%}" if level_met >= 0 else "",
+        f"up to {counted(np.nanmax(figures.agents), 'agent')}" if whole.agents[0] > 0 else "",
+    )
     return Report(
         longest.length,
         starts,
-        _pool_queues(table, by_row, np.concatenate(chosen), slots, len(starts)),
+        figures,
         len(table.rows),
         tuple(table.caveats),
-        table.reading,
+        reading,
         intervals.stamps.calendar == "dates",
         threshold_in(level.heading) if level else None,
         are_counts,
@@ -189,24 +212,7 @@ def _pool_queues(
 ) -> IntervalMetrics:
     """Combine the queues in each interval: counts are added, and means are weighted by calls."""
     given = IntervalMetrics(*(column[rows] for column in by_row))
-    ones = np.ones(len(rows))
-
-    def mean(values: Floats, weights: Floats) -> Floats:
-        # The tiny weight keeps the mean defined in an interval with no calls.
-        weights = (np.nan_to_num(weights) + 1e-9) * ~np.isnan(values)
-        total = np.bincount(slots, np.nan_to_num(values) * weights, count)
-        return ratio(floats(total), floats(np.bincount(slots, weights, count)))
-
-    def total(values: Floats) -> Floats:
-        return (mean(values, ones) * np.bincount(slots, ~np.isnan(values), count)).round(6)
-
-    agents = mean(given.agents, ones)
-    together = np.bincount(slots)[slots] > 1
-    is_repeated = np.abs(agents[slots] - given.agents)[together] < 1e-6
-    if together.any() and is_repeated.mean() > _MIN_SHARED_AGENTS_SHARE:
-        table.warn("queues_pooled", "Every queue shows the same agents, who are counted once.")
-    else:
-        agents = total(given.agents)
+    mean, total = partial(pooled_mean, slots, count), partial(pooled_total, slots, count)
     return IntervalMetrics(
         total(given.offered),
         total(given.forecast),
@@ -216,5 +222,5 @@ def _pool_queues(
         mean(given.speed_of_answer, given.answered),
         mean(given.abandon_time, given.abandoned),
         mean(np.where(given.handle_time > 0, given.handle_time, np.nan), given.answered),
-        agents,
+        pooled_agents(table, slots, count, given.agents),
     )

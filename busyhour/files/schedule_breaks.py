@@ -4,29 +4,26 @@ import re
 
 import numpy as np
 
-from busyhour.errors import Remedy
 from busyhour.files.lexicon import SCHEDULE_LEXICON
-from busyhour.files.schedule_columns import BREAKS, TIME_RANGE
+from busyhour.files.schedule_columns import BREAKS
+from busyhour.files.shift_codes import BREAK_MEANING, Ranges, is_away
 from busyhour.files.tables.cells import is_blank
-from busyhour.files.tables.dates import parse_time_of_day, split_timestamp
+from busyhour.files.tables.dates import parse_time_of_day, split_timestamp, time_ranges
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import listed, quoted
+from busyhour.files.tables.reading import proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import read_event_times
 from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats
 
 _SHORTEST_BREAK = 300
-# These seconds stand in for a break that has only a start.
-_USUAL_MEAL = 1800
-_USUAL_BREAK = 900
+_LIKELY_MINUTES = {"meal": (30, 60, 45), "break": (15, 10, 20, 30)}
 
 
-def read_breaks(
-    table: MappedTable, starts: Floats, ends: Floats
-) -> tuple[list[list[tuple[float, float, None]]], Floats]:
+def read_breaks(table: MappedTable, starts: Floats, ends: Floats) -> tuple[list[Ranges], Floats]:
     """Return each row's breaks as starts and ends, and the seconds of those that have no times."""
-    placed: list[list[tuple[float, float, None]]] = [[] for _ in starts]
+    placed: list[Ranges] = [[] for _ in starts]
     unplaced = np.zeros(len(starts))
     for name in BREAKS:
         lengths = _break_lengths(table, name, starts)
@@ -36,12 +33,11 @@ def read_breaks(
         for row in range(len(starts)):
             for clock, length in _break_times(table, name, row, float(lengths[row])):
                 first = starts[row] + (clock - starts[row]) % DAY
-                if not first < ends[row]:
+                if length and not first < ends[row] and clock != 0:
                     raise table.cell_error(name, row, "is not a time within the shift")
-                placed[row].append((first, min(first + length, ends[row]), None))
+                placed[row].append((first, min(first + length, ends[row])))
     if rows := [table.rows[row] for row in np.flatnonzero(unplaced)]:
-        reason = f"The breaks in {listed('row', rows)} have no times, so they are spread evenly."
-        table.warn("times_assumed", f"{reason} Give their starts to see the dips that they make.")
+        table.note(f"The breaks in {listed('row', rows)} have no times, and are spread evenly.")
     return placed, unplaced
 
 
@@ -64,18 +60,29 @@ def _break_times(
 ) -> list[tuple[float, float]]:
     """Return the time of day and the length of each break in a cell."""
     heading, cells = table.columns[name]
-    if is_blank(cells[row]):
+    if is_blank(cells[row]) or (is_away(cells[row]) and not re.search(r"\d", cells[row])):
         return []
-    if ranges := TIME_RANGE.findall(cells[row]):
-        clocks = [[_time_of_day(text) for text in each] for each in ranges]
-        return [(first, (last - first) % DAY) for first, last in clocks]
+    if ranges := time_ranges(cells[row]):
+        return [(first, (last - first) % DAY) for first, last in ranges]
     if np.isnan(length):
-        length = _USUAL_MEAL if SCHEDULE_LEXICON.mentions(heading, "meal") else _USUAL_BREAK
-        reason = f"Each break in {quoted(heading)} is taken to last {length // 60} minutes."
-        remedy = Remedy("set", "column", f"{name}_length=HEADING")
-        table.guess("times_assumed", reason, remedy)
+        length = 60 * _usual_minutes(table, name, heading)
     texts = [split_timestamp(each)[1] or each for each in re.split("[,;]", cells[row])]
     return [(_time_of_day(text), length) for text in texts]
+
+
+def _usual_minutes(table: MappedTable, role: str, heading: str) -> int:
+    """Return the length of a break that has only a start, which the option `values` gives."""
+    kind = "meal" if SCHEDULE_LEXICON.mentions(heading, "meal") else "break"
+    for meaning, words in table.options.values.items():
+        if (minutes := BREAK_MEANING.fullmatch(meaning)) and kind in words:
+            return int(minutes[1])
+    if table.mapping.basis(role) == "option" and role not in table.given.columns:
+        return _LIKELY_MINUTES[kind][0]  # A layout that gives no length stands for the first.
+    proposals = [
+        proposal(f"a {kind} is {n} minutes", "value", f"{n} min={kind}")
+        for n in _LIKELY_MINUTES[kind]
+    ]
+    raise question("value", f"How long is each break in {quoted(heading)}?", "missing", proposals)
 
 
 def _time_of_day(text: str) -> float:

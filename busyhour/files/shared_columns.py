@@ -1,16 +1,18 @@
 """The roles and mapping rules that every kind of file shares: times and handle times."""
 
+import numpy as np
+
 from busyhour.files.tables.cell_types import ANY_TYPE, CALENDAR, QUANTITY, CellType
-from busyhour.files.tables.column_mapping import ColumnMapping, ColumnSample, RoleRule, single
-from busyhour.files.tables.dates import split_timestamp
+from busyhour.files.tables.dates import split_timestamp, time_ranges
+from busyhour.files.tables.headings import unit_in
+from busyhour.files.tables.mapping import ColumnMapping, ColumnSample, RoleRule, names_of, single
+from busyhour.model.time_units import HOUR
 
 TIME_CONCEPTS = "date time timestamp hour day unit zone utc"
 DURATION_CONCEPTS = "time duration unit hour minute average total call contact"
-NEUTRAL_CONCEPTS = "unit name"  # a heading that names only these rules out no role
 _HANDLE_TIME_CONCEPTS = (
     f"{DURATION_CONCEPTS} agent caller answered forecast expected actual inbound"
 )
-_LOCAL_START_CONCEPTS = "timestamp start arrival created date time zone call"
 # A heading that names one of the first supports a column's role as a time, and one that names
 # anything but these or the second says that it is some other time.
 _TIME_WORDS = "date time timestamp hour day weekday week month year interval start arrival created"
@@ -21,15 +23,14 @@ _DATE_PARTS = ("year", "month", "week", "day")
 _MIN_DATE_DIGITS = 8  # without a heading, a shorter number is more likely a count than a date
 
 DATE_PART_RULES = {
-    "year": RoleRule(CellType.NUMBER, "year", "call"),
+    "year": RoleRule(CellType.NUMBER, "year", "call", is_minor=True),
     "month": RoleRule(CellType.NUMBER | CellType.MONTH, "month", "name count call"),
     "week": RoleRule(CellType.NUMBER, "week", "count year"),
     "day": RoleRule(CellType.NUMBER, "day, date", "count month", excluded_types=CALENDAR),
-    "minute": RoleRule(CellType.NUMBER, "minute"),
-    "half_day": RoleRule(CellType.TEXT, "half_day"),
+    "minute": RoleRule(CellType.NUMBER, "minute", is_minor=True),
+    "half_day": RoleRule(CellType.TEXT, "half_day", is_minor=True),
 }
-_ROLE_OF_CONCEPT = {"handle": "handle_time", "talk": "talk", "hold": "hold", "wrap": "wrap_up"}
-QUEUE_RULE = RoleRule(ANY_TYPE, "queue", "name call", vague_patterns="queue id, queue count")
+QUEUE_RULE = RoleRule(ANY_TYPE, "queue, queue id", "name call", is_minor=True)
 HANDLE_TIME_RULES = {
     "handle_time": RoleRule(QUANTITY, "handle average, handle", _HANDLE_TIME_CONCEPTS),
     "talk": RoleRule(
@@ -40,44 +41,41 @@ HANDLE_TIME_RULES = {
         displaces=("handle_time",),
     ),
     "hold": RoleRule(QUANTITY, "hold", _HANDLE_TIME_CONCEPTS),
-    "wrap_up": RoleRule(
-        QUANTITY, "wrap", _HANDLE_TIME_CONCEPTS, adds_to=("talk", "total_talk", "ended")
-    ),
+    "wrap_up": RoleRule(QUANTITY, "wrap", _HANDLE_TIME_CONCEPTS),
 }
 
 
 def resolve_time_columns(mapping: ColumnMapping) -> None:
     """Keep one source of each row's time: a timestamp, or a date and a time of day."""
     _find_time_by_values(mapping)
-    roles = mapping.roles
     _prefer_local_time(mapping)
+    roles = mapping.roles
+    reason = "another column gives the time"
     if "start" in roles and "time" in roles:
-        is_better = mapping.scores["time"] > mapping.scores["start"]
+        is_better = mapping.is_weak("start") and not mapping.is_weak("time")
         if "time" in mapping.explicit or (is_better and "start" not in mapping.explicit):
-            mapping.unassign("start")
+            mapping.unassign("start", reason=reason)
         elif CellType.DATE not in roles["start"].types:
-            mapping.unassign("time")
+            mapping.unassign("time", reason=reason)
     if "start" in roles and not _lacks_dates(roles["start"], roles.get("date")):
-        mapping.unassign("date")
+        mapping.unassign("date", reason=reason)
     if "time" not in roles or not roles["time"].types & CellType.NUMBER:
         mapping.unassign("minute")
     if not mapping.lacks("start", "date") or mapping.lacks("month", "week"):
         mapping.unassign(*_DATE_PARTS)
-    elif "month" in roles:
-        mapping.unassign("week")
     else:
-        mapping.unassign("day")
+        mapping.unassign("week" if "month" in roles else "day", reason=reason)
 
 
 def _prefer_local_time(mapping: ColumnMapping) -> None:
     """Replace a start in UTC by one in local time, which defines days and opening hours."""
     start = mapping.roles.get("start")
     if start and start.mentions("utc") and "start" not in mapping.explicit:
-        stamps = mapping.unclaimed(CellType.TIMESTAMP, _LOCAL_START_CONCEPTS)
-        local = [each for each in stamps if each.mentions("timestamp start arrival created")]
-        if local:
-            mapping.unassign("start")
-            mapping.assign("start", local[0], mapping.scores["start"], "heading")
+        concepts = "timestamp start arrival created"
+        stamps = mapping.unclaimed(CellType.TIMESTAMP, f"{concepts} date time zone call")
+        for local in [each for each in stamps if each.mentions(concepts)][:1]:
+            mapping.unassign("start", reason="another column gives the local time")
+            mapping.assign("start", local, "heading")
 
 
 def _lacks_dates(start: ColumnSample, date: ColumnSample | None) -> bool:
@@ -90,19 +88,35 @@ def _lacks_dates(start: ColumnSample, date: ColumnSample | None) -> bool:
 def _find_time_by_values(mapping: ColumnMapping) -> None:
     """Map the time and the date by cell type, where no heading has given them."""
 
-    def unclaimed(cell_type: CellType) -> list[ColumnSample]:
+    def find(role: str, cell_type: CellType) -> bool:
         columns = mapping.unclaimed(cell_type, f"{_TIME_WORDS} {_BESIDE_TIME_WORDS}")
-        return [each for each in columns if not _is_plain_number(each, cell_type)]
+        columns = [each for each in columns if not _is_plain_number(each, cell_type)]
+        if "hours" in mapping.schema.roles:  # In a schedule, a range is a shift.
+            columns = [each for each in columns if not each.share(time_ranges)]
+        columns.sort(key=lambda each: (CellType.NUMBER in each.types, -len(each.values)))
+        if columns:
+            mapping.infer(role, columns[0], _TIME_WORDS)
+        if not single(columns) and columns and not _is_earliest(columns):
+            mapping.ask_which(role, columns)
+        return bool(columns)
 
-    if mapping.lacks("start", "time"):
-        if stamps := unclaimed(CellType.TIMESTAMP):
-            mapping.infer("start", min(stamps, key=_start_rank), _TIME_WORDS)
-        elif clocks := unclaimed(CellType.CLOCK):
-            mapping.infer("time", clocks[0], _TIME_WORDS)
-    if mapping.lacks("start", "date", "month", "week"):
-        date = single(unclaimed(CellType.DATE)) or single(unclaimed(CellType.WEEKDAY))
-        if date:
-            mapping.infer("date", date, _TIME_WORDS)
+    if mapping.lacks("start", "time") and not find("start", CellType.TIMESTAMP):
+        find("time", CellType.CLOCK)
+    if mapping.lacks("start", "date", "month", "week") and not find("date", CellType.DATE):
+        find("date", CellType.WEEKDAY)
+
+
+def _is_earliest(columns: list[ColumnSample]) -> bool:
+    """Return whether the first column starts what the others continue, on the same dates."""
+    first = list(map(split_timestamp, columns[0].cells))
+    pairs = [
+        (own, split_timestamp(cell))
+        for column in columns[1:]
+        for own, cell in zip(first, column.cells, strict=True)
+        if cell and any(own)
+    ]
+    later = [a[0] == b[0] and a[1].zfill(len(b[1])) <= b[1].zfill(len(a[1])) for a, b in pairs]
+    return 5 * sum(later) >= 4 * len(later)
 
 
 def _is_plain_number(column: ColumnSample, cell_type: CellType) -> bool:
@@ -116,29 +130,35 @@ def _is_plain_number(column: ColumnSample, cell_type: CellType) -> bool:
     return is_short or (cell_type == CellType.CLOCK and bool(column.heading))
 
 
-def _start_rank(column: ColumnSample) -> tuple[bool, int, int]:
-    """Return a sort key that puts first the timestamp column likeliest to be the start.
-
-    That one is not a bare number, has the fewest blanks, and is the furthest left.
-    """
-    return CellType.NUMBER in column.types, -len(column.values), column.index
-
-
 def resolve_handle_time(mapping: ColumnMapping) -> None:
-    """Drop talk, hold and wrap-up if there is a handle time, or else warn of unmapped parts."""
-    for role in ("handle_time", "talk"):
-        spellings = [mapping.roles[role], *mapping.ties[role]] if role in mapping.ties else []
-        # Tied columns of different types are one value in two formats, such as 4:18 and 258.
-        if len({each.types & QUANTITY for each in spellings}) == len(spellings):
-            mapping.ties.pop(role, None)
-    if mapping.roles.keys() & {"handle_time", "total_handle_time"}:
-        mapping.unassign("talk", "hold", "wrap_up")
-        return
-    if any({"talk", "less", "hold"} <= each.parsed_heading.concepts for each in mapping.columns):
-        mapping.unassign("hold")  # beside "Talk time less hold", plain talk time includes it
-    for column in mapping.unmapped(QUANTITY | CellType.TEXT):
-        is_length = column.types & QUANTITY or column.mentions("time duration unit")
-        if is_length and not column.mentions("count share extreme id code start end flag less"):
-            for concept, role in _ROLE_OF_CONCEPT.items():
-                if column.mentions(concept):
-                    mapping.leave_over(role, column)
+    """Set aside the parts of a handle time that another column already holds."""
+    if whole := mapping.roles.get("handle_time") or mapping.roles.get("total_handle_time"):
+        mapping.unassign("talk", "hold", "wrap_up", reason=f"is part of {names_of([whole])}")
+    elif any({"talk", "less", "hold"} <= each.parsed_heading.concepts for each in mapping.columns):
+        mapping.unassign("hold", reason="is already in the talk time")
+
+
+def durations_left(mapping: ColumnMapping, role: str, least: float = 20) -> list[ColumnSample]:
+    """Return the unused columns that could be this duration, and that no heading explains.
+
+    Bare numbers must have a median from `least` to an hour.
+    """
+
+    def is_a_length(column: ColumnSample) -> bool:
+        sizes = column.integer_parts[column.integer_parts > 0]
+        if CellType.DURATION in column.types or unit_in(column.heading):
+            return True
+        lowest = 1 if column.mentions("time duration") else least
+        is_counter = (
+            len(sizes) > 2 and (np.diff(sizes) > 0).all() and np.ptp(sizes) < 2 * len(sizes)
+        )
+        return bool(len(sizes) and lowest <= np.median(sizes) <= HOUR and not is_counter)
+
+    def is_unexplained(column: ColumnSample) -> bool:
+        if role == "wrap_up" and column.mentions("wrap"):
+            return not column.mentions("count share extreme id code start end flag")
+        is_foreign = column.parsed_heading.unknown_words or not column.heading
+        return bool(is_foreign and mapping.schema.roles[role].is_possible(column))
+
+    left = filter(is_a_length, filter(is_unexplained, mapping.unmapped(QUANTITY)))
+    return sorted(left, key=lambda each: CellType.DURATION not in each.types)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.errors import Caveat, Remedy, require
-from busyhour.files.forecasts import MAX_INTERVALS, Forecast
+from busyhour.files.forecasts import ALL_QUEUES, MAX_INTERVALS, Forecast
 from busyhour.files.tables.dates import WEEK, Calendar, label, parse_labels
 from busyhour.files.tables.headings import heading_key
 from busyhour.files.tables.options import quoted
@@ -43,6 +43,11 @@ class ShiftSchedule:
     def queues(self) -> set[str]:
         return {spell.queue for spell in self.spells} - {""}
 
+    def only(self, queues: Sequence[str]) -> "ShiftSchedule":
+        """Return the shifts for these queues, or all if the schedule names none."""
+        wanted = {"", *map(heading_key, queues)}
+        return replace(self, spells=[s for s in self.spells if heading_key(s.queue) in wanted])
+
     def labels(
         self, length: float, first: str | None = None, count: int | None = None
     ) -> list[str]:
@@ -63,12 +68,14 @@ class ShiftSchedule:
     def agents(self, labels: Sequence[str], length: float, queue: str | None = None) -> list[float]:
         """Return the mean agents in the intervals that start at these labels.
 
-        A schedule without dates repeats each day or each week. If it has this queue, only that
-        queue's shifts count.
+        A schedule without dates repeats each day or each week. If it names queues, and one is
+        given, then only that queue's shifts count.
         """
         wanted = heading_key(queue or "")
-        own = [spell for spell in self.spells if heading_key(spell.queue) == wanted]
-        starts, ends, agents = floats([spell[:3] for spell in own or self.spells]).T
+        is_for_all = not (wanted and self.queues) or queue == ALL_QUEUES
+        own = [each[:3] for each in self.spells if is_for_all or heading_key(each.queue) == wanted]
+        require(own, "queue", f"the schedule has no shifts for {quoted(queue or '')}: add them")
+        starts, ends, agents = floats(own).T
         wall, calendar = parse_labels(labels)
         with attach_reading(self.reading):
             cycles = [_CYCLE[each] for each in (calendar, self.calendar) if each in _CYCLE]

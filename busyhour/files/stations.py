@@ -27,7 +27,7 @@ _ROLES = {
 }
 _NO_QUEUE = frozenset(("none", "no queue", "unlimited", "∞", "-", "–", "—", "n/a"))
 _DASHES = frozenset(("-", "–", "—"))
-_SHARE = re.compile(r"(\d{1,3}(?:[.,]\d{1,20})?|[.,]\d{1,20})\s*(%)?")
+_SHARE = re.compile(r"(\d{1,3}(?:[.,]\d{1,20})?(?:[eE][-+]?0?\d)?|[.,]\d{1,20})\s*(%)?")
 
 
 @dataclass

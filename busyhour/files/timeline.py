@@ -4,21 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.errors import InputError, Remedy, require
-from busyhour.files.interval_rows import IntervalRows, mode
+from busyhour.errors import InputError, require
+from busyhour.files.forecast_columns import MIN_REPEATED_SHARE
+from busyhour.files.handle_times import mode
+from busyhour.files.interval_rows import IntervalRows
 from busyhour.files.tables import clock_changes
 from busyhour.files.tables.dates import label
-from busyhour.files.tables.options import listed, quoted
+from busyhour.files.tables.headings import unit_in
+from busyhour.files.tables.options import quoted
+from busyhour.files.tables.reading import proposal, question
 from busyhour.files.tables.table import MappedTable
-from busyhour.files.tables.timestamps import Timestamps, zone_of
+from busyhour.files.tables.timestamps import Timestamps, interval_question, zone_of
 from busyhour.model.time_units import DAY
 from busyhour.model.timezones import zone_named
-from busyhour.numerics.arrays import Floats, Integers, first_index
+from busyhour.numerics.arrays import Floats, Integers, first_index, floats, ratio
 
 # A queue's own commonest step is trusted if it occurs this often, by share of its rows and in all.
 _MIN_STEP_SHARE = 0.6
 _MIN_STEP_COUNT = 4
-_MAX_CLOCK_CHANGE_WARNINGS = 20  # ten years of them
+_MIN_SHARED_SHARE = 0.9
+_MAX_CLOCK_CHANGE_NOTES = 20  # ten years of them
 
 
 class Timeline(NamedTuple):
@@ -33,6 +38,15 @@ class Timeline(NamedTuple):
 
 def build_timeline(intervals: IntervalRows, indices: Integers, limit: int) -> Timeline:
     """Build the timeline of the rows at `indices`, which may span at most `limit` intervals."""
+    if not (intervals.add_up or intervals.table.decisions.repeated_rows == "add"):
+        return _timeline(intervals, indices, limit)
+    times = intervals.stamps.wall[indices] - np.nan_to_num(intervals.stamps.offset[indices])
+    _, firsts, places = np.unique(np.round(times), return_index=True, return_inverse=True)
+    timeline = _timeline(intervals, indices[firsts], limit)
+    return timeline._replace(slots=timeline.slots[places])
+
+
+def _timeline(intervals: IntervalRows, indices: Integers, limit: int) -> Timeline:
     table = intervals.table
     wall = np.round(intervals.stamps.wall[indices])
     rows = [table.rows[index] for index in indices]
@@ -45,39 +59,80 @@ def build_timeline(intervals: IntervalRows, indices: Integers, limit: int) -> Ti
     if (off := first_index(np.abs(exact - slots) > 1e-6)) is not None:
         problem = f"row {rows[off]} does not start on the {length:g}-second grid of the others"
         cell = table.describe_cell(table.time_role, indices[off]).partition(", ")[2]
-        reason = f"{problem} ({cell}). Its time may be wrong, or the file may be a call log."
-        raise InputError("interval", reason, "uneven_intervals", [Remedy("set", "interval")])
-    if (first := first_index(np.diff(slots[order]) == 0)) is not None:
-        raise duplicate_interval_error(table, indices[order[first]], indices[order[first + 1]])
+        raise InputError("file", f"{problem} ({cell}): correct its time", "uneven_intervals")
+    if not np.diff(slots[order]).all():
+        settle_repeated_rows(intervals, indices)
+        return build_timeline(intervals, indices, limit)
     count = int(slots.max()) + 1
     message = f"spans {count:,} intervals by row {rows[order[-1]]}, over the limit of {limit:,}"
     require(count <= limit, "file", f"{message}: check the dates, or split it", code="size_limit")
     offsets = offsets[order][np.searchsorted(slots[order], np.arange(count), side="right") - 1]
     walls = elapsed.min() + length * np.arange(count) + offsets
-    for slot in np.flatnonzero(np.diff(offsets))[:_MAX_CLOCK_CHANGE_WARNINGS]:
+    for slot in np.flatnonzero(np.diff(offsets))[:_MAX_CLOCK_CHANGE_NOTES]:
         change = f"The clocks change between {label(walls[slot])} and {label(walls[slot + 1])}"
-        table.warn("clock_change", f"{change}; intervals follow elapsed time.")
+        table.note(f"{change}; intervals follow elapsed time.")
     return Timeline(length, slots, walls)
 
 
-def duplicate_interval_error(table: MappedTable, first: int, second: int) -> InputError:
+def settle_repeated_rows(intervals: IntervalRows, indices: Integers) -> None:
+    """Decide that the rows for one interval add up, if they are plainly parts of it, or else ask.
+
+    They are parts if most dated intervals have several, with varying calls, and either in varying
+    numbers or with their own minutes.
+    """
+    table = intervals.table
+    wall = np.round(intervals.stamps.wall[indices])
+    _, places, counts = np.unique(wall, return_inverse=True, return_counts=True)
+    first, second = [*indices[places == np.argmax(counts > 1)], *indices[:2]][:2]
     if table.rows[first] == table.rows[second]:  # Only a wide table gives a row twice.
-        reason = (
-            f"row {table.rows[first]} gives the same interval in two columns. Remove one, or give "
-            "each its own heading."
-        )
-        return InputError("file", reason, "duplicate_interval")
-    time = quoted(table.columns[table.time_role].cells[first])
-    reason = (
-        f"rows {table.rows[first]} and {table.rows[second]} are the same interval, {time}. Remove "
-        "one, unless another column tells them apart or the clocks changed (then leave out the "
-        "skipped hour)."
+        reason = f"row {table.rows[first]} gives the same interval in two columns. Remove one, or "
+        raise InputError("file", reason + "give each its own heading.", "duplicate_interval")
+    are_copies = len(np.unique(wall + 1j * intervals.volumes[indices])) == len(counts)
+    are_many = 1 - len(counts) / len(wall) >= MIN_REPEATED_SHARE and counts.max() > 2
+    is_decided = table.decisions.repeated_rows
+    has_minutes = any(
+        unit_in(f"in {each.heading}") == "minutes" for each in table.mapping.unmapped()
     )
-    columns = table.reading.columns
-    if unused := [quoted(each.heading) for each in columns if each.sample and not each.role]:
-        reason += f" The {listed('column', unused)} went unused."
-    remedies = [Remedy("set", "column", f"{role}=HEADING") for role in ("queue", "date")]
-    return InputError("file", reason, "duplicate_interval", [*remedies, Remedy("set", "timezone")])
+    if (
+        are_many
+        and (np.ptp(counts) or has_minutes)
+        and intervals.stamps.calendar == "dates"
+        and not (are_copies or is_decided)
+    ):
+        table.infer("The rows for one interval are added up.", repeated_rows="add")
+        return
+    time = quoted(table.columns[table.time_role].cells[first])
+    text = f"Rows {table.rows[first]} and {table.rows[second]} are the same interval, {time}. "
+    proposals = [
+        proposal("rows for one interval add up", "repeated_rows", "add"),
+        proposal("the last row for an interval counts", "repeated_rows", "last"),
+    ]
+    text += "Do such rows add up, or does the last count?"
+    proposals = [] if is_decided else proposals[:: -1 if are_copies else 1]
+    raise question("file", text, "duplicate_interval", proposals)
+
+
+def pooled_mean(slots: Integers, count: int, values: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean of the known values in each of `count` intervals, or else NaN."""
+    # The tiny weight keeps the mean defined in an interval with no calls.
+    weights = (np.nan_to_num(weights) + 1e-9) * ~np.isnan(values)
+    total = np.bincount(slots, np.nan_to_num(values) * weights, count)
+    return ratio(floats(total), floats(np.bincount(slots, weights, count)))
+
+
+def pooled_total(slots: Integers, count: int, values: Floats) -> Floats:
+    is_known = np.bincount(slots, ~np.isnan(values), count) > 0
+    return np.where(is_known, np.bincount(slots, np.nan_to_num(values), count), np.nan)
+
+
+def pooled_agents(table: MappedTable, slots: Integers, count: int, agents: Floats) -> Floats:
+    """Add up the agents of each interval's rows, unless nearly all of those show the same ones."""
+    means = pooled_mean(slots, count, agents, np.ones(len(slots))).round(6)
+    together = np.bincount(slots)[slots] > 1
+    if together.any() and np.isclose(means[slots], agents)[together].mean() > _MIN_SHARED_SHARE:
+        table.note("The rows of each interval show the same agents, who are counted once.")
+        return floats(means)
+    return pooled_total(slots, count, agents)
 
 
 def _interval_length(wall: Floats, usual: float, stated: Floats, rows: list[int]) -> float:
@@ -95,8 +150,8 @@ def _interval_length(wall: Floats, usual: float, stated: Floats, rows: list[int]
         raise InputError("file", reason)
     # A bare length may be in seconds or hours, not minutes, and an end may be written as 11:29.
     length = step if not given or step in (given / 60, given * 60, given + 1, given + 60) else given
-    reason = "one row does not show how long an interval is"
-    require(length, "interval", reason, Remedy("set", "interval", "SECONDS"), code="missing")
+    if not length:
+        raise interval_question("One row does not show how long an interval is.")
     return length
 
 

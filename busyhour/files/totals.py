@@ -11,20 +11,16 @@ from busyhour.files.interval_rows import IntervalRows
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.dates import WEEK, parse_time_of_day, weekday_at
 from busyhour.files.tables.options import quoted
-from busyhour.files.timeline import duplicate_interval_error
+from busyhour.files.tables.reading import Proposal, question
+from busyhour.files.timeline import settle_repeated_rows
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
-from busyhour.numerics.arrays import Booleans, Floats, Integers, first_index, floats
+from busyhour.numerics.arrays import Booleans, Floats, Integers, floats
 
-DEFAULT_INTERVAL = 1800
 SET_OPENING = Remedy("set", "opening", "HH:MM-HH:MM")
 TAKEN_AS_FLAT = (
     "The file gives totals for whole days or longer, which are taken as flat around the clock and "
     "so need far too few agents."
-)
-MONTHS_NEED_HOURS = (
-    "the file gives totals for months, which differ in length, so it needs the hours and the "
-    "weekdays on which you are open"
 )
 SPREAD_EVENLY = (
     "The totals are spread evenly over the opening hours. Real days have peaks, which need more "
@@ -73,6 +69,18 @@ class IntradayPattern:
         return np.asarray(calls / calls.sum())
 
 
+def opening_question() -> InputError:
+    text = "The file gives totals for months, which differ in length. What are the opening hours?"
+    usual = (("08:00-18:00", "mon-fri"), ("08:00-20:00", "mon-sun"), ("00:00-24:00", "mon-sun"))
+    proposals = [
+        Proposal(
+            f"{hours}, {days}", (Remedy("set", "opening", hours), Remedy("set", "weekdays", days))
+        )
+        for hours, days in usual
+    ]
+    return question("opening", text, "missing", proposals)
+
+
 def parse_hours(text: str) -> tuple[float, float]:
     """Return the time of opening and the seconds open. Closing may be after midnight."""
     texts = re.split(r" ?(?:-|–|to) ?", text.lower().strip())
@@ -103,9 +111,9 @@ def periods(intervals: IntervalRows, indices: Integers) -> tuple[Floats, Floats]
     table = intervals.table
     wall = intervals.stamps.wall
     days = wall[indices]
-    order = np.argsort(days, kind="stable")
-    if (step := first_index(np.diff(days[order]) == 0)) is not None:
-        raise duplicate_interval_error(table, indices[order[step]], indices[order[step + 1]])
+    is_added = intervals.add_up or table.decisions.repeated_rows == "add"
+    if len(np.unique(days)) < len(days) and not is_added:
+        settle_repeated_rows(intervals, indices)
     concepts = LEXICON.parse(table.columns[table.time_role].heading).concepts
     is_a_month = "month" in concepts and "day" not in table.columns and len(days) == 1
     if months := months_in_a_period(wall) or is_a_month:

@@ -7,9 +7,9 @@ import numpy as np
 
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, Remedy, require
-from busyhour.files.calls import CallLog, SetAside
+from busyhour.files.calls import CallLog
 from busyhour.files.sources import Source
-from busyhour.files.tables.reading import Reading, attach_reading
+from busyhour.files.tables.reading import Reading, SetAside, attach_reading
 from busyhour.fitting import arrivals
 from busyhour.fitting.coverage import known_mean
 from busyhour.fitting.days import DayChoice, LogDays, UnusualDay, as_call_log, listed_days
@@ -42,6 +42,7 @@ class FitDiagnostics:
     calls: int
     answered: int
     abandoned: int
+    timed_out: int
     days: int
     set_aside: tuple[SetAside, ...]
     unusual_days: tuple[UnusualDay, ...]
@@ -131,14 +132,14 @@ def fit_days(all_days: LogDays) -> Fit:
     stream = replace(stream, forecast_cv=round(cv, 4), forecast_correlation=correlation)
     scenario = Scenario(stream, service.distribution, service.dependence, fit_patience(log))
     load = load_moments(scenario, stream.profile.default_times(0))
-    abandoned = int(np.count_nonzero(~log.answered))
     totals = all_days.totals().sum(axis=1)
     factors = all_days.volumes / all_days.volumes[~unusual].mean()
     diagnostics = FitDiagnostics(
         rows=log.rows,
         calls=len(log.arrival),
-        answered=len(log.arrival) - abandoned,
-        abandoned=abandoned,
+        answered=int(log.answered.sum()),
+        abandoned=int(log.abandoned.sum()),
+        timed_out=int(np.sum(~log.answered & ~log.abandoned)),
         days=len(whole),
         set_aside=log.set_aside,
         unusual_days=tuple(

@@ -1,8 +1,16 @@
 """The account of how a file was read, which every answer to a file and most refusals carry."""
 
-from busyhour.files.tables.layout import DateOrder, DayShape, DecimalMark, DurationUnit
+from pydantic import Field
+
+from busyhour.files.tables.layout import (
+    DateOrder,
+    DayShape,
+    DecimalMark,
+    DurationUnit,
+    RepeatedRows,
+)
 from busyhour.files.tables.reading import Basis
-from schemas.base import Output
+from schemas.base import Output, Remedy
 from schemas.question import Answer
 
 
@@ -16,7 +24,17 @@ class ColumnReading(Output):
     sample: str | None
     """Its first value."""
     basis: Basis | None = None
-    """Why it has that role. A saved layout counts as an option, and `values` is a guess."""
+    """Why it has that role. A saved layout counts as an option."""
+    reason: str | None = None
+    """Why it was set aside, if it has no role."""
+
+
+class SetAside(Output):
+    """The rows of a file that were left out for one reason."""
+
+    reason: str
+    count: int
+    first_rows: list[int]
 
 
 class LayoutColumn(Output):
@@ -54,6 +72,8 @@ class Layout(Output):
     """Whether a log's bare duration includes the wait."""
     staffed_time_unit: DurationUnit | None
     """The unit of a report's staffed time."""
+    repeated_rows: RepeatedRows | None = None
+    first_day: str | None = None
 
 
 class Reading(Output):
@@ -71,7 +91,37 @@ class Reading(Output):
     preset: str | None = None
     """The vendor's preset that was recognised or asked for."""
     has_guess: bool = False
-    """Whether any warning reports a guess, which `strict` would have refused."""
+    """Whether anything was inferred from the values, which `strict` would have asked about."""
+    summary: str | None = None
+    """What was read, in a line to check at a glance; null in a refusal."""
+    set_aside: list[SetAside] = Field(default=[])
+    """The rows that were not used, by reason."""
+    notes: list[str] = Field(default=[])
+    """How the file was understood, where that needs no action."""
+
+
+class Choice(Output):
+    """An answer to a question, with which the whole file has been read."""
+
+    label: str
+    summary: str | None
+    """What the file then holds."""
+    layout: Layout | None
+    """Post the file again with this as the option `layout`."""
+    settings: list[Remedy]
+    """The options that, all together, give the same reading."""
+
+
+class FileQuestion(Output):
+    """What a file leaves open."""
+
+    text: str
+    choices: list[Choice]
+    """The likely answers, with the likeliest first. There may be none."""
+    words: list[str]
+    """The words in cells that were not understood. The option `value` explains them."""
+    meanings: list[str]
+    """What such a word may mean."""
 
 
 class FileAnswer(Answer):

@@ -8,9 +8,9 @@ from pydantic import Field
 
 from busyhour.errors import InputError
 from busyhour.files.forecasts import MAX_INTERVALS
+from busyhour.files.interval_rows import DEFAULT_INTERVAL
 from busyhour.files.schedules import read_schedule
 from busyhour.files.tables.options import FIRST_YEAR, LAST_YEAR
-from busyhour.files.totals import DEFAULT_INTERVAL
 from busyhour.model.time_units import DAY
 from schemas.files.reading import FileAnswer
 from schemas.files.uploads import FileQuery
@@ -30,7 +30,7 @@ class ScheduleQuery(FileQuery):
     intervals: Annotated[int, Field(ge=1, le=MAX_INTERVALS)] | None = None
     """How many intervals to give. By default they run to the end of the last shift."""
     queue: str | None = None
-    """Count only this queue's shifts, if the schedule has that queue."""
+    """Count only this queue's shifts, if the schedule names queues."""
 
     @staticmethod
     def answer_schema() -> type[Answer]:
@@ -38,7 +38,7 @@ class ScheduleQuery(FileQuery):
 
     def read(self, data: bytes) -> Json:
         self._require_real_date()
-        schedule = read_schedule(data, self.options())
+        schedule = read_schedule(data, self.options(), [self.queue] if self.queue else [])
         labels = schedule.labels(self.interval, self.start, self.intervals)
         return {
             "length": self.interval,

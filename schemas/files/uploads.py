@@ -26,6 +26,7 @@ from busyhour.files.tables.layout import (
     DayShape,
     DecimalMark,
     DurationUnit,
+    RepeatedRows,
 )
 from busyhour.files.tables.options import FIRST_YEAR, LAST_YEAR, parse_columns, parse_values
 from busyhour.files.tables.reading import attach_reading
@@ -36,7 +37,7 @@ from busyhour.planning.assembly.callers import profile_json
 from busyhour.planning.assembly.fits import unmeasured_in
 from schemas.base import NonNegative, Output
 from schemas.failures import checked_answer
-from schemas.files.reading import FileAnswer
+from schemas.files.reading import FileAnswer, SetAside
 from schemas.parts.profiles import IntervalsProfile
 from schemas.parts.scenario import ForecastCorrelation, Scenario
 from schemas.question import ENGINE_VERSION, Answer, Json
@@ -48,10 +49,12 @@ class FileQuery(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     column: list[str] = []
-    """Name a column, as role=heading or role=number; role= alone names none. May be repeated."""
+    """Name a column, as role=heading or role=number; role= alone names none, and ignored=heading
+    leaves one out. May be repeated."""
     value: list[str] = []
-    """Explain a word in a cell, as meaning=word. The meanings are answered, abandoned, inbound,
-    outbound, internal and ignored. May be repeated."""
+    """Explain a word in a cell, as meaning=word. In a log the meanings are answered, abandoned,
+    timed_out, inbound, outbound, internal and ignored. In a schedule they are hours such as
+    08:00-16:00, off, working, and queue:NAME. May be repeated."""
     date_order: DateOrder | None = None
     """For dates such as 03/04/2026."""
     decimal: DecimalMark | None = None
@@ -61,7 +64,7 @@ class FileQuery(BaseModel):
     encoding: str | None = None
     """Such as cp1252. Detected if left out."""
     sheet: str | None = None
-    """A workbook's sheet. By default the first that has the right headings."""
+    """A workbook's sheet. By default the only one that has the right headings."""
     timezone: str | None = None
     """The centre's zone, such as Europe/Paris. It places clock changes, and a log's UTC times."""
     separator: str | None = None
@@ -72,7 +75,13 @@ class FileQuery(BaseModel):
     """The `reading.layout` of an earlier file with the same headings, as JSON, or the name of a
     preset. The other options override it."""
     strict: bool = False
-    """Refuse the file rather than guess anything about it."""
+    """Ask even about a file's only sensible reading, if it rests on values alone."""
+    repeated_rows: RepeatedRows | None = None
+    """Whether rows for the same interval add up, or the last of them counts."""
+    first_day: str | None = None
+    """The date, such as 2026-06-01, of a grid's first column, if its headings have no month."""
+    talk_includes_wait: bool | None = None
+    """Whether a log's talk time runs from the call's arrival."""
 
     def options(self) -> busyhour.FileOptions:
         shared = self.model_dump(include=set(FileQuery.model_fields) - {"column", "value"})
@@ -216,14 +225,6 @@ class Estimate(Output):
     standard_error: float | None
 
 
-class SetAside(Output):
-    """The rows of a call log that were left out for one reason."""
-
-    reason: str
-    count: int
-    first_rows: list[int]
-
-
 class UnusualDay(Output):
     """A day whose volume is an outlier."""
 
@@ -242,6 +243,8 @@ class Diagnostics(Output):
     """The usable calls on the chosen days."""
     answered: int
     abandoned: int
+    timed_out: int = 0
+    """Those whose wait a timer or an overflow ended. They were offered, and did not hang up."""
     days: int
     """The ordinary days, whose mean is the profile."""
     set_aside: list[SetAside]

@@ -1,6 +1,7 @@
 """The `busyhour` command. Only the module of the command that is run is imported."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -69,6 +70,9 @@ def application(*loaded: str) -> typer.Typer:
 def main() -> None:
     # Every matrix here is small, and a BLAS thread pool would only fight the workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     if not (named := [word for word in sys.argv[1:3] if word in COMMANDS][:1]):
         application()()
         return

@@ -8,7 +8,7 @@ import busyhour
 from busyhour.errors import require
 from busyhour.files.calls import CallLog
 from busyhour.files.demand import total_of
-from busyhour.files.totals import DEFAULT_INTERVAL
+from busyhour.files.interval_rows import DEFAULT_INTERVAL
 from busyhour.fitting.backtest import Backtest
 from busyhour.forecasting.forward_backtest import (
     DEFAULT_CONFIDENCE,

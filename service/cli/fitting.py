@@ -2,12 +2,13 @@
 
 import json
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import busyhour
 from busyhour.errors import within
-from busyhour.files.totals import DEFAULT_INTERVAL
+from busyhour.files.interval_rows import DEFAULT_INTERVAL
 from busyhour.model.measures import Rule
 from busyhour.reports.planner.calibration import calibration_report
 from busyhour.reports.table import BY_DAY
@@ -22,8 +23,8 @@ from service.cli import options as flag
 from service.cli.answers import validated
 from service.cli.learning import pool_of
 from service.cli.output import write
+from service.cli.questions import read_asking
 from service.cli.scenario_flags import PoolFlags, settings_of
-from service.cli.subprocess_reader import read_in_subprocess
 
 
 def fit(
@@ -79,10 +80,9 @@ def calibrate(
     with within("scenario"):
         known = validated(Scenario, saved).scenario() if saved else None
     stated, typed = pool_of(settings_of(pool), fits)
-    report = read_in_subprocess(
-        file, lambda data: busyhour.read_report(data, reading.options(), queue or [], answer_within)
-    )
-    inputs.report_reading(report.reading, reading)
+    reader = partial(busyhour.read_report, queues=queue or [], answer_within=answer_within)
+    report = read_asking(file, reader, reading.options())
+    inputs.report_reading(report.reading, reading.save_layout)
     found = busyhour.calibrate(
         report,
         answer_within,

@@ -17,12 +17,12 @@ from busyhour.files.demand import (
     read_demand,
     total_of,
 )
-from busyhour.files.forecasts import Forecast, Forecasts
+from busyhour.files.forecasts import Forecast, Forecasts, is_a_call_log
+from busyhour.files.interval_rows import DEFAULT_INTERVAL
 from busyhour.files.schedules import read_schedule
 from busyhour.files.tables.layout import DayShape
-from busyhour.files.tables.options import parse_columns, quoted
-from busyhour.files.tables.reading import Reading, most_relevant_error
-from busyhour.files.totals import DEFAULT_INTERVAL
+from busyhour.files.tables.options import quoted
+from busyhour.files.tables.reading import Reading
 from busyhour.fitting.log_report import history_of
 from busyhour.planning.assembly.fits import Fit, at, unmeasured_in
 from busyhour.planning.assembly.request import Inputs
@@ -34,6 +34,7 @@ from service.cli import printing
 from service.cli.answers import validated
 from service.cli.history import HorizonFlags
 from service.cli.output import write
+from service.cli.questions import read_asking
 from service.cli.subprocess_reader import read_in_subprocess
 
 _Result = TypeVar("_Result")
@@ -85,39 +86,35 @@ def read_settings_sheet(file: Path, field: str, reader: Callable[[bytes], _Resul
         raise InputError(field, error.reason, error.code, error.remedies) from None
 
 
-def report_reading(reading: Reading, flags: flag.ReadingFlags) -> None:
-    """Print how a file was read, and save its layout if the flags ask for that."""
+def report_reading(reading: Reading, save_layout: Path | None) -> None:
     printing.show_reading(reading)
-    if flags.save_layout and reading.layout:
-        write(json.dumps(asdict(reading.layout), indent=2) + "\n", flags.save_layout)
+    if save_layout and reading.layout:
+        write(json.dumps(asdict(reading.layout), indent=2) + "\n", save_layout)
 
 
 def with_schedule(
-    read: Forecasts, file: Path, columns: list[str], reading: flag.ReadingFlags
+    read: Forecasts,
+    file: Path,
+    own: flag.ScheduleFlags,
+    reading: flag.ReadingFlags,
+    source: ForecastFlags,
 ) -> Forecasts:
     """Return the forecasts with a schedule's agents. The flags for dates apply to both files."""
-    options = busyhour.FileOptions(
-        parse_columns(columns), reading.date_order, year=reading.year, strict=reading.strict
-    )
+    queues = source.queue or [each.queue for each in read.forecasts if each.queue]
     try:
-        schedule = read_in_subprocess(file, partial(read_schedule, options=options))
+        reader = partial(read_schedule, queues=queues)
+        schedule = read_asking(file, reader, own.options(reading), "schedule-")
     except InputError as error:
-        remedies = [
-            replace(each, field="schedule_column") if each.field == "column" else each
-            for each in error.remedies
-        ]
-        raise InputError("the schedule", error.reason, error.code, remedies) from None
-    printing.show_reading(schedule.reading)
-    warnings = (*read.warnings, *schedule.warnings)
-    return replace(read, forecasts=schedule.staffing(read.forecasts), warnings=warnings)
+        raise InputError("the schedule", error.reason, error.code, error.remedies) from None
+    report_reading(schedule.reading, own.save_schedule_layout)
+    forecasts = (schedule.only(source.queue) if source.queue else schedule).staffing(read.forecasts)
+    return replace(read, forecasts=forecasts, warnings=(*read.warnings, *schedule.warnings))
 
 
 def read_call_log(file: Path, reading: flag.ReadingFlags, queues: list[str]) -> CallLog:
     """Read a call log, and print how it was read."""
-    log = read_in_subprocess(
-        file, lambda data: busyhour.read_calls(data, reading.options(), queues)
-    )
-    report_reading(log.reading, reading)
+    log = read_asking(file, partial(busyhour.read_calls, queues=queues), reading.options())
+    report_reading(log.reading, reading.save_layout)
     return log
 
 
@@ -127,7 +124,6 @@ def read_forecast_file(
     """Read the chosen queues of a forecast, and print how it was read."""
     reader = partial(
         read_demand,
-        options=reading.options(),
         interval=source.interval,
         opening=source.opening,
         weekdays=source.weekdays,
@@ -136,8 +132,8 @@ def read_forecast_file(
         first_date=source.days().first,
         last_date=source.days().last,
     )
-    read = read_in_subprocess(file, reader)
-    report_reading(read.reading, reading)
+    read = read_asking(file, reader, reading.options())
+    report_reading(read.reading, reading.save_layout)
     chosen = _chosen(read.forecasts, source.queue or [])
     return replace(read, forecasts=[total_of(chosen)] if source.add_queues else chosen)
 
@@ -193,16 +189,9 @@ def read_history(
 def _read_forecast_or_log(
     file: Path, reading: flag.ReadingFlags, fits: Sequence[Fit], source: ForecastFlags
 ) -> Forecasts | CallLog:
-    try:
-        return read_forecast_file(file, reading, fits, source)
-    except InputError as as_forecast:
-        try:
-            return read_call_log(file, reading, source.queue or [])
-        except InputError as as_log:
-            is_a_forecast = as_forecast.field in ("queue", "output")
-            raise (
-                as_forecast if is_a_forecast else most_relevant_error(as_forecast, as_log)
-            ) from None
+    if read_in_subprocess(file, partial(is_a_call_log, options=reading.options())):
+        return read_call_log(file, reading, source.queue or [])
+    return read_forecast_file(file, reading, fits, source)
 
 
 def _fitted_day(fits: Sequence[Fit]) -> busyhour.Intervals | None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import busyhour
@@ -20,7 +21,7 @@ from service.cli import options as flag
 from service.cli import printing
 from service.cli.answers import validated
 from service.cli.inputs import ForecastFlags
-from service.cli.subprocess_reader import read_in_subprocess
+from service.cli.questions import read_asking
 
 
 def pool_of(typed: Settings, fits: Sequence[Fit] = ()) -> tuple[busyhour.Scenario, Json]:
@@ -42,9 +43,7 @@ def learnt_from(
     queues = [queue] if queue else source.queue or []
     stated, _ = pool_of(typed)
     try:
-        report = read_in_subprocess(
-            file, lambda data: busyhour.read_report(data, reading.options(), queues)
-        )
+        report = read_asking(file, partial(busyhour.read_report, queues=queues), reading.options())
         is_stated = isinstance(report, Report) and report.stated_threshold
         found = busyhour.calibrate(
             report,

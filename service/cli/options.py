@@ -10,7 +10,14 @@ from typing import Annotated, Any, Literal
 from typer import Argument, BadParameter, Option
 
 from busyhour.files.tables.dates import parse_weekdays
-from busyhour.files.tables.layout import DateOrder, DecimalMark, DurationUnit, Layout, parse_layout
+from busyhour.files.tables.layout import (
+    DateOrder,
+    DecimalMark,
+    DurationUnit,
+    Layout,
+    RepeatedRows,
+    parse_layout,
+)
 from busyhour.files.tables.options import FileOptions, parse_columns, parse_values
 from busyhour.fitting.days import DayChoice
 
@@ -162,7 +169,16 @@ class ReadingFlags:
     ] = None
     separator: Annotated[str | None, option("Reading", "Between cells, or the word tab.")] = None
     year: Annotated[int | None, option("Reading", "For dates that have none.")] = None
-    strict: Annotated[bool, option("Reading", "Refuse rather than guess.", "--strict")] = False
+    repeated_rows: Annotated[
+        RepeatedRows | None, option("Reading", "Add up an interval's rows, or take the last.")
+    ] = None
+    first_day: Annotated[
+        str | None, option("Reading", "The date of a grid's first column, if it has no month.")
+    ] = None
+    talk_includes_wait: Annotated[
+        bool | None, option("Reading", "Whether a log's talk time runs from the arrival.")
+    ] = None
+    strict: Annotated[bool, option("Reading", "Ask even about what the values show.")] = False
     layout: Annotated[
         str | None, option("Reading", "A file that --save-layout wrote, or a preset's name.")
     ] = None
@@ -175,12 +191,35 @@ class ReadingFlags:
         values = parse_values(self.value or [])
         own = ("column", "value", "layout", "save_layout")
         shared = {name: flag for name, flag in vars(self).items() if name not in own}
-        return FileOptions(columns, values=values, layout=self._layout(), **shared)
-
-    def _layout(self) -> Layout | str | None:
+        layout: Layout | str | None = self.layout
         if self.layout and os.path.isfile(self.layout):
-            return parse_layout(Path(self.layout).read_text("utf-8-sig", "replace"))
-        return self.layout
+            layout = parse_layout(Path(self.layout).read_text("utf-8-sig", "replace"))
+        return FileOptions(columns, values=values, layout=layout, **shared)
+
+
+@dataclass(frozen=True)
+class ScheduleFlags:
+    """The flags that say how to read a schedule, where it differs from the forecast beside it."""
+
+    schedule_column: Annotated[list[str] | None, option("Schedule", "As --column.")] = None
+    schedule_value: Annotated[
+        list[str] | None, option("Schedule", "Explain a code, as in 08:00-16:00=E or off=X.")
+    ] = None
+    schedule_sheet: Annotated[str | None, option("Schedule", "As --sheet.")] = None
+    schedule_layout: Annotated[str | None, option("Schedule", "As --layout.")] = None
+    save_schedule_layout: Annotated[
+        Path | None, option("Schedule", "As --save-layout.", dir_okay=False)
+    ] = None
+
+    def options(self, both: ReadingFlags) -> FileOptions:
+        shared = ("date_order", "timezone", "year", "first_day", "strict")
+        return ReadingFlags(
+            self.schedule_column,
+            self.schedule_value,
+            sheet=self.schedule_sheet,
+            layout=self.schedule_layout,
+            **{name: getattr(both, name) for name in shared},
+        ).options()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """Where a command's plans go, and in what form."""
 
+import io
 import json
+import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -70,12 +72,13 @@ def _sheet(plan: Plan) -> Table:
 
 
 def file_warnings(read: Forecasts) -> list[Json]:
-    """Return a file's warnings as JSON. Missing handle times are an error, raised later."""
-    return [asdict(caveat) for caveat in read.warnings if caveat.code != "no_handle_times"]
+    return list(map(asdict, read.warnings))
 
 
 def write(content: str | bytes, output: Path | None) -> None:
     if output is None:
+        if content[:1] == "\ufeff" and isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8")  # The mark says that this CSV is UTF-8.
         print(content, end="")
         return
     is_misnamed = output.suffix.lower() == ".xlsx" and isinstance(content, str)

@@ -146,10 +146,6 @@ def predict(
             metavar="[SCHEDULE]",
         ),
     ] = None,
-    schedule_column: Annotated[
-        list[str] | None,
-        flag.option("Reading", "Name a column of the schedule, as role=heading. May be repeated."),
-    ] = None,
     groups: flag.Groups = None,
     shrinkage: Annotated[
         float | None,
@@ -171,13 +167,14 @@ def predict(
     pool: PoolFlags,
     source: inputs.ForecastFlags,
     reading: flag.ReadingFlags,
+    schedule_flags: flag.ScheduleFlags,
     output_flags: OutputFlags,
 ) -> None:
     """What a roster will deliver, from a forecast with a column of agents or with a schedule."""
     fits = inputs.saved_fits(callers.scenario)
     read = inputs.read_forecast_file(file, reading, fits, source)
     if schedule:
-        read = inputs.with_schedule(read, schedule, schedule_column or [], reading)
+        read = inputs.with_schedule(read, schedule, schedule_flags, reading, source)
     for_one_pool = {"hours_per_week": hours_per_week, "service_level": service_level}
     if groups or stations:
         for name, value in for_one_pool.items():

@@ -3,8 +3,10 @@
 import math
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from busyhour.files.tables.options import counted
 from busyhour.files.tables.reading import Reading
 from busyhour.reports.planner.inputs import defaults_line
 from busyhour.reports.text import printable
@@ -15,19 +17,27 @@ _SECONDS_BETWEEN_REPORTS = 2
 
 
 def show_reading(reading: Reading) -> None:
-    """Print each used column's role on standard error, and then the names of the rest."""
-    used = [
-        f"  {column.role:<18}{column.heading}"
-        + (f"  ({column.sample})" if column.sample else "")
-        + ("  [a guess]" if column.basis == "values" else "")
-        for column in reading.columns
-        if column.role
-    ]
-    unused = ", ".join(column.heading for column in reading.columns if not column.role)
+    """Print on standard error what was read, and what became of each column and row."""
+    by_role, by_reason = defaultdict(list), defaultdict(list)
+    for column in reading.columns:
+        (by_role if column.role else by_reason)[column.role or column.reason].append(column)
     sheet = f" the sheet {reading.sheet}" if reading.sheet else ""
-    title = f"read{sheet}{f' by the preset {reading.preset}' if reading.preset else ''} as:"
-    for line in [title, *used, *([f"  {'not used':<18}{unused}"] if unused else [])]:
-        print(printable(line), file=sys.stderr)
+    preset = f" by the preset {reading.preset}" if reading.preset else ""
+    lines = [f"read{sheet}{preset}: {reading.summary or 'so far'}"]
+    for role, (first, *others) in by_role.items():
+        more = (
+            f" and {len(others):,} more" if others else f"  ({first.sample})" * bool(first.sample)
+        )
+        lines.append(f"  {role:<18}{first.heading}{more}")
+    for reason, columns in by_reason.items():
+        lines.append(f"  {'not used':<18}{', '.join(each.heading for each in columns)}: {reason}")
+    for each in reading.set_aside:
+        lines.append(f"  {'set aside':<18}{counted(each.count, 'row')}: {each.reason}")
+    print(
+        *map(printable, [*lines, *(f"  {each}" for each in reading.notes)]),
+        sep="\n",
+        file=sys.stderr,
+    )
 
 
 def warn(caveats: Sequence[Json], queue: str | None = None) -> None:

@@ -1,9 +1,9 @@
 // Calls to the public API. A refusal becomes a Problem; a 401 asks for a key and tries again.
 
 export class Problem extends Error {
-  constructor(detail, { code = null, errors = [], reading = null, status = 0 } = {}) {
+  constructor(detail, { code = null, errors = [], reading = null, question = null, status = 0 } = {}) {
     super(detail);
-    Object.assign(this, { code, errors, reading, status });
+    Object.assign(this, { code, errors, reading, question, status });
   }
 }
 

@@ -71,7 +71,7 @@ function phraseOf({ action, field, value }) {
 export function explain({ message, reason, remedies = [] }) {
   const advice = [...new Set(remedies.map(phraseOf).filter(Boolean))].join(", or ");
   if (!advice) return reason ?? message;
-  return reason.endsWith(".") ? `${reason} ${advice[0].toUpperCase()}${advice.slice(1)}.` : `${reason}: ${advice}`;
+  return /[.?]$/.test(reason) ? `${reason} ${advice[0].toUpperCase()}${advice.slice(1)}.` : `${reason}: ${advice}`;
 }
 
 export function note(box, kind, text, ...more) {

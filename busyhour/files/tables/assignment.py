@@ -1,81 +1,108 @@
-"""Assign roles to columns, from the strongest evidence to the weakest.
+"""Give a table's columns their roles, and account for the others.
 
-The order is the user's options, a saved layout or a preset, the headings, and then the values.
+The evidence, strongest first, is the user's options, a saved layout or a preset, the headings, and
+the values. Where it leaves two readings, the mapping gets a question.
 """
 
+import difflib
 import re
 from collections import defaultdict
-from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-
-from busyhour.files.tables.cell_types import QUANTITY, CellType
-from busyhour.files.tables.cells import PLAUSIBLE_SECONDS
-from busyhour.files.tables.column_mapping import CLEAR_SCORE, ColumnMapping, ColumnSample
-from busyhour.files.tables.headings import heading_key, tokenise
+from busyhour.errors import InputError
+from busyhour.files.tables.cell_types import QUANTITY, TEMPORAL
+from busyhour.files.tables.headings import heading_key
 from busyhour.files.tables.layout import Layout
-from busyhour.files.tables.options import FileOptions
-from busyhour.files.tables.presets import Preset, given_layout, named_preset, presets
-from busyhour.files.tables.schema import FileSchema
+from busyhour.files.tables.mapping import (
+    IGNORED,
+    ColumnMapping,
+    ColumnSample,
+    names_of,
+    title_of,
+)
+from busyhour.files.tables.options import FileOptions, quoted
+from busyhour.files.tables.presets import Preset
 
 EVERY_COLUMN = "*"
 _COLUMN_NUMBER = re.compile("[1-9][0-9]{0,3}")
-_MIN_PREFIXED_HEADINGS = 4  # fewer may well share a first word that means something
-
-
-class Unmatched(NamedTuple):
-    """A column that an option asks for, and that the file lacks."""
-
-    option: str
-    role: str
-    name: str
-
-
-class Assignment(NamedTuple):
-    mapping: ColumnMapping
-    unmatched: list[Unmatched]
-    layout: Layout
-    """The layout that was given or recognised, or else an empty one."""
-    preset: Preset | None
 
 
 def assign_roles(
-    columns: list[ColumnSample], schema: FileSchema, options: FileOptions
-) -> Assignment:
-    mapping = ColumnMapping(columns, frozenset(options.columns))
-    unmatched = _apply_options(mapping, schema, options)
-    preset = named_preset(options) if options.layout else _recognised_preset(columns, schema)
-    layout = preset.layout if preset else given_layout(options)
+    mapping: ColumnMapping, options: FileOptions, layout: Layout, preset: Preset | None
+) -> None:
+    _apply_options(mapping, options)
     if preset:
-        _apply_preset(mapping, schema, preset)
-        absent = (name for name in preset.signature if not _column_named(columns, name))
-        unmatched += [Unmatched("layout", f"the preset {preset.name}", name) for name in absent]
-        is_unit_needed = options.layout or _has_very_long_times(mapping, schema)
-        layout = layout if is_unit_needed else replace(layout, duration_unit=None)
+        _apply_preset(mapping, preset)
     else:
-        unmatched += _apply_layout(mapping, layout)
-    side_notes = _side_note_columns(columns)
-    mapping.columns = [column for column in mapping.columns if column.index not in side_notes]
-    mapping.match_headings(schema.roles)
-    _match_without_prefix(mapping, schema)
-    schema.infer(mapping, options.completed_by(layout))
-    _leave_candidates_over(mapping, schema)
-    mapping.columns = columns
-    return Assignment(mapping, unmatched, layout, preset)
+        _apply_layout(mapping, layout)
+    mapping.set_aside("is beside the table", *_side_notes(mapping))
+    mapping.match_headings()
+    mapping.schema.infer(mapping, options.completed_by(layout))
+    for role in list(mapping.roles):
+        _ask_if_unsure(mapping, role)
+    for role in missing_roles(mapping):
+        _ask_for(mapping, role)
 
 
-def _apply_options(
-    mapping: ColumnMapping, schema: FileSchema, options: FileOptions
-) -> list[Unmatched]:
-    unmatched = []
-    for role, name in options.columns.items():
-        if column := _column_named(mapping.columns, name):
-            score = CLEAR_SCORE * bool(column.types & schema.roles[role].types)
-            mapping.assign(role, column, score, "option")
-        elif name.strip() not in ("", EVERY_COLUMN):
-            unmatched.append(Unmatched("column", role, name))
-    return unmatched
+def missing_roles(mapping: ColumnMapping) -> list[str]:
+    return [wanted for wanted, roles in mapping.schema.required.items() if not mapping.has(*roles)]
+
+
+def _apply_options(mapping: ColumnMapping, options: FileOptions) -> None:
+    mapping.explicit = frozenset(options.columns)
+    for role, given in options.columns.items():
+        names = [given] if isinstance(given, str) else given
+        names = [name for name in names if name.strip() not in ("", EVERY_COLUMN)]
+        found = {name: _column_named(mapping.columns, name) for name in names}
+        for name in (name for name in names if not found[name]):
+            _report_absent(mapping, "column", role, name)
+        _pin(mapping, role, list(filter(None, found.values())))
+
+
+def _apply_layout(mapping: ColumnMapping, layout: Layout) -> None:
+    """Give each of a saved layout's columns its role, or none. Other columns go by their headings."""
+    by_heading = defaultdict(list)
+    for column in mapping.columns:
+        by_heading[heading_key(column.name)].append(column)
+    by_role = defaultdict(list)
+    for each in layout.columns:
+        role = each.role if each.role and each.role not in mapping.explicit else IGNORED
+        if alike := by_heading[heading_key(each.heading)]:
+            if (column := alike.pop(0)).index not in mapping.bases:
+                by_role[role].append(column)
+        elif role != IGNORED:
+            _report_absent(mapping, "layout", role, each.heading)
+    for role, columns in by_role.items():
+        _pin(mapping, role, columns)
+
+
+def _pin(mapping: ColumnMapping, role: str, columns: list[ColumnSample]) -> None:
+    mapping.explicit |= {role}
+    mapping.bases |= {column.index: "option" for column in columns}
+    if role == IGNORED:
+        mapping.set_aside("an option or the layout leaves it out", *columns)
+    elif len(columns) == 1:
+        mapping.roles[role] = columns[0]
+    elif columns and role == "volume":
+        mapping.repeated[role] = columns
+    elif columns:
+        mapping.doubts.append(InputError("column", f"gives {role} to several columns: name one"))
+
+
+def _apply_preset(mapping: ColumnMapping, preset: Preset) -> None:
+    """Apply the roles of the preset's columns that are present, free, and of a fitting type."""
+    rules = mapping.schema.roles
+    for name in preset.signature:
+        if not _column_named(mapping.columns, name):
+            _report_absent(mapping, "layout", f"the preset {preset.name}", name)
+    displaced = {role for named in mapping.roles for role in rules[named].displaces}
+    for heading, role in preset.columns.items():
+        column = _column_named(mapping.unmapped(), heading)
+        if column and role not in rules:
+            mapping.set_aside(role, column)
+        elif (
+            column and role not in mapping.explicit | displaced and column.types & rules[role].types
+        ):
+            mapping.assign(role, column, "preset")
 
 
 def _column_named(columns: list[ColumnSample], name: str) -> ColumnSample | None:
@@ -84,101 +111,102 @@ def _column_named(columns: list[ColumnSample], name: str) -> ColumnSample | None
     return next((each for each in columns if heading_key(each.name) == heading_key(name)), None)
 
 
-def _apply_layout(mapping: ColumnMapping, layout: Layout) -> list[Unmatched]:
-    """Give each of a saved layout's columns its role, or none, and withdraw it from inference."""
-    by_heading = defaultdict(list)
-    for column in mapping.columns if layout.columns else ():
-        by_heading[heading_key(column.name)].append(column)
-    unmatched = []
-    by_role = defaultdict(list)
-    decided = set()
-    for each in layout.columns:
-        is_wanted = each.role and each.role not in mapping.explicit
-        if alike := by_heading[heading_key(each.heading)]:
-            column = alike.pop(0)
-            decided.add(column.index)
-            if is_wanted and column.index not in mapping.bases:
-                by_role[str(each.role)].append(column)
-        elif is_wanted:
-            unmatched.append(Unmatched("layout", str(each.role), each.heading))
-    for role, found in by_role.items():
-        mapping.explicit |= {role}
-        mapping.bases.update(dict.fromkeys((column.index for column in found), "option"))
-        if len(found) == 1:
-            mapping.assign(role, found[0], CLEAR_SCORE, "option")
-        else:
-            mapping.repeated[role] = found
-    mapping.columns = [column for column in mapping.columns if column.index not in decided]
-    return unmatched
+def _report_absent(mapping: ColumnMapping, option: str, role: str, name: str) -> None:
+    close = difflib.get_close_matches(name[:80], [each.name for each in mapping.columns], 1)
+    fix = "give a heading or a number." if option == "column" else "read the file without it."
+    hint = f"did you mean {quoted(close[0])}?" if close else fix
+    reason = f"{quoted(name)}, given for {role}, matches no column: {hint} {_found(mapping)}"
+    mapping.doubts.append(InputError(option, reason, "unknown_column"))
 
 
-def _recognised_preset(columns: list[ColumnSample], schema: FileSchema) -> Preset | None:
-    headings = {heading_key(column.heading) for column in columns}
-    known = (each for each in presets().values() if schema.kind in each.kinds and each.signature)
-    return next((each for each in known if set(map(heading_key, each.signature)) <= headings), None)
+def _found(mapping: ColumnMapping) -> str:
+    names = [quoted(each.name) for each in mapping.columns if each.heading or each.values]
+    return f"The reader found {', '.join(names)}."
 
 
-def _apply_preset(mapping: ColumnMapping, schema: FileSchema, preset: Preset) -> None:
-    """Assign the roles of the preset's columns that are present, free, and of a fitting type."""
-    displaced = {role for named in mapping.roles for role in schema.roles[named].displaces}
-    for each in preset.layout.columns:
-        column = _column_named(mapping.unmapped(), each.heading)
-        is_free = each.role not in mapping.explicit | displaced
-        if each.role and is_free and column and column.types & schema.roles[each.role].types:
-            mapping.assign(each.role, column, CLEAR_SCORE, "preset")
-
-
-def _has_very_long_times(mapping: ColumnMapping, schema: FileSchema) -> bool:
-    """Return whether bare durations are too large to be seconds, which bears out a preset's unit.
-
-    An export may have been converted to seconds and have kept its headings.
-    """
-    durations = [
-        column.integer_parts[column.integer_parts > 0]
-        for role, column in mapping.roles.items()
-        if schema.roles[role].types == QUANTITY and CellType.NUMBER in column.types
-    ]
-    return any(len(each) and np.median(each) > PLAUSIBLE_SECONDS[1] for each in durations)
-
-
-def _match_without_prefix(mapping: ColumnMapping, schema: FileSchema) -> None:
-    """If every heading starts with one word, such as a table's name, match the rest without it."""
-    words = [tokenise(column.heading) for column in mapping.columns if column.heading]
-    if len(words) >= _MIN_PREFIXED_HEADINGS and len({(*each[:1],) for each in words}) == 1:
-        for column in mapping.unmapped():
-            column.parsed_heading = schema.lexicon.parse(" ".join(tokenise(column.heading)[1:]))
-        mapping.match_headings(schema.roles)
-
-
-def _leave_candidates_over(mapping: ColumnMapping, schema: FileSchema) -> None:
-    """Record the unused columns that tie for a role, or could fill an empty `expected` one."""
-    for role, ties in mapping.ties.items():
-        mapping.leave_over(role, *ties)
-    mapped = mapping.mapped_roles()
-    for role, alternatives in schema.expected.items():
-        rule = schema.roles[role]
-        is_useful = not rule.adds_to or not mapped.isdisjoint(rule.adds_to)
-        if is_useful and mapping.lacks(role) and mapped.isdisjoint(alternatives):
-            mapping.leave_over(role, *filter(rule.is_possible, mapping.unmapped()))
-
-
-def _side_note_columns(columns: list[ColumnSample]) -> set[int]:
-    """Return the indices of side notes: columns that follow an empty one and are not data."""
+def _side_notes(mapping: ColumnMapping) -> list[ColumnSample]:
+    """Return the columns beyond an empty one that are mostly empty, or alone have no heading."""
     table = list[ColumnSample]()
-    side_notes = set[int]()
+    notes = []
     is_beyond = False
-    for column in columns:
+    for column in mapping.columns:
         if not column.heading and not column.values:
             is_beyond = len(table) >= 2
-        elif is_beyond and _is_side_note(column, table):
-            side_notes.add(column.index)
+        elif is_beyond and column.index not in mapping.bases:
+            pairs = zip(column.cells, table[0].cells, strict=True)
+            beside = [bool(cell) for cell, first in pairs if first]
+            is_unheaded = not column.heading and any(each.heading for each in table)
+            is_sparse = 2 * sum(beside) < len(beside) and not any(map(str.isdigit, column.heading))
+            (notes if is_unheaded or is_sparse else table).append(column)
         else:
             table.append(column)
-    return side_notes
+    return notes
 
 
-def _is_side_note(column: ColumnSample, table: list[ColumnSample]) -> bool:
-    """Return whether the column is empty in most of the table's rows, or alone has no heading."""
-    beside = [bool(cell) for cell, first in zip(column.cells, table[0].cells, strict=True) if first]
-    is_unheaded = not column.heading and any(each.heading for each in table)
-    return is_unheaded or 2 * sum(beside) < len(beside)
+def _ask_if_unsure(mapping: ColumnMapping, role: str) -> None:
+    """Ask if another column suits the role as well, or if it rests on part of a heading.
+
+    A required role needs no question if no other column could have it. Nor does one that the cells
+    bear out by being times or known words, unless there are others like them.
+    """
+    rule, column, found = mapping.schema.roles[role], mapping.roles[role], mapping.match(role)
+    if not found or rule.is_minor:
+        return
+    others = [each for each in mapping.unmapped() if each.cells != column.cells]
+    matches = [
+        (each, theirs)
+        for each in others
+        if (theirs := rule.match(each)) and theirs[:2] >= found[:2]
+    ]
+    rivals = [
+        each
+        for each, theirs in matches
+        if not found.is_whole
+        or (
+            # Columns of different types, such as 4:18 and 258, are one figure in two formats.
+            each.types & QUANTITY == column.types & QUANTITY
+            and (
+                theirs == found
+                or (theirs[:-1] == found[:-1] and each.is_forecast != column.is_forecast)
+            )
+        )
+    ]
+    needs = [roles for roles in mapping.schema.required.values() if role in roles]
+    is_required = any(not mapping.has(*set(roles) - {role}) for roles in needs)
+    is_a_time = found.is_typed and not rule.types & ~TEMPORAL
+    if is_required and not (found.is_whole or is_a_time):
+        rivals += [each for each in filter(rule.is_possible, others) if each not in rivals]
+    is_evident = found.is_whole or is_required or is_a_time
+    if rivals or not (is_evident or role in ("outcome", "direction", "channel", "activity")):
+        without = [] if is_required else [mapping.naming(**{role: None})]
+        mapping.ask_which(role, [column, *rivals], *without)
+
+
+def _ask_for(mapping: ColumnMapping, wanted: str) -> None:
+    """Refuse a table that lacks a required role, unless its schema has asked about that."""
+    if mapping.doubts:
+        return
+    reason = f"no column was recognised as {wanted}. {_found(mapping)} "
+    for role in mapping.schema.required[wanted]:
+        rule = mapping.schema.roles[role]
+        for column in mapping.unmapped(~rule.types):
+            if column.values and rule._replace(types=column.types).match(column):
+                reason += f"{quoted(column.name)} has the heading for it, but holds "
+                reason += f"{quoted(column.values[0])}. "
+    reason += f"Head it as {title_of(wanted)}, or name its column."
+    mapping.doubts.append(InputError("column", reason, "missing_column"))
+
+
+def reason_unused(mapping: ColumnMapping, column: ColumnSample) -> str:
+    if column.index in mapping.reasons:
+        return mapping.reasons[column.index]
+    if not column.values:
+        return "is empty"
+    for role, used in mapping.roles.items():
+        if mapping.schema.roles[role].match(column):
+            return f"the {title_of(role)} is in {names_of([used])}"
+    if column.is_row_number:
+        return "numbers the rows"
+    if column.parsed_heading.concepts:
+        return "its heading names something that is not needed"
+    return "is unlike the columns that are needed"

@@ -16,6 +16,7 @@ from busyhour.files.tables.dates import (
     parse_time_of_day,
     parse_weekday,
     split_timestamp,
+    time_ranges,
     with_year,
 )
 from busyhour.files.tables.headings import normalise
@@ -30,6 +31,7 @@ class CellType(Flag):
     CLOCK = auto()
     WEEKDAY = auto()
     MONTH = auto()
+    RANGE = auto()
     DURATION = auto()
     NUMBER = auto()
     FLAG = auto()
@@ -64,6 +66,8 @@ def infer_cell_type(cell: str) -> CellType:
     if is_duration(cell):
         types |= CellType.DURATION
     date, clock = split_timestamp(cell)
+    if time_ranges(cell) and math.isnan(_any_date(date)):
+        types |= CellType.RANGE
     has_clock = not math.isnan(parse_time_of_day(clock or date).since_midnight)
     if not math.isnan(_any_date(date)):
         return CellType.TIMESTAMP if clock and has_clock else CellType.DATE

@@ -1,13 +1,15 @@
 """Parse a column of dates, and infer whether they put the day or the month first."""
 
+import datetime as dt
 import re
 from functools import cache, partial
 
 import numpy as np
 
-from busyhour.errors import InputError, Remedy
-from busyhour.files.tables.dates import parse_date, with_year
+from busyhour.errors import InputError
+from busyhour.files.tables.dates import label, parse_date, with_year
 from busyhour.files.tables.options import quoted
+from busyhour.files.tables.reading import proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, first_index, floats
@@ -39,8 +41,7 @@ def read_dates(table: MappedTable, texts: list[str], *, timed: bool) -> Floats:
         corrected = floats([parse(swaps.get(text, text)) for text in texts])
         if np.nansum(np.abs(np.diff(corrected))) < np.nansum(np.abs(np.diff(days))):
             wrong, right = next(swap for swap in swaps.items() if swap[0] != swap[1])
-            table.warn(
-                "dates_swapped",
+            table.note(
                 "Some dates are text, and a spreadsheet has swapped the day and month of the "
                 f"others. They are swapped back, so that {wrong} is read as {right}.",
             )
@@ -52,13 +53,20 @@ def given_year(table: MappedTable) -> int:
     """Return the year for dates that have none, which must come from an option or a layout."""
     year = table.options.year
     if not year:
-        remedies = [Remedy("set", "year"), Remedy("set", "column", "year=HEADING")]
         cell = table.describe_cell(next(filter(table.columns.get, _DATE_ROLES)), 0)
-        raise InputError("year", f"the dates have no year, as in {cell}", "missing", remedies)
+        titled = re.findall(r"(?<!\d)20\d\d(?!\d)", " ".join(table.mapping.titles))[:2]
+        near = [dt.date.today().year + step for step in (0, -1, 1)]
+        raise year_question(cell, [*map(int, titled), *near])
     if not table.given.year:
-        reason = f"The dates have no year, and the layout gives {year}. Check that it still holds."
-        table.warn("times_assumed", reason, Remedy("set", "year"))
+        table.note(f"The dates have no year, and the layout gives {year}.")
     return year
+
+
+def year_question(example: str, years: list[int]) -> InputError:
+    proposals = [proposal(f"they start in {each}", "year", str(each)) for each in years]
+    return question(
+        "year", f"What is the year of the dates, as in {example}?", "missing", proposals
+    )
 
 
 def _read_without_years(table: MappedTable, texts: list[str], *, timed: bool) -> Floats:
@@ -83,26 +91,29 @@ def _read_without_years(table: MappedTable, texts: list[str], *, timed: bool) ->
 
 
 def _date_order(table: MappedTable, texts: list[str], *, timed: bool) -> str:
-    """Return the order that parses the most dates, and raise an error if that is ambiguous."""
+    """Return the order that parses the most dates, and ask if that is ambiguous."""
     if table.options.date_order:
         return table.options.date_order
     orders = ["dmy", "mdy", "ymd"][: 2 + any(map(_YEAR_MAY_LEAD.fullmatch, texts))]
     parsed = np.array([[parse_date(text, order) for text in texts] for order in orders])
     failures = np.isnan(parsed).sum(axis=1)
     best = np.flatnonzero(failures == failures.min())
-    remedies = tuple(Remedy("set", "date_order", orders[each]) for each in best)
     if (index := first_index(np.ptp(parsed[best], axis=0) > 0)) is not None:
         date = quoted(texts[index])
         # Read in the wrong order, consecutive days become the same day of successive months.
         consecutive = [orders[each] for each in best if _are_consecutive_days(parsed[each])]
-        if timed and len(consecutive) == 1:
+        may_be_months = not timed and any(map(_are_firsts_of_months, parsed[best]))
+        if len(consecutive) == 1 and not may_be_months:
             [order] = consecutive
-            reason = f"Read dates such as {date} as {order}, since they then follow one another."
-            table.decide(date_order=order)
-            table.guess("date_order_assumed", reason, *remedies)
+            reason = f"Dates such as {date} are {order}, since they then follow one another."
+            table.infer(reason, date_order=order)
             return order
-        message = f"the date {date} could have the day or the month first"
-        raise InputError("date_order", message, "ambiguous_dates", remedies)
+        proposals = [
+            proposal(f"{date} is {label(parsed[each, index])[:10]}", "date_order", orders[each])
+            for each in sorted(best, key=lambda each: np.ptp(np.nan_to_num(parsed[each])))
+        ]
+        text = f"Does the date {date} have the day or the month first?"
+        raise question("date_order", text, "ambiguous_dates", proposals)
     if len(best) == 1:
         table.decide(date_order=orders[int(best[0])])
     return orders[int(best[0])]
@@ -111,6 +122,10 @@ def _date_order(table: MappedTable, texts: list[str], *, timed: bool) -> str:
 def _are_consecutive_days(days: Floats) -> bool:
     steps = np.diff(np.unique(days[~np.isnan(days)]))
     return len(steps) >= 2 and float(np.mean(steps <= _LONG_WEEKEND)) > _MIN_SHORT_STEP_SHARE
+
+
+def _are_firsts_of_months(days: Floats) -> bool:
+    return all(label(day)[8:10] == "01" for day in days[~np.isnan(days)].tolist())
 
 
 def _day_month_swaps(texts: list[str]) -> dict[str, str]:

@@ -35,6 +35,13 @@ _TIME = r"(\d{1,2})(?:(?:[:.]| ?h ?)(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap
 _ZONED = re.compile(_TIME + r" ?(?:(z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?|[a-z]{2,3}t)")
 _OFFSET = re.compile(r"(?<=\d)(?:Z|[+-]\d\d(?::?\d\d)?)$")
 _RANGE = re.compile(rf"{_TIME} ?(?:-|–|to) ?{_TIME}")
+_SHIFT_TIME = (
+    r"(\d\d?)(?:[:.hu]?(\d\d)(?::(\d\d))?)? ?(?:([ap])\.?(?:m\.?|\b)|h(?:r?s)?\b|uhr|u\b)?"
+)
+_SHIFT = re.compile(
+    rf"(?<![\d:.-]){_SHIFT_TIME}\s*(?:[-–—~]|to|as?|bis|tot|alle)\s*{_SHIFT_TIME}(?![\d:-]|\.\d)"
+)
+_MAX_SHIFTS_LENGTH = 200
 _DIGITS_ONLY = re.compile(r"^(\d\d?)(\d\d)(\d\d)?(?=z?$)")
 _DATE_AND_TIME_DIGITS = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d[ _-]?\d{4}(?:\d\d)?")
 _HOUR_RANGE = re.compile(r"(\d\d?) ?[-_–] ?(\d\d?)")
@@ -135,9 +142,15 @@ def parse_weekdays(text: str | None) -> tuple[int, ...]:
     return tuple(days)
 
 
+def weekday_names(weekday: int) -> list[str]:
+    return [name for name, each in _WEEKDAY_OF.items() if each == weekday and len(name) > 2]
+
+
 def parse_weekday(text: str) -> int | None:
     """Return the weekday that the text names, or None. A date without a year may follow it."""
-    name = re.fullmatch(r"([a-z]+)(?:\W*feira)?\.?(?:,? \d\d?[-/. ]\w{1,3})?", normalise(text))
+    name = re.fullmatch(
+        r"([a-z]+?)(?:\W*feira|(?<=day)s)?\.?(?:,? \d\d?[-/. ]\w{1,3})?", normalise(text)
+    )
     return _WEEKDAY_OF.get(name[1]) if name else None
 
 
@@ -155,7 +168,7 @@ def parse_month(text: str) -> int | None:
 
 def split_timestamp(cell: str) -> tuple[str, str]:
     """Split a cell into the text of its date and the text of its time of day."""
-    if cell[13:14] == ":" and cell[10] in " T" and cell[4] == "-":  # a fast path for ISO 8601
+    if cell[13:14] == ":" and cell[10] in " T" and cell[4] == "-" and cell > "19":  # ISO 8601
         has_offset = cell[10] == "T" and cell[16:17] == "-"  # 03:00-04:00 would pass for a range
         return cell[:10], (f"{cell[11:16]}:00{cell[16:]}" if has_offset else cell[11:]).lower()
     text = " ".join(cell.lower().lstrip("'=").strip('"').split())[:_MAX_TIMESTAMP_LENGTH]
@@ -165,7 +178,8 @@ def split_timestamp(cell: str) -> tuple[str, str]:
         return text[:8], text[8:].lstrip(" _-")
     clock = _CLOCK_START.search(text)
     start = clock.start() if clock else len(text)
-    return text[:start].rstrip(" ,t-_"), text[start:]
+    is_placeholder = clock and "1899" in text[:start]  # A spreadsheet's times of day have one.
+    return "" if is_placeholder else text[:start].rstrip(" ,t-_"), text[start:]
 
 
 def _seconds(hour: str, minute: str | None, second: str | None, half: str | None) -> float:
@@ -195,6 +209,16 @@ def parse_time_of_day(text: str) -> TimeOfDay:
     if zoned[6]:
         offset = float(zoned[6] + "1") * (3600 * int(zoned[7]) + 60 * int(zoned[8] or 0))
     return TimeOfDay(_seconds(*zoned.group(1, 2, 3, 4)), offset)
+
+
+def time_ranges(text: str) -> list[tuple[float, float]]:
+    """Return the start and end, in seconds after midnight, of each range such as 0900-1730 or 9-5pm."""
+    ranges = []
+    for found in _SHIFT.finditer(normalise(text[:_MAX_SHIFTS_LENGTH])):
+        start, end = _seconds(*found.group(1, 2, 3, 4)), _seconds(*found.group(5, 6, 7, 8))
+        is_afternoon = found[8] == "p" and not found[4] and start + DAY / 2 < end
+        ranges.append((start + is_afternoon * DAY / 2, end))
+    return ranges if all(start + end >= 0 for start, end in ranges) else []
 
 
 def parse_date(text: str, order: str) -> float:

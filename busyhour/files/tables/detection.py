@@ -1,221 +1,199 @@
-"""Detect the table in a sheet: its row of headings, if it has one, and its column mapping.
+"""Find a sheet's rows of headings, which differ in kind from the cells below them."""
 
-Each plausible row of headings is tried in turn, and the detection that ranks highest is kept.
-"""
-
-import difflib
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain, repeat, zip_longest
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise, product, zip_longest
 from typing import NamedTuple
 
-from busyhour.errors import InputError, Remedy, require
-from busyhour.files.tables.assignment import Assignment, assign_roles
-from busyhour.files.tables.cell_types import QUANTITY, TEMPORAL, CellType, infer_cell_type
-from busyhour.files.tables.column_mapping import (
-    CLEAR_SCORE,
-    VAGUE_SCORE,
-    ColumnMapping,
-    ColumnSample,
-)
-from busyhour.files.tables.options import FileOptions, quoted
+from busyhour.files.tables.cell_types import CALENDAR, QUANTITY, TEMPORAL, CellType, infer_cell_type
+from busyhour.files.tables.headings import tokenise, unit_in
+from busyhour.files.tables.mapping import ColumnSample, FileSchema
 from busyhour.files.tables.presets import presets
-from busyhour.files.tables.schema import FileSchema
 
-NO_DATA = "has headings but no rows of data below them"
 ROWS_SEARCHED = 60  # for the headings
-ROWS_SAMPLED = 600  # from which the table is judged
-# These bound the work of detection, which maps the columns once for each candidate row of headings.
-_MAX_COLUMNS = 500
-_MAX_HEADING_CANDIDATES = 12
-_HEADINGS_SAMPLED = 40
-_AMBIGUITY_PENALTY = 8  # outweighs a few extra concepts in the headings, but not an unknown word
-_MIN_HOUR_COLUMNS = 6  # a shorter run of small numbers could be data
+_ROWS_COMPARED = 8
+_MAX_HEADING_ROWS = 3
+_MAX_TABLES = 4  # bounds the work, since the columns are mapped once for each
+_MIN_RUN = 5  # fewer consecutive numbers could be data, and not hours or days
+_MIN_PREFIXED = 3  # a word that starts this many headings is a prefix, and not a meaning
+_DAYS = CALENDAR | CellType.WEEKDAY | CellType.MONTH
+
+Row = list[str]
 
 
-class Detection(NamedTuple):
+class Headings(NamedTuple):
+    """Where a table starts: the number of rows before its data, and its rows of headings."""
+
     first_data_row: int
-    """The number of rows before the data."""
-    has_headings: bool
-    assignment: Assignment
-    missing: list[str]
-    """The required roles that no column has."""
+    rows: list[Row]
+    are_in_file: bool = True
 
     @property
-    def mapping(self) -> ColumnMapping:
-        return self.assignment.mapping
-
-    @property
-    def has_data(self) -> bool:
-        return any(column.values for column in self.mapping.columns)
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether the table has data of the right kind, and every column that is needed."""
-        is_lacking = self.missing or self.assignment.unmatched or self.mapping.wrong_kind
-        return self.has_data and not is_lacking
-
-    @property
-    def is_confident(self) -> bool:
-        """Whether the mapping is complete, and at least two roles come from clear headings."""
-        by_heading = sum(self.mapping.scores[role] > VAGUE_SCORE for role in self.mapping.roles)
-        return self.is_complete and by_heading >= 2
-
-    @property
-    def rank(self) -> tuple[int, int, float]:
-        """A key that is greatest for the best detection.
-
-        Detections are compared by unmatched names, then by missing roles, and then by their total
-        score, less a penalty for tied columns and one for a first row that holds no figures.
-        """
-        mapping = self.mapping
-        found = sum(mapping.scores[role] for role in mapping.roles)
-        group_sizes = [len(each.columns) + len(each.labels) for each in mapping.groups]
-        found += CLEAR_SCORE * max(group_sizes, default=0)
-        first_row = (cell for each in mapping.columns for cell in each.cells[:1])
-        starts_with_words = not any(map(_is_figure, first_row))
-        penalty = _AMBIGUITY_PENALTY * (bool(mapping.ties) + starts_with_words)
-        return -len(self.assignment.unmatched), -len(self.missing), found - penalty
+    def first_row(self) -> int:
+        return self.first_data_row - len(self.rows) * self.are_in_file
 
 
-def detect_table(
-    head: list[list[str]], schema: FileSchema, options: FileOptions
-) -> Detection | None:
-    """Return the best detection for a sheet's first rows, even if it lacks a required role."""
-    head = [row[:_MAX_COLUMNS] for row in head]
-    columns = [list(cells) for cells in zip_longest(*head, fillvalue="")]
-    best: Detection | None = None
-    for first_data_row, has_headings, headings in _heading_candidates(head, schema):
-        padded = chain(headings, repeat(""))
-        sampled = [
-            ColumnSample(index, heading, cells[first_data_row:], schema.lexicon.parse(heading))
-            for index, (heading, cells) in enumerate(zip(padded, columns, strict=False))
-        ]
-        assignment = assign_roles(sampled, schema, options)
-        mapped = assignment.mapping.mapped_roles()
-        missing = [wanted for wanted, roles in schema.required.items() if mapped.isdisjoint(roles)]
-        detection = Detection(first_data_row, has_headings, assignment, missing)
-        # Of two equal rows in succession, the first is a title or the upper half of the headings.
-        is_nearer = best is not None and has_headings and first_data_row == best.first_data_row + 1
-        if not best or detection.rank > best.rank or (detection.rank == best.rank and is_nearer):
-            best = detection
-    return best
+def possible_headings(head: list[Row], schema: FileSchema) -> Iterator[Headings]:
+    """Yield the ways in which a table may start among a sheet's first rows, the likeliest first."""
+    filled = [number for number, row in enumerate(head) if any(row)]
+    first_data = next((number for number in filled if _is_data(head[number])), None)
+    for number, preset in product({*filled[:1], first_data or 0} & {*filled}, presets().values()):
+        if schema.kind in preset.kinds and preset.matches_row(head[number]):
+            yield Headings(number, [preset.headings.split(",")], are_in_file=False)
+            return
+    scores = {
+        number: _contrast(head[number], [head[n] for n in filled[i + 1 : i + 1 + _ROWS_COMPARED]])
+        for i, number in enumerate(filled[:ROWS_SEARCHED])
+    }
+    best = max(scores.values(), default=0)
+    tables = list[Headings]()
+    for number, score in scores.items():
+        if 2 * score >= best and score > 0 and not any(number < each[0] for each in tables):
+            tables.append(_with_neighbours(head, number, schema))
+    # A block of key figures above a table has one row of them, and then a gap.
+    tables.sort(key=lambda each: not any(map(any, head[each[0] + 1 : each[0] + 2])))
+    yield from tables[:_MAX_TABLES]
+    if first_data is not None and (not tables or first_data < tables[0].first_row):
+        yield Headings(first_data, [], are_in_file=False)
+    elif filled and not tables:
+        yield Headings(filled[0] + 1, [head[filled[0]]])
 
 
-def _heading_candidates(
-    head: list[list[str]], schema: FileSchema
-) -> Iterator[tuple[int, bool, Sequence[str]]]:
-    """Yield candidates, as the rows before the data, whether those end in headings, and which."""
-    rows = head[:ROWS_SEARCHED]
-    first_data = next((number for number, row in enumerate(rows) if _is_data(row)), None)
-    if first_data is not None:
-        for preset in presets().values():
-            if schema.kind in preset.kinds and preset.matches_row(rows[first_data]):
-                yield first_data, False, preset.headings
-                return
+def _kind(cell: str) -> CellType:
+    types = infer_cell_type(cell)
+    kinds = (CellType.RANGE, CellType.NUMBER, CALENDAR, TEMPORAL | QUANTITY, CellType.EMPTY)
+    if CellType.WEEKDAY in types:  # A shift code may look like one, and so it is only a word here.
+        return CellType.TEXT
+    return next((kind for kind in kinds if types & kind), CellType.TEXT)
 
-    def concepts_in(number: int) -> int:
-        cells = rows[number][:_HEADINGS_SAMPLED]
-        return sum(bool(schema.lexicon.parse(cell).concepts) for cell in cells)
 
-    # Below the first data, only a row with two recognised headings can start another table.
-    likely = [
-        number
-        for number, row in enumerate(rows)
-        if _may_be_headings(row)
-        and (first_data is None or number <= first_data or concepts_in(number) >= 2)
+def _is_data(row: Row) -> bool:
+    """Return whether the row holds two figures, a time and more, or a lone number."""
+    cells = list(filter(None, row))
+    kinds = [kind for kind in map(_kind, cells) if kind not in (CellType.TEXT, CellType.EMPTY)]
+    is_caption = cells[0].endswith(":")
+    is_timed = any(kind != CellType.NUMBER for kind in kinds) and len(cells) > 1
+    is_lone = len(cells) == 1 and infer_cell_type(cells[0]) & (CellType.NUMBER | CellType.TIMESTAMP)
+    return not is_caption and bool(len(kinds) >= 2 or is_timed or is_lone)
+
+
+def _contrast(row: Row, below: list[Row]) -> int:
+    """Count a row's distinct cells that are unlike those below them, less the figures that are like.
+
+    A weekday is unlike any other word, and a run of numbers such as 8, 9, ..., 17 is not data.
+    """
+    is_run = is_a_run([cell for cell in row if _kind(cell) == CellType.NUMBER])
+    unlike = set[str]()
+    alike = 0
+    for place, cell in enumerate(row):
+        kind = _kind(cell)
+        cells = [each[place] for each in below if place < len(each) and each[place]]
+        kinds = Counter(map(_kind, cells))
+        if kind == CellType.TEXT:
+            is_day = infer_cell_type(cell) & _DAYS and cell not in cells
+            is_unlike = bool(is_day or kinds.keys() - {CellType.TEXT, CellType.EMPTY})
+        else:
+            is_unlike = (is_run and kind == CellType.NUMBER) or 2 * kinds[kind] < len(cells)
+            alike += kind != CellType.EMPTY and bool(cells) and not is_unlike
+        if cell and is_unlike and kind != CellType.EMPTY:
+            unlike.add(cell)
+    is_a_title = sum(map(bool, row)) == 1 < max((sum(map(bool, each)) for each in below), default=0)
+    return 0 if is_a_title and row[0] else len(unlike) - 2 * alike
+
+
+def is_a_run(cells: list[str]) -> bool:
+    """Return whether the cells are consecutive hours, or days that may pass a month's end."""
+    numbers = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,2}", cell)]
+    steps = (
+        after == before + 1 or after == 1 < 28 <= before for before, after in pairwise(numbers)
+    )
+    return len(numbers) == len(cells) >= _MIN_RUN and max(numbers) <= 31 and all(steps)
+
+
+def _with_neighbours(head: list[Row], number: int, schema: FileSchema) -> Headings:
+    """Return a row of headings with any rows beside it that continue it, such as days or units."""
+
+    def continues(row: Row, *, spans: bool = False) -> bool:
+        cells = list(filter(None, row))
+        is_run = is_a_run([cell for cell in cells if _kind(cell) == CellType.NUMBER])
+        figures = [cell for cell in cells if not infer_cell_type(cell) & (CellType.TEXT | _DAYS)]
+        days = {cell for cell in cells if infer_cell_type(cell) & _DAYS}
+        parsed = (schema.lexicon.parse(f"{cell} in" if unit_in(cell) else cell) for cell in cells)
+        words = [each for each in parsed if each.concepts and "away" not in each.concepts]
+        initials = "".join(cell for cell in cells if len(cell) == 1)
+        are_known = 2 * max(len(days), len(words), is_run * len(figures)) > len(cells)
+        is_plain = is_run or not figures
+        return (
+            len(cells) >= 2
+            and is_plain
+            and (spans or are_known or bool(weekday_of_initials(initials)))
+        )
+
+    first = last = number
+    while last - first + 1 < _MAX_HEADING_ROWS and last + 2 < len(head):
+        row, *below = head[last + 1 : last + 2 + _ROWS_COMPARED]
+        has_dates = any(_kind(cell) == CALENDAR for cell in row)
+        if not continues(row) or (has_dates and _contrast(row, below) <= 0):
+            break
+        last += 1
+    while last - first + 1 < _MAX_HEADING_ROWS and first:
+        cells = list(filter(None, head[first]))
+        if not continues(head[first - 1], spans=len(set(cells)) < len(cells)):
+            break
+        first -= 1
+    return Headings(last + 1, head[first : last + 1])
+
+
+def weekday_of_initials(letters: str) -> list[int]:
+    """Return the weekdays, from 0 for Monday, of initials such as MTWTFSS, or else none."""
+    for week in ("mtwtfss", "lmxjvsd", "lmmjvsd", "mdmdfss", "stqqssd", "lmmgvsd", "mdwdvzz"):
+        first = (week * (len(letters) // 7 + 2)).find(letters.lower())
+        if first >= 0 and len(letters) >= _MIN_RUN:
+            return [(first + step) % 7 for step in range(len(letters))]
+    return []
+
+
+def sample_columns(head: list[Row], headings: Headings, schema: FileSchema) -> list[ColumnSample]:
+    """Return the columns below these headings. A merged cell heads each column that it spans."""
+    columns = list(zip_longest(*_without_footer(head, headings.first_data_row), fillvalue=""))
+    rows = [(row + [""] * len(columns))[: len(columns)] for row in headings.rows]
+    for row in rows[:-1]:
+        for place in range(1, len(row)):
+            if not row[place] and rows[-1][place] and rows[-1].count(rows[-1][place]) > 1:
+                row[place] = row[place - 1]
+    parts = [tuple(row[place] for row in rows) for place in range(len(columns))]
+    texts = _without_prefix([" ".join(each) for each in parts], schema)
+    return [
+        ColumnSample(
+            place, parts[place], list(cells[headings.first_data_row :]), schema.lexicon.parse(text)
+        )
+        for place, (text, cells) in enumerate(zip(texts, columns, strict=True))
     ]
-    filled = [sum(map(bool, row)) for row in rows]
-    likely.sort(key=lambda number: (-concepts_in(number), -filled[number]))
-    for number in sorted(likely[:_MAX_HEADING_CANDIDATES]):
-        yield number + 1, True, rows[number]
-        if number - 1 in likely and filled[number - 1] >= 2:
-            yield number + 1, True, _join_heading_rows(rows[number - 1], rows[number])
-    if first_data is not None:
-        above = first_data - 1
-        is_headed = above in likely and filled[above] >= max(filled[first_data] - 1, 2)
-        if not is_headed:
-            yield first_data, False, []
 
 
-def _is_figure(cell: str) -> bool:
-    return bool(infer_cell_type(cell) & (TEMPORAL | QUANTITY))
+def _without_footer(head: list[Row], first: int) -> list[Row]:
+    """Blank the narrow rows that end a sheet after a gap, which are no guide to its columns."""
+    widths = [sum(map(bool, row)) for row in head]
+    last = max(
+        (n for n in range(first, len(head)) if 2 * widths[n] > max(widths[first:])),
+        default=len(head),
+    )
+    gap = next((n for n in range(last, len(head)) if not widths[n]), len(head))
+    return head[:gap] + [[""] * len(row) for row in head[gap:]]
 
 
-def _is_data(row: list[str]) -> bool:
-    """Return whether the row holds two figures or a lone number, and is not a caption."""
-    types = [infer_cell_type(cell) for cell in row if cell]
-    is_caption = bool(types) and next(filter(None, row)).endswith(":")
-    return not is_caption and (sum(map(_is_figure, row)) >= 2 or types == [CellType.NUMBER])
-
-
-def _may_be_headings(row: list[str]) -> bool:
-    """Return whether the row holds only words, or the days or times that head a wide table."""
-    cells = [cell for cell in row if cell]
-    types = [infer_cell_type(cell) for cell in cells]
-    numbers = [cell for cell, each in zip(cells, types, strict=True) if CellType.NUMBER in each]
-    if are_hours(numbers):
-        return True
-    times = [each & TEMPORAL for each in types if each & TEMPORAL and CellType.TEXT not in each]
-    is_grid = len(times) >= 2 and len(set(times)) == 1 and (len(times) < len(types) or not row[0])
-    is_words = not times and not any(each & QUANTITY for each in types)
-    return bool(cells) and (is_words or (is_grid and not numbers))
-
-
-def are_hours(cells: list[str]) -> bool:
-    """Return whether the cells are consecutive hours of a day, such as 8, 9, ..., 17."""
-    hours = [int(cell) for cell in cells if re.fullmatch("[0-9]{1,2}", cell)]
-    is_long = len(hours) == len(cells) >= _MIN_HOUR_COLUMNS
-    return is_long and hours == list(range(hours[0], hours[-1] + 1)) and hours[-1] <= 24
-
-
-def _join_heading_rows(upper: list[str], lower: list[str]) -> list[str]:
-    """Join two rows of headings. A merged cell above repeated headings applies to each."""
-    headings = []
-    spanning = ""
-    for top, bottom in zip_longest(upper, lower, fillvalue=""):
-        spanning = top or (spanning if bottom and lower.count(bottom) > 1 else "")
-        headings.append(f"{spanning} {bottom}".strip())
-    return headings
-
-
-def validate_mapping(detection: Detection, schema: FileSchema) -> None:
-    """Raise an error for a named column that is absent, a missing role, or a tie that matters."""
-    mapping = detection.mapping
-    names = [column.name for column in mapping.columns if column.heading or column.values]
-    found = f"found {', '.join(map(quoted, names))}"
-    for option, role, name in detection.assignment.unmatched:
-        close = difflib.get_close_matches(name[:80], names, 1)
-        fix = "give a heading or a number." if option == "column" else "read the file without it."
-        hint = f"did you mean {quoted(close[0])}?" if close else fix
-        reason = f"{quoted(name)}, given for {role}, matches no column: {hint} The reader {found}"
-        raise InputError(option, reason, "unknown_column")
-    require(detection.has_data, "file", NO_DATA)
-    if mapping.wrong_kind:
-        raise mapping.wrong_kind
-    if detection.missing:
-        mismatches = [_type_mismatch(detection, schema, role) for role in detection.missing]
-        hints = [schema.hints[role] for role in detection.missing if role in schema.hints]
-        missing = f"no column was recognised as {' or as '.join(detection.missing)}; {found}. "
-        reason = missing + "".join(mismatches) + " ".join(hint.reason for hint in hints)
-        remedies = [Remedy("set", "column", f"{role}=HEADING") for role in detection.missing]
-        remedies += [hint.remedy for hint in hints]
-        raise InputError("column", reason.strip(), "missing_column", remedies)
-    for role, ties in mapping.ties.items():
-        if any(role in roles for roles in schema.required.values()) or role in schema.unambiguous:
-            tied = [mapping.roles[role], *ties]
-            shown = ", ".join(f"{each.index + 1} ({quoted(each.name)})" for each in tied)
-            remedies = [Remedy("set", "column", f"{role}={each.index + 1}") for each in tied]
-            reason = f"several columns could be {role}: {shown}."
-            raise InputError("column", reason, "ambiguous_column", remedies)
-
-
-def _type_mismatch(detection: Detection, schema: FileSchema, required_role: str) -> str:
-    """Describe a column whose heading suits a required role but whose values do not, if any."""
-    for role in schema.required[required_role]:
-        for column in detection.mapping.unmapped(~schema.roles[role].types):
-            if schema.roles[role].heading_score(column.parsed_heading) and column.values:
-                row = detection.first_data_row + column.cells.index(column.values[0]) + 1
-                value = f"row {row} holds {quoted(column.values[0])}"
-                return f"Column {quoted(column.name)} has the heading for it, but {value}. "
-    return ""
+def _without_prefix(headings: list[str], schema: FileSchema) -> list[str]:
+    """Drop a first word, such as a table's name, that every heading has or that alone is common."""
+    words = list(map(tokenise, headings))
+    firsts = Counter(each[0] for each in words if each[1:])
+    common = [word for word, count in firsts.items() if count >= _MIN_PREFIXED]
+    if len(common) != 1:
+        return headings
+    is_universal = firsts[common[0]] == sum(map(bool, words)) > _MIN_PREFIXED
+    if not is_universal and not schema.lexicon.parse(common[0]).unknown_words:
+        return headings
+    return [
+        " ".join(each[1:]) if each[1:] and each[0] == common[0] else heading
+        for heading, each in zip(headings, words, strict=True)
+    ]

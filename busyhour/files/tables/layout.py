@@ -1,8 +1,9 @@
 """A layout: every decision that was made in reading a file, kept to read the next one alike."""
 
 import json
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from types import NoneType
 from typing import Any, Literal, get_args, get_type_hints
 
@@ -12,6 +13,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 DurationUnit = Literal["milliseconds", "seconds", "minutes", "hours", "days"]
 DayShape = Literal["even", "two_peaks"]
+RepeatedRows = Literal["add", "last"]
 
 LAYOUT_FORMAT = 1
 """Users store layouts, so this is raised, with a migration, if a field changes its meaning."""
@@ -54,6 +56,8 @@ class Layout:
     times_are_ends: bool | None = None
     talk_includes_wait: bool | None = None
     staffed_time_unit: DurationUnit | None = None
+    repeated_rows: RepeatedRows | None = None
+    first_day: str | None = None
 
 
 def parse_layout(saved: object) -> Layout:
@@ -74,6 +78,8 @@ def parse_layout(saved: object) -> Layout:
         for name, kind in get_type_hints(type(part)).items():
             message = f"has a bad value for {name}: save it again from a reading"
             require(_is_of_type(getattr(part, name), kind), "layout", message)
+    texts = json.dumps(asdict(layout), ensure_ascii=False)
+    require(not re.search("[\ud800-\udfff]", texts), "layout", "has broken text: save it again")
     are_pairs = all(isinstance(each, str) and "=" in each for each in layout.values)
     require(are_pairs, "layout", "must give each of its values as meaning=word")
     is_usual = layout.interval is None or 1 <= layout.interval <= MAX_INTERVAL

@@ -7,11 +7,11 @@ number of 0 or more.
 import math
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from busyhour.errors import InputError, Remedy
+from busyhour.errors import InputError
 from busyhour.files.tables.cells import (
     BLANKS,
     CLOCK_DURATION,
@@ -21,11 +21,13 @@ from busyhour.files.tables.cells import (
     duration_in_words,
 )
 from busyhour.files.tables.headings import unit_in
+from busyhour.files.tables.reading import Proposal, proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.numerics.arrays import Floats, first_index
 
 UNREADABLE = -1.0  # no valid count or duration is negative
 _MAX_VALUE = 1e12  # the largest number that a request may hold
+_MARKS = ("point", "comma")
 _WHOLE_MINUTES = re.compile(r"\d+:\d\d:00(\.0+)?")
 
 
@@ -95,15 +97,23 @@ class NumberParser:
         """Read a column of durations that accompanies the column `main`, such as hold beside talk.
 
         If only the heading of `main` states a unit, and that is not seconds, bare numbers here are
-        ambiguous and raise an error.
+        ambiguous.
         """
         table = self.table
         own, other = (unit_in(table.columns[name].heading) for name in (role, main))
         is_stated = own or table.options.duration_unit
         is_ambiguous = other in SECONDS_PER_UNIT and other != "seconds" and not is_stated
         if is_ambiguous and (index := first_index(self.column(role) > 0)) is not None:
-            raise table.unit_error(role, index, f"could be in seconds or in {other}")
+            raise unit_question(table, role, index, ("seconds", str(other)))
         return self.durations(role)
+
+
+def unit_question(
+    table: MappedTable, role: str, index: int, units: Sequence[str], *others: Proposal
+) -> InputError:
+    proposals = [proposal(f"durations are in {unit}", "duration_unit", unit) for unit in units]
+    text = f"How long is {table.describe_cell(role, index)}?"
+    return question("duration_unit", text, "ambiguous_unit", [*proposals, *others])
 
 
 def _total_seconds(parts: re.Match[str]) -> float:
@@ -144,12 +154,10 @@ def _decimal_mark(table: MappedTable, roles: list[str]) -> str:
         return "," if votes[","] > votes["."] else "."
     role, text, is_every_cell = ambiguous_columns[0]
     # In a comma-separated file, the comma is hardly ever the decimal mark.
-    remedies = tuple(Remedy("set", "decimal", mark) for mark in ("point", "comma"))
     if table.decisions.separator in (",", None) and ("," in text or is_every_cell):
-        table.decide(decimal="point")
-        reason = f"Read {text} with the point as decimal mark, though it may be the comma."
-        table.guess("decimal_assumed", reason, *remedies)
+        table.infer(f"In numbers such as {text}, the decimal mark is the point.", decimal="point")
         return "."
     cell = table.describe_cell(role, table.columns[role].cells.index(text))
-    reason = f"{cell} could have a decimal mark or a thousands separator"
-    raise InputError("decimal", reason, "ambiguous_decimal", remedies)
+    marks = [proposal(f"the decimal mark is the {mark}", "decimal", mark) for mark in _MARKS]
+    text = f"In {cell}, is that a decimal mark or a thousands separator?"
+    raise question("decimal", text, "ambiguous_decimal", marks)

@@ -5,12 +5,15 @@ from dataclasses import dataclass, field, replace
 
 from busyhour.arguments import checked
 from busyhour.errors import require
-from busyhour.files.tables.layout import DateOrder, DecimalMark, DurationUnit, Layout
+from busyhour.files.tables.layout import DateOrder, DecimalMark, DurationUnit, Layout, RepeatedRows
 
 FIRST_YEAR = 1900
 LAST_YEAR = 2200
 # A layout supplies these where they are not given.
-_SAVED_IN_LAYOUT = ("date_order", "decimal", "duration_unit", "timezone", "year")
+_SAVED_IN_LAYOUT = (
+    *("date_order", "decimal", "duration_unit", "timezone", "year"),
+    *("repeated_rows", "first_day", "talk_includes_wait"),
+)
 # These keep a message short, whatever the file holds.
 _MAX_QUOTED_LENGTH = 40
 _MAX_LISTED = 5
@@ -21,14 +24,15 @@ _MAX_LISTED = 5
 class FileOptions:
     """What to assume about a file where it does not say so itself.
 
-    Every option is detected if it is left out. A file that could be read in two ways raises an
-    `InputError` that names the option to set.
+    Every option is detected if it is left out. A file that could be read in two ways raises a
+    `FileError`, whose `question` has a layout for each likely answer.
 
     Parameters
     ----------
-    columns : mapping of str to str
+    columns : mapping of str to str, or to sequence of str
         For a role, such as "volume", the column's heading or its number from 1. An empty name
-        gives the role to no column, and "*" for "volume" makes each column of numbers a queue.
+        gives the role to no column. Several for "volume", or "*" for all, are a queue each, and
+        those for "ignored" are not read.
     date_order : {"dmy", "mdy", "ymd"}, optional
         The order of day, month and year in dates such as 03/04/2026.
     decimal : {"point", "comma"}, optional
@@ -44,7 +48,7 @@ class FileOptions:
         that have a UTC offset are converted to it.
     values : mapping of str to sequence of str
         For a meaning, the words that have it in this file's cells. The meanings are "answered",
-        "abandoned", "inbound", "outbound", "internal" and "ignored".
+        "abandoned", "timed_out", "inbound", "outbound", "internal" and "ignored".
     separator : str, optional
         The character between the cells of a text file, or "tab".
     year : int, optional
@@ -53,7 +57,13 @@ class FileOptions:
         The `reading.layout` of an earlier file with the same headings, as it is or as JSON, or the
         name of a preset. The other options override it.
     strict : bool
-        Whether to refuse a file whose reading would rest on a guess.
+        Whether to ask even about a file's only sensible reading, if it rests on values alone.
+    repeated_rows : {"add", "last"}, optional
+        Whether rows for the same interval add up, or the last of them counts.
+    first_day : str, optional
+        The date, as YYYY-MM-DD, of a roster's first column, if its headings have no month.
+    talk_includes_wait : bool, optional
+        Whether a log's talk time runs from the call's arrival.
 
     Examples
     --------
@@ -73,7 +83,7 @@ class FileOptions:
     ('2026-05-01T08:00:00', [80.0, 85.0])
     """
 
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     duration_unit: DurationUnit | None = None
@@ -85,6 +95,9 @@ class FileOptions:
     year: int | None = None
     layout: Layout | Mapping[str, object] | str | None = None
     strict: bool = False
+    repeated_rows: RepeatedRows | None = None
+    first_day: str | None = None
+    talk_includes_wait: bool | None = None
 
     def __post_init__(self) -> None:
         for meaning, words in self.values.items():
@@ -94,41 +107,48 @@ class FileOptions:
 
     def completed_by(self, layout: Layout) -> "FileOptions":
         """Return these options, with the layout's decisions wherever they say nothing."""
-        shared = {name: getattr(self, name) or getattr(layout, name) for name in _SAVED_IN_LAYOUT}
+        unset = (name for name in _SAVED_IN_LAYOUT if getattr(self, name) in (None, ""))
+        shared = {name: getattr(layout, name) for name in unset}
         own = {word.casefold() for words in self.values.values() for word in words}
         others = [pair for pair in layout.values if pair.partition("=")[2].casefold() not in own]
-        return replace(self, values=parse_values([*others, *self._value_pairs()]), **shared)
+        return replace(self, values=parse_values([*others, *self.value_pairs()]), **shared)
 
     def recorded_in(self, layout: Layout) -> Layout:
         """Return the layout with these options as its decisions."""
         shared = {name: getattr(self, name) for name in _SAVED_IN_LAYOUT}
-        return replace(layout, values=self._value_pairs(), **shared)
+        return replace(layout, values=self.value_pairs(), **shared)
 
-    def _value_pairs(self) -> tuple[str, ...]:
+    def value_pairs(self) -> tuple[str, ...]:
         pairs = (f"{meaning}={word}" for meaning, words in self.values.items() for word in words)
         return tuple(sorted(pairs))
 
 
-def parse_columns(pairs: Sequence[str]) -> dict[str, str]:
-    return dict(_split(pairs, "column", "role=heading, such as volume=Calls"))
+def parse_columns(pairs: Sequence[str]) -> dict[str, list[str]]:
+    return _grouped(pairs, "column", "role=heading, such as volume=Calls")
 
 
 def parse_values(pairs: Sequence[str]) -> dict[str, list[str]]:
-    values = dict[str, list[str]]()
-    for meaning, word in _split(pairs, "value", "meaning=word, such as abandoned=Lost"):
-        values.setdefault(meaning, []).append(word)
-    return values
+    return _grouped(pairs, "value", "meaning=word, such as abandoned=Lost")
 
 
-def _split(pairs: Sequence[str], option: str, form: str) -> list[tuple[str, str]]:
-    for pair in pairs:
+def _grouped(pairs: Sequence[str], option: str, form: str) -> dict[str, list[str]]:
+    grouped = dict[str, list[str]]()
+    for pair in dict.fromkeys(pairs):
         require("=" in pair, option, f"write {quoted(pair)} as {form}")
-    return [(name.strip(), text) for name, _, text in (pair.partition("=") for pair in pairs)]
+        name, _, text = pair.partition("=")
+        grouped.setdefault(name.strip(), []).append(text)
+    return grouped
 
 
 def quoted(text: str) -> str:
     """Quote a user's text for a message, shortened and with control characters escaped."""
     return repr(text if len(text) <= _MAX_QUOTED_LENGTH else text[:_MAX_QUOTED_LENGTH] + "…")
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    """Return a count with its noun, as in "1 day" or "1,120 hours"."""
+    number = f"{count:,.{int(count < 100)}f}".removesuffix(".0")
+    return f"{number} {noun if number == '1' else plural or noun + 's'}"
 
 
 def listed(noun: str, items: list[int] | list[str], most: int = _MAX_LISTED) -> str:

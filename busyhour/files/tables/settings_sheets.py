@@ -14,7 +14,9 @@ from busyhour.files.tables.sheets import names_a_total, open_sheets
 
 _Result = TypeVar("_Result")
 _MAX_ROWS = 2000  # a longer sheet is a forecast or a log, given by mistake
-_NUMBER = re.compile(r"[$€£]?\s*(\d{1,9}(?:[.,]\d{1,2}|\.\d+)?)\s*[$€£]?")
+_NUMBER = re.compile(
+    r"[$€£]?\s*(\d{1,9}(?:[.,]\d{1,2}|\.\d+)?|\d(?:[.,]\d+)?[eE][-+]?0?\d)\s*[$€£]?"
+)
 _DURATION = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):([0-5]\d)")
 _CLOCK = re.compile(r"(?:\S+[ T])?(\d{1,2})(?::(\d\d)(?::00)?\s*([ap]m)?|\s*([ap]m))", re.I)
 

@@ -5,7 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import islice
 from typing import NamedTuple
@@ -17,8 +17,7 @@ from busyhour.files.tables.layout import Layout
 from busyhour.files.tables.options import FileOptions, quoted
 from busyhour.files.tables.records import JSON_START, read_records
 
-CODE_PAGE = "cp1252"
-"""The one legacy encoding that is detected. Others would claim Western files with few accents."""
+_CODE_PAGE = "cp1252"  # detecting others would claim Western files that have few accents
 _UNICODE = ["ascii", "utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32"]
 _MAX_MESS = 1.01  # charset-normalizer's default is for prose, and rejects tables with few letters
 _MAX_LINE_LENGTH = 100_000  # a file with a longer line is not a table
@@ -36,13 +35,13 @@ class TextFormat(NamedTuple):
     separator: str | None = None
     encoding: str | None = None
     """None if the file is Unicode, which needs no decision."""
-    is_guess: bool = False
 
 
 def read_text(
     data: bytes, options: FileOptions, layout: Layout
 ) -> tuple[Iterator[list[str]], TextFormat]:
-    encoding, found = _choose_encoding(data, options.encoding, layout.encoding)
+    encoding = options.encoding or _detect_encoding(data, layout.encoding or _CODE_PAGE)
+    found = TextFormat(encoding=None if encoding in _UNICODE else encoding)
     with _decoding(encoding):
         opening = data[:_OPENING_BYTES].decode(encoding, "ignore").lstrip("\ufeff")
         if JSON_START.match(opening):
@@ -69,21 +68,15 @@ def _checked_separator(text: str) -> str:
     return separator
 
 
-def _choose_encoding(data: bytes, given: str | None, saved: str | None) -> tuple[str, TextFormat]:
-    """Return the `given` encoding, or else detect Unicode, or else a layout's `saved` code page."""
-    if given:
-        return given, TextFormat(encoding=given)
-    legacy = saved or CODE_PAGE
+def _detect_encoding(data: bytes, code_page: str) -> str:
+    """Return a Unicode encoding or the one code page. Valid UTF-8 is all but never an accident."""
     matches = charset_normalizer.from_bytes(
-        data, cp_isolation=[*_UNICODE, legacy], threshold=_MAX_MESS, preemptive_behaviour=False
+        data, cp_isolation=[*_UNICODE, code_page], threshold=_MAX_MESS, preemptive_behaviour=False
     )
-    # Valid UTF-8 is all but never an accident, however the alternatives score.
     match = min(matches, key=lambda each: each.encoding not in ("ascii", "utf_8"), default=None)
-    if match and match.encoding in _UNICODE:
-        return match.encoding, TextFormat()
-    message = "the file is not text in UTF-8, UTF-16 or cp1252, and is best saved as UTF-8"
-    require(match or saved, "encoding", message, Remedy("set", "encoding"), code="unreadable_file")
-    return legacy, TextFormat(encoding=legacy, is_guess=not saved)
+    message = f"the file is not text in UTF-8, UTF-16 or {code_page}, and is best saved as UTF-8"
+    require(match, "encoding", message, Remedy("set", "encoding"), code="unreadable_file")
+    return match.encoding if match and match.encoding in _UNICODE else code_page
 
 
 def _lines(data: bytes, encoding: str) -> Iterator[str]:
@@ -116,11 +109,13 @@ def _detect_separator(lines: list[str], expected: str | None) -> str:
 
     @cache
     def widths(separator: str) -> Counter[int]:
-        rows = (row for line in lines for row in _rows(iter([line]), separator))
-        return Counter(len(row) for row in rows if len(row) > 1)
+        counts = Counter[int]()
+        with suppress(InputError):
+            counts.update(map(len, _rows(iter(lines), separator)))
+        return counts
 
     def agreement(separator: str) -> float:
-        counts = widths(separator)
+        counts = Counter({width: rows for width, rows in widths(separator).items() if width > 1})
         weight = _COMMA_WEIGHT if separator == "," else 1
         return weight * (max(counts.values(), default=0) + counts.total())
 
@@ -128,12 +123,15 @@ def _detect_separator(lines: list[str], expected: str | None) -> str:
     if expected and 2 * agreement(expected) >= agreement(best):
         return expected
     # Commas that give more cells in more lines, and so in the headings too, are no decimal marks.
-    modes = [widths(each).most_common(1) or [(0, 0)] for each in (",", best)]
+    modes = [
+        [m for m in widths(each).most_common() if m[0] > 1][:1] or [(0, 0)] for each in (",", best)
+    ]
     [(comma_width, comma_lines)], [(best_width, best_lines)] = modes
     if comma_width > best_width and comma_lines > best_lines:
         return ","
     # Spaces separate the cells of a table that was printed or pasted as plain text.
-    return " " if agreement(best) < agreement(" ") / 4 else best
+    is_split = 4 * widths(best)[1] < 3 * widths(best).total()
+    return " " if not is_split and agreement(best) < agreement(" ") / 4 else best
 
 
 def _rows(lines: Iterator[str], separator: str) -> Iterator[list[str]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.errors import InputError, Remedy
+from busyhour.files.tables.cell_types import CellType, infer_cell_type
 from busyhour.files.tables.cells import is_blank
 from busyhour.files.tables.clock_changes import offsets_at_utc
 from busyhour.files.tables.date_order import given_year, read_dates
@@ -24,10 +25,11 @@ from busyhour.files.tables.dates import (
     split_timestamp,
 )
 from busyhour.files.tables.headings import tokenise
+from busyhour.files.tables.reading import proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.model.time_units import DAY
 from busyhour.model.timezones import zone_named
-from busyhour.numerics.arrays import Booleans, Floats, floats
+from busyhour.numerics.arrays import Booleans, Floats, first_index, floats
 
 _CELLS_SAMPLED = 100  # enough to tell the format of a column's dates
 _FRACTION = re.compile(r"0(?:[.,]\d+)?|")
@@ -49,10 +51,16 @@ class Timestamps(NamedTuple):
     calendar: Calendar
 
 
-def read_starts(table: MappedTable, interval: float | None = None) -> Timestamps:
-    """Return when each row starts. `interval` is the length of intervals that are numbered."""
+def read_starts(
+    table: MappedTable, interval: float | None = None, *, has_times: bool = False
+) -> Timestamps:
+    """Return when each row starts.
+
+    `interval` is the length of intervals that are numbered, and `has_times` says that rows which
+    have only dates here have their times of day elsewhere.
+    """
     dates, clocks, implied = _date_and_time_texts(table)
-    days, calendar = _read_days(table, dates, timed=not _are_midnight(clocks))
+    days, calendar = _read_days(table, dates, timed=has_times or not _are_midnight(clocks))
     times, offset, span = _times_of_day(table, clocks, interval).T
     if UNIX_TIME.fullmatch(dates[0]):
         offset = np.zeros(len(dates))
@@ -63,6 +71,16 @@ def read_starts(table: MappedTable, interval: float | None = None) -> Timestamps
     wraps = np.cumsum((np.diff(times, prepend=times[0]) < -DAY / 2) & implied & timed)
     days += DAY * (wraps - np.maximum.accumulate(np.where(implied, 0, wraps)))
     return Timestamps(days + times, offset, span, timed, calendar)
+
+
+def require_readable_starts(table: MappedTable, is_bad: Booleans) -> None:
+    """Refuse the first row whose start is bad, and name the date's cell if the time is sound."""
+    if (index := first_index(is_bad)) is not None:
+        role = table.time_role
+        is_sound = infer_cell_type(table.columns[role].cells[index]) & CellType.CLOCK
+        role = "date" if is_sound and table.cells("date")[index] else role
+        noun = "date" if role == "date" else "time"
+        raise table.cell_error(role, index, f"is not a {noun}: write it as in 2026-03-23 11:00")
 
 
 def _is_said_to_be_utc(table: MappedTable) -> bool:
@@ -146,15 +164,20 @@ def _times_of_day(table: MappedTable, clocks: list[str], interval: float | None)
     elif _are_numbered(table, distinct):
         if not interval:
             heading = f"{table.columns['time'].heading!r:.40}"
-            reason = f"column {heading} numbers its intervals, which does not show their length"
-            raise InputError("interval", reason, "missing", [Remedy("set", "interval", "SECONDS")])
+            raise interval_question(f"Column {heading} numbers its intervals.")
         first = 0 if "0" in distinct else 1
         parsed = [TimeOfDay((int(text or first) - first) * interval) for text in distinct]
-        table.warn("times_assumed", f"Interval {first} is taken to start at midnight.")
+        table.note(f"Interval {first} is taken to start at midnight.")
     else:
         parsed = list(map(_parse_time, _zero_padded(distinct)))
     indices = {text: index for index, text in enumerate(distinct)}
     return floats(parsed).take(np.fromiter(map(indices.__getitem__, clocks), np.int64), axis=0)
+
+
+def interval_question(reason: str) -> InputError:
+    lengths = {"half an hour": 1800, "a quarter of an hour": 900, "an hour": 3600, "a day": DAY}
+    proposals = [proposal(f"a row is {k}", "interval", f"{v:.0f}") for k, v in lengths.items()]
+    return question("interval", f"{reason} How long is each?", "missing", proposals)
 
 
 def _are_numbered(table: MappedTable, clocks: list[str]) -> bool:
@@ -165,7 +188,7 @@ def _are_numbered(table: MappedTable, clocks: list[str]) -> bool:
     if max(numbers) >= 100:
         return any(number % 100 >= 60 for number in numbers)
     is_headed_as_hours = any(map(_HOUR_WORDS.fullmatch, tokenise(table.columns["time"].heading)))
-    return max(numbers) > 24 or not is_headed_as_hours
+    return max(numbers) > 24 or not (is_headed_as_hours or table.mapping.schema.kind == "schedule")
 
 
 def _zero_padded(clocks: list[str]) -> list[str]:
@@ -229,7 +252,9 @@ def _separate_dates(table: MappedTable) -> tuple[list[str], Booleans]:
     given = list(map(cache(lambda cell: split_timestamp(cell)[0]), given))
     if any(re.search(r"\d", date) or parse_weekday(date) is not None for date in set(given)):
         return forward_filled(given), np.array([not date for date in given])
-    titled = [title for before, title in pairwise(table.titles) if before.lower() == "date:"]
+    titled = [
+        title for before, title in pairwise(table.mapping.titles) if before.lower() == "date:"
+    ]
     count = len(table.rows)
     return [split_timestamp(titled[0])[0] if titled else ""] * count, np.ones(count, bool)
 

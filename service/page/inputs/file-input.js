@@ -5,7 +5,8 @@ import { Problem, upload } from "../api.js";
 import { $, changed, html } from "../dom.js";
 import { explain, note } from "../notes.js";
 import { layoutKey, rememberLayout, rememberedLayout } from "./layouts.js";
-import { OPTIONS, ROLES, optionFields, queryOf, rolesTable } from "./preview.js";
+import { OPTIONS, ROLES, accountOf, optionFields, queryOf, rolesTable } from "./preview.js";
+import { questionForm } from "./question.js";
 
 export class FileInput {
   file = null;
@@ -91,15 +92,17 @@ export class FileInput {
       const answer = await upload(this.route, this.file, query, signal);
       if (this.#recall(answer.reading)) return this.read(signal, more);
       this.#read = { query: String(query), answer, variants: {} };
-      this.#show(answer.reading, "warning", answer.warnings.filter(({ code }) => code !== "no_handle_times"));
+      this.#show(answer.reading, "warning", answer.warnings);
       return answer;
     } catch (problem) {
       if (signal.aborted || ![413, 422].includes(problem.status)) throw problem;
       if (this.#recall(problem.reading)) return this.read(signal, more);
       this.#read = null;
       this.preview.open = true;
-      this.#show(problem.reading, "error", problem.errors?.length ? problem.errors : [{ message: problem.message }]);
-      throw new Problem(`${this.file.name} cannot be used as it is: see the note on how it was read.`, { code: problem.code });
+      const errors = problem.errors?.length ? problem.errors : [{ message: problem.message }];
+      this.#show(problem.reading, "error", problem.question ? [] : errors, problem.question);
+      const why = problem.question ? "can be read in more than one way: answer the question" : "cannot be used as it is: see the note";
+      throw new Problem(`${this.file.name} ${why} on how it was read.`, { code: problem.code });
     }
   }
 
@@ -118,13 +121,12 @@ export class FileInput {
     changed();
   }
 
-  // Asks the planner to confirm a guess or their own corrections, or says that they have.
-  #layoutNote(notes, { layout, has_guess }) {
+  // Offers to remember the planner's corrections, or says that they have been.
+  #layoutNote(notes, { layout }) {
     const { roles, options } = this.#choices;
     const button = (text, chosen) => html("button", { type: "button", onclick: () => this.#setLayout(chosen) }, text);
     const isCorrected = layout && (Object.keys(roles).length || (!this.#choices.layout && Object.values(options).some(Boolean)));
-    if (has_guess) note(notes, "info", "Part of this is a guess. Check the columns below. ", button("Yes, read it this way", layout));
-    else if (isCorrected) note(notes, "info", "Files with these headings can be read like this from now on. ", button("Remember this layout", layout));
+    if (isCorrected) note(notes, "info", "Files with these headings can be read like this from now on. ", button("Remember this layout", layout));
     else if (this.#choices.layout) note(notes, "info", "Read with the layout that you confirmed for these headings. ", button("Forget it"));
   }
 
@@ -136,8 +138,15 @@ export class FileInput {
     return (read.variants[query] ??= await upload(this.route, this.file, query, signal));
   }
 
-  #show(reading, kind, messages) {
+  #explain(pairs) {
+    const { options } = this.#choices;
+    options.value = [options.value, ...pairs].filter(Boolean).join("; ");
+    changed();
+  }
+
+  #show(reading, kind, messages, question) {
     const notes = html("div", { id: `${this.name}-notes`, className: "notes" });
+    if (question) notes.append(questionForm(question, (layout) => this.#setLayout(layout), (pairs) => this.#explain(pairs)));
     for (const each of messages) {
       const field = each.loc?.[0];
       const subject = field === "file" ? this.file.name : OPTIONS[field]?.[0];
@@ -146,14 +155,13 @@ export class FileInput {
     if (kind === "warning" && this.#key) this.#layoutNote(notes, reading);
     else if (this.#choices.layout) this.#layoutNote(notes, {});
     const isRemedy = ({ field, value }) => field in OPTIONS || value === "volume=*";
-    const isWanted = kind === "error" || Object.values(this.#choices.options).some(Boolean) || messages.some(({ remedies }) => remedies?.some(isRemedy));
-    if (reading?.has_guess) this.preview.open = true;
+    const isWanted = (kind === "error" && !question) || Object.values(this.#choices.options).some(Boolean) || messages.some(({ remedies }) => remedies?.some(isRemedy));
     const fields = optionFields(this.route, this.#choices, changed);
     const count = messages.length && kind === "warning" ? ` (${messages.length} to note)` : "";
     this.preview.replaceChildren(
-      html("summary", {}, `How “${this.file.name}” was read${count}`),
+      html("summary", {}, `How “${this.file.name}” was read${reading?.summary ? `: ${reading.summary}` : ""}${count}`),
       notes,
-      ...(reading?.columns.length ? [rolesTable(this.route, reading, this.#choices, changed)] : []),
+      ...(reading?.columns.length ? [rolesTable(this.route, reading, this.#choices, changed), accountOf(reading)] : []),
       html("details", { open: isWanted }, html("summary", {}, "Dates, units and other options"), fields),
       html("button", { className: "link", onclick: () => this.#remove() }, "Remove this file"),
     );

@@ -1,6 +1,7 @@
 // A file's first rows with each column's role, and the options that correct how it is read.
 
 import { html, select, tableOf } from "../dom.js";
+import { counted } from "../format.js";
 
 const TIME_ROLES = "start date time year month week day minute half_day";
 const FORECAST_ROLES = `${TIME_ROLES} end length zone queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up total_talk total_hold total_wrap_up agents forecast_cv`;
@@ -8,8 +9,8 @@ const BREAK_ROLES = [1, 2, 3, 4, 5, 6].map((n) => `break_${n} break_${n}_end bre
 export const ROLES = {
   forecast: FORECAST_ROLES,
   calibrate: `${FORECAST_ROLES} forecast abandon_rate service_level speed_of_answer abandon_time staffed_time occupancy`,
-  fit: `${TIME_ROLES} dequeued connected ended handle_time talk hold wrap_up wait duration outcome abandoned answered direction queue agent event call_id caller`,
-  schedule: `start date time end hours name count activity queue shrinkage ${BREAK_ROLES}`,
+  fit: `${TIME_ROLES} dequeued connected ended handle_time talk hold wrap_up wait duration outcome abandoned answered direction channel queue agent event application call_id caller`,
+  schedule: `start date time end length hours name count activity queue shrinkage ${BREAK_ROLES}`,
 };
 
 // Each option has a label, then its choices or an example, and then its routes unless all have it.
@@ -26,6 +27,9 @@ export const OPTIONS = {
   encoding: ["Encoding", "cp1252"],
   separator: ["Separator", "; or tab"],
   year: ["Year", "2026"],
+  first_day: ["Date of the first day", "2026-06-01", "schedule"],
+  repeated_rows: ["Rows for one interval", [["add", "Add them up"], ["last", "Take the last"]], "forecast calibrate"],
+  talk_includes_wait: ["Talk time includes the wait", [["true", "Yes"], ["false", "No"]], "fit calibrate"],
   value: ["Words in cells", "abandoned=Lost; ignored=Test"],
   queue: ["Only these queues", "Sales; Support", "fit calibrate"],
   first_date: ["First date", "2026-03-01", "forecast fit calibrate"],
@@ -46,7 +50,7 @@ export function queryOf({ roles, options, layout }) {
 
 export function rolesTable(route, { columns, first_rows }, { roles }, onchange) {
   const offered = [["", "not used"], ...ROLES[route].split(" ").map((role) => [role, role.replaceAll("_", " ")])];
-  const headings = columns.map(({ heading, role, basis }, place) => {
+  const headings = columns.map(({ heading, role, reason }, place) => {
     const choose = ({ target }) => {
       for (const each of Object.keys(roles)) if (roles[each] === place + 1) roles[each] = "";
       if (role) roles[role] ||= "";
@@ -54,9 +58,15 @@ export function rolesTable(route, { columns, first_rows }, { roles }, onchange) 
       onchange();
     };
     const chooser = select(offered, role ?? "", { onchange: choose, ariaLabel: `Role of ${heading}` });
-    return html("div", {}, chooser, heading, ...(basis === "values" ? [html("small", { className: "guess" }, "A guess")] : []));
+    return html("div", {}, chooser, heading, ...(reason ? [html("small", { className: "reason" }, reason)] : []));
   });
   return html("div", { className: "scroll" }, tableOf(headings, first_rows));
+}
+
+// Lists the rows that were set aside, and the notes on how the file was understood.
+export function accountOf({ set_aside, notes }) {
+  const aside = set_aside.map(({ reason, count, first_rows }) => `Set aside ${counted(count, "row")}, from row ${first_rows[0]}: ${reason}.`);
+  return html("ul", { className: "account" }, ...[...aside, ...notes].map((text) => html("li", {}, text)));
 }
 
 export function optionFields(route, { roles, options }, onchange) {

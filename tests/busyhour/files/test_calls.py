@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import busyhour as bh
-from tests.building import codes
+from tests.building import after_one_answer, asked, codes
 
 LOGS = {
     "plain": "arrival,wait,handle_time,outcome\n2026-04-14 09:01:00,40,,abandoned\n2026-04-14 09:00:05,12,250,answered",
     "amazon": "EnqueueTimestamp,DequeueTimestamp,ConnectedToAgentTimestamp,AgentInteractionDuration,CustomerHoldDuration,AfterContactWorkDuration\n"
     "2026-04-14T09:00:05Z,2026-04-14T09:00:17Z,2026-04-14T09:00:17Z,200,20,30\n2026-04-14T09:01:00Z,2026-04-14T09:01:40Z,null,,,",
     "five9": "TIMESTAMP,CALL TYPE,QUEUE WAIT TIME,TALK TIME,HOLD TIME,AFTER CALL WORK TIME,ABANDONED\n"
-    '"Tue, 14 Apr 2026 09:00:05",Inbound,00:00:12,00:03:20,00:00:20,00:00:30,0\n"Tue, 14 Apr 2026 09:01:00",Inbound,00:00:40,,,,1\n'
+    '"Tue, 14 Apr 2026 09:00:05",Inbound,00:00:12,00:03:40,00:00:20,00:00:30,0\n"Tue, 14 Apr 2026 09:01:00",Inbound,00:00:40,,,,1\n'
     '"Tue, 14 Apr 2026 09:02:00",Outbound,00:00:00,00:01:00,,,0',
     "zendesk": "created_at,wait_time,talk_time,hold_time,wrap_up_time,completion_status\n2026-04-14T09:00:05Z,12,200,20,30,completed\n"
     "2026-04-14T09:01:00Z,40,0,0,0,abandoned_in_queue\n2026-04-14T09:02:00Z,3,0,0,0,abandoned_in_ivr",
@@ -64,7 +64,7 @@ def reasons(log):
 
 @pytest.mark.parametrize("shape", LOGS)
 def test_every_shape_gives_the_same_calls(shape):
-    log = bh.read_calls(LOGS[shape].encode())
+    log = after_one_answer(read, LOGS[shape]) if shape.startswith("timestamps") else read(LOGS[shape])
     assert list(log.arrival % 86400) == [9 * 3600 + 5, 9 * 3600 + 60]
     assert list(log.wait) == [12, 40]
     assert log.handle == pytest.approx([250, np.nan], nan_ok=True)
@@ -140,38 +140,36 @@ TWO = "2026-04-14 09:00:05,60,{}\n2026-04-14 09:01:05,90,{}\n"
 
 
 @pytest.mark.parametrize(
-    ("heading", "cells", "code", "named"),
+    ("heading", "cells", "named", "first_words"),
     [
-        ("direction", ("inbound", "sideways"), "unknown_direction", "'sideways'"),
-        ("outcome", ("answered", "evaporated"), "rows_set_aside", "'evaporated'"),
-        ("Call type", ("sisään", "ulos"), "unused_columns", "'Call type'"),
-        ("Abandoned at step", ("first", "second"), "unused_columns", "'Abandoned at step'"),
-        (
-            "Wrap-up time after transfer",
-            (30, 45),
-            "unused_columns",
-            "'Wrap-up time after transfer'",
-        ),
+        ("direction", ("inbound", "sideways"), "'sideways'", {"2 calls", "1 call"}),
+        ("outcome", ("answered", "evaporated"), "'evaporated'", {"2 calls", "1 call"}),
+        ("Call type", ("sisään", "ulos"), "'Call type'", {"2 calls", "1 call"}),
+        ("Kanava", ("voice", "chat"), "'chat'", {"2 calls", "1 call"}),
+        ("Abandoned at step", ("first", "second"), "'Abandoned at step'", {"2 calls", "1 call"}),
+        ("Wrap-up time after transfer", (30, 45), "'Wrap-up time after transfer'", {"2 calls"}),
     ],
 )
-def test_what_is_not_understood_is_reported(heading, cells, code, named):
-    log = read(f"start,talk,{heading}\n" + TWO.format(*cells))
-    assert any(each.code == code and named in each.message for each in log.warnings)
+def test_what_is_not_understood_is_asked_about(heading, cells, named, first_words):
+    question = asked(read, f"start,talk,{heading}\n" + TWO.format(*cells))
+    assert named in question.text
+    assert {each.summary.partition(",")[0] for each in question.choices} == first_words
 
 
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("start,talk,direction\n" + TWO.format("A", "B"), {}, "'A'.*set value"),
-        ("start,talk,status\n" + TWO.format("open", "open"), {}, "unknown outcome, as in row 2, column 'status': 'open'"),
-        ("start,x,y\n" + TWO.format(1, 2), {}, "recognised as handle_time; found 'start', 'x', 'y'"),
+        ("start,talk,direction\n" + TWO.format("A", "B"), {}, "words 'A', 'B' in column 'direction'"),
+        ("start,talk,status\n" + TWO.format("open", "open"), {}, "word 'open' in column 'status'"),
+        ("start,u,v\n" + TWO.format(1, 2), {}, "columns 'u', 'v' shows how long"),
+        ("start,topic\n2026-04-14 09:00:05,Bills", {}, "recognised as handle_time.*'start', 'topic'"),
         ("start,talk,y\n" + TWO.format(1, 2), {"columns": {"wait": "Yy"}}, "'Yy', given for wait, matches no column"),
-        ("start,talk\n2026-04-14 09:00:05,13:02:11", {}, "13.0 hours long"),
+        ("start,talk\n2026-04-14 09:00:05,13:02:11", {}, "How long is row 2, column 'talk'"),
         ("start,calls,aht\n2026-04-14 09:00,75,190", {}, "a row for each interval"),
-        ("start,Dauer\n2026-04-14 09:00:05,0:04", {}, "hours for h:mm"),
+        ("start,Dauer\n2026-04-14 09:00:05,0:04", {}, "duration_unit to hours"),
         ("date,talk\n2026-04-14,200", {}, "no times of day"),
         ("start,talk\n" + TWO.format("", ""), {"values": {"lost": ["x"]}}, "not a meaning"),
-        ("Arrived A,Arrived B,talk\n2026-04-14 09:00:05,2026-04-14 11:00:00,60".replace(" A", " here").replace(" B", " there"), {}, "several columns could be start"),
+        ("Arrived here,Arrived there,talk\n2026-04-14 09:00:05,2026-04-14 11:00:00,60", {}, "start in 'Arrived here' or"),
     ],
 )  # fmt: skip
 def test_a_refusal_says_what_is_wrong(text, options, message):
@@ -180,12 +178,57 @@ def test_a_refusal_says_what_is_wrong(text, options, message):
 
 
 def test_a_refusal_leads_with_the_commonest_cause_and_shows_the_reading():
-    rows = ["2026-04-14 09:00:05,odd,60"] + ["2026-04-14 09:01:05,answered,0"] * 3
-    with pytest.raises(
-        bh.InputError, match=r"calls\. Set aside rows 3, 4, 5: answered with no"
-    ) as no:
+    rows = ["2026-04-14 09:00:05,answered,6O"] + ["2026-04-14 09:01:05,answered,0"] * 3
+    with pytest.raises(bh.FileError, match=r"calls\. Set aside rows 3, 4, 5: answered with") as no:
         read("\n".join(["start,outcome,talk", *rows]))
     assert roles(no.value) == {"start": "start", "outcome": "outcome", "talk": "talk"}
+
+
+def minutes(headings, cells, count=60):
+    rows = (f"2026-04-14 {9 + n // 60:02}:{n % 60:02}:05,{cells(n)}" for n in range(count))
+    return "\n".join([f"start,{headings}", *rows])
+
+
+def test_a_log_that_loses_over_one_row_in_twenty_to_bad_cells_is_refused():
+    assert codes(read(minutes("talk", lambda n: "6O" if n < 3 else 60))) == {"rows_set_aside"}
+    with pytest.raises(bh.FileError, match="too many of its rows"):
+        read(minutes("talk", lambda n: "6O" if n < 4 else 60))
+
+
+def test_a_whole_duration_or_a_phone_number_is_never_offered_as_wrap_up():
+    log = read(minutes("wait,talk,Kesto,Puhelin", lambda n: f"5,0:01:{n:02},0:02:{n:02},555{n:04}"))
+    assert (log.handle[0], log.warnings) == (60, ())
+
+
+def test_a_duration_that_is_never_shorter_than_long_waits_may_include_them():
+    question = asked(read, minutes("wait,duration", lambda n: f"{n * 7 % 300},{n * 7 % 300 + 90}"))
+    assert "AHT 1:30" in question.choices[0].summary
+
+
+@pytest.mark.parametrize("word", ["Timeout", "Overflow", "Voicemail"])
+def test_callers_who_time_out_were_offered_and_did_not_hang_up(word):
+    log = read(minutes("wait,talk,outcome", lambda n: "9,200,answered" if n % 3 else f"90,0,{word}", 90))
+    assert (len(log.arrival), log.abandoned.sum(), log.timeout) == (90, 0, 90)
+    assert bh.fit(log).diagnostics.timed_out == 30
+
+
+def test_a_menu_a_mailbox_and_the_queue_are_no_agents():
+    log = read(
+        """Call Time,Caller ID,Destination,Status,Ringing,Talking
+        2026-04-14 09:00:05,5550001,IVR (802),answered,0:00:00,0:00:20
+        ,5550001,Q Help (800),answered,0:00:00,0:00:10
+        ,5550001,Ann (101),answered,0:00:02,0:04:10
+        2026-04-14 09:01:00,5550002,IVR (802),answered,0:00:00,0:00:09
+        2026-04-14 09:02:00,5550003,Q Help (800),unanswered,0:00:00,0:00:40
+        2026-04-14 09:03:00,Ann (101),5550003,answered,0:00:05,0:01:00"""
+    )
+    assert (list(log.wait), log.handle[0]) == ([12, 40], 250)
+
+
+def test_a_pbx_that_answers_before_it_queues_needs_its_queue_log():
+    text = minutes("dcontext,lastapp,duration,billsec,disposition", lambda n: "ext-queues,Queue,99,99,ANSWERED")
+    with pytest.raises(bh.FileError, match="queue_log"):
+        read(text.replace("start", "calldate"))
 
 
 @pytest.mark.parametrize("heading", ["Duration", "CallDuration", "Call length (s)"])

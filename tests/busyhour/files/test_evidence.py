@@ -1,8 +1,9 @@
-"""The reader says what it knows and what it guessed, checks for sense, and learns a layout."""
+"""The reader says what it knows and asks what it does not, checks for sense, and learns a layout."""
 
 import datetime as dt
 import io
 import json
+from contextlib import suppress
 from dataclasses import asdict
 
 import numpy as np
@@ -11,8 +12,9 @@ import pytest
 
 import busyhour as bh
 from busyhour.files.alignment import align_forecasts
+from busyhour.files.demand import looks_like_history
 from busyhour.files.tables.presets import presets
-from tests.building import codes
+from tests.building import after_one_answer, asked
 from tests.busyhour.files.test_calls import LOGS
 from tests.busyhour.files.test_forecasts import PLAIN, SHAPES
 
@@ -47,10 +49,6 @@ def bases(found):
     return {each.heading: (each.role, each.basis) for each in found.reading.columns}
 
 
-def said(found, code):
-    return " ".join(each.message for each in found.warnings if each.code == code)
-
-
 def workbook(**sheets):
     book, saved = openpyxl.Workbook(), io.BytesIO()
     book.remove(book.active)
@@ -62,7 +60,7 @@ def workbook(**sheets):
     return saved.getvalue()
 
 
-def test_each_role_has_its_basis_and_only_a_guess_is_warned_of_or_refused():
+def test_each_role_has_its_basis_and_strict_asks_about_one_that_rests_on_values():
     text = hourly("Kolik,Jak,Note", CALLS, MEANS, "abcdefgh")
     answer = read(text, columns={"handle_time": "Jak"})
     assert bases(answer) == {
@@ -71,9 +69,10 @@ def test_each_role_has_its_basis_and_only_a_guess_is_warned_of_or_refused():
         "Jak": ("handle_time", "option"),
         "Note": (None, None),
     }
-    assert "'Kolik'" in said(answer, "guessed_column")
-    with pytest.raises(bh.InputError, match=r"would need a guess.*'Kolik'.*volume=2"):
-        read(text, columns={"handle_time": "Jak"}, strict=True)
+    assert (answer.warnings, answer.reading.has_guess) == ((), True)
+    assert answer.reading.summary == "8 intervals of 60 minutes from 08:00, 177 calls, AHT 4:57"
+    [choice] = asked(read, text, columns={"handle_time": "Jak"}, strict=True).choices
+    assert read(text, layout=choice.layout, strict=True).reading.summary == choice.summary
     assert not read(text, columns={"handle_time": "Jak", "volume": "2"}, strict=True).warnings
 
 
@@ -96,15 +95,67 @@ def test_a_constant_is_a_volume_only_if_its_heading_says_so():
         read(hourly("Seats", [50] * 8))
 
 
-def test_an_empty_role_quotes_its_candidates_until_it_is_ruled_out():
-    text = hourly("Calls,CCT,Cost", CALLS, MEANS, MEANS)
+def labels(question):
+    return [each.label for each in question.choices]
+
+
+def test_a_column_that_could_fill_an_empty_role_is_asked_about():
+    text = hourly("Calls,Kesto,Cost", CALLS, MEANS, MEANS)
+    assert labels(asked(read, text))[1] == "'Kesto' is the handle time"
+    assert not read(text, columns={"handle_time": ""}).warnings
+    two_teams = asked(read, hourly("Calls,AHT,North agents,South agents", CALLS, MEANS, CALLS, MEANS))
+    assert [each.summary.partition("4:57")[2] for each in two_teams.choices] == [", up to 44 agents", ", up to 320 agents", ""]
+
+
+def test_a_role_that_rests_on_one_word_of_a_longer_heading_is_asked_about():
+    assert "'Prod Agente'" in asked(read, hourly("Calls,Prod Agente", CALLS, MEANS)).text
+
+
+@pytest.mark.parametrize("headings", ["Forecast Sales,Forecast Help,Forecast Email", "Calls,Phone,Chats"])
+def test_no_column_of_like_volumes_is_dropped(headings):
+    first = asked(read, hourly(headings, CALLS, MEANS, CALLS[::-1])).choices[0]
+    assert first.summary.startswith("3 queues")
+
+
+def test_a_question_whose_answers_agree_is_not_asked():
+    text = hourly("Calls,AHT,AHT", CALLS, MEANS, [f"{each}.0" for each in MEANS])
+    assert read(text).forecasts[0].profile.handle_times == MEANS
+
+
+def test_every_row_and_column_is_used_or_has_its_reason():
+    text = "Plan\nTime,Calls,AHT,Talk,Agents required,Notes\n9:00,5,200,150,2,\n9:30,7,210,160,3,\nTotal,12"
     answer = read(text)
-    assert said(answer, "unused_columns").startswith("Did not use column 'CCT' ('310'), which")
-    assert "file" not in said(answer, "no_handle_times")
-    assert "unused_columns" not in codes(read(text, columns={"handle_time": ""}))
-    two_teams = read(hourly("Calls,AHT,North agents,South agents", CALLS, MEANS, CALLS, MEANS))
-    assert "'South agents'" in said(two_teams, "unused_columns")
-    assert two_teams.forecasts[0].servers is None
+    assert {each.heading: each.role or each.reason for each in answer.reading.columns} == {
+        "Time": "time",
+        "Calls": "volume",
+        "AHT": "handle_time",
+        "Talk": "is part of column 'AHT'",
+        "Agents required": "counts what is needed, and not the agents on duty",
+        "Notes": "is empty",
+    }
+    aside = {each.reason: each.first_rows for each in answer.reading.set_aside}
+    assert (aside, answer.warnings) == ({"above the headings": [1], "a total": [5]}, ())
+
+
+def test_the_last_column_of_calabrio_is_not_the_agents_on_duty():
+    assert read(SHAPES["calabrio"].replace(",10\n", ",10,8\n") + ",8").forecasts[0].servers is None
+
+
+def test_a_date_that_does_not_exist_is_blamed_and_not_its_time():
+    with pytest.raises(bh.FileError, match="row 3, column 'Date': '2027-02-29' is not a date"):
+        read("Date,Time,Calls\n2027-02-28,9:00,5\n2027-02-29,9:00,6\n2027-02-28,9:30,6")
+
+
+@pytest.mark.parametrize(("heading", "is_history"), [("Forecast Calls", False), ("Calls", True)])
+def test_weeks_of_whole_numbers_are_a_history_unless_they_are_called_a_forecast(heading, is_history):
+    rows = [f"2027-02-{day:02},{100 + day}" for day in range(1, 29)]
+    assert looks_like_history(read("\n".join([f"Date,{heading}", *rows]))) == is_history
+
+
+def test_rows_for_one_interval_add_up_or_the_last_counts():
+    text = "time,calls,aht\n9:00,1,100\n9:30,2,100\n9:00,3,200"
+    profiles = [read(text, layout=c.layout).forecasts[0].profile for c in asked(read, text).choices]
+    assert [(each.volumes[0], each.handle_times[0]) for each in profiles] == [(4, 175), (3, 200)]
 
 
 def test_times_that_rise_with_the_calls_are_totals_or_are_refused_if_called_means():
@@ -112,7 +163,7 @@ def test_times_that_rise_with_the_calls_are_totals_or_are_refused_if_called_mean
     answer = read(hourly("Calls,Talk,ACW", CALLS, talk, np.multiply(CALLS, 20)))
     assert answer.forecasts[0].profile.handle_times == [each + 20 for each in MEANS]
     assert bases(answer)["ACW"] == ("total_wrap_up", "values")
-    with pytest.raises(bh.InputError, match=r"'AHT' rises with the calls.*total_handle_time=3"):
+    with pytest.raises(bh.InputError, match=r"'AHT' rises with the calls.*total_handle_time=AHT"):
         read(hourly("Calls,AHT", CALLS, talk))
     named = read(hourly("Calls,AHT", CALLS, talk), columns={"total_handle_time": "3"})
     assert named.forecasts[0].profile.handle_times == MEANS
@@ -120,10 +171,14 @@ def test_times_that_rise_with_the_calls_are_totals_or_are_refused_if_called_mean
 
 def test_means_are_not_taken_for_totals_by_chance_or_across_queues():
     random = np.random.default_rng(1)
+    roles = []
     for count in random.integers(4, 14, 150):
         calls = random.poisson(random.uniform(3, 60), count) + 1
         means = (300 * random.gamma(calls, 1 / calls)).round() + 20
-        assert bases(read(hourly("Calls,Talk", calls, means)))["Talk"] == ("talk", "heading")
+        with suppress(bh.FileError):  # A few small files are asked about.
+            roles.append(bases(read(hourly("Calls,Talk", calls, means)))["Talk"][0])
+    assert set(roles) == {"talk"}
+    assert len(roles) >= 145
     rows = [f"{q},{h}:00,{n * f},{m * f}" for q, f in (("A", 1), ("B", 5)) for h, n, m in zip(range(8), CALLS, MEANS, strict=True)]  # fmt: skip
     assert not read("\n".join(["Queue,Time,Calls,AHT", *rows])).warnings
 
@@ -131,7 +186,7 @@ def test_means_are_not_taken_for_totals_by_chance_or_across_queues():
 @pytest.mark.parametrize(("heading", "cell"), [("AHT (sec)", 249358), ("AHT", "69:15:58")])
 def test_a_handle_time_of_days_is_refused_however_it_is_written(heading, cell):
     text = hourly(f"Calls,{heading}", [5, 6], [cell] * 2)
-    with pytest.raises(bh.InputError, match="average handle time 249,358 seconds"):
+    with pytest.raises(bh.InputError, match="How long is row"):
         read(text)
     assert read(text, duration_unit="seconds").forecasts[0].profile.handle_times == [249358] * 2
 
@@ -140,7 +195,7 @@ def test_more_calls_answered_than_offered_are_refused_until_a_column_is_named():
     text = hourly("Offered,Answered,Abandoned", CALLS, MEANS, CALLS)
     with pytest.raises(bh.InputError, match=r"'Answered' and 'Abandoned' come to 1447%"):
         read(text)
-    assert "counts_disagree" in codes(read(text, columns={"volume": "Offered"}))
+    assert "1447%" in read(text, columns={"volume": "Offered"}).reading.notes[0]
 
 
 def test_the_whole_column_decides_whether_it_is_a_direction():
@@ -148,25 +203,23 @@ def test_the_whole_column_decides_whether_it_is_a_direction():
     assert len(log(by_minute("Talk,Kind of thing", [60] * 800, late)).arrival) == 700
     assert len(log(by_minute("Talk,Suunta", [60] * 800, late)).arrival) == 700
     places = ["In", "Out"] * 300 + ["Oslo", "Rome"] * 300
-    found = log(by_minute("Talk,Suunta", [60] * 1200, places))
-    assert (len(found.arrival), bases(found)["Suunta"]) == (1200, (None, None))
-    assert "'Suunta'" in said(found, "unused_columns")
+    assert asked(log, by_minute("Talk,Suunta", [60] * 1200, places)).words == ("Oslo", "Rome")
 
 
 def test_many_unknown_directions_are_refused_and_can_be_called_internal():
     text = by_minute("Talk,Direction", [60] * 40, ["Inc", "Desk"] * 20)
-    with pytest.raises(bh.InputError, match=r"'Desk' \(20 rows\).*internal=Desk"):
+    with pytest.raises(bh.InputError, match=r"'Desk' in column 'Direction'.*ignored=Desk"):
         log(text)
     assert len(log(text, values={"internal": ["Desk"]}).arrival) == 20
 
 
-def test_a_sheet_with_rows_beats_an_empty_one_and_a_refusal_lists_the_others():
+def test_the_only_sheet_with_such_a_table_is_read_and_several_are_asked_about():
     assert read(workbook(Blank="start,calls,aht", Plan=PLAIN)).reading.sheet == "Plan"
-    settings = "Starts,Paid minutes,Cost,Limit\n8:00,480,160,20\n9:00,240,90,10"
-    with pytest.raises(bh.InputError, match=r"sheet 'Shifts'.* 'Week'. Set sheet"):
-        read(workbook(Shifts=settings, Week="Time,Sales\n8:00,5\n9:00,7"))
-    with pytest.raises(bh.InputError, match=r"in the sheet 'A'.*also has the sheet 'B'.*set sheet"):
+    question = asked(read, workbook(May=PLAIN, Notes="Ask Kim", June=PLAIN.replace("75", "80")))
+    assert labels(question) == ["the sheet 'May'", "the sheet 'June'"]
+    with pytest.raises(bh.FileError, match="recognised as volume") as refusal:
         read(workbook(A="Time,Cost\n8:00,5\n9:00,7", B="Notes"))
+    assert refusal.value.reading.notes == ("Read the sheet 'A', and not the sheet 'B'.",)
 
 
 WIDE = [
@@ -179,16 +232,15 @@ WIDE = [
 
 @pytest.mark.parametrize("text", [*SHAPES.values(), *WIDE])
 def test_a_forecasts_layout_reads_it_again_without_any_guess(text):
-    first = read(text)
+    first = after_one_answer(read, text)
     again = read(text, layout=json.dumps(asdict(first.reading.layout)), strict=True)
     assert repr(again.forecasts) == repr(first.forecasts)
     assert again.reading.layout == first.reading.layout
-    assert "unused_columns" not in codes(again)
 
 
 @pytest.mark.parametrize("text", LOGS.values())
 def test_a_logs_layout_reads_it_again_without_any_guess(text):
-    first = log(text)
+    first = after_one_answer(log, text)
     again = log(text, layout=asdict(first.reading.layout), strict=True)
     assert np.array_equal(again.handle, first.handle, equal_nan=True)
     assert np.array_equal(again.wait, first.wait)
@@ -217,8 +269,8 @@ def test_the_first_format_of_a_layout_still_reads():
     ("layout", "message"),
     [
         ("nonesuch", "use one of amazon_connect_forecast"),
-        ("five9", "another kind of file"),
-        ("avaya_cms", "'ACD Calls', given for the preset avaya_cms, matches no column"),
+        ("calabrio", "'Skill', given for the preset calabrio, matches no column"),
+        ({"timezone": "\ud800"}, "broken text"),
         ("{", "must be the `layout`"),
         ({"format": 2}, "upgrade"),
         ({"columns": [{"heading": 1}]}, "bad value for heading"),
@@ -233,13 +285,12 @@ def test_a_bad_layout_is_refused(layout, message):
         read(PLAIN, layout=layout)
 
 
-def test_vendors_are_recognised_and_a_presets_unit_needs_values_that_bear_it_out():
-    known = {read(SHAPES[name]).reading.preset for name in ("amazon", "genesys", "calabrio", "nice", "avaya")}  # fmt: skip
-    assert len(known & presets().keys()) == 5
+def test_vendors_are_recognised_and_a_logs_milliseconds_are_told_by_their_size():
+    known = {read(SHAPES[name]).reading.preset for name in ("amazon", "genesys", "calabrio", "nice")}  # fmt: skip
+    assert len(known & presets().keys()) == 4
     for scale in (1, 1000):
         found = log(by_minute("Total Queue,Total Handle", [9 * scale], [250 * scale]))
         assert (found.wait[0], found.handle[0]) == (9, 250)
-        assert bases(found)["Total Handle"] == ("handle_time", "preset")
     assert log(by_minute("Talk Time,Work Time", [200], [50])).handle[0] == 250
     assert len(log(by_minute("Talk,Direction", [60] * 2, ["Call in", "Call out"])).arrival) == 1
 
@@ -261,13 +312,10 @@ def test_asterisks_events_become_calls():
         f"{1776157200 + t}|{call}|{queue}|SIP/1|{rest}" for t, call, queue, rest in events
     )
     found = log(text, timezone="Europe/Paris")
-    assert list(found.arrival % 86400 - 11 * 3600) == [5, 10]
-    assert (list(found.wait), found.handle[0], list(found.answered)) == (
-        [12, 40],
-        250,
-        [True, False],
-    )
-    assert "row 10" in said(found, "rows_skipped")
+    assert list(found.arrival % 86400 - 11 * 3600) == [5, 10, 60]
+    assert (list(found.wait), found.handle[0]) == ([12, 40, 30], 250)
+    assert (list(found.abandoned), found.timeout) == ([False, True, False], 30)
+    assert found.set_aside[0].first_rows == [10]
 
 
 RECORDS = [
@@ -308,7 +356,7 @@ def test_json_without_usable_records_is_refused(text):
     ],
 )
 def test_dates_without_a_year_take_one_and_run_into_the_next(text):
-    with pytest.raises(bh.InputError, match="set year"):
+    with pytest.raises(bh.InputError, match="Set year"):
         read(text)
     assert read(text, year=2026).forecasts[0].labels == [
         "2026-12-31T00:00:00",
@@ -368,9 +416,8 @@ def test_a_quiet_line_keeps_its_days_and_its_forecast_error(mean, cv):
     assert found.volume_cv == pytest.approx(cv, abs=0.1)
 
 
-def test_columns_are_queues_only_if_they_are_alike():
-    with pytest.raises(bh.InputError, match="recognised as volume; found 'Time', 'y', 'rain'"):
-        read(hourly("y,rain", CALLS, np.divide(CALLS, 10)))
+def test_unknown_columns_of_numbers_are_queues_only_by_choice():
+    assert len(asked(read, hourly("u,rain", CALLS, np.divide(CALLS, 10))).choices) == 3
 
 
 def test_intervals_with_a_name_and_an_end_are_not_a_schedule():

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import busyhour as bh
-from tests.building import codes
+from tests.building import after_one_answer, asked, codes
 
 VOLUMES, HANDLE_TIMES = [75, 210.5, 1340], [190, 322, 58]
 PLAIN = "start,calls,aht\n2026-04-14 12:30,75,190\n2026-04-14 13:00,210.5,322\n2026-04-14 13:30,1340,58\n"
@@ -71,7 +71,8 @@ def workbook(*rows):
 
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_gives_the_same_forecast(shape):
-    assert_is_the_forecast(read(SHAPES[shape]))
+    is_open = shape in ("no headings", "printed")
+    assert_is_the_forecast(after_one_answer(read, SHAPES[shape]) if is_open else read(SHAPES[shape]))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "utf-32"])
@@ -79,7 +80,7 @@ def test_every_shape_gives_the_same_forecast(shape):
 def test_any_encoding_and_line_ending(encoding, ending):
     answer = read(SHAPES["german"].replace("\n", ending).encode(encoding))
     assert_is_the_forecast(answer)
-    assert ("encoding_guessed" in codes(answer)) == (encoding == "cp1252")
+    assert not answer.warnings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
@@ -165,7 +166,7 @@ def test_a_workbook_with_date_and_time_cells():
 def test_an_ambiguous_file_names_the_option_that_settles_it(
     text, option, value, start, volume, handle
 ):
-    with pytest.raises(bh.InputError, match=f"set {option}"):
+    with pytest.raises(bh.InputError, match=f"Set {option}"):
         read(text)
     profile = read(text, **{option: value}).forecasts[0].profile
     assert (profile.start[: len(start)], profile.volumes[0], profile.handle_times[0]) == (
@@ -194,14 +195,14 @@ def test_columns_can_be_named_by_heading_or_number():
         (PLAIN.replace("322", "-5"), "row 3, column 'aht'"),
         (PLAIN.replace("04-14 13:30", "04-31 13:30"), "row 4"),
         (PLAIN.replace("210.5", "210,5"), "row 3 has more cells"),
-        (PLAIN + "2026-04-14 13:00,1,60", "rows 3 and 5 are the same interval"),
+        (PLAIN + "2026-04-14 13:00,1,60", "Rows 3 and 5 are the same interval"),
         (PLAIN + "2026-04-14 14:10,1,60", "row 5 does not start on"),
         (PLAIN + "2062-04-14 14:00,1,60", "over the limit"),
         ("time,calls\n12:00,1\n12:30,1\n1:00,1", "add AM and PM"),
         ("time,calls\n9:00,1\n9:30,1\n,7", "row 4"),
-        ("time,calls,aht,calls,aht\n9:00,1,60,2,60", "several columns"),
+        ("time,calls,aht,calls,aht\n9:00,1,60,2,60", "columns 'calls', 'calls' is the volume"),
         ("period,calls\n17,1\n18,1", "numbers its intervals"),
-        ("time,calls\n9:00,1", "set interval"),
+        ("time,calls\n9:00,1", "Set interval"),
         ("", "is empty"),
         ("PK\x03\x04 and no more", "not a readable Excel workbook"),
     ],
@@ -218,7 +219,7 @@ def test_queues_give_a_forecast_each_and_gaps_are_reported():
         "Sales": [1, 2, 3],
         "Help": [4, 0, 0, 0, 5],
     }
-    assert codes(answer) == {"gaps", "rows_skipped", "no_handle_times"}
+    assert codes(answer) == {"gaps"}
 
 
 @pytest.mark.parametrize(
@@ -237,7 +238,7 @@ def test_intervals_follow_elapsed_time_across_a_clock_change(day, times, zone):
     assert [label[11:16] for label in answer.forecasts[0].labels] == [
         time[:5] for time in times.split()
     ]
-    assert "clock_change" in codes(answer)
+    assert "The clocks change" in answer.reading.notes[0]
 
 
 def test_a_night_shift_runs_into_the_next_day():
@@ -312,21 +313,20 @@ def test_days_side_by_side_or_by_name(text, last):
 
 def test_two_unknown_numbers_that_may_be_calls_and_handle_time_are_asked_about():
     text = "Kdy,Kolik,Jak\n9:00,20,240\n9:30,90,250\n10:00,45,245"
-    with pytest.raises(bh.InputError, match="recognised as volume; found 'Kdy', 'Kolik', 'Jak'"):
-        read(text)
+    assert asked(read, text).choices[0].label == "'Kolik' is the volume, and 'Jak' is the handle time"
     assert list(volumes(read(text, columns={"volume": "*"}))) == ["Kolik", "Jak"]
 
 
 def test_a_right_heading_over_wrong_values_is_shown():
     with pytest.raises(
-        bh.InputError, match="'calls' has the heading for it, but row 2 holds 'lots'"
+        bh.InputError, match="'calls' has the heading for it, but holds 'lots'"
     ):
         read("time,calls\n9:00,lots\n9:30,few")
 
 
 @pytest.mark.parametrize("text", ["5\n7\n9", "Calls\n5\n7\n9", "Period,Calls\n1,5\n2,7\n3,9"])
 def test_rows_without_times_need_only_their_length(text):
-    with pytest.raises(bh.InputError, match="set interval"):
+    with pytest.raises(bh.InputError, match="Set interval"):
         read(text)
     profile = read(text, 900).forecasts[0].profile
     assert (profile.length, profile.volumes, profile.start) == (900, [5, 7, 9], "00:00:00")
@@ -334,13 +334,12 @@ def test_rows_without_times_need_only_their_length(text):
 
 def test_handle_times_that_grow_with_the_volume_are_queried():
     rows = [f"{hour}:00,{calls},{300 * calls}" for hour, calls in enumerate([3, 7, 4, 2], 9)]
-    assert "odd_handle_times" in codes(read("\n".join(["time,calls,handle time", *rows])))
+    assert "AHT 5:00" in asked(read, "\n".join(["time,calls,handle time", *rows])).choices[0].summary
 
 
 def test_months_written_with_midnight_are_not_taken_for_days():
     rows = [f"0{month}/01/2026 12:00:00 AM,4100" for month in (2, 3, 4, 5)]
-    with pytest.raises(bh.InputError, match="set date_order"):
-        read("\n".join(["Month,Calls", *rows]))
+    assert "the day or the month first" in asked(read, "\n".join(["Month,Calls", *rows])).text
 
 
 def test_a_column_of_agents_becomes_servers():
@@ -356,7 +355,7 @@ def test_dates_that_a_spreadsheet_swapped_are_swapped_back():
     answer = read(workbook(["Date", "Calls"], *zip(days, [1, 2, 3, 4], strict=True)))
     profile = answer.forecasts[0].profile
     assert (profile.start, profile.volumes) == ("2026-03-11T00:00:00", [1, 2, 3, 4])
-    assert "dates_swapped" in codes(answer)
+    assert "swapped back" in answer.reading.notes[1]
 
 
 @pytest.mark.parametrize("sundays", [["2026-03-15"], ["2026-03-22", "2026-03-29", "2026-04-05"]])
@@ -364,7 +363,7 @@ def test_a_quiet_hour_is_no_clock_change(sundays):
     rows = [f"{day},{hour},1" for day in sundays for hour in (0, 1, 3, 4)]
     answer = read("\n".join(["date,hour,calls", *rows]))
     assert answer.forecasts[0].profile.volumes[:5] == [1, 1, 0, 1, 1]
-    assert "clock_change" not in codes(answer)
+    assert not answer.reading.notes
 
 
 def three_weeks(changed=None):
@@ -388,7 +387,7 @@ def three_weeks(changed=None):
     ids=["closing hours", "a missing hour", "a missing day", "an empty cell", "always empty"],
 )
 def test_only_holes_within_opening_hours_are_warned_of(changed, expected):
-    assert codes(read(three_weeks(changed))) - {"no_handle_times"} == expected
+    assert codes(read(three_weeks(changed))) == expected
 
 
 RELEASED_HEADINGS = {

@@ -16,6 +16,7 @@ EXPECTED = [
     "text",
     [
         "Team,Agents,Cost,Sales,Tech support\nA,5,1.5,x,\nB,7,,2 after 30 x1.2,1\n",
+        "Team,Agents,Cost,Sales,Tech support\nA,5.00E+00,1.5,x,\nB,7,,2 after 30 x1.2,1\n",
         "Cost,Sales,Team,Agents,Tech support\n1.5,x,A,5,\n,2 after 30 x1.2,B,7,1\n",
         "Skills, March\n\n;Headcount;Rate;SALES;tech_support\nA;5;1,5;✓;0\nB;7;;2 after 30s ×1,2;Yes\nTotal;12",
         "Queue\tA\tB\nSales\t1\t2 after 30 x1.2\nTech support\t-\tprimary\nAgents\t5\t7\nCost\t1.5\t\n",

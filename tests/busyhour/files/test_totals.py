@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 
 import busyhour as bh
-from tests.building import codes
+from tests.building import asked, codes
 
 
 def spread(text, interval=None, **how):
@@ -41,8 +41,7 @@ def test_a_daily_total_is_flat_and_says_so_unless_it_has_opening_hours():
     ],
 )
 def test_a_month_is_shared_among_its_own_working_days(text):
-    with pytest.raises(bh.InputError, match="set opening"):
-        spread(text)
+    assert asked(spread, text).choices[0].layout.opening == "08:00-18:00"
     days = by_day(spread(text, 3600, opening="9-17", weekdays="mon-fri"))
     assert list(days.values()) == pytest.approx([100] * 22 + [200] * 21)
     assert max(dt.date.fromisoformat(day).weekday() for day in days) == 4
