@@ -252,7 +252,7 @@ def _answered_by_the_queue(table: MappedTable, calls: Legs) -> Booleans:
     )
     waits = calls.wait[in_queue & calls.answered]
     in_queue &= len(waits) > 0 and np.mean(waits <= 1) > _NEARLY_ALL
-    calls.wait[in_queue] += np.fmax(calls.handle[in_queue], 0)
+    calls.wait[in_queue] = np.fmax(calls.wait, 0)[in_queue] + np.fmax(calls.handle, 0)[in_queue]
     calls.answered[in_queue] = False
     return np.asarray(in_queue)
 

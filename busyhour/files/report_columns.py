@@ -110,7 +110,7 @@ def _choose_service_level(mapping: ColumnMapping, answer_within: float | None) -
     levels = list(filter(ROLES["service_level"].match, mapping.unmapped()))
     best = max(map(rank, levels))
     mapping.set_aside("another column is the service level", *(c for c in levels if rank(c) < best))
-    for column in (each for each in levels if rank(each) == best and best[1]):
+    for column in (each for each in levels if threshold_in(each.heading)):
         words = tuple(word for word in column.parsed_heading.unknown_words if not word.isdigit())
         column.parsed_heading = column.parsed_heading._replace(unknown_words=words)
     mapping.match_headings("service_level")

@@ -413,8 +413,6 @@ def test_released_headings_keep_their_roles(role, heading):
     assert answer.reading.columns[1].role == role
 
 
-def test_a_wide_table_without_times_that_repeats_a_heading_is_refused():
+def test_a_wide_table_that_repeats_a_heading_is_refused():
     with pytest.raises(bh.InputError, match="row 2 gives the same interval in two columns"):
-        bh.read_forecasts(
-            b"100%,9999-12-31 23:59,9999-12-31 23:59\n2026,4,22\n2026,5,42", None, 900
-        )
+        read("Time,Mon,Mon,Tue\n9:00,4,22,1\n9:30,5,42,2")
