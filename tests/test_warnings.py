@@ -222,15 +222,9 @@ def two_rows(headings, first, second):
     return forecast(f"{headings}\n{first}\n{second}")
 
 
-
-
-
-
 def log(headings, first, second, **options):
     text = f"start,{headings}\n2026-04-14 09:00:05,{first}\n2026-04-14 09:01:05,{second}\n"
     return bh.read_calls(text.encode(), bh.FileOptions(**options))
-
-
 
 
 def groups(heading):
@@ -240,8 +234,6 @@ def groups(heading):
 
 SATURDAY = "Date,Calls\n2026-04-18,90"
 HALF_HOURS = "time,calls\n9:00,5\n9:30,6"
-
-
 
 
 FILES = [

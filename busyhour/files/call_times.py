@@ -60,9 +60,7 @@ class CallTimes:
     @cached_property
     def untimed(self) -> Booleans:
         """Whether each row's arrival time is blank or a placeholder."""
-        cells = self.table.columns[self.table.time_role].cells
-        blanks = set(filter(is_blank, {cell for cell in cells if len(cell) < 8}))
-        blank = np.fromiter(map(blanks.__contains__, cells), bool, len(cells))
+        blank = self.table.where(self.table.time_role, lambda c: len(c) < 8 and is_blank(c))
         return np.asarray(blank | _are_placeholders(self.starts.wall))
 
     @cached_property
@@ -106,6 +104,8 @@ class CallTimes:
 
     def waits(self, answered: Booleans) -> Floats:
         wait = self._stated_waits(answered)
+        if "abandon_time" in self.table.columns:
+            wait = np.where(answered | (wait > 0), wait, self.numbers.durations("abandon_time"))
         # Some systems record a wait only when it ends in an answer. For other calls, the wait
         # is then the call's whole duration.
         unrecorded = ~answered & ~(wait > 0)

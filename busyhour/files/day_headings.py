@@ -49,7 +49,7 @@ class Day(NamedTuple):
 
 
 def day_in(*parts: str) -> Day:
-    """Parse a heading such as "Mon 1 Jun" or "Tue_Lunch", given its text in each row of headings."""
+    """Parse a heading such as "Mon 1 Jun" or "Tue_Lunch", given its text in each of its rows."""
     day = Day()
     for text in filter(None, parts):
         first, last = _FIRST_WORD.fullmatch(text), _LAST_WORD.fullmatch(text)
@@ -81,7 +81,7 @@ def _joined(upper: Day, lower: Day) -> Day:
 def days_of(
     mapping: ColumnMapping, columns: list[ColumnSample], options: FileOptions
 ) -> dict[int, tuple[str, str]]:
-    """Return, by index, each day's column with its day as a date or a weekday, and its other words."""
+    """Return, by index, each day's column with its date or weekday, and its other words."""
     days = {each.index: day_in(*each.parts) for each in columns}
     _mend_weekdays(days, columns)
     numbers = list(dict.fromkeys(day.number for day in days.values() if day.number))
@@ -163,9 +163,10 @@ def _dated_in_sequence(
 
     words = re.findall(r"[^\W\d_]+|\d+", " ".join(mapping.titles))
     months = {parse_month(word) for word in words if is_month(word) and parse_weekday(word) is None}
-    years = {int(word) for word in words if re.fullmatch(r"20\d\d", word)} or {options.year}
+    years = {int(word) for word in words if re.fullmatch(r"20\d\d", word)}
+    years = years or set(filter(None, [options.year]))
     near = (dt.date.today() + dt.timedelta((n + 1) // 2 * (-1) ** n) for n in range(_DAYS_SEARCHED))
-    if len(months) == len(years) == 1 and None not in years:
+    if len(months) == len(years) == 1:
         start = dt.date(min(filter(None, years)), min(filter(None, months)), 1)
         near = (start + dt.timedelta(n) for n in range(31))
     likely = [each for each in near if fits(each) and (each.month in months or not months)]

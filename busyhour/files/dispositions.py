@@ -75,14 +75,16 @@ _LOOSE_OUTCOMES = (
 _DIRECTIONS = (
     (
         Disposition.OUTBOUND,
-        r"^from internal|out ?(bound|going)|^(calls? )?out$|^o$|dial+ed|^(calls? )?placed|salient|salida|"
+        "^from internal|out ?(bound|going)|^(calls? )?out$|^o$|dial+ed|^(calls? )?placed|"
+        "salient|salida|"
         r"efetuad|realizad|saida|originad|\bativ|sortant|\bemis|ausgehend|abgehend|uscita|uitgaand",
     ),
     (Disposition.UNKNOWN, r"\b(e ?mail|chat|sms|fax)"),
     (Disposition.INTERNAL, r"\bintern(al|[aoe]s?)?\b|^int$|^local$"),
     (
         Disposition.ANSWERED,
-        "in ?(bound|coming)|^(calls? )?in$|^inc?$|^i$|receiv|missed|perdid|nao atendid|entrant|entrada|"
+        "in ?(bound|coming)|^(calls? )?in$|^inc?$|^i$|receiv|missed|perdid|nao atendid|"
+        "entrant|entrada|"
         "recibid|recebid|receptiv|recu|eingehend|ankommend|entrata|inkomend|"
         # These are FreePBX's contexts for calls from outside.
         "^from (trunk|pstn|did|sip external)|^ext (did|group|queues)|^ivr [0-9]|^app announcement",

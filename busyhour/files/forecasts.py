@@ -11,12 +11,12 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, Remedy, require
 from busyhour.files import totals
-from busyhour.files.calls import arrivals_in
 from busyhour.files.closing_hours import usually_open
-from busyhour.files.forecast_columns import FORECAST_SCHEMA, MAX_ROWS, ROWS_ARE_CALLS
+from busyhour.files.forecast_columns import FORECAST_SCHEMA, MAX_ROWS
 from busyhour.files.handle_times import described
 from busyhour.files.interval_rows import DEFAULT_INTERVAL, IntervalRows, counted_calls, read_rows
 from busyhour.files.log_columns import ARRIVALS_SCHEMA, CALL_LOG_SCHEMA
+from busyhour.files.offered_calls import offered_calls
 from busyhour.files.regrouping import (
     Series,
     lead_time,
@@ -43,6 +43,7 @@ from busyhour.files.timeline import (
     pooled_total,
 )
 from busyhour.files.totals import IntradayPattern
+from busyhour.files.volume_columns import ROWS_ARE_CALLS
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ForecastCorrelation
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
@@ -181,7 +182,7 @@ def read_forecasts(
         table.decide(interval=round(length) if length else None, opening=hours, weekdays=days)
         with table.attach_reading():
             if table.mapping.schema is ARRIVALS_SCHEMA:
-                intervals = counted_calls(table, arrivals_in(table), length)
+                intervals = counted_calls(table, offered_calls(table, is_counting=True)[0], length)
             else:
                 intervals = read_rows(table, length)
             forecasts = _read_queues(intervals, length, pattern, (first_date, last_date))
@@ -238,7 +239,7 @@ def _summary(forecasts: list[Forecast]) -> list[str]:
 
 
 def described_span(count: int, length: float, first: str) -> str:
-    """Describe intervals for a summary, as in "24 intervals of 30 minutes from 2026-03-23 08:00"."""
+    """Describe intervals, as in "24 intervals of 30 minutes from 2026-03-23 08:00"."""
     each = counted(length / DAY, "day") if length >= DAY else counted(length / 60, "minute")
     return f"{counted(count, 'interval')} of {each} from {first.replace('T', ' ')[:-3]}"
 

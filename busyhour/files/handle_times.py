@@ -54,7 +54,7 @@ def settle_unit(numbers: NumberParser, role: str, seconds: Floats) -> None:
         units = [unit for unit in scales if not is_bare or least <= usual * scales[unit] <= most]
         if units == ["milliseconds"] and table.mapping.schema.kind == "calls":
             table.infer(
-                f"The durations in {quoted(heading)} are too long to be seconds, and so are milliseconds.",
+                f"The durations in {quoted(heading)} are so long that they are milliseconds.",
                 duration_unit="milliseconds",
             )
             table.options = replace(table.options, duration_unit="milliseconds")

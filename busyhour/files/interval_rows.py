@@ -11,22 +11,25 @@ import numpy as np
 
 from busyhour.errors import require
 from busyhour.files import handle_times, plausibility
-from busyhour.files.forecast_columns import HANDLE_ROLES, QUEUE_NAME_ROLES
+from busyhour.files.forecast_columns import HANDLE_ROLES, are_measures, measure_of
 from busyhour.files.handle_times import HANDLE_TIME_ROLES, mode
 from busyhour.files.legs import Legs
 from busyhour.files.lexicon import LEXICON
 from busyhour.files.tables.headings import normalise
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import quoted
-from busyhour.files.tables.sheets import names_a_total
-from busyhour.files.tables.table import TIME_ROLES, MappedTable
+from busyhour.files.tables.rows import names_a_total
+from busyhour.files.tables.table import TIME_ROLES, MappedColumn, MappedTable
 from busyhour.files.tables.timestamps import (
     Timestamps,
+    day_of_title,
+    forward_filled,
     read_event_times,
     read_starts,
     require_readable_starts,
     warn_of_utc,
 )
+from busyhour.files.volume_columns import QUEUE_NAME_ROLES
 from busyhour.model.time_units import DAY, HOUR
 from busyhour.numerics.arrays import Floats, Integers, ratio
 
@@ -66,6 +69,9 @@ def read_rows(
     table: MappedTable, interval: float | None, duration_roles: Sequence[str] = _DURATION_ROLES
 ) -> IntervalRows:
     """Read all but the rows of totals. The counts and `duration_roles` show the decimal mark."""
+    _label_by_sections(table)
+    if "measure" in table.columns:
+        _pivot_measures(table)
     table.set_aside("a total", _total_rows(table, interval))
     stamps = _read_starts(table, interval)
     if table.options.repeated_rows == "last":
@@ -77,6 +83,9 @@ def read_rows(
     numbers = NumberParser(table, (*_COUNT_ROLES, *duration_roles))
     queues = _rows_by_queue(table)
     volumes = _volumes(numbers)
+    if total := _sum_of_queues(queues, stamps.wall, volumes):
+        table.set_aside("the sum of the other queues", np.isin(range(len(volumes)), queues[total]))
+        return read_rows(table, interval, duration_roles)
     times = _handle_times(numbers, volumes, list(queues.values()))
     agents = _agents(numbers)
     wall = np.round(stamps.wall)
@@ -95,6 +104,50 @@ def read_rows(
     return _in_intervals(rows, interval) if is_scattered and not np.any(lengths >= 1) else rows
 
 
+def _label_by_sections(table: MappedTable) -> None:
+    """Take the titles of blocks or sheets that share their times as their queues or measures."""
+    titles = table.section_titles()
+    if len(set(titles)) < 2 or any(map(day_of_title, set(titles))):
+        return
+    role = "measure" if are_measures(titles) else "queue"
+    keys = list(zip(*map(table.cells, (*TIME_ROLES, *QUEUE_NAME_ROLES)), strict=True))
+    if role not in table.columns and len(set(keys)) < len(set(zip(keys, titles, strict=True))):
+        table.columns[role] = MappedColumn("titles", titles)
+
+
+def _pivot_measures(table: MappedTable) -> None:
+    """Keep the rows of volumes, and give each the handle time and agents of its siblings."""
+    labels, cells = table.columns.pop("measure").cells, table.cells("volume")
+    roles = {name: measure_of(name) for name in dict.fromkeys(labels)}
+    keyed = (forward_filled(table.cells(role)) for role in (*TIME_ROLES, *QUEUE_NAME_ROLES))
+    keys = list(zip(*keyed, strict=True))
+    for role in filter(None, dict.fromkeys(roles.values())):
+        name, *others = (each for each in roles if roles[each] == role)
+        message = f"has rows of {quoted(name)} and {quoted(''.join(others[:1]))}: keep only one"
+        require(not others, "file", message)
+        own = {
+            key: cell for key, cell, each in zip(keys, cells, labels, strict=True) if each == name
+        }
+        table.columns[role] = MappedColumn(name, [own.get(key, "") for key in keys])
+    table.record_aside(
+        "a measure that is not needed",
+        [n for n, each in zip(table.rows, labels, strict=True) if not roles[each]],
+    )
+    table.take([index for index, name in enumerate(labels) if roles[name] == "volume"])
+
+
+def _sum_of_queues(queues: dict[str, Integers], wall: Floats, volumes: Floats) -> str | None:
+    """Return a queue that has, at each of several times, as many calls as two or more others."""
+    if len(queues) < 3:
+        return None
+    times, slots = np.unique(wall, return_inverse=True)
+    calls = np.nan_to_num(volumes)
+    name = max(queues, key=lambda each: calls[queues[each]].sum())
+    own = np.bincount(slots[queues[name]], calls[queues[name]], len(times))
+    is_sum = np.allclose(2 * own, np.bincount(slots, calls), rtol=_TOTAL_TOLERANCE)
+    return name if is_sum and len(np.unique(own)) > 2 else None
+
+
 def counted_calls(table: MappedTable, calls: Legs, interval: float | None) -> IntervalRows:
     """Return a log's calls, which are all its table's rows, as rows of one call each."""
     unknown = np.full(len(table.rows), np.nan)
@@ -107,7 +160,7 @@ def counted_calls(table: MappedTable, calls: Legs, interval: float | None) -> In
 
 
 def _in_intervals(rows: IntervalRows, interval: float | None) -> IntervalRows:
-    """Move each row to the start of its interval, which is no shorter than the times are precise."""
+    """Move each row to the start of its interval, which is no finer than the times are."""
     wall = rows.stamps.wall
     wanted = round(interval or DEFAULT_INTERVAL)
     length = wanted if wanted <= HOUR and not DAY % wanted else math.gcd(wanted, DEFAULT_INTERVAL)

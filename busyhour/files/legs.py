@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.files.tables.table import MappedTable
-from busyhour.numerics.arrays import Booleans, Floats
+from busyhour.numerics.arrays import Booleans, Floats, Integers
 
 _MIN_PHONE_DIGITS = 7  # fewer may be a switchboard, or a withheld number
 _MAX_TRANSFER_SECONDS = 120  # a row with the same id that starts later than this is another call
@@ -23,6 +23,10 @@ class Legs(NamedTuple):
     handle: Floats
     answered: Booleans
     timed_out: Booleans
+
+    def only(self, rows: Integers) -> "Legs":
+        times = self.arrival[rows], self.wait[rows], self.handle[rows]
+        return Legs(*times, self.answered[rows], self.timed_out[rows])
 
 
 def join_legs(table: MappedTable, legs: Legs, usable: Booleans, inbound: Booleans) -> Booleans:

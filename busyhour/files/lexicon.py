@@ -8,7 +8,8 @@ from busyhour.files.tables.headings import Lexicon
 
 _STOP_WORDS = (
     "of the in is was at to a an per and for or with de da do das dos del della di du des d l la "
-    "le les el los las il en em por par pro y e et und der die von van het local offset incl"
+    "le les el los las il en em por par pro y e et und der die von van het local offset incl pos "
+    "opening"
 )
 
 _TIMES = {
@@ -32,7 +33,7 @@ _TIMES = {
     "from": "from",
     "arrival": "arriv* llegada chegada ankunft aankomst eingang",
     "created": "creat* cread* criad* erstellt",
-    "end": "end ends ended ending exit stop stopped finish* until hangup hungup disconnect* "
+    "end": "end ends closed ended ending exit stop stopped finish* until hangup hungup disconnect* "
     "terminat* release* fin fim final fine termino ende eind* raccroch*",
     "duration": "duration dur length len duracion duracao duree dauer durata duur elapsed",
 }
@@ -43,14 +44,16 @@ _CALLS = {
     "contact": "contact* interaction* conversation* ticket* chat chats email* case cases session* "
     "contato* contatt* kontakt* atendimentos",
     "volume": "volum* demand* traffic workload aufkommen aanbod",
-    "offered": "offer* nco inflow receiv* presented arrivals arrivalrate incoming ofrecid* recibid* "
+    "offered": "offer* nco inflow receiv* presented arrivals arrivalrate incoming ofrecid* "
+    "recibid* "
     "entrant* recebid* oferecid* ofertad* recu recus presente* angebot* eingehend* ricevut* "
     "aangeboden inkomend*",
     "inbound": "inbound entrada",
     "outbound": "outbound outgoing out dialed dialled placed salient* efetuad* realizad* sortant* "
     "ausgehend* uscita uitgaand*",
     "forecast": "forecast* forecasted fcst",
-    "expected": "pred prev predict* expect* est estimat* plan planned projected yhat previs* pronostic* pronosticad* "
+    "expected": "pred prev predict* expect* est estimat* plan planned projected yhat previs* "
+    "pronostic* "
     "prevu* prognose* voorspel* verwacht*",
     "cv": "cv",
     "actual": "actual* act real reel* ist werkelijk*",
@@ -70,11 +73,13 @@ _CALLS = {
     "language": "language idioma langue sprache lingua taal",
     "ivr": "ivr vru ura svi menu",
     "transfer": "transfer* xfer* consult* conference overflow*",
-    "agent": "agent* operator* operateur* operador* emp employee* rep reps csr server servers user advisor* staff "
+    "agent": "agent* operator* operateur* operador* emp employee* rep reps csr server servers "
+    "user advisor* staff "
     "headcount hc fte atendente* empleado* employe* colaborador* dipendent* "
     " asesor* conseiller* mitarbeiter berater medewerker*",
     "staffed": "staffed staffing scheduled rostered onduty logged login logad* available planifi*",
-    "required": "required needed need requirement* req requerid* necesari* necessari* requis besoin bedarf",
+    "required": "required needed need requirement* req requerid* necesari* necessari* requis "
+    "besoin bedarf",
     "caller": "caller customer client* cust ani src phone telefono telefone anrufer appelant",
     "outcome": "outcome result* status estado situacao statut ergebnis esito stato completion",
     "reason": "disposition reason cause state event action motivo raison grund reden",
@@ -108,7 +113,7 @@ _QUALIFIERS = {
     "count": "count cnt n no nr nb num number # qty quantity cantidad quantidade qtd qtde numero "
     "nombre anzahl aantal",
     "share": "% pct percent* rate ratio share tasa taxa taux quote tasso prob probability",
-    "share level": "within ns sl sla svl gos tsf servicelevel svclevel svclvl servlevel "
+    "share level": "within ns qs sl sla svl gos tsf servicelevel svclevel svclvl servlevel "
     "niveldeservic* nivelservic* niveaudeservice livellodiservizio serviceniveau acceptable "
     "threshold gradeofservice",
     "share occupancy": "occupancy occ ocupac* auslastung",
@@ -116,6 +121,7 @@ _QUALIFIERS = {
     "name": "name names nome nomes nom noms naam nombres",
     "flag": "flag ind indicator yn",
     "code": "code codes",
+    "version": "scenario version revision",
     "less": "less minus excl* without",
     "difference": "gap diff difference variance delta deviation error",
     "money": "cost costs price wage wages salary revenue coste custo cout kosten costo",
@@ -128,7 +134,7 @@ _SHIFTS = {
     "away": "off dayoff weekoff wo rd rdo leave annualleave al vacation* holiday* hol sick* absen* "
     "pto vto loa lieu maternity paternity unavailable cancel* training meeting coaching "
     "libre libranza franco vacacion* baja festivo feriado incapacidad permiso licencia formacion "
-    "folga dsr ferias atestado falta treinamento repos conge* rtt malad* formation frei urlaub "
+    "folga* dsr ferias atestado falta treinamento repos conge* cp rtt malad* formation frei urlaub "
     "krank feiertag schulung riposo ferie malattia permesso vrij verlof ziek vakantie izin*",
     "working": "work working worked on phone* voice open opentime present confirmed published "
     "active activo ativo regular normal duty online office wfh remote overtime ot",

@@ -1,5 +1,6 @@
 """The schema of a call log: its roles, and the rules that map columns by their values."""
 
+import re
 from itertools import combinations
 
 import numpy as np
@@ -12,7 +13,7 @@ from busyhour.files.dispositions import (
     is_a_channel,
 )
 from busyhour.files.lexicon import LEXICON
-from busyhour.files.queue_events import ARRIVAL
+from busyhour.files.queue_events import event_of
 from busyhour.files.shared_columns import (
     DATE_PART_RULES,
     DURATION_CONCEPTS,
@@ -61,6 +62,13 @@ _DURATION_RULES = {
         "wait, queue time, queue duration, queue unit, queue total, speed, answered time, ring",
         f"{DURATION_CONCEPTS} queue start answered caller",
     ),
+    "abandon_time": RoleRule(
+        QUANTITY,
+        "abandoned time, abandoned wait, abandoned duration",
+        f"{DURATION_CONCEPTS} queue",
+        excluded_types=CellType.FLAG,
+        is_minor=True,
+    ),
     "duration": RoleRule(QUANTITY, "", DURATION_CONCEPTS, vague_patterns="call duration, duration"),
 }
 ROLES = {
@@ -101,46 +109,48 @@ ROLES = {
 def _infer_call_log(mapping: ColumnMapping, options: FileOptions) -> None:
     resolve_time_columns(mapping)
     for column in mapping.unclaimed(CellType.TEXT, "reason type name"):
-        if mapping.lacks("event") and ARRIVAL in map(str.upper, column.values):
+        if mapping.lacks("event") and column.share(lambda cell: event_of(cell) == "arrival") > 0.05:
             mapping.infer("event", column, "reason")
     if mapping.has("event"):
-        worded = ("outcome", "abandoned", "answered", "direction", "channel")
-        mapping.unassign(*_DURATION_RULES, *worded, reason="the events give this")
+        given = ("outcome", "abandoned", "answered", "direction", "channel")
+        mapping.unassign(*_DURATION_RULES, *given, reason="the events give this")
         return
     mapping.match_headings(*_DURATION_RULES)  # A column such as "Call time" may have lost its role.
     _refuse_intervals(mapping)
-    for role in ("abandoned", "answered", "outcome", "direction"):
-        if role in mapping.roles and not mapping.roles[role].values:
-            is_only_sign = role == "abandoned" and mapping.lacks("connected")
-            mapping.unassign(*[role] * (not is_only_sign))
+    # An empty flag of abandonment may mean that nobody hung up.
+    worded = ("answered", "outcome", "direction", *["abandoned"] * mapping.has("connected"))
+    mapping.unassign(
+        *(role for role in worded if role in mapping.roles and not mapping.roles[role].values)
+    )
     if (ids := mapping.roles.get("call_id")) and len(ids.values) > _MAX_LEGS * len(set(ids.values)):
         mapping.unassign("call_id", reason="is the same for many calls")
     if mapping.lacks("start", "time") and (answer := mapping.roles.get("connected")):
         role = "time" if CellType.CLOCK in answer.types else "start"
-        text = f"No column is headed as the arrival. Does {quoted(answer.name)} stand for it?"
+        text = f"No column is headed as the arrival. Does {answer.title} stand for it?"
         mapping.ask(text, mapping.naming(**{role: answer}))
     classifier = DispositionClassifier(options)
-    _find_outcome(mapping, classifier)
+    if "outcome" not in mapping.explicit:
+        _find_outcome(mapping, classifier)
     _find_direction(mapping, classifier)
-    _find_channel(mapping)
-    for column in mapping.unclaimed(CellType.TEXT, "destination name"):
-        is_destination = column.mentions("destination") or column.heading.lower() == "to"
-        if (
-            is_destination
-            and mapping.lacks("application")
-            and column.share(lambda cell: application_outcome(cell) != Disposition.UNKNOWN)
-        ):
-            mapping.infer("application", column, "destination")
+    _find_channel_and_application(mapping)
     _resolve_total_duration(mapping)
     resolve_handle_time(mapping)
-    _find_durations(mapping)
+    if mapping.lacks("handle_time", "talk", "ended"):
+        _find_handle_time(mapping)
+    elif _is_fitted(mapping):
+        _find_wait_and_wrap_up(mapping)
+
+
+def _is_fitted(mapping: ColumnMapping) -> bool:
+    """Return whether the log's outcomes and durations matter, as they do not in counting calls."""
+    return "handle_time" in mapping.schema.required
 
 
 def _refuse_intervals(mapping: ColumnMapping) -> None:
     if mapping.explicit or not mapping.lacks("outcome", "caller", "call_id"):
         return
     for column in filter(_COUNT_OF_CALLS.match, mapping.unmapped(CellType.NUMBER)):
-        if not column.is_row_number and column.integer_parts.max() < 1e5:
+        if not column.is_serial and column.integer_parts.max() < 1e5:
             reason = (
                 f"has a row for each interval, not each call: column {quoted(column.name)} "
                 f"counts calls ({quoted(column.values[0])}). Read it as a forecast"
@@ -167,32 +177,28 @@ def _find_outcome(mapping: ColumnMapping, classifier: DispositionClassifier) -> 
         has_both = {Disposition.ANSWERED, Disposition.ABANDONED} <= dispositions
         return is_explained(column) or ((is_headed or has_both) and known_share(column) >= 0.5)
 
-    if "outcome" in mapping.explicit:
-        return
     headed = mapping.roles.get("outcome")
     mapping.unassign("outcome")
     shown = sorted(filter(shows_outcomes, _categories(mapping)), key=known_share, reverse=True)
-    shown = [headed] * bool(headed and known_share(headed) >= 0.5) + shown  # type: ignore[list-item]
+    shown = [headed, *shown] if headed and known_share(headed) >= 0.5 else shown
     has_flags = mapping.has("abandoned", "answered")
     if shown:
         mapping.infer("outcome", shown[0], _OUTCOME_CONCEPTS)
-        mapping.bases |= {shown[0].index: "option"} if is_explained(shown[0]) else {}
+        if is_explained(shown[0]):
+            mapping.assign("outcome", shown[0], "option")
         lost = [[classifier.outcome(c) == Disposition.ABANDONED for c in s.cells] for s in shown]
         rivals = [s for s, own in zip(shown, lost, strict=True) if any(own) and own != lost[0]]
         if rivals and not has_flags:
             mapping.ask_which("outcome", [shown[0], *rivals])
-    elif headed and not (has_flags or mapping.has("connected")) and _needs_outcomes(mapping):
+    elif has_flags or not _is_fitted(mapping):
+        return
+    elif headed and not mapping.has("connected"):
         mapping.assign("outcome", headed, "heading")  # Its words are then asked about.
-    elif not has_flags and _needs_outcomes(mapping):
-        for column in _categories(mapping):
-            if column.mentions("abandoned answered") and len(set(column.cells)) > 1:
-                role = "abandoned" if column.mentions("abandoned") else "answered"
-                role = role if CellType.FLAG in column.types else "outcome"
-                mapping.ask_which(role, [column], mapping.ignoring(column))
-
-
-def _needs_outcomes(mapping: ColumnMapping) -> bool:
-    return "handle_time" in mapping.schema.required
+    for column in () if mapping.has("outcome") else _categories(mapping):
+        if column.mentions("abandoned answered") and len(set(column.cells)) > 1:
+            flag = "abandoned" if column.mentions("abandoned") else "answered"
+            role = flag if CellType.FLAG in column.types else "outcome"
+            mapping.ask_which(role, [column], mapping.ignoring(column))
 
 
 def _find_direction(mapping: ColumnMapping, classifier: DispositionClassifier) -> None:
@@ -215,7 +221,7 @@ def _find_direction(mapping: ColumnMapping, classifier: DispositionClassifier) -
         mapping.infer("direction", best, "direction type inbound outbound")
 
 
-def _find_channel(mapping: ColumnMapping) -> None:
+def _find_channel_and_application(mapping: ColumnMapping) -> None:
     headed = mapping.roles.get("channel")
     if headed and len(set(headed.values)) > _MAX_CATEGORIES:
         mapping.unassign("channel", reason="names a line")
@@ -223,6 +229,11 @@ def _find_channel(mapping: ColumnMapping) -> None:
         is_free = mapping.lacks("channel") and column.names_only(_CATEGORY_CONCEPTS)
         if is_free and column.share(is_a_channel) > 0.5 and not column.mentions("queue"):
             mapping.infer("channel", column, "channel type")
+    for column in mapping.unclaimed(CellType.TEXT, "destination name"):
+        is_destination = column.mentions("destination") or column.heading.lower() == "to"
+        has_menus = column.share(lambda cell: application_outcome(cell) != Disposition.UNKNOWN)
+        if is_destination and has_menus and mapping.lacks("application"):
+            mapping.infer("application", column, "destination")
 
 
 def _resolve_total_duration(mapping: ColumnMapping) -> None:
@@ -238,48 +249,55 @@ def _resolve_total_duration(mapping: ColumnMapping) -> None:
         mapping.unassign("duration", reason="other columns give the wait and the handle time")
 
 
-def _find_durations(mapping: ColumnMapping) -> None:
-    """Ask about the unexplained columns that could be a handle time, a wait or wrap-up."""
+def _find_handle_time(mapping: ColumnMapping) -> None:
+    """Take the only unexplained duration as the talk, or ask among durations and clock times."""
+    lengths = durations_left(mapping, "talk", least=1)
+    lengths.sort(key=lambda each: (CellType.DURATION not in each.types, -_size(each)))
     stamps = [c for c in mapping.unclaimed(INSTANT, "name unit") if not c.types & QUANTITY]
-    if mapping.lacks("handle_time", "talk", "ended"):
-        lengths = durations_left(mapping, "talk", least=1)
-        if not _needs_outcomes(mapping):
-            lengths = [each for each in lengths if CellType.DURATION in each.types]
-        elif (only := single(lengths)) and not stamps:
-            mapping.infer("talk", only)
-            return
-        lengths.sort(key=lambda each: (CellType.DURATION not in each.types, -_size(each)))
-        proposals = [mapping.naming(talk=each) for each in lengths]
-        if _needs_outcomes(mapping):
-            pairs = combinations(stamps[:4], 2) if mapping.lacks("connected") else ()
-            proposals += [mapping.naming(connected=first, ended=last) for first, last in pairs]
-            proposals += [mapping.naming(ended=each) for each in stamps]
-        if proposals:
-            text = f"Which of the {names_of([*lengths, *stamps])} shows how long a call took?"
-            mapping.ask(
-                text, *proposals, *[mapping.naming(talk=None)] * (not _needs_outcomes(mapping))
-            )
-        return
-    main = mapping.roles.get("talk") or mapping.roles.get("handle_time")
-    is_foreign = main is not None and not main.mentions("talk handle duration")
-    lacking = {
-        "wait": mapping.lacks("wait", "dequeued", "connected", "duration"),
-        "wrap_up": mapping.lacks("wrap_up", "handle_time"),
-    }
-    for role in (role for role in lacking if lacking[role] and _needs_outcomes(mapping)):
-        left = [
-            each
-            for each in durations_left(mapping, role)
-            if CellType.DURATION in each.types or each.mentions("time duration unit") or is_foreign
+    if not _is_fitted(mapping):
+        if lengths := [each for each in lengths if CellType.DURATION in each.types]:
+            mapping.ask_which("talk", lengths, mapping.naming(talk=None))
+    elif (only := single(lengths)) and not stamps:
+        mapping.infer("talk", only)
+    elif lengths or stamps:
+        pairs = combinations(stamps[:4], 2) if mapping.lacks("connected") else ()
+        mapping.ask(
+            f"Which of the {names_of([*lengths, *stamps])} shows how long a call took?",
+            *(mapping.naming(talk=each) for each in lengths),
+            *(mapping.naming(connected=first, ended=last) for first, last in pairs),
+            *(mapping.naming(ended=each) for each in stamps),
+        )
+
+
+def _find_wait_and_wrap_up(mapping: ColumnMapping) -> None:
+    """Ask about unexplained durations, if the log lacks either."""
+    talk, hold = mapping.roles.get("talk"), mapping.roles.get("hold")
+    is_foreign = talk and not talk.mentions("talk handle duration")
+
+    def left_for(role: str) -> list[ColumnSample]:
+        left = durations_left(mapping, role)
+        return [
+            c
+            for c in left
+            if is_foreign or c.types & CellType.DURATION or c.mentions("time duration unit")
         ]
-        if role == "wrap_up" and main:  # A whole duration is no wrap-up.
-            left = [each for each in left if _size(each) < _size(main)]
-        if left:
-            mapping.ask_which(role, left, mapping.naming(**{role: None}))
+
+    if mapping.lacks("wait", "dequeued", "connected", "duration"):
+        waits = left_for("wait")
+        if talk and hold and mapping.basis("hold") == "heading":  # Only a wait comes without talk.
+            has_time = re.compile("[1-9]").search
+            pairs = zip(talk.cells, hold.cells, strict=True)
+            waits += [hold] * any(has_time(held) and not has_time(spoken) for spoken, held in pairs)
+        if waits:
+            mapping.ask_which("wait", waits, mapping.naming(wait=None))
+    # A whole duration is no wrap-up.
+    shorter = [each for each in left_for("wrap_up") if not talk or _size(each) < _size(talk)]
+    if shorter and mapping.lacks("wrap_up", "handle_time"):
+        mapping.ask_which("wrap_up", shorter, mapping.naming(wrap_up=None))
 
 
 def _size(column: ColumnSample) -> float:
-    """Return a figure that orders columns of durations by their length, if they are written alike."""
+    """Return a figure that orders columns of durations, if they are written alike."""
     digits = ("".join(filter(str.isdecimal, cell.partition(".")[0]))[:12] for cell in column.values)
     return float(np.mean([int(each or 0) for each in digits] or [0]))
 

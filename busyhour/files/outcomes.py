@@ -29,7 +29,7 @@ def from_answered(answered: Booleans) -> Integers:
     return np.where(answered, Disposition.ANSWERED, Disposition.ABANDONED).astype(np.int8)
 
 
-def classified(cells: list[str], meaning: Callable[[str], int]) -> Integers:
+def _classified(cells: list[str], meaning: Callable[[str], int]) -> Integers:
     meanings = {cell: int(meaning(cell)) for cell in set(cells)}
     return np.fromiter(map(meanings.__getitem__, cells), np.int8, len(cells))
 
@@ -47,7 +47,7 @@ def stated_outcomes(table: MappedTable, classifier: DispositionClassifier) -> In
     # Words can say more than a flag does: "not abandoned" covers voicemail too.
     others = [stated["outcome"]] if "outcome" in roles[1:] else []
     if "application" in table.columns:
-        others.append(classified(table.cells("application"), application_outcome))
+        others.append(_classified(table.cells("application"), application_outcome))
     for worded in others:
         np.copyto(
             dispositions, worded, where=np.isin(worded, [*NOT_OFFERED, Disposition.TIMED_OUT])
@@ -64,7 +64,7 @@ def _read_outcome_column(
             return Disposition.ANSWERED if is_answered else Disposition.ABANDONED
         return classifier.outcome(cell)
 
-    return classified(table.columns[role].cells, meaning)
+    return _classified(table.columns[role].cells, meaning)
 
 
 def ask_about_outcomes(table: MappedTable, is_unknown: Booleans, has_talk: Booleans) -> None:
@@ -81,7 +81,7 @@ def ask_about_outcomes(table: MappedTable, is_unknown: Booleans, has_talk: Boole
 
 
 def read_directions(table: MappedTable, classifier: DispositionClassifier) -> Integers:
-    """Return each row's direction, with `ANSWERED` for inbound, or else that it is to be ignored."""
+    """Return each row's direction, with `ANSWERED` for inbound, or else that it is ignored."""
     heading = table.columns["direction"].heading if "direction" in table.columns else ""
     flagged = LEXICON.parse(heading).concepts & {"inbound", "outbound"}
 
@@ -91,18 +91,13 @@ def read_directions(table: MappedTable, classifier: DispositionClassifier) -> In
             return Disposition.ANSWERED if is_inbound else Disposition.OUTBOUND
         return classifier.direction(cell) if cell else Disposition.ANSWERED
 
-    directions = classified(table.cells("direction"), meaning)
-    if not heading and "caller" in table.columns:  # 3CX names an extension as Ann (101).
-        is_inside = (
-            classified(table.cells("caller"), lambda cell: bool(_EXTENSION.search(cell))) > 0
-        )
-        directions[is_inside & ~is_inside.all()] = Disposition.INTERNAL
-    if "ignored" in classifier.user_meanings.values():
-        for role in table.columns.keys() & {"queue", "agent", "caller", "channel"}:
-            is_ignored = classified(
-                table.cells(role), lambda c: classifier.explains([c], "ignored")
-            )
-            directions[is_ignored > 0] = Disposition.IGNORED
+    directions = _classified(table.cells("direction"), meaning)
+    is_inside = table.where("caller", _EXTENSION.search)  # 3CX names an extension as Ann (101).
+    if not heading and not is_inside.all():
+        directions[is_inside] = Disposition.INTERNAL
+    for role in ("queue", "agent", "caller", "channel") if classifier.user_meanings else ():
+        is_ignored = table.where(role, lambda cell: cell and classifier.explains([cell], "ignored"))
+        directions[is_ignored] = Disposition.IGNORED
     return directions
 
 

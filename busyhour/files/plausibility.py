@@ -66,7 +66,7 @@ def holds_totals(table: MappedTable, role: str, score: float, *, beside_totals: 
 
 
 def require_plausible_mean(table: MappedTable, role: str, seconds: Floats, calls: Floats) -> None:
-    """Ask about handle times whose average is too long for any call, unless their unit was given."""
+    """Ask about handle times whose average is too long for any call, unless they have a unit."""
     known = (seconds > 0) & (calls > 0)
     if table.options.duration_unit or not known.any():
         return

@@ -1,12 +1,14 @@
 """The schema of an interval report: a forecast's roles, and those of what was achieved."""
 
 import re
+from itertools import filterfalse
 
 from busyhour.files.forecast_columns import FORECAST_SCHEMA, infer_forecast
 from busyhour.files.tables.cell_types import QUANTITY, CellType
 from busyhour.files.tables.mapping import ColumnMapping, ColumnSample, FileSchema, RoleRule
 from busyhour.files.tables.options import FileOptions
 
+_OF_A_THRESHOLD = re.compile(r"\d+|s|se[cgk]\w*|within")
 _SHARE = CellType.NUMBER | CellType.TEXT  # 95% is not a plain number
 _CALL_CONCEPTS = "call contact volume count total actual inbound"
 _DURATION_CONCEPTS = "time duration unit average total actual call contact"
@@ -88,16 +90,27 @@ def report_schema(answer_within: float | None) -> FileSchema:
             if any(mapping.has(other) and not mapping.is_weak(other) for other in others):
                 mapping.unassign(role, reason="another column gives this")
         infer_forecast(mapping, options)
-        if mapping.lacks("agents", "staffed_time", "occupancy"):
-            left = list(filter(ROLES["agents"].is_possible, mapping.unmapped(CellType.NUMBER)))
-            if left := [each for each in left if each.parsed_heading.unknown_words]:
-                mapping.ask_which("agents", left, mapping.naming(agents=None))
+        unknown = [each for each in mapping.unmapped(_SHARE) if each.names_only("share name")]
+        shares = [
+            each
+            for each in unknown
+            if each.share(lambda cell: "%" in cell) or each.mentions("share")
+        ]
+        if shares and mapping.lacks("service_level"):
+            mapping.ask_which("service_level", shares, mapping.naming(service_level=None))
+        figures = [
+            c for c in mapping.unmapped(CellType.NUMBER) if c not in shares and not c.is_serial
+        ]
+        agents = [c for c in figures if c.mentions("agent") or (c in unknown and c.heading)]
+        if agents and mapping.lacks("agents", "staffed_time", "occupancy"):
+            agents.sort(key=lambda each: not each.mentions("agent"))
+            mapping.ask_which("agents", agents, mapping.naming(agents=None))
 
     return FORECAST_SCHEMA._replace(kind="report", roles=ROLES, infer=infer)
 
 
 def _choose_service_level(mapping: ColumnMapping, answer_within: float | None) -> None:
-    """Choose among columns of service levels by their threshold. One that is constant is a target."""
+    """Choose among columns of service levels by their threshold. A constant one is a target."""
     if "service_level" in mapping.explicit or "service_level" not in mapping.roles:
         return
 
@@ -111,6 +124,6 @@ def _choose_service_level(mapping: ColumnMapping, answer_within: float | None) -
     best = max(map(rank, levels))
     mapping.set_aside("another column is the service level", *(c for c in levels if rank(c) < best))
     for column in (each for each in levels if threshold_in(each.heading)):
-        words = tuple(word for word in column.parsed_heading.unknown_words if not word.isdigit())
+        words = tuple(filterfalse(_OF_A_THRESHOLD.fullmatch, column.parsed_heading.unknown_words))
         column.parsed_heading = column.parsed_heading._replace(unknown_words=words)
     mapping.match_headings("service_level")

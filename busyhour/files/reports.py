@@ -10,7 +10,6 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, InputError, require
 from busyhour.files.calls import CallLog, log_in
-from busyhour.files.forecast_columns import ROWS_ARE_CALLS
 from busyhour.files.forecasts import MAX_INTERVALS, described_span
 from busyhour.files.handle_times import described
 from busyhour.files.interval_rows import read_rows
@@ -32,6 +31,7 @@ from busyhour.files.timeline import (
     pooled_mean,
     pooled_total,
 )
+from busyhour.files.volume_columns import ROWS_ARE_CALLS
 from busyhour.numerics.arrays import Floats, Integers
 from busyhour.reports.contents import MAIN, Contents, table_of
 from busyhour.result import Result
@@ -174,7 +174,9 @@ def _build_report(table: MappedTable, queues: Sequence[str]) -> Report:
         f"{abandoned / offered:.0%} abandoned" if abandoned >= 0 and offered else "",
         described(whole.handle_time[0]),
         f"service level {level_met:.0%}" if level_met >= 0 else "",
-        f"up to {counted(np.nanmax(figures.agents), 'agent')}" if whole.agents[0] > 0 else "",
+        f"up to {counted(float(np.nanmax(figures.agents)), 'agent')}"
+        if whole.agents[0] > 0
+        else "",
     )
     return Report(
         longest.length,

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from busyhour.files.grid_columns import BREAKS
 from busyhour.files.lexicon import SCHEDULE_LEXICON
-from busyhour.files.schedule_columns import BREAKS
 from busyhour.files.shift_codes import BREAK_MEANING, Ranges, is_away
 from busyhour.files.tables.cells import is_blank
 from busyhour.files.tables.dates import parse_time_of_day, split_timestamp, time_ranges

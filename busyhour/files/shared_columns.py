@@ -157,6 +157,8 @@ def durations_left(mapping: ColumnMapping, role: str, least: float = 20) -> list
     def is_unexplained(column: ColumnSample) -> bool:
         if role == "wrap_up" and column.mentions("wrap"):
             return not column.mentions("count share extreme id code start end flag")
+        if role == "wait" and column.mentions("answered queue") and unit_in(column.heading):
+            return True
         is_foreign = column.parsed_heading.unknown_words or not column.heading
         return bool(is_foreign and mapping.schema.roles[role].is_possible(column))
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.errors import InputError, require
-from busyhour.files.forecast_columns import MIN_REPEATED_SHARE
 from busyhour.files.handle_times import mode
 from busyhour.files.interval_rows import IntervalRows
 from busyhour.files.tables import clock_changes
@@ -15,6 +14,7 @@ from busyhour.files.tables.options import quoted
 from busyhour.files.tables.reading import proposal, question
 from busyhour.files.tables.table import MappedTable
 from busyhour.files.tables.timestamps import Timestamps, interval_question, zone_of
+from busyhour.files.volume_columns import MIN_REPEATED_SHARE
 from busyhour.model.time_units import DAY
 from busyhour.model.timezones import zone_named
 from busyhour.numerics.arrays import Floats, Integers, first_index, floats, ratio

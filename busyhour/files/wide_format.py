@@ -47,7 +47,7 @@ def group_by_time(mapping: ColumnMapping, options: FileOptions) -> None:
     mapping.unassign("volume", role)
     mapping.group(list(groups.values()), "heading")
     left = mapping.unclaimed(CellType.NUMBER, "name")
-    if left := [each for each in left if not each.is_row_number and each.index > min(labels)]:
+    if left := [each for each in left if not each.is_serial and each.index > min(labels)]:
         text = f"The {names_of(left)} may be a day or a time, but is not headed as one. Correct "
         mapping.ask(text + "the heading, or is it to be left out?", mapping.ignoring(*left))
 

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from busyhour.errors import Caveat, Remedy, require
-from busyhour.files.calls import AgentActivity, CallLog
+from busyhour.errors import Remedy, require
+from busyhour.files.calls import CallLog
 from busyhour.files.forecasts import MAX_INTERVALS, Forecast, as_forecast
+from busyhour.files.offered_calls import AgentActivity
 from busyhour.files.regrouping import Series
 from busyhour.files.reports import IntervalMetrics, Report
 from busyhour.files.tables.clock_changes import zone_for
@@ -18,10 +19,9 @@ from busyhour.numerics.arrays import Floats, floats, ratio
 
 # An agent with a longer gap between calls, in seconds, is taken to have gone off duty.
 _MAX_IDLE = 600
-_INFERRED = Caveat(
-    "agents_inferred",
+_INFERRED = (
     "Agents count as staffed during their calls, and in gaps of up to ten minutes between them. "
-    "The availability is a share of that time, and would be lower against a roster.",
+    "The availability is a share of that time, and would be lower against a roster."
 )
 
 
@@ -59,8 +59,8 @@ def report_of(log: CallLog, length: float, level: ServiceLevel) -> Report:
         ratio(total(log.handle), total(answered)),
         np.diff(_time_on_duty(log.turns, edges)) / length if log.turns else unknown,
     )
-    notes = (*log.warnings, _INFERRED) if log.turns else tuple(log.warnings)
-    return Report(length, edges[:-1], figures, log.rows, notes, log.reading)
+    reading = replace(log.reading, notes=log.reading.notes + (_INFERRED,) * bool(log.turns))
+    return Report(length, edges[:-1], figures, log.rows, tuple(log.warnings), reading)
 
 
 def history_of(log: CallLog, length: float) -> Forecast:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from busyhour.files.tables.options import counted
-from busyhour.files.tables.reading import Reading
+from busyhour.files.tables.reading import ColumnReading, Reading
 from busyhour.reports.planner.inputs import defaults_line
 from busyhour.reports.text import printable
 from schemas.question import Json
@@ -18,7 +18,8 @@ _SECONDS_BETWEEN_REPORTS = 2
 
 def show_reading(reading: Reading) -> None:
     """Print on standard error what was read, and what became of each column and row."""
-    by_role, by_reason = defaultdict(list), defaultdict(list)
+    by_role = defaultdict[str | None, list[ColumnReading]](list)
+    by_reason = by_role.copy()
     for column in reading.columns:
         (by_role if column.role else by_reason)[column.role or column.reason].append(column)
     sheet = f" the sheet {reading.sheet}" if reading.sheet else ""

@@ -2,7 +2,8 @@ import busyhour
 
 RELEASED = """
 Arrivals BatchSize Constant Correlations DayChoice Deterministic Earma Empirical Exponential
-ExponentialMixture FileError FileOptions FixedSize Gamma GeometricSize Hyperexponential InputError Intervals
+ExponentialMixture FileError FileOptions FixedSize Gamma GeometricSize Hyperexponential
+InputError Intervals
 Linear Lognormal MarshallOlkin Polynomial RandomlyRepeated Scenario ServiceLevel Sinusoid Targets
 Weibull WithinBatch backtest calibrate capacity delay_probability delay_profile
 departure_rate fit peak_congestion peakedness read_calls read_forecasts read_report

@@ -51,7 +51,7 @@ def test_queue_names_stay_text_in_a_sheet_and_on_a_terminal(tmp_path):
 @pytest.mark.parametrize(
     ("text", "flags", "message"),
     [
-        ("start,calls,aht\n03/04/2026 9:00,5,200", [], "set --date-order"),
+        ("start,calls,aht\n03/04/2026 9:00,5,200", [], "--date-order dmy"),
         (
             "time,calls\n9:00,5\n9:30,5",
             [],

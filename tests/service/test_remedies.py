@@ -16,7 +16,9 @@ def test_a_refusal_has_a_code_a_reason_and_remedies(client):
     (fault,) = problem["errors"]
     assert problem["code"] == fault["code"] == "ambiguous_dates"
     assert "date_order" not in fault["reason"]
-    assert fault["message"] == f"{fault['reason']}: set date_order to dmy, or set date_order to mdy"
+    assert fault["message"] == (
+        f"{fault['reason']} Set date_order to dmy, or set date_order to mdy."
+    )
     remedy = fault["remedies"][0]
     assert remedy == {"action": "set", "field": "date_order", "value": "dmy"}
     settled = client.post("/forecast", content=AMBIGUOUS, params={remedy["field"]: remedy["value"]})
@@ -95,7 +97,7 @@ def test_a_job_that_fails_on_its_input_has_the_same_errors(client):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (AMBIGUOUS, "first: set --date-order dmy, or set --date-order mdy\n"),
+        (AMBIGUOUS, "  --date-order mdy\n"),
         ("time,calls,aht\n9:00,5,200\n9:30,5,200", "a real opening. Set --warm-start.\n"),
         ("time,calls,aht\n9:00,5,200\n9:30,set decimal,200", "'set decimal' is not"),
     ],

@@ -1,6 +1,10 @@
 """What the page and the commands export, both read back with no options and the same result."""
 
 import json
+import os
+import pty
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -74,7 +78,7 @@ def test_a_command_saves_a_layout_that_reads_the_next_export_strictly(tmp_path):
     (tmp_path / "first.csv").write_text(text.format(14))
     (tmp_path / "next.csv").write_text(text.format(3))
     saving = "--column", "handle_time=Jak", "--save-layout", "ours.json"
-    assert "[a guess]" in run("staff", "first.csv", *saving, cwd=tmp_path).stderr
+    assert "140 calls, AHT 3:26" in run("staff", "first.csv", *saving, cwd=tmp_path).stderr
     done = run("staff", "next.csv", "--layout", "ours.json", "--strict", cwd=tmp_path)
     assert "2026-04-03 09:30" in done.stdout, done.stderr
     assert run("staff", "next.csv", "--strict", cwd=tmp_path).returncode
@@ -88,18 +92,30 @@ def test_a_forecast_is_staffed_alike_at_a_shorter_interval():
     assert hours[1] == pytest.approx(hours[0], rel=0.01)
 
 
-def test_the_page_asks_about_a_guess_and_remembers_the_layout_by_its_headings(page):
-    give(page, "Kdy,Kolik\n14/04/2026 9:00,50\n14/04/2026 9:30,90")
-    expect(page.locator("#forecast-preview .guess")).to_have_count(2)
-    page.get_by_role("button", name="Yes, read it this way").click()
-    expect(page.locator("#forecast-notes")).to_contain_text("layout that you confirmed")
+def test_the_page_asks_in_place_and_remembers_the_answer_by_the_headings(page):
+    give(page, "Kdy,Kolik\n03/04/2026 9:00,50\n03/04/2026 9:30,90")
+    page.get_by_role("button", name="is 2026-04-03").click()
+    expect(page.locator("#tables td").first).to_have_text("2026-04-03 09:00")
     page.reload()
     give(page, "Kdy,Kolik\n03/05/2026 9:00,60\n03/05/2026 9:30,90")
     expect(page.locator("#tables td").first).to_have_text("2026-05-03 09:00")
-    expect(page.locator("#forecast-preview .guess")).to_have_count(0)
     page.click("#forecast-preview summary")
     page.get_by_role("button", name="Forget it").click()
-    expect(page.locator("#forecast-notes .error")).to_contain_text("day or the month first")
+    expect(page.locator(".question")).to_contain_text("day or the month first")
+
+
+def test_a_command_at_a_terminal_asks_in_place(tmp_path):
+    (file := tmp_path / "f.csv").write_text(
+        "start,calls,aht\n03/04/2026 9:00,5,200\n03/04/2026 9:30,5,200"
+    )
+    ours, theirs = pty.openpty()
+    os.write(ours, b"7\n2\n")
+    command = [sys.executable, "-m", "service", "staff", file, "--format", "csv"]
+    done = subprocess.run(command, stdin=theirs, stderr=theirs, stdout=subprocess.PIPE, timeout=100)
+    assert os.read(ours, 10_000).count(b"Choose 1 to 2") == 2
+    assert b"2026-03-04 09:30" in done.stdout
+    os.close(ours)
+    os.close(theirs)
 
 
 def test_the_schedule_route_spans_the_shifts_or_follows_a_forecast(client):

@@ -59,7 +59,7 @@ def _apply_options(mapping: ColumnMapping, options: FileOptions) -> None:
 
 
 def _apply_layout(mapping: ColumnMapping, layout: Layout) -> None:
-    """Give each of a saved layout's columns its role, or none. Other columns go by their headings."""
+    """Give each of a saved layout's columns its role, or none. Others go by their headings."""
     by_heading = defaultdict(list)
     for column in mapping.columns:
         by_heading[heading_key(column.name)].append(column)
@@ -127,7 +127,7 @@ def _found(mapping: ColumnMapping) -> str:
 def _side_notes(mapping: ColumnMapping) -> list[ColumnSample]:
     """Return the columns beyond an empty one that are mostly empty, or alone have no heading."""
     table = list[ColumnSample]()
-    notes = []
+    notes = list[ColumnSample]()
     is_beyond = False
     for column in mapping.columns:
         if not column.heading and not column.values:
@@ -178,7 +178,7 @@ def _ask_if_unsure(mapping: ColumnMapping, role: str) -> None:
         rivals += [each for each in filter(rule.is_possible, others) if each not in rivals]
     is_evident = found.is_whole or is_required or is_a_time
     if rivals or not (is_evident or role in ("outcome", "direction", "channel", "activity")):
-        without = [] if is_required else [mapping.naming(**{role: None})]
+        without = [] if is_required or found.is_whole else [mapping.naming(**{role: None})]
         mapping.ask_which(role, [column, *rivals], *without)
 
 
@@ -205,7 +205,7 @@ def reason_unused(mapping: ColumnMapping, column: ColumnSample) -> str:
     for role, used in mapping.roles.items():
         if mapping.schema.roles[role].match(column):
             return f"the {title_of(role)} is in {names_of([used])}"
-    if column.is_row_number:
+    if column.is_serial:
         return "numbers the rows"
     if column.parsed_heading.concepts:
         return "its heading names something that is not needed"

@@ -34,7 +34,7 @@ _CLOCK_START = re.compile(
 _TIME = r"(\d{1,2})(?:(?:[:.]| ?h ?)(\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.?m?\.?|h|uhr)?"
 _ZONED = re.compile(_TIME + r" ?(?:(z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?|[a-z]{2,3}t)")
 _OFFSET = re.compile(r"(?<=\d)(?:Z|[+-]\d\d(?::?\d\d)?)$")
-_RANGE = re.compile(rf"{_TIME} ?(?:-|–|to) ?{_TIME}")
+_RANGE = re.compile(rf"{_TIME} ?(?:-|–|to|[àa]s?|bis) ?{_TIME}")
 _SHIFT_TIME = (
     r"(\d\d?)(?:[:.hu]?(\d\d)(?::(\d\d))?)? ?(?:([ap])\.?(?:m\.?|\b)|h(?:r?s)?\b|uhr|u\b)?"
 )
@@ -132,13 +132,8 @@ def weekday_at(wall: Floats) -> Integers:
 
 def parse_weekdays(text: str | None) -> tuple[int, ...]:
     """Parse a list such as "mon,wed" or "sun-thu" into days of the week, from 0 for Monday."""
-    days: list[int] = []
-    for part in text.lower().split(",") if text else ():
-        ends = [name.strip()[:3] for name in part.split("-")]
-        require(set(ends) <= set(WEEKDAYS), "weekdays", "must be like mon-fri or sat,sun")
-        first = WEEKDAYS.index(ends[0])
-        last = WEEKDAYS.index(ends[-1])
-        days += [(first + step) % 7 for step in range((last - first) % 7 + 1)]
+    days = weekdays_in(text or "")
+    require(days or not text, "weekdays", "must be like mon-fri or sat,sun")
     return tuple(days)
 
 
@@ -152,6 +147,22 @@ def parse_weekday(text: str) -> int | None:
         r"([a-z]+?)(?:\W*feira|(?<=day)s)?\.?(?:,? \d\d?[-/. ]\w{1,3})?", normalise(text)
     )
     return _WEEKDAY_OF.get(name[1]) if name else None
+
+
+def weekdays_in(text: str) -> list[int]:
+    """Return the weekdays of a list such as "Mon-Fri" or "Qui/Sex", or none if it is not one."""
+    days = list[int]()
+    joined = re.sub(r" ?[-–] ?| (?:to|a|au|bis) ", "-", normalise(text[:80]).replace("-feira", ""))
+    for part in re.split(r"[\s,;/+&]+(?:(?:and|y|e|et|und) )?", joined):
+        words = part.split("-")
+        ends = [day for word in words if (day := parse_weekday(word)) is not None]
+        if len(ends) < len(words):
+            return []
+        is_a_range = len(ends) == 2
+        days += (
+            [(ends[0] + n) % 7 for n in range((ends[1] - ends[0]) % 7 + 1)] if is_a_range else ends
+        )
+    return days
 
 
 def is_month(text: str) -> bool:
@@ -212,7 +223,7 @@ def parse_time_of_day(text: str) -> TimeOfDay:
 
 
 def time_ranges(text: str) -> list[tuple[float, float]]:
-    """Return the start and end, in seconds after midnight, of each range such as 0900-1730 or 9-5pm."""
+    """Return the start and end, in seconds after midnight, of each range: 0900-1730 or 9-5pm."""
     ranges = []
     for found in _SHIFT.finditer(normalise(text[:_MAX_SHIFTS_LENGTH])):
         start, end = _seconds(*found.group(1, 2, 3, 4)), _seconds(*found.group(5, 6, 7, 8))

@@ -79,7 +79,7 @@ def _is_data(row: Row) -> bool:
 
 
 def _contrast(row: Row, below: list[Row]) -> int:
-    """Count a row's distinct cells that are unlike those below them, less the figures that are like.
+    """Count a row's distinct cells that are unlike those below, less the figures that are like.
 
     A weekday is unlike any other word, and a run of numbers such as 8, 9, ..., 17 is not data.
     """
@@ -116,25 +116,27 @@ def _with_neighbours(head: list[Row], number: int, schema: FileSchema) -> Headin
 
     def continues(row: Row, *, spans: bool = False) -> bool:
         cells = list(filter(None, row))
-        is_run = is_a_run([cell for cell in cells if _kind(cell) == CellType.NUMBER])
-        figures = [cell for cell in cells if not infer_cell_type(cell) & (CellType.TEXT | _DAYS)]
+        figures = [cell for cell in cells if _kind(cell) not in (CellType.TEXT, CALENDAR)]
         days = {cell for cell in cells if infer_cell_type(cell) & _DAYS}
-        parsed = (schema.lexicon.parse(f"{cell} in" if unit_in(cell) else cell) for cell in cells)
-        words = [each for each in parsed if each.concepts and "away" not in each.concepts]
-        initials = "".join(cell for cell in cells if len(cell) == 1)
-        are_known = 2 * max(len(days), len(words), is_run * len(figures)) > len(cells)
-        is_plain = is_run or not figures
-        return (
-            len(cells) >= 2
-            and is_plain
-            and (spans or are_known or bool(weekday_of_initials(initials)))
-        )
+        words = [
+            c for c in cells if schema.lexicon.parse(c).concepts or unit_in(c) or cells.count(c) > 2
+        ]
+        initials = weekday_of_initials("".join(cell for cell in cells if len(cell) == 1))
+        are_known = 2 * max(map(len, (days, words, figures, initials))) > len(cells)
+        return len(cells) >= 2 and (not figures or is_a_run(figures)) and (spans or are_known)
 
     first = last = number
     while last - first + 1 < _MAX_HEADING_ROWS and last + 2 < len(head):
-        row, *below = head[last + 1 : last + 2 + _ROWS_COMPARED]
+        row, *below = (each or [""] for each in head[last + 1 : last + 2 + _ROWS_COMPARED])
+        recurs = any(cell and cell in each for each in below if each != row for cell in row[1:])
         has_dates = any(_kind(cell) == CALENDAR for cell in row)
-        if not continues(row) or (has_dates and _contrast(row, below) <= 0):
+        is_a_persons = row[0] and not schema.lexicon.parse(row[0]).concepts and head[number][0]
+        if (
+            recurs
+            or is_a_persons
+            or not continues(row)
+            or (has_dates and _contrast(row, below) <= 0)
+        ):
             break
         last += 1
     while last - first + 1 < _MAX_HEADING_ROWS and first:
@@ -164,11 +166,10 @@ def sample_columns(head: list[Row], headings: Headings, schema: FileSchema) -> l
                 row[place] = row[place - 1]
     parts = [tuple(row[place] for row in rows) for place in range(len(columns))]
     texts = _without_prefix([" ".join(each) for each in parts], schema)
+    first, counts = headings.first_data_row, Counter(parts)
     return [
-        ColumnSample(
-            place, parts[place], list(cells[headings.first_data_row :]), schema.lexicon.parse(text)
-        )
-        for place, (text, cells) in enumerate(zip(texts, columns, strict=True))
+        ColumnSample(place, own, list(cells[first:]), schema.lexicon.parse(text), counts[own] > 1)
+        for place, (own, text, cells) in enumerate(zip(parts, texts, columns, strict=True))
     ]
 
 

@@ -19,7 +19,7 @@ from busyhour.files.tables.cell_types import (
     infer_column_type,
 )
 from busyhour.files.tables.cells import is_blank
-from busyhour.files.tables.headings import Lexicon, ParsedHeading, heading_key
+from busyhour.files.tables.headings import Lexicon, ParsedHeading, heading_key, normalise
 from busyhour.files.tables.options import FileOptions, listed, quoted
 from busyhour.files.tables.reading import Basis, Proposal, proposal, question
 from busyhour.numerics.arrays import Floats, floats
@@ -28,7 +28,9 @@ IGNORED = "ignored"
 """The role, in the option `columns`, of a column that is not to be read."""
 # These concepts say too little to rule a column out as a quantity of any kind.
 _GENERIC_CONCEPTS = frozenset(("time", "duration", "unit", "average", "total", "actual", "name"))
-_ROW_NUMBER_HEADING = re.compile(r"(?i)ind|row|unnamed|#|\bn[or]\b|^call$")
+_SERIAL_HEADING = re.compile(
+    r"^(ind(ex|ice)|row ?\w*|unnamed.*|n[or]?\W*|call)$|\w\W*(#|\bn[or]\.?)$|^#$"
+)
 _THOUSANDS = re.compile(r"[., ](?=\d{3}\b)")
 _MAX_RIVALS = 8
 
@@ -41,14 +43,22 @@ class ColumnSample:
     parts: tuple[str, ...]
     cells: list[str]
     parsed_heading: ParsedHeading
+    has_a_namesake: bool = False
 
     @cached_property
     def heading(self) -> str:
-        return " ".join(" ".join(self.parts).split())
+        return " ".join(" ".join(dict.fromkeys(self.parts)).split())
 
     @property
     def name(self) -> str:
         return self.heading or str(self.index + 1)
+
+    @property
+    def title(self) -> str:
+        """What a message calls it."""
+        if not self.heading:
+            return f"column {self.index + 1}"
+        return quoted(self.heading) + f" (column {self.index + 1})" * self.has_a_namesake
 
     @cached_property
     def types(self) -> CellType:
@@ -67,10 +77,14 @@ class ColumnSample:
         return floats([int(found[0]) if found else 0 for found in whole])
 
     @property
-    def is_row_number(self) -> bool:
-        numbers = self.integer_parts[: len(self.values)]
-        is_unnamed = not self.heading or bool(_ROW_NUMBER_HEADING.search(self.name))
-        return is_unnamed and len(numbers) > 2 and numbers[0] <= 1 and all(np.diff(numbers) == 1)
+    def is_serial(self) -> bool:
+        """Whether the column numbers the rows, or holds their ids."""
+        numbers = self.integer_parts[list(map(bool, self.cells))]
+        if len(numbers) < 3 or len(np.unique(numbers)) < len(numbers):
+            return False
+        if not self.heading:
+            return bool(numbers[0] <= 1 and all(np.diff(numbers) == 1))
+        return bool(_SERIAL_HEADING.search(normalise(self.heading)))
 
     @property
     def is_forecast(self) -> bool:
@@ -148,7 +162,7 @@ class RoleRule(NamedTuple):
         """Return whether a column's values fit, and its heading names the role or says nothing."""
         concepts = column.parsed_heading.concepts - _GENERIC_CONCEPTS
         is_figure = not column.types & (CellType.FLAG | CALENDAR) or not self.types & QUANTITY
-        is_unnamed = not concepts and is_figure and not column.is_row_number
+        is_unnamed = not concepts and is_figure and not column.is_serial
         return bool(
             column.values and column.types & self.types and (is_unnamed or self.match(column))
         )
@@ -271,7 +285,7 @@ class ColumnMapping:
     def naming(self, **roles: ColumnSample | None) -> Proposal:
         """Propose these columns for these roles, where None is no column."""
         labels = [
-            f"{quoted(each.name) if each else 'no column'} is the {title_of(role)}"
+            f"{each.title if each else 'no column'} is the {title_of(role)}"
             for role, each in roles.items()
         ]
         pairs = [f"{role}={self.reference(each) if each else ''}" for role, each in roles.items()]
@@ -288,7 +302,7 @@ class ColumnMapping:
         self, role: str, columns: Sequence[ColumnSample], *others: Proposal, is_likely: bool = True
     ) -> None:
         """Ask which of these columns has a role. Unless one `is_likely` to, `others` come first."""
-        shown = " or ".join(quoted(each.name) for each in columns[:_MAX_RIVALS])
+        shown = " or ".join(each.title for each in columns[:_MAX_RIVALS])
         named = [self.naming(**{role: each}) for each in columns[:_MAX_RIVALS]]
         proposals = [*named, *others] if is_likely else [*others, *named]
         self.ask(f"Is the {title_of(role)} in {shown}?", *proposals)
@@ -318,7 +332,7 @@ def title_of(role: str) -> str:
 
 
 def names_of(columns: Sequence[ColumnSample]) -> str:
-    return listed("column", [quoted(each.name) for each in columns], 20)
+    return listed("column", [each.title.removeprefix("column ") for each in columns], 20)
 
 
 def single(columns: list[ColumnSample]) -> ColumnSample | None:

@@ -128,7 +128,7 @@ def _fingerprint(result: object) -> int:
 def _refusal(
     asked: list[FileError], failures: list[InputError], choices: tuple[Choice, ...]
 ) -> InputError:
-    """Put the questions that were met into one. If no answer works, say what stops the likeliest."""
+    """Join the questions that were met. If no answer works, say what stops the likeliest."""
     if not asked:
         return failures[0]
     first = asked[0]

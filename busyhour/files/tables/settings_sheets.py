@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeVar
 
 from busyhour.errors import InputError, require
 from busyhour.files.tables.options import FileOptions, quoted
-from busyhour.files.tables.sheets import names_a_total, open_sheets
+from busyhour.files.tables.rows import names_a_total
+from busyhour.files.tables.sheets import open_sheets
 
 _Result = TypeVar("_Result")
 _MAX_ROWS = 2000  # a longer sheet is a forecast or a log, given by mistake

@@ -1,6 +1,6 @@
 """The table that a file is read into: the text of each mapped column, and the account so far."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ from busyhour.files.tables.reading import (
     question,
     with_reading,
 )
-from busyhour.numerics.arrays import Floats, first_index
+from busyhour.numerics.arrays import Booleans, Floats, first_index
 
 TIME_ROLES = ("start", "time", "date", "month", "week")
 """The roles that can say when a row happens, with the most precise first."""
@@ -56,6 +56,8 @@ class MappedTable:
     columns: dict[str, MappedColumn] = field(default_factory=dict)
     rows: list[int] = field(default_factory=list)
     """The number in the file, from 1, of each row that was read."""
+    sections: dict[int, str] = field(default_factory=dict)
+    """The labels that stand alone in a row, by its number."""
     source_headings: dict[str, list[str]] = field(default_factory=dict)
     """For each role that was unpivoted from several columns, each cell's original heading."""
 
@@ -160,6 +162,17 @@ class MappedTable:
     def cells(self, role: str) -> list[str]:
         """Return the role's cells, which are all empty if no column has it."""
         return self.columns[role].cells if role in self.columns else [""] * len(self.rows)
+
+    def where(self, role: str, holds: Callable[[str], object]) -> Booleans:
+        """Return whether something holds for each of the role's cells."""
+        cells = self.cells(role)
+        holding = set(filter(holds, set(cells)))
+        return np.fromiter(map(holding.__contains__, cells), bool, len(cells))
+
+    def section_titles(self) -> list[str]:
+        """Return the last label that stands alone above each row, or else its sheet's name."""
+        numbers, titles = zip(*sorted(self.sections.items()), strict=True)
+        return [titles[place - 1] for place in np.searchsorted(numbers, self.rows).tolist()]
 
     def first_role(self, *roles: str) -> str | None:
         return next((role for role in roles if role in self.columns), None)

@@ -252,11 +252,26 @@ def _separate_dates(table: MappedTable) -> tuple[list[str], Booleans]:
     given = list(map(cache(lambda cell: split_timestamp(cell)[0]), given))
     if any(re.search(r"\d", date) or parse_weekday(date) is not None for date in set(given)):
         return forward_filled(given), np.array([not date for date in given])
-    titled = [
-        title for before, title in pairwise(table.mapping.titles) if before.lower() == "date:"
-    ]
-    count = len(table.rows)
-    return [split_timestamp(titled[0])[0] if titled else ""] * count, np.ones(count, bool)
+    dates = section_dates(table)
+    return dates, np.array([date == above for above, date in pairwise([dates[0], *dates])])
+
+
+def section_dates(table: MappedTable) -> list[str]:
+    """Return the day in the title above each row, as in "Monday 1 June 2026", or else nothing."""
+    pairs = pairwise(table.mapping.titles)
+    captioned = next((title for before, title in pairs if before.lower() == "date:"), "")
+    titles = table.section_titles()
+    days = {title: day_of_title(title) or day_of_title(captioned) for title in set(titles)}
+    dates = [days[title] for title in titles]
+    is_one_weekday = len(set(dates)) == 1 and parse_weekday(dates[0]) is not None
+    return dates if all(dates) and not is_one_weekday else [""] * len(dates)
+
+
+def day_of_title(title: str) -> str:
+    text = re.sub(r"^\w+: *", "", title)
+    is_a_day = infer_cell_type(text) & (CellType.DATE | CellType.WEEKDAY)
+    is_whole = len(re.findall(r"\w+", text)) >= 3 or parse_weekday(text) is not None
+    return split_timestamp(text)[0] if is_a_day and is_whole else ""
 
 
 def _dates_from_parts(table: MappedTable) -> list[str]:

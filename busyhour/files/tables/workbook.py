@@ -14,6 +14,7 @@ from busyhour.errors import InputError, require
 
 _MAX_UNPACKED_BYTES = 256 << 20
 _MAX_CELLS = 20_000_000
+_MAX_MERGED, _MAX_MERGED_ROWS = 20_000, 500
 _CHUNK_BYTES = 1 << 22  # the XML is scanned in pieces, so that the check itself needs little memory
 # Matches the reference of a cell or row that has content. One that is only styled takes no memory.
 _CELL_REFERENCE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]*)(\d+)["'][^<>]*(?<!/)>(?!</|<c r=)""")
@@ -25,13 +26,17 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_sheets(data: bytes) -> dict[str, Iterator[list[str]]]:
-    """Return each sheet's rows by its name. A sheet is loaded only when its rows are read."""
+def read_sheets(data: bytes, *, fills_merged: bool) -> dict[str, Iterator[list[str]]]:
+    """Return each sheet's rows by its name. A sheet is loaded only when its rows are read.
+
+    With `fills_merged`, every part of a merged cell has its value, unless it is a title that
+    starts in the first column.
+    """
     with _translate_errors():
         if data.startswith(b"PK"):
             _check_size(zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return {name: _rows(book, name) for name in book.sheet_names}
+    return {name: _rows(book, name, fills_merged) for name in book.sheet_names}
 
 
 @contextmanager
@@ -81,12 +86,25 @@ def _column_number(letters: bytes) -> int:
     return sum(26**index * (letter & 31) for index, letter in enumerate(letters[:8][::-1]))
 
 
-def _rows(book: CalamineWorkbook, name: str) -> Iterator[list[str]]:
+def _rows(book: CalamineWorkbook, name: str, fills_merged: bool) -> Iterator[list[str]]:
     with _translate_errors():
         sheet = book.get_sheet_by_name(name)
-        if sheet.start is not None:
-            for row in sheet.iter_rows():
-                yield [cell_text(cell) for cell in row]
+        if sheet.start is None:
+            return
+        rows = ([cell_text(cell) for cell in row] for row in sheet.iter_rows())
+        merged = sheet.merged_cell_ranges if fills_merged else None
+        yield from _filled(list(rows), merged, sheet.start[1]) if merged else rows
+
+
+def _filled(
+    rows: list[list[str]], merged: list[tuple[tuple[int, int], tuple[int, int]]], margin: int
+) -> list[list[str]]:
+    for (top, left), (bottom, right) in merged[:_MAX_MERGED]:
+        first, last = left - margin, min(right - margin + 1, len(rows[0]))
+        if top < len(rows) and 0 <= first < last and (first or left == right):
+            for row in rows[top : min(bottom + 1, top + _MAX_MERGED_ROWS)]:
+                row[first:last] = [rows[top][first]] * (last - first)
+    return rows
 
 
 def cell_text(cell: object) -> str:

@@ -4,13 +4,13 @@ import { html, select, tableOf } from "../dom.js";
 import { counted } from "../format.js";
 
 const TIME_ROLES = "start date time year month week day minute half_day";
-const FORECAST_ROLES = `${TIME_ROLES} end length zone queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up total_talk total_hold total_wrap_up agents forecast_cv`;
+const FORECAST_ROLES = `${TIME_ROLES} end length zone measure queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up total_talk total_hold total_wrap_up agents forecast_cv`;
 const BREAK_ROLES = [1, 2, 3, 4, 5, 6].map((n) => `break_${n} break_${n}_end break_${n}_length`).join(" ");
 export const ROLES = {
   forecast: FORECAST_ROLES,
   calibrate: `${FORECAST_ROLES} forecast abandon_rate service_level speed_of_answer abandon_time staffed_time occupancy`,
-  fit: `${TIME_ROLES} dequeued connected ended handle_time talk hold wrap_up wait duration outcome abandoned answered direction channel queue agent event application call_id caller`,
-  schedule: `start date time end length hours name count activity queue shrinkage ${BREAK_ROLES}`,
+  fit: `${TIME_ROLES} dequeued connected ended handle_time talk hold wrap_up wait abandon_time duration outcome abandoned answered direction channel queue agent event application call_id caller`,
+  schedule: `start date time end length hours name count activity queue shrinkage weekdays days_off last_date side ${BREAK_ROLES}`,
 };
 
 // Each option has a label, then its choices or an example, and then its routes unless all have it.

@@ -64,7 +64,9 @@ def reasons(log):
 
 @pytest.mark.parametrize("shape", LOGS)
 def test_every_shape_gives_the_same_calls(shape):
-    log = after_one_answer(read, LOGS[shape]) if shape.startswith("timestamps") else read(LOGS[shape])
+    log = (
+        after_one_answer(read, LOGS[shape]) if shape.startswith("timestamps") else read(LOGS[shape])
+    )
     assert list(log.arrival % 86400) == [9 * 3600 + 5, 9 * 3600 + 60]
     assert list(log.wait) == [12, 40]
     assert log.handle == pytest.approx([250, np.nan], nan_ok=True)
@@ -207,7 +209,9 @@ def test_a_duration_that_is_never_shorter_than_long_waits_may_include_them():
 
 @pytest.mark.parametrize("word", ["Timeout", "Overflow", "Voicemail"])
 def test_callers_who_time_out_were_offered_and_did_not_hang_up(word):
-    log = read(minutes("wait,talk,outcome", lambda n: "9,200,answered" if n % 3 else f"90,0,{word}", 90))
+    log = read(
+        minutes("wait,talk,outcome", lambda n: "9,200,answered" if n % 3 else f"90,0,{word}", 90)
+    )
     assert (len(log.arrival), log.abandoned.sum(), log.timeout) == (90, 0, 90)
     assert bh.fit(log).diagnostics.timed_out == 30
 
@@ -226,7 +230,9 @@ def test_a_menu_a_mailbox_and_the_queue_are_no_agents():
 
 
 def test_a_pbx_that_answers_before_it_queues_needs_its_queue_log():
-    text = minutes("dcontext,lastapp,duration,billsec,disposition", lambda n: "ext-queues,Queue,99,99,ANSWERED")
+    text = minutes(
+        "dcontext,lastapp,duration,billsec,disposition", lambda n: "ext-queues,Queue,99,99,ANSWERED"
+    )
     with pytest.raises(bh.FileError, match="queue_log"):
         read(text.replace("start", "calldate"))
 

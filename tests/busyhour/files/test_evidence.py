@@ -103,15 +103,23 @@ def test_a_column_that_could_fill_an_empty_role_is_asked_about():
     text = hourly("Calls,Kesto,Cost", CALLS, MEANS, MEANS)
     assert labels(asked(read, text))[1] == "'Kesto' is the handle time"
     assert not read(text, columns={"handle_time": ""}).warnings
-    two_teams = asked(read, hourly("Calls,AHT,North agents,South agents", CALLS, MEANS, CALLS, MEANS))
-    assert [each.summary.partition("4:57")[2] for each in two_teams.choices] == [", up to 44 agents", ", up to 320 agents", ""]
+    two_teams = asked(
+        read, hourly("Calls,AHT,North agents,South agents", CALLS, MEANS, CALLS, MEANS)
+    )
+    assert [each.summary.partition("4:57")[2] for each in two_teams.choices] == [
+        ", up to 44 agents",
+        ", up to 320 agents",
+        "",
+    ]
 
 
 def test_a_role_that_rests_on_one_word_of_a_longer_heading_is_asked_about():
     assert "'Prod Agente'" in asked(read, hourly("Calls,Prod Agente", CALLS, MEANS)).text
 
 
-@pytest.mark.parametrize("headings", ["Forecast Sales,Forecast Help,Forecast Email", "Calls,Phone,Chats"])
+@pytest.mark.parametrize(
+    "headings", ["Forecast Sales,Forecast Help,Forecast Email", "Calls,Phone,Chats"]
+)
 def test_no_column_of_like_volumes_is_dropped(headings):
     first = asked(read, hourly(headings, CALLS, MEANS, CALLS[::-1])).choices[0]
     assert first.summary.startswith("3 queues")
@@ -147,7 +155,9 @@ def test_a_date_that_does_not_exist_is_blamed_and_not_its_time():
 
 
 @pytest.mark.parametrize(("heading", "is_history"), [("Forecast Calls", False), ("Calls", True)])
-def test_weeks_of_whole_numbers_are_a_history_unless_they_are_called_a_forecast(heading, is_history):
+def test_weeks_of_whole_numbers_are_a_history_unless_they_are_called_a_forecast(
+    heading, is_history
+):
     rows = [f"2027-02-{day:02},{100 + day}" for day in range(1, 29)]
     assert looks_like_history(read("\n".join([f"Date,{heading}", *rows]))) == is_history
 
@@ -216,7 +226,7 @@ def test_many_unknown_directions_are_refused_and_can_be_called_internal():
 def test_the_only_sheet_with_such_a_table_is_read_and_several_are_asked_about():
     assert read(workbook(Blank="start,calls,aht", Plan=PLAIN)).reading.sheet == "Plan"
     question = asked(read, workbook(May=PLAIN, Notes="Ask Kim", June=PLAIN.replace("75", "80")))
-    assert labels(question) == ["the sheet 'May'", "the sheet 'June'"]
+    assert labels(question) == ["only 'May'", "only 'June'"]
     with pytest.raises(bh.FileError, match="recognised as volume") as refusal:
         read(workbook(A="Time,Cost\n8:00,5\n9:00,7", B="Notes"))
     assert refusal.value.reading.notes == ("Read the sheet 'A', and not the sheet 'B'.",)

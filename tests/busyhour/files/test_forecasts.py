@@ -72,7 +72,9 @@ def workbook(*rows):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_every_shape_gives_the_same_forecast(shape):
     is_open = shape in ("no headings", "printed")
-    assert_is_the_forecast(after_one_answer(read, SHAPES[shape]) if is_open else read(SHAPES[shape]))
+    assert_is_the_forecast(
+        after_one_answer(read, SHAPES[shape]) if is_open else read(SHAPES[shape])
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "utf-32"])
@@ -200,7 +202,7 @@ def test_columns_can_be_named_by_heading_or_number():
         (PLAIN + "2062-04-14 14:00,1,60", "over the limit"),
         ("time,calls\n12:00,1\n12:30,1\n1:00,1", "add AM and PM"),
         ("time,calls\n9:00,1\n9:30,1\n,7", "row 4"),
-        ("time,calls,aht,calls,aht\n9:00,1,60,2,60", "columns 'calls', 'calls' is the volume"),
+        ("time,calls,aht,calls,aht\n9:00,1,60,2,60", r"'calls' \(column 4\) is the volume"),
         ("period,calls\n17,1\n18,1", "numbers its intervals"),
         ("time,calls\n9:00,1", "Set interval"),
         ("", "is empty"),
@@ -313,14 +315,14 @@ def test_days_side_by_side_or_by_name(text, last):
 
 def test_two_unknown_numbers_that_may_be_calls_and_handle_time_are_asked_about():
     text = "Kdy,Kolik,Jak\n9:00,20,240\n9:30,90,250\n10:00,45,245"
-    assert asked(read, text).choices[0].label == "'Kolik' is the volume, and 'Jak' is the handle time"
+    assert (
+        asked(read, text).choices[0].label == "'Kolik' is the volume, and 'Jak' is the handle time"
+    )
     assert list(volumes(read(text, columns={"volume": "*"}))) == ["Kolik", "Jak"]
 
 
 def test_a_right_heading_over_wrong_values_is_shown():
-    with pytest.raises(
-        bh.InputError, match="'calls' has the heading for it, but holds 'lots'"
-    ):
+    with pytest.raises(bh.InputError, match="'calls' has the heading for it, but holds 'lots'"):
         read("time,calls\n9:00,lots\n9:30,few")
 
 
@@ -334,7 +336,9 @@ def test_rows_without_times_need_only_their_length(text):
 
 def test_handle_times_that_grow_with_the_volume_are_queried():
     rows = [f"{hour}:00,{calls},{300 * calls}" for hour, calls in enumerate([3, 7, 4, 2], 9)]
-    assert "AHT 5:00" in asked(read, "\n".join(["time,calls,handle time", *rows])).choices[0].summary
+    assert (
+        "AHT 5:00" in asked(read, "\n".join(["time,calls,handle time", *rows])).choices[0].summary
+    )
 
 
 def test_months_written_with_midnight_are_not_taken_for_days():

@@ -45,7 +45,10 @@ def test_a_break_without_a_time_is_spread_over_its_shift(length):
 
 def test_a_break_with_only_a_start_is_asked_about_but_not_under_a_layout_of_1_2():
     text = "Name,Start,End,Lunch\nAnn,08:00,16:00,12:00"
-    assert [each.summary[-9:] for each in asked(read, text).choices[:2]] == ["7.5 hours", ", 7 hours"]
+    assert [each.summary[-9:] for each in asked(read, text).choices[:2]] == [
+        "7.5 hours",
+        ", 7 hours",
+    ]
     roles = {"Name": "name", "Start": "time", "End": "end", "Lunch": "break_1"}
     layout = {"format": 1, "columns": [{"heading": k, "role": v} for k, v in roles.items()]}
     assert read(text, layout=layout).reading.summary == "1 person, 1 day, 7.5 hours"
@@ -90,7 +93,9 @@ def test_what_a_roster_leaves_open_is_asked(text, hours):
 
 
 def test_a_schedule_in_utc_follows_the_time_zone():
-    schedule = read("name,start,end\nA,2026-04-14T08:00:00Z,2026-04-14T10:00:00Z", timezone="Europe/Berlin")
+    schedule = read(
+        "name,start,end\nA,2026-04-14T08:00:00Z,2026-04-14T10:00:00Z", timezone="Europe/Berlin"
+    )
     assert schedule.agents(HOURS, 3600) == [0, 0, 1, 1, 0, 0, 0]
 
 
@@ -116,9 +121,12 @@ def test_each_queue_gets_its_own_shifts():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Name,Start,End\nAnn,9:00,5:00\nBo,2:00,10:00", "row 2, column 'End'.*add PM"),
+        ("Name,Start,End\nAnn,9:00,5:00\nBo,2:00,14:00", "row 3, column 'End'.*AM or PM"),
         ("Name,Start,End\nAnn,9:00,\nBo,9:00,17:00", "row 2, column 'End'"),
-        ("Name,Start,End,Lunch\nAnn,9:00,12:00,15:00-15:30", "'15:00-15:30' is not a time within the shift"),
+        (
+            "Name,Start,End,Lunch\nAnn,9:00,12:00,15:00-15:30",
+            "'15:00-15:30' is not a time within the shift",
+        ),
         ("Name,Date,Start,End\nAnn,2026-05-14,9:00,17:00", "has no shifts from 2026-04-14"),
         ("Name,Start\nAnn,9:00", "recognised as end"),
     ],
