@@ -178,7 +178,9 @@ def test_a_wrong_type_is_named_with_an_example(mistake, field, example):
     assert example in raised.value.message
 
 
-@pytest.mark.parametrize("name", sorted(set(bh.__all__) - {"InputError", "SoFar", "no_arrivals"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(bh.__all__) - {"FileError", "InputError", "SoFar", "no_arrivals"})
+)
 def test_every_public_name_refuses_an_object_of_no_known_type(name):
     target = getattr(bh, name)
     parameters = inspect.signature(target).parameters.values()

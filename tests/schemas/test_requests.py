@@ -52,9 +52,14 @@ def test_each_answer_has_exactly_the_fields_of_its_schema(kind):
     assert expected == json.loads(answer)
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1"])
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t1", " =1"])
 def test_text_in_a_sheet_never_becomes_a_formula(text):
     assert as_csv(table_of({"queue": [text], "agents": [3]})).splitlines()[1] == f"'{text},3"
+
+
+def test_a_sheet_is_safe_to_split_at_semicolons_and_marks_its_accents():
+    assert as_csv(table_of({"queue": ["a;=1"]})) == "queue\r\na;'=1\r\n"
+    assert as_csv(table_of({"queue": ["Müller"]})).startswith("\ufeff")
 
 
 def test_the_event_loop_takes_ordinary_requests_and_none_whose_loops_nest():

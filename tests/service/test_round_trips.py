@@ -113,7 +113,7 @@ def test_a_command_at_a_terminal_asks_in_place(tmp_path):
     command = [sys.executable, "-m", "service", "staff", file, "--format", "csv"]
     done = subprocess.run(command, stdin=theirs, stderr=theirs, stdout=subprocess.PIPE, timeout=100)
     assert os.read(ours, 10_000).count(b"Choose 1 to 2") == 2
-    assert b"2026-03-04 09:30" in done.stdout
+    assert b"2026-03-04T09:30" in done.stdout
     os.close(ours)
     os.close(theirs)
 

@@ -202,6 +202,7 @@ def test_a_file_shows_its_reading_whether_answered_or_refused(client):
     assert refusal["reading"]["columns"] == answer["reading"]["columns"]
     assert refusal["reading"]["first_rows"][1] == ["2026-04-15", "y", "3O"]
     unused = {"heading": "Note", "role": None, "sample": "x", "basis": None}
+    unused["reason"] = "is unlike the columns that are needed"
     assert answer["reading"]["columns"][1] == unused
 
 

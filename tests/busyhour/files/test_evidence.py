@@ -226,7 +226,7 @@ def test_many_unknown_directions_are_refused_and_can_be_called_internal():
 def test_the_only_sheet_with_such_a_table_is_read_and_several_are_asked_about():
     assert read(workbook(Blank="start,calls,aht", Plan=PLAIN)).reading.sheet == "Plan"
     question = asked(read, workbook(May=PLAIN, Notes="Ask Kim", June=PLAIN.replace("75", "80")))
-    assert labels(question) == ["only 'May'", "only 'June'"]
+    assert labels(question) == ["all of them, as one", "only 'May'", "only 'June'"]
     with pytest.raises(bh.FileError, match="recognised as volume") as refusal:
         read(workbook(A="Time,Cost\n8:00,5\n9:00,7", B="Notes"))
     assert refusal.value.reading.notes == ("Read the sheet 'A', and not the sheet 'B'.",)

@@ -160,7 +160,7 @@ def test_a_log_with_agents_becomes_a_report():
             free[agent := np.argmax(free <= start + 2)] = start + int(row[2])
         lines.append(",".join([*row, (agent != "" and f"A{agent}") or ""]))
     found = calibrated("\n".join(lines).encode())
-    assert "agents_inferred" in codes(found)
+    assert "Agents count as staffed during their calls" in found.reading.notes[-1]
     assert found.scenario.availability == pytest.approx(1, abs=0.07)
 
 

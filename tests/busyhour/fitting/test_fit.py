@@ -187,7 +187,7 @@ def test_a_timeout_censors_patience_and_does_not_shorten_it():
         rows.append(f"{time},{max(wait, 1):.0f},{ending}")
     found = bh.fit("\n".join(rows).encode())
     estimate = found.diagnostics.mean_patience
-    assert found.diagnostics.timed_out == np.sum((waits == 90) & (waits < offered))
+    assert found.diagnostics.timed_out == np.sum((waits.round() == 90) & (waits < offered))
     assert estimate.standard_error == pytest.approx(600 / np.sum(waits == patience) ** 0.5, rel=0.1)
     assert estimate.value == pytest.approx(600, abs=3 * estimate.standard_error)
     assert found.scenario.patience.is_exponential
