@@ -12,13 +12,32 @@ x-busyhour: &busyhour
     redis:
       condition: service_healthy
 
+# Each of these without a value is passed on from the environment or .env, if it is set there.
+x-settings: &settings
+  BUSYHOUR_REDIS_URL: redis://:${REDIS_PASSWORD:?set a password for Redis}@redis:6379/0
+  BUSYHOUR_ROOT_PATH:
+  BUSYHOUR_CORS_ORIGINS:
+  BUSYHOUR_RESULT_TTL:
+  BUSYHOUR_CACHE_TTL:
+  BUSYHOUR_MAX_JOBS:
+  BUSYHOUR_MAX_REQUESTS:
+  BUSYHOUR_MAX_COMPUTATIONS:
+  BUSYHOUR_REQUEST_SECONDS:
+  BUSYHOUR_JOB_SECONDS:
+  BUSYHOUR_MAX_MEMORY_BYTES:
+  BUSYHOUR_MAX_STORED_BYTES:
+  BUSYHOUR_MAX_JSON_BYTES:
+  BUSYHOUR_MAX_FILE_BYTES:
+  BUSYHOUR_LOG_LEVEL:
+
 services:
   api:
     <<: *busyhour
-    command: [serve, --host, 0.0.0.0, --api-processes, "2"]
+    command: [serve, --host, 0.0.0.0]
     environment:
+      <<: *settings
       BUSYHOUR_API_KEYS: ${BUSYHOUR_API_KEYS:?set one or more keys, separated by commas}
-      BUSYHOUR_REDIS_URL: &redis-url redis://:${REDIS_PASSWORD:?set a password for Redis}@redis:6379/0
+      BUSYHOUR_API_PROCESSES: ${BUSYHOUR_API_PROCESSES:-2}
     ports:
       - "8000:8000"
     healthcheck:
@@ -30,8 +49,7 @@ services:
   worker:
     <<: *busyhour
     command: [worker]
-    environment:
-      BUSYHOUR_REDIS_URL: *redis-url
+    environment: *settings
     healthcheck:
       test: [CMD, busyhour, worker, --check]
       interval: 30s

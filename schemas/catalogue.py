@@ -2,8 +2,9 @@
 
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
+from pydantic import Field
 from typing_extensions import TypeAliasType
 
 from schemas.core.delay_probability import DelayProbabilityRequest
@@ -54,19 +55,11 @@ GROUPS: dict[str, tuple[type[Question], ...]] = {
 QUESTIONS = tuple(question for group in GROUPS.values() for question in group)
 BY_KIND = {question.kind: question for question in QUESTIONS}
 
-
-def _most_specific_first() -> list[type[Answer]]:
-    """Order the answers for a generated client, which takes the first one whose fields it finds."""
-
-    def size(answer: type[Answer]) -> tuple[int, int]:
-        fields = answer.model_fields.values()
-        return sum(field.is_required() for field in fields), len(fields)
-
-    return sorted((each.answer_schema for each in QUESTIONS), key=size, reverse=True)
-
+ANSWERS: Any = reduce(or_, (each.answer_schema for each in QUESTIONS))
+BY_ITS_KIND = Field(discriminator="kind")
 
 if TYPE_CHECKING:
     AnyAnswer = Answer
 else:
-    AnyAnswer = TypeAliasType("AnyAnswer", reduce(or_, _most_specific_first()))
+    AnyAnswer = TypeAliasType("AnyAnswer", Annotated[ANSWERS, BY_ITS_KIND])
     """The answer of any computing route."""

@@ -71,7 +71,7 @@ class Fault(Output):
     """The path to the field, with list places counted from 0."""
     message: str
     """What is wrong, and what to do."""
-    code: str | None = None
+    code: str = "invalid_value"
     """A stable name for this kind of error, for programs."""
     reason: str | None = None
     """The message without its remedies."""

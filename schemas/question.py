@@ -7,9 +7,9 @@ import re
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from busyhour.errors import ignored
 from busyhour.progress import Progress
@@ -26,6 +26,7 @@ ENGINE_VERSION = 7
 
 Call: TypeAlias = "partial[Any]"
 Json = dict[str, Any]
+_RATE = re.compile(rb'"rate":([-+.e\d]+)(?:,"per":([-+.e\d]+))?')
 
 
 class Caveat(Output):
@@ -41,7 +42,16 @@ class Caveat(Output):
     """Alternatives, any one of which may settle it."""
 
 
-class Answer(Output):
+class Versioned(Output):
+    """The fields that every answer has."""
+
+    kind: str
+    """The name of the route, which tells the answers of jobs and batches apart."""
+    engine_version: int
+    """The version of the formulas. It rises with any change to a result."""
+
+
+class Answer(Versioned):
     """The fields that the answer of every computing route has."""
 
     method: str
@@ -82,6 +92,19 @@ class Question(Schema):
     answer_schema: ClassVar[type[Answer]]
     has_sheet: ClassVar[bool] = False
     has_experiment: ClassVar[bool] = True
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **_: Any) -> None:
+        """Fix the `kind` of a route's answer, so that a typed client can tell it from others."""
+        if "kind" in vars(cls):
+            tag: Any = Literal[cls.kind]
+            cls.answer_schema = create_model(
+                cls.answer_schema.__name__,
+                __base__=cls.answer_schema,
+                __cls_kwargs__={"use_attribute_docstrings": False},  # it has no source to search
+                __doc__=cls.answer_schema.__doc__,
+                kind=(tag, Versioned.model_fields["kind"]),
+            )
 
     @abstractmethod
     def call(self) -> Call:
@@ -131,20 +154,29 @@ class Question(Schema):
     def _answer_fields(self, progress: Progress | None) -> Json:
         result = self.solve(progress)
         fields: Json = vars(result) | self.derived_fields(result) | {"scenario_hash": digest(self)}
+        fields = versioned(self.kind) | fields
         unused = ignored(fields["method"], self.ignored_fields())
         return fields | {"warnings": (*arrival_caveats(self), *fields["warnings"], *unused)}
 
+    def cache_key(self, tenant: str) -> str:
+        return digest(self, tenant, arrival_caveats(self))
 
-def digest(schema: Schema, purpose: str = "") -> str:
-    """Return the hash of a request.
 
-    Validation has already settled the order of keys, 1 against 1.0, and defaults, so requests that
-    mean the same have the same hash.
+def versioned(kind: str) -> Json:
+    return {"kind": kind, "engine_version": ENGINE_VERSION}
+
+
+def digest(schema: Schema, *scope: object) -> str:
+    """Return a hash that is the same for requests that mean the same, within a scope.
+
+    Validation has settled the order of keys, 1 against 1.0, defaults and other ways to spell them.
+    That leaves a rate, which counts as its quotient by `per`.
     """
     canonical = schema.__pydantic_serializer__.to_json(schema, exclude_defaults=True)
+    canonical = _RATE.sub(lambda m: b'"rate":%.13g' % (float(m[1]) / float(m[2] or 1)), canonical)
     if b"-0.0" in canonical:
         canonical = re.sub(rb"-(0\.0[,\]}])", rb"\1", canonical)
-    label = f"{ENGINE_VERSION} {getattr(schema, 'kind', '')} {purpose}".encode()
+    label = f"{ENGINE_VERSION} {getattr(schema, 'kind', '')} {scope}".encode()
     return hashlib.sha256(label + canonical).hexdigest()[:32]
 
 

@@ -15,12 +15,14 @@ UPLOADS = {
     "/schedule": "schedule.csv",
 }
 MAX_ENTRIES = 6  # The examples of requests have six intervals. Longer lists are cut to as many.
+MOMENT = "2026-03-23T02:00:00Z"  # in place of a job's times, which differ at every run
 METRIC = "busyhour_workers"
 
 
 def shortened(value):
     if isinstance(value, dict):
-        return {name: shortened(part) for name, part in value.items()}
+        fixed = {name: MOMENT for name in value if name.endswith("ed_at") and value[name]}
+        return {name: shortened(part) for name, part in value.items()} | fixed
     if isinstance(value, list):
         return list(map(shortened, value[:MAX_ENTRIES]))
     return float(f"{value:.4g}") if isinstance(value, float) and value % 1 else value
@@ -44,9 +46,11 @@ def real_answers(client):
             answers[f"submit_{name} 202"] = answer.json()
             answers[f"submit_{name} 200"] = client.get(place, params={"wait": 110}).json()
             answers[f"get_{name} 200"] = client.get(place).json()
-            answers[f"cancel_{name} 200"] = client.delete(place).json()
+            listed = client.get(path, params={"limit": 1}).json()
+            answers[f"list_{name}s 200"] = listed | {"next_page": None}
             if path == "/jobs":
                 answers["get_job_answer 200"] = client.get(f"{place}/answer").json()
+            answers[f"cancel_{name} 200"] = client.delete(place).json()
     answers["health 200"] = client.get("/healthz").json()
     answers["readiness 200"] = client.get("/readyz").json()
     lines = client.get("/metrics").text.splitlines(keepends=True)

@@ -39,6 +39,7 @@ def create_routes(settings: Settings) -> FastAPI:
         title="Busyhour",
         version=busyhour.__version__,
         description=_DESCRIPTION,
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         redoc_url=None,
         redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},

@@ -1,32 +1,15 @@
-"""The work of a batch, which the route and `busyhour ask` share."""
+"""The work of /batch, which the route and `busyhour ask` share."""
 
 import math
 import time
 
-from pydantic_core import to_json
-
-from busyhour.errors import InputError
-from schemas.faults import InvalidError, parse
-from schemas.jobs.batch import UncheckedBatch
+from schemas.faults import parse
+from schemas.jobs.batch import UncheckedBatch, answered, joined, refused
 from schemas.jobs.jobs import JobRequest
 from schemas.question import Question
-from service.problems import as_problem
 
-Pending = tuple[type[Question], bytes]
+Pending = tuple[str, bytes]
 """A valid request that is yet to be answered: its kind and its body."""
-
-
-def answered(answer: bytes) -> bytes:
-    return b'{"status":200,"answer":%b,"problem":null}' % answer
-
-
-def refused(error: Exception) -> bytes:
-    problem = as_problem(error.under("request") if isinstance(error, InputError) else error).problem
-    return to_json({"status": problem.status, "answer": None, "problem": problem})
-
-
-def joined(results: list[bytes]) -> bytes:
-    return b'{"results":[%b]}' % b",".join(results)
 
 
 def answer_the_quick(
@@ -34,32 +17,28 @@ def answer_the_quick(
 ) -> list[bytes | Pending]:
     """Return the result of each request that is quick or invalid, and the others still to run.
 
-    Only one of so many consecutive `parts` of the batch is taken.
+    Only one of so many consecutive `parts` of the batch is taken. Without a limit on the seconds,
+    every request is answered.
     """
     deadline = time.monotonic() + seconds
-    results = list[bytes | Pending]()
-    entries = parse(UncheckedBatch, body).requests
-    for entry in entries[len(entries) * part // parts : len(entries) * (part + 1) // parts]:
+
+    def result(entry: bytes) -> bytes | Pending:
         try:
-            question = parse(JobRequest, to_json(entry, inf_nan_mode="constants")).request
+            question: Question = parse(JobRequest, entry).request
+            if seconds == math.inf:
+                return answered(question.answer())
             is_quick = question.is_quick() and time.monotonic() < deadline
             if is_quick and (answer := question.quick_answer()):
-                results.append(answered(answer))
-            else:
-                results.append((type(question), to_json(entry["request"])))
-        except (InputError, InvalidError) as error:
-            results.append(refused(error))
-    return results
+                return answered(answer)
+            return question.kind, question.model_dump_json(exclude_defaults=True).encode()
+        except Exception as error:
+            return refused(error)
+
+    entries = parse(UncheckedBatch, body).entries()
+    first, last = (len(entries) * each // parts for each in (part, part + 1))
+    return list(map(result, entries[first:last]))
 
 
 def answer_here(body: bytes) -> bytes:
     """Answer a whole batch in this process, with no limit on its time."""
-
-    def result(kind: type[Question], request: bytes) -> bytes:
-        try:
-            return answered(parse(kind, request).answer())
-        except InputError as error:
-            return refused(error)
-
-    entries = answer_the_quick(body, math.inf)
-    return joined([each if isinstance(each, bytes) else result(*each) for each in entries])
+    return b"".join(joined(r for r in answer_the_quick(body, math.inf) if isinstance(r, bytes)))

@@ -16,6 +16,7 @@ from service.problems import ProblemError
 from service.process_pool import ChildPool, WorkKind, run_in_daemon_thread
 from service.protocol import STOPPING
 from service.settings import Settings
+from service.tenants import TENANT
 from workers.answer_cache import AnswerCache
 from workers.connection import fail_fast_client
 from workers.limits import COMPUTING_NICENESS, READING_NICENESS
@@ -58,7 +59,9 @@ class Context:
         cache_control = request.headers.get("cache-control", "").lower()
         may_store = "no-store" not in cache_control
         may_read = may_store and "no-cache" not in cache_control
-        return CachePolicy(self.redis_url, self.settings.cache_ttl, may_read, may_store)
+        return CachePolicy(
+            self.redis_url, self.settings.cache_ttl, TENANT.get(), may_read, may_store
+        )
 
     def jobs(self) -> JobStore:
         if self.store is None:

@@ -24,7 +24,7 @@ def _is_terminal() -> bool:
 
 def _format_entry(entry: dict[str, object]) -> str:
     if _is_terminal():
-        shown = ("message", "method", "route", "status", "exit_code")
+        shown = ("message", "tenant", "method", "route", "status", "exit_code")
         text = " ".join(str(entry[name]) for name in shown if name in entry)
         text = "".join(
             each if each.isprintable() else " " for each in text.removeprefix("request ")

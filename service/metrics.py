@@ -3,11 +3,19 @@
 import os
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest, multiprocess
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    Summary,
+    generate_latest,
+    multiprocess,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from redis import RedisError
 
+from workers.dispatch import queue_depth
 from workers.store import JobStore
 
 MULTIPROCESS_DIR_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
@@ -21,6 +29,12 @@ LATENCY = Histogram(
     "Time to answer, by route and status.",
     ("route", "status"),
     buckets=(0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 30),
+    registry=_PROCESS_REGISTRY,
+)
+TENANT_SECONDS = Summary(
+    "busyhour_tenant_request_seconds",
+    "Requests and the time to answer them, by tenant.",
+    ("tenant",),
     registry=_PROCESS_REGISTRY,
 )
 CACHE = Counter(
@@ -47,17 +61,20 @@ class _JobCollector(Collector):
 
     @staticmethod
     def _read(store: JobStore) -> Iterator[Metric]:
-        for name, meaning, value in (
-            ("busyhour_workers", "Workers heard from lately.", len(store.live_workers())),
-            ("busyhour_active_jobs", "Jobs queued or running.", len(store.active_ids())),
-            ("busyhour_stored_bytes", "What jobs store.", store.stored_bytes()),
-            ("busyhour_queue_depth", "Chunks waiting for a worker.", len(store.queued_chunks())),
-        ):
-            yield GaugeMetricFamily(name, meaning, value)
-        outcomes = CounterMetricFamily("busyhour_jobs", "Jobs that have ended.", labels=["outcome"])
-        for outcome, count in store.outcomes().items():
-            outcomes.add_metric([outcome], count)
-        yield outcomes
+        workers = len(store.live_workers())
+        yield GaugeMetricFamily("busyhour_workers", "Workers heard from lately.", workers)
+        active = GaugeMetricFamily("busyhour_active_jobs", "Jobs queued or running.")
+        stored = GaugeMetricFamily("busyhour_stored_bytes", "What jobs store.")
+        depth = GaugeMetricFamily("busyhour_queue_depth", "Chunks waiting for a worker.")
+        ended = CounterMetricFamily("busyhour_jobs", "Jobs that have ended.")
+        for tenant in store.tenants():
+            label = {"tenant": tenant} if tenant else {}
+            active.add_sample(active.name, label, len(store.active_ids(tenant)))
+            stored.add_sample(stored.name, label, store.stored_bytes(tenant))
+            depth.add_sample(depth.name, label, queue_depth(store, tenant))
+            for outcome, count in store.outcomes(tenant).items():
+                ended.add_sample("busyhour_jobs_total", label | {"outcome": outcome}, count)
+        yield from (active, stored, depth, ended)
 
 
 def report(store: JobStore | None) -> bytes:

@@ -1,13 +1,12 @@
 """The middleware around every request: request ids, authentication, limits, metrics and logs."""
 
 import asyncio
-import hashlib
-import hmac
 import ipaddress
 import logging
 import random
 import re
 import time
+from collections import Counter
 from contextlib import suppress
 from functools import cache
 from urllib.parse import urlsplit
@@ -17,9 +16,12 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs, metrics
 from service.problems import ProblemError, as_problem
+from service.routes.json_route import route_path
 from service.settings import Settings
+from service.tenants import TENANT, key_digest, tenants_by_digest
 
 _FILE_ROUTES = ("/forecast", "/fit", "/calibrate", "/schedule")
+_BATCH_BODIES = 8  # A job may be a night's batch, and so this many times as large as a request.
 _PUBLIC_PATHS = re.compile(
     r"/(|healthz|readyz|metrics|openapi\.json|docs|(page|static-offline-docs)/.*)"
 )
@@ -35,13 +37,15 @@ class AdmissionMiddleware:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self.app = app
         self.settings = settings
-        self._key_digests = [
-            hashlib.sha256(key.get_secret_value().encode()).digest() for key in settings.api_keys
-        ]
-        self._in_flight = 0
+        self._tenants = tenants_by_digest(key.get_secret_value() for key in settings.api_keys)
+        self._in_flight = Counter[str]()
         self._buffered_bytes = 0
-        self._max_buffered_bytes = 2 * max(settings.max_file_bytes, settings.max_json_bytes)
+        self._max_buffered_bytes = 2 * max(
+            settings.max_file_bytes, _BATCH_BODIES * settings.max_json_bytes
+        )
         self._latency = cache(metrics.LATENCY.labels)
+        self._body_limits = dict.fromkeys(_FILE_ROUTES, settings.max_file_bytes)
+        self._body_limits["/jobs"] = _BATCH_BODIES * settings.max_json_bytes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -49,6 +53,10 @@ class AdmissionMiddleware:
         started = time.perf_counter()
         headers = dict(scope["headers"])
         status = 0
+        TENANT.set("")
+        if root := self.settings.root_path:  # A proxy may pass its prefix on, or take it off.
+            is_whole = scope["path"].startswith(f"{root}/")
+            scope.update(root_path=root, path=scope["path"] if is_whole else root + scope["path"])
         request_id = headers.get(b"x-request-id", b"")
         if not _REQUEST_ID.fullmatch(request_id):
             request_id = b"%016x" % random.getrandbits(64)
@@ -65,7 +73,7 @@ class AdmissionMiddleware:
             await send(message)
 
         try:
-            if _PUBLIC_PATHS.fullmatch(scope["path"]):
+            if _PUBLIC_PATHS.fullmatch(route_path(scope)):
                 await self.app(scope, receive, send_with_headers)
             else:
                 await self._admit(scope, headers, receive, send_with_headers)
@@ -74,7 +82,8 @@ class AdmissionMiddleware:
         except ClientDisconnect:
             status = _CLIENT_CLOSED_REQUEST
         except Exception as error:
-            _log.exception("request failed", extra={"fields": {"request_id": request_id.decode()}})
+            about = {"request_id": request_id.decode(), "tenant": TENANT.get()}
+            _log.exception("request failed", extra={"fields": about})
             if not status:
                 await as_problem(error).response()(scope, receive, send_with_headers)
         return self._record(scope, request_id, status, time.perf_counter() - started)
@@ -86,16 +95,15 @@ class AdmissionMiddleware:
         settings = self.settings
         size = 0
         is_read = False
-        if self._key_digests:
-            self._check_key(headers.get(b"authorization", b""))
+        tenant = ""
+        if self._tenants:
+            TENANT.set(tenant := self._tenant_of(headers.get(b"authorization", b"")))
         elif b"origin" in headers:
             self._check_origin(headers[b"origin"].decode("latin-1"), headers.get(b"host", b""))
-        if self._in_flight >= settings.max_requests:
+        if self._in_flight[tenant] >= settings.max_requests:
             detail = f"The limit of {settings.max_requests} requests in flight is reached."
             raise ProblemError(503, f"{detail} Try again.")
-        limit = (
-            settings.max_file_bytes if scope["path"] in _FILE_ROUTES else settings.max_json_bytes
-        )
+        limit = self._body_limits.get(route_path(scope), settings.max_json_bytes)
         _check_size(int(headers.get(b"content-length", 0)), limit)
 
         async def receive_within_limits() -> Message:
@@ -113,21 +121,20 @@ class AdmissionMiddleware:
                 )
             return message
 
-        self._in_flight += 1
+        self._in_flight[tenant] += 1
         try:
             await self.app(scope, receive_within_limits, send)
         finally:
-            self._in_flight -= 1
+            self._in_flight[tenant] -= 1
             self._buffered_bytes -= size
 
-    def _check_key(self, authorization: bytes) -> None:
-        """Require a valid bearer key. Every digest is compared in constant time, to leak none."""
+    def _tenant_of(self, authorization: bytes) -> str:
         scheme, _, key = authorization.partition(b" ")
-        sent = hashlib.sha256(key.strip()).digest()
-        matches = sum(hmac.compare_digest(sent, known) for known in self._key_digests)
-        if not matches or scheme.lower() != b"bearer":
+        tenant = self._tenants.get(key_digest(key.strip()))
+        if not tenant or scheme.lower() != b"bearer":
             detail = "Send a valid API key, as the header Authorization: Bearer KEY."
             raise ProblemError(401, detail, headers={"WWW-Authenticate": "Bearer"})
+        return tenant
 
     def _check_origin(self, origin: str, host: bytes) -> None:
         """Refuse a browser's request from another origin, which matters when there are no keys.
@@ -150,6 +157,8 @@ class AdmissionMiddleware:
         """Log and time the request by its route's pattern, since its URL could hold a key."""
         route = getattr(scope.get("route"), "path", "other")
         self._latency(route, status).observe(seconds)
+        if tenant := TENANT.get():
+            metrics.TENANT_SECONDS.labels(tenant).observe(seconds)
         if self.settings.log_level in ("debug", "info"):
             fields = {
                 "request_id": request_id.decode(),
@@ -158,7 +167,7 @@ class AdmissionMiddleware:
                 "status": status,
                 "ms": round(1000 * seconds, 2),
             }
-            logs.log_request(fields)
+            logs.log_request(fields | {"tenant": tenant} if tenant else fields)
 
 
 def _check_size(size: int, limit: int) -> None:

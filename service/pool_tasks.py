@@ -16,9 +16,10 @@ from schemas.faults import parse
 from schemas.files.assembly import AssembleRequest
 from schemas.files.uploads import FileQuery
 from schemas.files.workbook import Answered, WorkbookRequest
-from schemas.jobs.jobs import JobRequest, JobSubmission
+from schemas.jobs.batch import UncheckedJob
+from schemas.jobs.jobs import JobRequest
 from schemas.jobs.simulations import SimulationRequest
-from schemas.question import Question, digest
+from schemas.question import Question
 from workers.answer_cache import MIN_SECONDS_TO_CACHE, AnswerCache
 from workers.connection import fail_fast_client
 from workers.store import Fields, JobStore, simulation_fields
@@ -29,6 +30,7 @@ _shared_cache = cache(AnswerCache)
 class CachePolicy(NamedTuple):
     url: str | None
     ttl: int
+    tenant: str
     may_read: bool
     may_store: bool
 
@@ -60,7 +62,7 @@ def _as_csv(question: Question, found: Reply) -> Reply:
 
 def _cached_answer(question: Question, caching: CachePolicy) -> Reply:
     answer_cache = _shared_cache(caching.url, caching.ttl)
-    key = digest(question)
+    key = question.cache_key(caching.tenant)
     if caching.may_read and (cached := answer_cache.get(key)):
         return Reply(cached, "hit")
     reason = "bypass" if not answer_cache.is_on else "miss" if caching.may_read else "request"
@@ -90,20 +92,29 @@ def report(body: bytes) -> bytes:
     return answered.tables()
 
 
-def identify(is_simulation: bool, body: bytes) -> tuple[str, bytes]:
-    """Return a submission's job id, and the submission as it is stored."""
-    order: JobSubmission = parse(SimulationRequest if is_simulation else JobRequest, body)
-    return order.job_id(), order.model_dump_json(exclude_defaults=True).encode()
+class Submitted(NamedTuple):
+    job_id: str
+    kind: str
+    stored: list[bytes]
+    """The submission as it is stored, or a batch's entries."""
 
 
-def prepare_simulation(submitted: bytes, redis_url: str) -> Fields:
+def identify(is_simulation: bool, body: bytes, tenant: str) -> Submitted:
+    order = parse(SimulationRequest if is_simulation else UncheckedJob, body)
+    if order.kind == "batch":
+        return Submitted(order.job_id(tenant), order.kind, order.request.entries())
+    stored = order.model_dump_json(exclude_defaults=True).encode()
+    return Submitted(order.job_id(tenant), order.kind, [stored])
+
+
+def prepare_simulation(submitted: bytes, redis_url: str, tenant: str) -> Fields:
     """Return a simulation's initial record, which includes the analytic answer to be checked.
 
     If a job has already computed that answer, it is reused. That is how an answer that takes too
     long for a request can be simulated.
     """
     submission: Any = parse(SimulationRequest, submitted)
-    answer = JobStore(fail_fast_client(redis_url)).answer(submission.id_of_answer())
+    answer = JobStore(fail_fast_client(redis_url)).field(submission.id_of_answer(tenant), "answer")
     with within("request"):
         answer = answer or submission.request.answer()
     return simulation_fields(submitted, answer, submission.run(json.loads(answer)))

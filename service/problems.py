@@ -1,8 +1,6 @@
-"""Errors as RFC 9457 problem details."""
+"""Every error as a response with its problem."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
-from http import HTTPStatus
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -12,13 +10,11 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from busyhour.errors import InputError
-from busyhour.files.tables.reading import FileError
-from schemas.base import Output
-from schemas.faults import Fault, InvalidError, fault_of, faults_of
+from schemas.faults import InvalidError, faults_of
 from schemas.files.calibration import CalibrateQuery
-from schemas.files.reading import FileQuestion, Reading
 from schemas.files.schedule import ScheduleQuery
 from schemas.files.uploads import FitQuery, ForecastQuery
+from schemas.problems import Problem, problem, problem_of
 from workers.connection import describe_redis_error
 from workers.records import NewerFormatError
 from workers.store import StoreFullError
@@ -32,7 +28,7 @@ _QUERY_OF_PATH = {
 _STATUS_DESCRIPTIONS = {
     401: "An API key is needed, or the one sent is wrong.",
     403: "A browser sent this from an origin that is not allowed.",
-    404: "There is no such job, or it has expired.",
+    404: "This tenant has no such job, or it has expired.",
     408: "The body arrived too slowly.",
     409: "The job has not succeeded.",
     413: "The body is over the size limit, or needs more memory than a request may take.",
@@ -42,45 +38,11 @@ _STATUS_DESCRIPTIONS = {
 }
 
 
-class Problem(Output):
-    """The body of every error response (RFC 9457)."""
-
-    type: str
-    title: str
-    status: int
-    detail: str
-    errors: list[Fault]
-    """The fields at fault; empty unless the status is 422."""
-    code: str | None = None
-    """For a 422, the code of the first of `errors`; or work_limit, if it ran out of time."""
-    reading: Reading | None = None
-    """How a refused file was read, if a table was found in it."""
-    question: FileQuestion | None = None
-    """If the file can be read in more than one way: the question, and a layout for each answer."""
-
-
 class ProblemError(Exception):
     """An exception that is answered with its `Problem`."""
 
-    def __init__(
-        self,
-        status: int,
-        detail: str,
-        faults: Sequence[Fault] = (),
-        headers: Mapping[str, str] | None = None,
-        **about_file: Any,
-    ) -> None:
-        # The only 422 that lays no fault on a field is that of work which ran out of time.
-        code = faults[0].code if faults else "work_limit" if status == 422 else None
-        self.problem = Problem(
-            type="about:blank",
-            title=HTTPStatus(status).phrase,
-            status=status,
-            detail=detail,
-            errors=list(faults),
-            code=code,
-            **about_file,
-        )
+    def __init__(self, status: int, detail: str, headers: Mapping[str, str] | None = None) -> None:
+        self.problem = problem(status, detail)
         self.headers = {"Retry-After": "2"} if status in (429, 503) else headers
 
     def response(self) -> Response:
@@ -101,12 +63,6 @@ HANDLED_ERRORS = (
 )
 
 
-def _unprocessable(faults: Sequence[Fault], **about_file: Any) -> ProblemError:
-    """Return the 422 for these faults, whose detail is the first of them."""
-    detail = ": ".join(filter(None, (".".join(faults[0].loc), faults[0].message)))
-    return ProblemError(422, detail, faults, **about_file)
-
-
 def error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """Return a route's errors, for the spec. Any guarded route can give 401, 403 and 503."""
     return {
@@ -118,18 +74,11 @@ def error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def as_problem(error: Exception, path: str = "") -> ProblemError:
     """Return the problem for any exception. One that was not foreseen becomes a 500."""
     match error:
-        case FileError():
-            asked = error.question and asdict(error.question)
-            return _unprocessable([fault_of(error)], reading=asdict(error.reading), question=asked)
-        case InputError():
-            return _unprocessable([fault_of(error)])
-        case InvalidError():
-            return _unprocessable(error.faults)
         case StoreFullError():
             return ProblemError(429, str(error))
         case RequestValidationError():
             errors = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
-            return _unprocessable(faults_of(_QUERY_OF_PATH.get(path, FitQuery), errors))
+            return as_problem(InvalidError(faults_of(_QUERY_OF_PATH.get(path, FitQuery), errors)))
         case HTTPException():
             detail = f"{error.detail}. The routes are listed at /docs."
             return ProblemError(error.status_code, detail, headers=error.headers)
@@ -139,16 +88,16 @@ def as_problem(error: Exception, path: str = "") -> ProblemError:
             return error
         case NewerFormatError():
             return ProblemError(503, str(error))
-    return ProblemError(
-        500, "Something went wrong here. The log has the cause, under this X-Request-Id."
-    )
+    found = ProblemError(500, "")
+    found.problem = problem_of(error)
+    return found
 
 
 def handle_errors(app: FastAPI) -> None:
     """Make the application answer each of `HANDLED_ERRORS` with a problem."""
 
     async def respond(request: Request, error: Exception) -> Response:
-        response = as_problem(error, request.url.path).response()
+        response = as_problem(error, getattr(request.scope.get("route"), "path", "")).response()
         if response.status_code == 405:  # Starlette names only the first route's methods
             routes = [each for each in app.routes if each.matches(request.scope)[0] != Match.NONE]
             allowed = {method for each in routes for method in getattr(each, "methods", ())}

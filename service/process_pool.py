@@ -2,8 +2,10 @@
 
 import asyncio
 import threading
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Future
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +15,7 @@ from service.child_starter import ChildStarter, terminate
 from service.memory import is_out_of_memory, too_large
 from service.problems import ProblemError
 from service.settings import Settings
+from service.tenants import TENANT
 from workers.limits import limit_resources
 
 _Result = TypeVar("_Result")
@@ -36,8 +39,9 @@ class WorkKind(NamedTuple):
 
 
 class ChildPool:
-    """A pool of at most `size` busy children for one kind of work, with a bounded backlog.
+    """Children for one kind of work: at most `size` busy for each tenant, with a bounded backlog.
 
+    The tenants share twice that many, beyond the first of each, which never waits for another's.
     Each child is a pebble pool of one process, so that its death affects no other request.
     """
 
@@ -49,8 +53,9 @@ class ChildPool:
         self._memory = settings.max_memory_bytes
         self._starter = starter
         self._max_in_flight = size * (1 + _WAITING_PER_CHILD)
-        self._in_flight = 0
-        self._slots = asyncio.Semaphore(size)
+        self._in_flight = Counter[str]()
+        self._slots = defaultdict[str, asyncio.Semaphore](partial(asyncio.Semaphore, size))
+        self._shared_slots = asyncio.Semaphore(2 * size)
         self._idle: list[ProcessPool] = []
 
     async def run(
@@ -65,12 +70,14 @@ class ChildPool:
         `seconds` overrides the pool's time limit. With `once` the child is not used again, which
         gives back the memory that a large input took.
         """
-        if self._in_flight >= self._max_in_flight:
+        tenant = TENANT.get()
+        shared = self._shared_slots if self._in_flight[tenant] else nullcontext()
+        if self._in_flight[tenant] >= self._max_in_flight:
             limit = f"The limit of {self._max_in_flight} {self._kind.name} in flight"
             raise ProblemError(503, f"{limit} is reached. Try again shortly.")
-        self._in_flight += 1
+        self._in_flight[tenant] += 1
         try:
-            async with self._slots:
+            async with self._slots[tenant], shared:
                 return await self._run_in_child(work, args, seconds or self._seconds, once)
         except TimeoutError:
             detail = f"This takes longer than the limit of {self._seconds:g} seconds"
@@ -81,7 +88,7 @@ class ChildPool:
                 raise ProblemError(413, f"This {reason}.") from None
             raise ProblemError(503, _CHILD_DIED) from None
         finally:
-            self._in_flight -= 1
+            self._in_flight[tenant] -= 1
 
     async def _run_in_child(
         self, work: Callable[..., _Result], args: tuple[Any, ...], seconds: float, once: bool

@@ -8,6 +8,9 @@ import re
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
+from schemas.base import encode
+from schemas.problems import problem
+
 STOPPING = asyncio.Event()
 """Set when the server begins to stop, which uvicorn tells its connections and not the app."""
 
@@ -16,9 +19,7 @@ _UPGRADE_HEADER = re.compile(rb"\r\nupgrade:[^\r]*", re.IGNORECASE)
 _HEAD_TOO_LARGE_RESPONSE = (
     b"HTTP/1.1 431 Request Header Fields Too Large\r\nconnection: close\r\n"
     b"content-type: application/problem+json\r\n\r\n"
-    b'{"type": "about:blank", "title": "Request Header Fields Too Large", "status": 431, '
-    b'"detail": "The address and headers are over the limit of 64 KB. Shorten them.", "errors": []}'
-)
+) + encode(problem(431, "The address and headers are over the limit of 64 KB. Shorten them."))
 
 
 class NoUpgradeProtocol(HttpToolsProtocol):
@@ -30,6 +31,13 @@ class NoUpgradeProtocol(HttpToolsProtocol):
     _is_in_head = True
     _partial_head = b""
     _head_size = 0
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        """Close a connection that sends no whole head, as uvicorn does only after a request."""
+        super().connection_made(transport)
+        self.timeout_keep_alive_task = self.loop.call_later(
+            self.timeout_keep_alive, self.timeout_keep_alive_handler
+        )
 
     def data_received(self, data: bytes) -> None:
         if self._is_in_head:

@@ -21,6 +21,7 @@ from service.sockets import place_fork_server_socket
 from service.supervisor import supervised
 
 _MAX_DEFAULT_WORKERS = 4  # each takes about 300 MB of memory
+_IDLE_SECONDS = 75  # Load balancers keep an idle connection for 60, and must be first to close it.
 _log = logging.getLogger(__name__)
 
 
@@ -64,6 +65,7 @@ def serve(settings: Settings) -> None:
             access_log=False,
             server_header=False,
             proxy_headers=False,
+            timeout_keep_alive=_IDLE_SECONDS,
             timeout_graceful_shutdown=10,
             timeout_worker_healthcheck=60,
         )

@@ -1,6 +1,7 @@
 """Settings, from BUSYHOUR_* environment variables. docs/guides/deployment.md lists them."""
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -15,9 +16,14 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from service.tenants import tenants_by_digest
 from workers.limits import DEFAULT_START_METHOD, StartMethod
 
 _DEFAULT_PORT = 8000
+_REDIS_URL = re.compile(
+    r"rediss?://([^/?#\[\]]*@)?(\[[\da-fA-F:.]+\]|[\w.-]*)(:\d{1,5})?(/\d*)?(\?[^#@]*)?"
+)
+_PATHS_WITH_CHILDREN = ("/jobs", "/simulations", "/page")
 
 
 def _split_at_commas(text: object) -> object:
@@ -44,6 +50,7 @@ class Settings(BaseSettings):
     redis_url: SecretStr | None = None
     api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
     allow_no_keys: bool = False
+    root_path: str = ""
     cors_origins: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
     result_ttl: PositiveInt = 7 * 86_400
     cache_ttl: NonNegativeInt = 3600
@@ -67,7 +74,28 @@ class Settings(BaseSettings):
 
     @field_validator("redis_url")
     @classmethod
-    def _require_known_scheme(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
+    def _require_a_sound_url(cls, secret: SecretStr | None) -> SecretStr | None:
+        """Refuse a URL here, since the client's own error would quote part of its password."""
+        url = secret.get_secret_value() if secret else "unix://"
+        if not url.startswith(("redis://", "rediss://", "unix://")):
             raise ValueError("must start with redis://, rediss:// or unix://")
-        return url
+        if not (url.startswith("unix") or _REDIS_URL.fullmatch(url)):
+            raise ValueError(
+                "must be like redis://user:password@host:6379/0. In a password, write "
+                "/ ? # [ and ] as %2F %3F %23 %5B and %5D"
+            )
+        return secret
+
+    @field_validator("api_keys")
+    @classmethod
+    def _require_tenants(cls, keys: list[SecretStr]) -> list[SecretStr]:
+        tenants_by_digest(key.get_secret_value() for key in keys)
+        return keys
+
+    @field_validator("root_path")
+    @classmethod
+    def _require_a_prefix(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w.~-]+)*", path, re.ASCII) or path in _PATHS_WITH_CHILDREN:
+            raise ValueError("must be a prefix such as /busyhour, and not one of the service's own")
+        return path

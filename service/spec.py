@@ -30,6 +30,7 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
         version=app.version,
         description=app.description,
         routes=app.routes,
+        servers=app.servers,
         tags=[{"name": name, "description": text} for name, text in _TAGS.items()],
         separate_input_output_schemas=False,
     )
@@ -47,7 +48,7 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
                 _remove_null(parameter["schema"])
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
                 if "$ref" not in body["schema"]:  # FastAPI leaves a union unnamed
-                    name = "JobRequest" if operation["tags"] == ["jobs"] else "SimulationRequest"
+                    name = "JobOrBatch" if operation["tags"] == ["jobs"] else "SimulationRequest"
                     schemas[name] = body["schema"] | {"title": name}
                     body["schema"] = {"$ref": f"#/components/schemas/{name}"}
                 examples = schemas[body["schema"]["$ref"].rpartition("/")[2]].get("examples")

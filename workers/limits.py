@@ -4,7 +4,6 @@ import ctypes
 import multiprocessing
 import os
 import re
-import resource
 import signal
 import sys
 import threading
@@ -21,12 +20,15 @@ DEFAULT_START_METHOD: StartMethod = "fork" if sys.platform == "linux" else "spaw
 # computations, because a file cannot be submitted as a job instead.
 READING_NICENESS = 8
 COMPUTING_NICENESS = 15
+OUT_OF_MEMORY = "It passed a job's limit of memory: split it, or raise BUSYHOUR_MAX_MEMORY_BYTES."
 _PR_SET_PDEATHSIG = 1  # from <linux/prctl.h>
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def limit_resources(memory: int, niceness: int) -> None:
     """Lower this process's priority and, on Linux, let it allocate only `memory` more bytes."""
+    import resource  # Windows lacks it, and runs only the commands that need no limits.
+
     with suppress(OSError):
         os.nice(niceness)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -37,10 +39,10 @@ def limit_resources(memory: int, niceness: int) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (soft_limit, hard_limit))
 
 
-def die_with_parent(death_signal: signal.Signals = signal.SIGKILL) -> None:
+def die_with_parent(death_signal: signal.Signals | None = None) -> None:
     """On Linux, have the kernel end this process when its parent ends, however that happens."""
     if _prctl:
-        _prctl(_PR_SET_PDEATHSIG, int(death_signal))
+        _prctl(_PR_SET_PDEATHSIG, int(death_signal or signal.SIGKILL))
 
 
 def die_with_multiprocessing_parent() -> None:

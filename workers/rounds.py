@@ -10,7 +10,7 @@ from busyhour.simulation.run import Chunk, Run, merge
 from schemas.jobs.simulations import SUBMISSIONS, result_of
 from schemas.question import ENGINE_VERSION, Json
 from workers.migrations import migrated
-from workers.records import decode_sums, encode_sums
+from workers.records import FORMAT, decode_sums, encode_sums
 from workers.store import JobStore, round_fields, simulation_fields
 
 _MAX_RUNNING_PROGRESS = 0.99  # the planned size is an estimate, and only a finished job shows 1
@@ -41,9 +41,10 @@ def _restart_on_current_engine(
     submission = SUBMISSIONS.validate_json(submitted)
     answered = submission.request.answer(lambda share: None)
     fields = simulation_fields(submitted, answered, submission.run(json.loads(answered)))
-    engine, ttl = store.redis.hmget(key, "engine", "ttl")
-    if ttl and int(engine) < ENGINE_VERSION:
-        store.update_if_active(job_id, {**fields, "ttl": ttl}, round_, before=[("DEL", key)])
+    kept = store.summary_fields(job_id)
+    if int(kept.get("engine", ENGINE_VERSION)) < ENGINE_VERSION:
+        afresh = {**kept, **fields, "format": FORMAT, "engine": ENGINE_VERSION, "progress": 0}
+        store.update_if_active(job_id, afresh, round_, before=[("DEL", key)])
 
 
 def _advance_round(store: JobStore, job_id: str, run: Run, answer: Json) -> None:
@@ -75,7 +76,4 @@ def _advance_round(store: JobStore, job_id: str, run: Run, answer: Json) -> None
         return
     obsolete_fields = [f"{name}:{chunk.first}" for chunk in chunks for name in ("chunk", "tries")]
     next_fields = {"sums": encode_sums(sums), **round_fields(run, sums)}
-    if store.update_if_active(
-        job_id, next_fields, round_, before=[("HDEL", key, *obsolete_fields)]
-    ):
-        store.dispatch(job_id)
+    store.update_if_active(job_id, next_fields, round_, before=[("HDEL", key, *obsolete_fields)])

@@ -1,58 +1,55 @@
 """The job store in Redis. Every change of a job's state is one atomic update of its record.
 
-The record is the single source of truth. An RQ task only names a chunk to run, and `dispatch` can
-queue it again from the record at any time, so losing a task costs a few seconds and nothing else.
+The record is the single source of truth. Each tenant has its own counts and lists of jobs. Without
+keys there is one tenant, whose name is empty.
 """
 
 import json
-import secrets
 import time
-from collections.abc import Mapping, Sequence
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 from redis import Redis
-from rq import Queue
-from rq.serializers import JSONSerializer
 
 from busyhour.simulation.estimate import Sums
 from busyhour.simulation.run import CHUNK_SIZE, Chunk, Run
 from schemas.jobs.jobs import Status
 from schemas.question import ENGINE_VERSION
 from workers.connection import PREFIX, is_nearly_full
-from workers.records import ANSWER_PURPOSE, FORMAT, JOB_FIELDS, JobRecord
+from workers.records import ANSWER_PURPOSE, FORMAT, JOB_FIELDS, SUMMARY_FIELDS, JobRecord
 
-# Workers empty the short queue first, so that a small job never waits behind a large one.
+# Some workers serve only the short queue, so that a small job never waits behind a large one.
 SHORT_QUEUE = f"{PREFIX}-short"
 LONG_QUEUE = f"{PREFIX}-long"
 
-ACTIVE_KEY = f"{PREFIX}:active"
-"""A set of the ids of the jobs that are queued or running."""
-_OUTCOMES_KEY = f"{PREFIX}:outcomes"
-"""A hash that counts the jobs that have ended, by status."""
 WORKERS_KEY = f"{PREFIX}:workers"
 """A sorted set of the workers' names, scored by the time of their last heartbeat."""
-_BYTES_KEY = f"{PREFIX}:bytes"
-"""A hash of the bytes stored: by id for active jobs, and under "@EXPIRY_TIME" for ended ones."""
+_TENANTS_KEY = f"{PREFIX}:tenants"
 
 _MAX_SHORT_JOB_SIZE = 5 * CHUNK_SIZE  # a simulation of this size takes a few seconds
+_MAX_SHORT_BATCH = 20
+_CHUNKS_OF_A_BATCH = 64  # Fewer would leave workers idle at its end, and each costs a fork.
 _HEARTBEAT_TIMEOUT_SECONDS = 8  # a worker that sends no heartbeat for this long counts as dead
 _RECORD_OVERHEAD_BYTES = 500  # what Redis spends on a record, beyond its fields
 _EXPIRY_BUCKETS = 200  # ended jobs' sizes are summed in this many time buckets, to bound the hash
-_FAILED_TASK_TTL = 60  # RQ's copy of a failed task is not needed, since the record has the error
+_RESULTS_PER_READ = 16
 
-# A compare-and-set. The script runs the commands in ARGV[2:], each preceded by its length, only if
-# the job is active and, unless ARGV[1] is empty, in that round. It starts with a deletion that does
-# nothing: a full Redis refuses a transaction, but not a script whose first write is a deletion.
-_UPDATE_IF_ACTIVE = """
+# A compare-and-set. The script runs the commands in ARGV[3:], each as its length, its name, the
+# place of its key in KEYS and its arguments. It does so only if the job is as ARGV[1] says,
+# "active" or "ended", and in the round ARGV[2] if that is given. It starts with a deletion that
+# does nothing: a full Redis refuses a transaction, but not a script whose first write deletes.
+_UPDATE_IF = """
 local now = redis.call('HMGET', KEYS[1], 'status', 'round')
-if now[1] ~= 'queued' and now[1] ~= 'running' or ARGV[1] ~= '' and ARGV[1] ~= now[2] then
+local state = (now[1] == 'queued' or now[1] == 'running') and 'active' or now[1] and 'ended'
+if state ~= ARGV[1] or ARGV[2] ~= '' and ARGV[2] ~= now[2] then
   return 0
 end
 redis.call('HDEL', KEYS[1], '')
-local at = 2
+local at = 3
 while at <= #ARGV do
-  redis.call(unpack(ARGV, at + 1, at + ARGV[at]))
+  redis.call(ARGV[at + 1], KEYS[tonumber(ARGV[at + 2])], unpack(ARGV, at + 3, at + ARGV[at]))
   at = at + ARGV[at] + 1
 end
 return 1
@@ -60,9 +57,32 @@ return 1
 
 Fields = Mapping[str, str | bytes | int | float]
 RedisCommand = Sequence[str | bytes | int | float]
+"""A command's name, its one key, and its arguments."""
+
+
+class TenantKeys(NamedTuple):
+    active: str
+    """A set of the ids of the jobs that are queued or running."""
+    outcomes: str
+    """A hash that counts the jobs that have ended, by status."""
+    bytes: str
+    """A hash of the bytes stored: by id for active jobs, and by "@EXPIRY_TIME" for ended ones."""
+    jobs: str
+    """A sorted set of the ids under /jobs, scored by the time of submission."""
+    simulations: str
+
+    @staticmethod
+    def of(tenant: str) -> "TenantKeys":
+        prefix = f"{PREFIX}:tenant:{tenant}" if tenant else PREFIX
+        return TenantKeys(*(f"{prefix}:{name}" for name in TenantKeys._fields))
+
+    def listing(self, is_simulation: bool) -> str:
+        return self.simulations if is_simulation else self.jobs
 
 
 class StoreLimits(NamedTuple):
+    """What each tenant may have."""
+
     jobs: int
     stored_bytes: int
     result_ttl: int
@@ -84,26 +104,27 @@ def round_fields(run: Run, sums: Sums | None) -> Fields:
 
 
 def simulation_fields(submission: bytes, answer: bytes, run: Run) -> Fields:
-    """Return the initial record of a job of /simulations."""
-    return {**_initial_fields(submission), "answer": answer, **round_fields(run, None)}
+    """Return what starts a job of /simulations."""
+    return {"submission": submission, "answer": answer, **round_fields(run, None)}
 
 
 def answer_fields(submission: bytes) -> Fields:
-    """Return the initial record of a job of /jobs, which runs as a single chunk."""
+    """Return what starts a job of /jobs, which runs as a single chunk."""
+    whole = {"round": json.dumps([Chunk(0, 1)]), "queue": SHORT_QUEUE}
+    return {"purpose": ANSWER_PURPOSE, "submission": submission, **whole}
+
+
+def batch_fields(entries: Sequence[bytes]) -> Fields:
+    """Return what starts a batch, whose chunks are runs of its entries."""
+    count = len(entries)
+    size = count // _CHUNKS_OF_A_BATCH + 1
+    chunks = [Chunk(first, min(size, count - first)) for first in range(0, count or 1, size)]
     return {
-        **_initial_fields(submission),
         "purpose": ANSWER_PURPOSE,
-        "round": json.dumps([Chunk(0, 1)]),
-        "queue": SHORT_QUEUE,
-    }
-
-
-def _initial_fields(submission: bytes) -> Fields:
-    return {
-        "format": FORMAT,
-        "engine": ENGINE_VERSION,
-        "status": "queued",
-        "submission": submission,
+        "round": json.dumps(chunks),
+        "queue": SHORT_QUEUE if count <= _MAX_SHORT_BATCH else LONG_QUEUE,
+        "planned": count,
+        **{f"entry:{place}": entry for place, entry in enumerate(entries)},
     }
 
 
@@ -117,75 +138,118 @@ class JobStore:
     def __init__(self, redis: Redis) -> None:
         # redis-py types every reply as possibly awaitable.
         self.redis: Any = redis
-        self.queues = {
-            name: Queue(name, redis, serializer=JSONSerializer)
-            for name in (SHORT_QUEUE, LONG_QUEUE)
-        }
 
     @staticmethod
     def key(job_id: str) -> str:
         return f"{PREFIX}:job:{job_id}"
 
     @staticmethod
-    def lease_key(job_id: str, chunk: Chunk) -> str:
-        return f"{PREFIX}:lease:{job_id}:{chunk.first}"
+    def results_key(job_id: str) -> str:
+        return f"{PREFIX}:results:{job_id}"
 
     def get(self, job_id: str) -> JobRecord | None:
         return JobRecord.from_fields(job_id, self.redis.hmget(self.key(job_id), JOB_FIELDS))
 
-    def answer(self, job_id: str) -> bytes | None:
-        found: bytes | None = self.redis.hget(self.key(job_id), "answer")
+    def field(self, job_id: str, name: str) -> bytes | None:
+        found: bytes | None = self.redis.hget(self.key(job_id), name)
         return found
 
-    def submission(self, job_id: str) -> bytes | None:
-        found: bytes | None = self.redis.hget(self.key(job_id), "submission")
-        return found
+    def tenant_of(self, job_id: str) -> str:
+        return (self.field(job_id, "tenant") or b"").decode()
 
-    def require_room(self, size: int, limits: StoreLimits) -> None:
-        """Raise `StoreFullError` unless there is room for one more job of `size` bytes."""
-        if self.redis.scard(ACTIVE_KEY) >= limits.jobs:
+    def batch_results(self, job_id: str) -> Iterator[bytes]:
+        """Yield a batch's results in order. Together they may be too large to hold."""
+        key = self.results_key(job_id)
+        places = range(self.redis.hlen(key))
+        for first in places[::_RESULTS_PER_READ]:
+            wanted = list(places[first : first + _RESULTS_PER_READ])
+            yield from map(zlib.decompress, self.redis.hmget(key, wanted))
+
+    def page(
+        self, tenant: str, is_simulation: bool, size: int, before: float
+    ) -> tuple[list[JobRecord], float | None]:
+        """Return a tenant's newest jobs from before a time, and the time for the next page."""
+        listing = TenantKeys.of(tenant).listing(is_simulation)
+        jobs = list[tuple[JobRecord, float]]()
+        while len(jobs) <= size and (
+            ids := self.redis.zrevrangebyscore(listing, f"({before}", 0, 0, size + 1, True)
+        ):
+            reading = self.redis.pipeline()
+            for job_id, _ in ids:
+                reading.hmget(self.key(job_id.decode()), JOB_FIELDS[:-1])
+            for (job_id, submitted_at), values in zip(ids, reading.execute(), strict=True):
+                if job := JobRecord.from_fields(job_id.decode(), values):
+                    jobs.append((job, submitted_at))
+            before = ids[-1][1]
+        return [job for job, _ in jobs[:size]], jobs[size - 1][1] if jobs[size:] else None
+
+    def require_room(self, tenant: str, size: int, limits: StoreLimits) -> None:
+        """Raise `StoreFullError` unless a tenant has room for one more job of `size` bytes."""
+        if self.redis.scard(TenantKeys.of(tenant).active) >= limits.jobs:
             raise StoreFullError(
                 f"The limit of {limits.jobs} jobs waiting is reached. Wait, or cancel one."
             )
-        remedy = "Cancel a job, or wait for results to expire."
-        if self.stored_bytes() + size > limits.stored_bytes:
-            raise StoreFullError(
-                f"The limit of {limits.stored_bytes:,} stored bytes is reached. {remedy}"
-            )
+        self.require_storage(tenant, size, limits.stored_bytes)
+
+    def require_storage(self, tenant: str, size: int, limit: int) -> None:
+        remedy = "Cancel or erase a job, or wait for results to expire."
+        if self.stored_bytes(tenant) + size > limit:
+            raise StoreFullError(f"The limit of {limit:,} stored bytes is reached. {remedy}")
         if is_nearly_full(self.redis, size):
             raise StoreFullError(f"Redis is near its limit, maxmemory. {remedy}")
 
-    def stored_bytes(self) -> int:
-        """Return the bytes that all jobs store, and drop the counts of expired results."""
-        sizes = self.redis.hgetall(_BYTES_KEY)
+    def stored_bytes(self, tenant: str) -> int:
+        """Return the bytes that a tenant's jobs store, and drop the counts of expired results."""
+        key = TenantKeys.of(tenant).bytes
+        sizes = self.redis.hgetall(key)
         now = time.time()
         if expired := [name for name in sizes if name[:1] == b"@" and int(name[1:]) < now]:
-            self.redis.hdel(_BYTES_KEY, *expired)
+            self.redis.hdel(key, *expired)
         return sum(int(sizes[name]) for name in sizes.keys() - expired)
 
-    def submit(self, job_id: str, fields: Fields, limits: StoreLimits) -> JobRecord:
-        """Start the job, unless it is under way or has succeeded."""
-        key = self.key(job_id)
+    def submit(
+        self, tenant: str, job_id: str, kind: str, work: Fields, limits: StoreLimits
+    ) -> JobRecord:
+        """Store the job, unless it is under way or has succeeded."""
+        key, own, now = self.key(job_id), TenantKeys.of(tenant), time.time()
+        fields: dict[Any, Any] = {"format": FORMAT, "engine": ENGINE_VERSION, "status": "queued"}
+        fields |= {"tenant": tenant, "kind": kind, "submitted_at": now, **work}
+        fields |= {"ttl": limits.result_ttl, "max_stored_bytes": limits.stored_bytes}
+        listing = own.listing("purpose" not in work)
 
-        def start(pipe: Any) -> JobRecord | None:
+        def start(pipe: Any) -> JobRecord:
             job = JobRecord.from_fields(job_id, pipe.hmget(key, JOB_FIELDS))
             if job and job.is_reusable:
                 return job
-            self.require_room(_record_bytes(fields), limits)
+            self.require_room(tenant, _record_bytes(fields), limits)
             pipe.multi()
-            pipe.delete(key).hset(key, mapping={**fields, "ttl": limits.result_ttl})
-            pipe.sadd(ACTIVE_KEY, job_id).hset(_BYTES_KEY, job_id, _record_bytes(fields))
-            return None
+            pipe.delete(key).hset(key, mapping=fields)
+            pipe.sadd(own.active, job_id).hset(own.bytes, job_id, _record_bytes(fields))
+            pipe.sadd(_TENANTS_KEY, tenant).zadd(listing, {job_id: now})
+            shown = fields.keys() & SUMMARY_FIELDS
+            return JobRecord(job_id, {name: str(fields[name]).encode() for name in shown})
 
         # The client's retry replaces a connection that a failover or a restart has left stale.
-        existing: JobRecord | None = self.redis.get_retry().call_with_retry(
-            lambda: self.redis.transaction(start, key, ACTIVE_KEY, value_from_callable=True),
+        job: JobRecord = self.redis.get_retry().call_with_retry(
+            lambda: self.redis.transaction(start, key, own.active, value_from_callable=True),
             lambda *_: None,
         )
-        if existing:
-            return existing
-        self.dispatch(job_id)
-        return JobRecord(job_id, "queued", 0.0, None, None, is_simulation="purpose" not in fields)
+        # Each submission unlists more expired jobs than it adds, so the listing stays bounded.
+        for oldest in self.redis.zrangebyscore(listing, 0, now - limits.result_ttl, 0, 4):
+            if not self.redis.exists(self.key(oldest.decode())):
+                self.redis.zrem(listing, oldest)
+        return job
+
+    def _update_if(
+        self, state: str, job_id: str, commands: Sequence[RedisCommand], round_: bytes | None = None
+    ) -> bool:
+        keys = list(dict.fromkeys([self.key(job_id), *(key for _, key, *_ in commands)]))
+        words = (
+            (2 + len(arguments), name, 1 + keys.index(key), *arguments)
+            for name, key, *arguments in commands
+        )
+        script = _UPDATE_IF, len(keys), *keys, state, round_ or "", *chain.from_iterable(words)
+        return bool(self.redis.eval(*script))
 
     def update_if_active(
         self,
@@ -201,75 +265,61 @@ class JobStore:
         With `round_`, the job must also still be in that round. The commands `before` and `after`
         run in the same atomic step.
         """
-        key = self.key(job_id)
-        commands = *before, ("HSET", key, *chain(*fields.items())), *after
-        words = chain.from_iterable((len(command), *command) for command in commands)
-        return bool(self.redis.eval(_UPDATE_IF_ACTIVE, 1, key, round_ or "", *words))
+        setting = "HSET", self.key(job_id), *chain(*fields.items())
+        return self._update_if("active", job_id, [*before, setting, *after], round_)
+
+    def summary_fields(self, job_id: str) -> dict[str, bytes]:
+        """Return the fields that a record keeps when it ends, or starts again."""
+        names = *SUMMARY_FIELDS, "ttl"
+        values = self.redis.hmget(self.key(job_id), names)
+        return {name: value for name, value in zip(names, values, strict=True) if value}
 
     def end(
         self, job_id: str, status: Status, fields: Fields | None = None, round_: bytes | None = None
     ) -> None:
         """End an active job. Its record keeps only the outcome, and expires after its `ttl`."""
-        key = self.key(job_id)
-        names = ("format", "engine", "purpose", "progress", "ttl")
-        values = self.redis.hmget(key, names)
-        kept = {name: value for name, value in zip(names, values, strict=True) if value}
-        outcome = {**kept, "status": status, **(fields or {})}
-        ttl = int(kept.get("ttl", 0))
+        key, results, now = self.key(job_id), self.results_key(job_id), time.time()
+        kept = self.summary_fields(job_id)
+        own, ttl = TenantKeys.of(kept.get("tenant", b"").decode()), int(kept.get("ttl", 0))
         bucket_seconds = ttl // _EXPIRY_BUCKETS + 1
-        expiry = (int(time.time() + ttl) // bucket_seconds + 1) * bucket_seconds
+        bucket = f"@{(int(now + ttl) // bucket_seconds + 1) * bucket_seconds}"
+        outcome = {**kept, "status": status, "ended_at": now, "bucket": bucket, **(fields or {})}
+        has_results = status == "succeeded"
+        size = _record_bytes(outcome) + has_results * int(self.field(job_id, "bytes") or 0)
         bookkeeping: list[RedisCommand] = [
+            ("HSET", key, "bytes", size),
             ("EXPIRE", key, ttl),
-            ("SREM", ACTIVE_KEY, job_id),
-            ("HINCRBY", _OUTCOMES_KEY, status, 1),
-            ("HDEL", _BYTES_KEY, job_id),
-            ("HINCRBY", _BYTES_KEY, f"@{expiry}", _record_bytes(outcome)),
+            ("EXPIRE", results, ttl * has_results),
+            ("SREM", own.active, job_id),
+            ("HINCRBY", own.outcomes, status, 1),
+            ("HDEL", own.bytes, job_id),
+            ("HINCRBY", own.bytes, bucket, size),
         ]
         self.update_if_active(job_id, outcome, round_, before=[("DEL", key)], after=bookkeeping)
 
-    def remove_orphan(self, job_id: str) -> None:
+    def erase(self, job: JobRecord) -> None:
+        """Delete all of a job that has ended, and give its bytes back to its tenant."""
+        own = TenantKeys.of(job.text("tenant"))
+        bucket, size = self.redis.hmget(self.key(job.id), "bucket", "bytes")
+        commands: list[RedisCommand] = [
+            ("DEL", self.key(job.id)),
+            ("DEL", self.results_key(job.id)),
+            ("ZREM", own.listing(job.is_simulation), job.id),
+            *([("HINCRBY", own.bytes, bucket, -int(size))] if bucket else []),
+        ]
+        self._update_if("ended", job.id, commands)
+
+    def remove_orphan(self, tenant: str, job_id: str) -> None:
         """Stop counting a job as active, when its record has been deleted from outside."""
-        self.redis.pipeline().srem(ACTIVE_KEY, job_id).hdel(_BYTES_KEY, job_id).execute()
+        own = TenantKeys.of(tenant)
+        pipeline = self.redis.pipeline().srem(own.active, job_id).hdel(own.bytes, job_id)
+        pipeline.delete(self.results_key(job_id)).execute()
 
-    def dispatch(self, job_id: str, queued: set[str] | None = None) -> None:
-        """Queue the round's chunks that are not finished, not leased and not already `queued`.
+    def tenants(self) -> list[str]:
+        return sorted({"", *(name.decode() for name in self.redis.smembers(_TENANTS_KEY))})
 
-        If all are finished and none is leased or queued, a worker died before it could advance the
-        round. One chunk is then queued again, so that another worker does.
-        """
-        key = self.key(job_id)
-        round_, queue = self.redis.hmget(key, "round", "queue")
-        chunks = [Chunk(*pair) for pair in json.loads(round_ or "[]")]
-        unclaimed = [
-            chunk
-            for chunk in chunks
-            if f"{job_id}-{chunk.first}" not in (queued or ())
-            and not self.redis.exists(self.lease_key(job_id, chunk))
-        ]
-        unfinished = [
-            chunk for chunk in unclaimed if not self.redis.hexists(key, f"chunk:{chunk.first}")
-        ]
-        to_advance_the_round = unclaimed[:1] if unclaimed == chunks else []
-        for chunk in unfinished or to_advance_the_round:
-            self.queues[queue.decode()].enqueue(
-                "workers.tasks.run_chunk",  # stored in queued tasks, so it must not be renamed
-                args=(job_id, *chunk),
-                job_id=f"{job_id}-{chunk.first}-{secrets.token_hex(4)}",
-                job_timeout=-1,
-                result_ttl=0,
-                failure_ttl=_FAILED_TASK_TTL,
-            )
-
-    def queued_chunks(self) -> set[str]:
-        """Return the chunks that are in a queue now, each as "JOB_ID-FIRST_REPLICATION"."""
-        return {
-            name.rpartition("-")[0]
-            for queue in self.queues.values()
-            for name in queue.get_job_ids()
-        }
-
-    def active_ids(self) -> list[str]:
-        return [job_id.decode() for job_id in self.redis.smembers(ACTIVE_KEY)]
+    def active_ids(self, tenant: str) -> list[str]:
+        return [job_id.decode() for job_id in self.redis.smembers(TenantKeys.of(tenant).active)]
 
     def record_heartbeat(self, worker: str) -> None:
         now = self.redis.time()[0]
@@ -280,8 +330,8 @@ class JobStore:
         since = self.redis.time()[0] - _HEARTBEAT_TIMEOUT_SECONDS
         return [name.decode() for name in self.redis.zrangebyscore(WORKERS_KEY, since, "+inf")]
 
-    def outcomes(self) -> dict[str, int]:
-        counts = self.redis.hgetall(_OUTCOMES_KEY)
+    def outcomes(self, tenant: str) -> dict[str, int]:
+        counts = self.redis.hgetall(TenantKeys.of(tenant).outcomes)
         return {
             status: int(counts.get(status.encode(), 0))
             for status in ("succeeded", "failed", "cancelled")

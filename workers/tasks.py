@@ -1,4 +1,4 @@
-"""The RQ task that runs one chunk of a job under a lease, and the recovery of lost chunks."""
+"""The RQ task that runs one chunk of a job under a lease."""
 
 import json
 import logging
@@ -19,15 +19,19 @@ from busyhour.simulation.run import Chunk
 from schemas.base import encode
 from schemas.faults import fault_of, parse
 from schemas.jobs.jobs import JobRequest
+from schemas.problems import problem
 from schemas.question import ENGINE_VERSION
-from workers.connection import PREFIX
+from workers.batches import answer_entries, fail_entry
+from workers.dispatch import dispatch, is_holding_up_others, lease_key
+from workers.limits import OUT_OF_MEMORY
 from workers.migrations import migrated
 from workers.rounds import simulate_chunk
-from workers.store import LONG_QUEUE, JobStore
+from workers.store import LONG_QUEUE, Fields, JobStore
 
 _LEASE_SECONDS = 5  # the chunk of a worker that died is queued again after this long
 _POLL_SECONDS = 0.2  # how often a task renews its lease, and looks whether it has been cancelled
 _MAX_ATTEMPTS = 8  # a chunk that has lost this many workers is probably what kills them
+_SECONDS_BEFORE_YIELDING = 0.5
 _MIN_PROGRESS_STEP = 1e-3  # a smaller advance is not worth a write to Redis
 _log = logging.getLogger(__name__)
 
@@ -37,7 +41,7 @@ class TimeLimit(NamedTuple):
 
     On an ordinary worker the limit is on elapsed time, and the job fails. On a worker that serves
     only the short queue, the job moves to the long queue. There the limit is on CPU time, so that a
-    busy machine does not make a short task look long.
+    busy machine does not make a short task look long, and is shorter if a lighter tenant waits.
     """
 
     seconds: float
@@ -61,35 +65,36 @@ def run_chunk(job_id: str, first: int, replications: int) -> None:
     if store.redis.set(watchdog.lease_key, 1, nx=True, ex=_LEASE_SECONDS):
         with watchdog.running(), _fail_job_on_error(store, job_id):
             _attempt(store, job_id, chunk, watchdog)
+    dispatch(store, watchdog.tenant)
 
 
-def recover(store: JobStore) -> None:
-    """Queue again every chunk that is neither finished, leased nor queued, as when a worker died.
-
-    A lock that expires after a second keeps all the workers from doing this at once.
-    """
-    if not store.redis.set(f"{PREFIX}:recovering", 1, nx=True, ex=1):
-        return
-    queued = store.queued_chunks()
-    for job_id in store.active_ids():
-        if not store.redis.exists(store.key(job_id)):
-            store.remove_orphan(job_id)
-        with _fail_job_on_error(store, job_id):
-            store.dispatch(job_id, queued)
+def _give_up(store: JobStore, job_id: str, chunk: Chunk, status: int, reason: str) -> None:
+    """Fail a job or, in a batch, only the entry that it has reached."""
+    if store.field(job_id, "kind") == b"batch":
+        fail_entry(store, job_id, chunk, problem(status, reason))
+    else:
+        store.end(job_id, "failed", {"error": reason})
 
 
 def _attempt(store: JobStore, job_id: str, chunk: Chunk, watchdog: "_Watchdog") -> None:
     """Run the chunk if it is still due. The attempt is counted before anything that could crash."""
-    key = store.key(job_id)
-    counter = f"tries:{chunk.first}"
-    engine, round_, tries, purpose = store.redis.hmget(key, "engine", "round", counter, "purpose")
+    key, counter, now = store.key(job_id), f"tries:{chunk.first}", time.time()
+    engine, round_, tries, purpose, kind = store.redis.hmget(
+        key, "engine", "round", counter, "purpose", "kind"
+    )
     if list(chunk) not in json.loads(round_ or "[]") or int(engine) > ENGINE_VERSION:
         return
-    if (tries := int(tries or 0) + 1) > _MAX_ATTEMPTS:
+    running: Fields = {"status": "running", "turn": now, counter: int(tries or 0) + 1}
+    if int(tries or 0) >= _MAX_ATTEMPTS:
         reason = "Its workers kept dying: check their memory, and submit it again."
-        store.end(job_id, "failed", {"error": reason})
-    elif store.update_if_active(job_id, {"status": "running", counter: tries}, round_):
-        if not purpose:
+        _give_up(store, job_id, chunk, 503, reason)
+    elif store.update_if_active(
+        job_id, running, round_, after=[("HSETNX", key, "started_at", now)]
+    ):
+        dispatch(store, watchdog.tenant)
+        if kind == b"batch":
+            answer_entries(store, job_id, chunk, int(engine))
+        elif not purpose:
             simulate_chunk(store, job_id, chunk, round_)
         elif submitted := store.redis.hget(key, "submission"):
             submitted = migrated(submitted, int(engine))
@@ -97,7 +102,8 @@ def _attempt(store: JobStore, job_id: str, chunk: Chunk, watchdog: "_Watchdog") 
                 question = parse(JobRequest, submitted).request
                 answer = question.answer(watchdog.set_progress)
             for_csv = {"submission": submitted} if question.has_sheet else {}
-            store.end(job_id, "succeeded", {"progress": 1, "answer": answer, **for_csv})
+            outcome = {"progress": 1, "engine": ENGINE_VERSION, "answer": answer, **for_csv}
+            store.end(job_id, "succeeded", outcome)
 
 
 @contextmanager
@@ -116,9 +122,10 @@ def _fail_job_on_error(store: JobStore, job_id: str) -> Iterator[None]:
         faults = encode([fault_of(error)])
         return store.end(job_id, "failed", {"error": str(error), "errors": faults})
     except MemoryError:
-        reason = "It passed a job's limit of memory: split it, or raise BUSYHOUR_MAX_MEMORY_BYTES."
+        reason = OUT_OF_MEMORY
     except Exception as error:
-        _log.exception("job failed", extra={"fields": {"job": job_id}})
+        about = {"job": job_id, "tenant": store.tenant_of(job_id)}
+        _log.exception("job failed", extra={"fields": about})
         reason = f"The job failed: {type(error).__name__}: {error}"
     store.end(job_id, "failed", {"error": reason})
 
@@ -129,7 +136,9 @@ class _Watchdog:
     def __init__(self, store: JobStore, job_id: str, chunk: Chunk, task: Job) -> None:
         self.store = store
         self.job_id = job_id
-        self.lease_key = store.lease_key(job_id, chunk)
+        self.tenant = store.tenant_of(job_id)
+        self.lease_key = lease_key(job_id, chunk)
+        self._chunk = chunk
         self._task = task
         self._progress = 0.0
         self._finished = threading.Event()
@@ -162,7 +171,9 @@ class _Watchdog:
         """Store the progress, enforce the time limit, and return whether the task may go on."""
         store = self.store
         job_id = self.job_id
-        if elapsed <= time_limit.seconds:
+        may_yield = time_limit.short_queue_only and elapsed > _SECONDS_BEFORE_YIELDING
+        must_yield = may_yield and is_holding_up_others(store, self.tenant)
+        if elapsed <= time_limit.seconds and not must_yield:
             status, stored_progress = store.redis.hmget(store.key(job_id), "status", "progress")
             if self._progress > float(stored_progress or 0) + _MIN_PROGRESS_STEP:
                 store.update_if_active(job_id, {"progress": f"{self._progress:.4f}"})
@@ -174,5 +185,5 @@ class _Watchdog:
                 f"It passed the limit of {time_limit.seconds:g} seconds: "
                 "split it, or raise BUSYHOUR_JOB_SECONDS."
             )
-            store.end(job_id, "failed", {"error": reason})
+            _give_up(store, job_id, self._chunk, 422, reason)
         return False

@@ -20,6 +20,7 @@ from rq import Queue, Worker
 from rq.executions import Execution
 from rq.job import Job
 from rq.serializers import JSONSerializer
+from rq.worker import DequeueStrategy
 
 from workers import tasks
 from workers.connection import (
@@ -28,6 +29,7 @@ from workers.connection import (
     require_usable,
     retrying_client,
 )
+from workers.dispatch import queue_named, recover
 from workers.limits import (
     COMPUTING_NICENESS,
     StartMethod,
@@ -74,7 +76,7 @@ class ChunkWorker(Worker):
         self._short_queue_worker: BaseProcess | None = None
         queue_names = [SHORT_QUEUE] if time_limit.short_queue_only else [SHORT_QUEUE, LONG_QUEUE]
         super().__init__(
-            [self.store.queues[name] for name in queue_names],
+            [queue_named(self.store, name) for name in queue_names],
             name=name or f"{_HOST_PREFIX}{secrets.token_hex(6)}",
             connection=self.store.redis,
             serializer=JSONSerializer,
@@ -136,7 +138,7 @@ class ChunkWorker(Worker):
 
     def run_maintenance_tasks(self) -> None:
         super().run_maintenance_tasks()  # type: ignore[no-untyped-call]
-        tasks.recover(self.store)
+        recover(self.store)
 
     def main_work_horse(self, *args: Any, **kwargs: Any) -> None:
         die_with_parent()
@@ -165,7 +167,7 @@ def run_spawned_horse() -> None:
     worker = ChunkWorker(WorkerOptions(*options), tasks.TimeLimit(*time_limit), name)
     task = Job.fetch(task_id, worker.connection, JSONSerializer)
     worker.execution = Execution.fetch(execution_id, task_id, worker.connection)
-    worker.main_work_horse(task, worker.store.queues[task.origin])
+    worker.main_work_horse(task, queue_named(worker.store, task.origin))
 
 
 def _serve_short_queue(options: WorkerOptions) -> None:
@@ -197,7 +199,7 @@ def work(redis_url: str, seconds: float, memory: int, start_method: StartMethod)
             require_usable(fail_fast_client(redis_url))
             worker = ChunkWorker(options, tasks.TimeLimit(seconds))
             _log.info("worker ready", extra={"fields": {"worker": worker.name}})
-            worker.work(logging_level="WARNING")
+            worker.work(logging_level="WARNING", dequeue_strategy=DequeueStrategy.ROUND_ROBIN)
         except RedisError as error:
             cause = describe_redis_error(error)
         if worker and worker._shutdown_requested_date:

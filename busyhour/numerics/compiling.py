@@ -26,7 +26,8 @@ from busyhour.numerics.kernel_cache import cache_failure, cache_of, source_diges
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # A function takes about 0.3 s to compile. One is interpreted for at most this long for each that it
-# calls, which leaves another process the time to compile them all.
+# calls, which leaves another process the time to compile them all. It is CPU time, since a busy
+# machine slows that process too.
 _INTERPRETED_SECONDS_PER_FUNCTION = 0.5
 _SECONDS_BETWEEN_REPORTS = 3  # A shorter wait is not worth a line in the log.
 _log = logging.getLogger(__name__)
@@ -137,11 +138,11 @@ class CompiledFunction:
         if not before and _when is Compile.IN_BACKGROUND and not cache_failure():
             background_compiler.request(self.py_func, tuple(map(numba.typeof, args)))
         allowed = _INTERPRETED_SECONDS_PER_FUNCTION * len(_call_tree(self.py_func))
-        started = time.monotonic()
+        started = time.thread_time()
         try:
             return interpreter.run(self.py_func, args, started + allowed - before)
         finally:
-            self._interpreted_seconds += time.monotonic() - started
+            self._interpreted_seconds += time.thread_time() - started
             self.is_interpretable = self._interpreted_seconds < allowed
             if before < 1 <= self._interpreted_seconds and not cache_failure():
                 _log.warning(

@@ -25,7 +25,7 @@ def is_running() -> bool:
     """Return whether this thread is interpreting. Each kernel asks, so it also keeps the time."""
     if _thread is None or _thread != threading.get_ident():
         return False
-    if time.monotonic() > _deadline:
+    if time.thread_time() > _deadline:
         raise TimeoutError
     return True
 

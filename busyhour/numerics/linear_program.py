@@ -4,7 +4,6 @@ HiGHS is described by Huangfu and Hall (2018). Every solve stops on an optimalit
 nodes, never on time, so that its answer can be repeated.
 """
 
-import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -105,7 +104,7 @@ class HighsSolver:
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         self._run()
-        if not math.isfinite(highs.getInfo().objective_function_value):
+        if highs.getInfo().primal_solution_status != highspy.kSolutionStatusFeasible:
             return None
         x = floats(highs.getSolution().col_value)
         return np.where(is_integer, np.round(x), x)

@@ -13,12 +13,12 @@ from busyhour.model.shift_types import MAX_TYPES
 from busyhour.planning.assembly import fits
 from busyhour.planning.assembly.request import Inputs, QueueTargets, Task, assemble
 from busyhour.planning.assembly.settings import Settings, Source
-from schemas.base import MeanRoster, Output, Schema, build_field, encode, list_length
+from schemas.base import MeanRoster, Schema, build_field, encode, list_length
 from schemas.parts.examples import EXAMPLE_PROFILE
 from schemas.parts.profiles import ForecastCv, IntervalsProfile
 from schemas.parts.scenario import ForecastCorrelation, Scenario
 from schemas.parts.shift_types import ShiftType
-from schemas.question import Caveat, example
+from schemas.question import Caveat, Versioned, example, versioned
 from schemas.teams.skills import GroupToStaff
 
 
@@ -115,11 +115,11 @@ class AssembleRequest(Schema):
         kind, request, _, values, warnings = assembly = assemble(self.task, inputs)
         settings = {name: value for name, (value, _) in values.items()}
         sources = {name: source for name, (_, source) in values.items()}
-        found = {"kind": kind, "request": request, "settings": settings, "sources": sources}
+        found = versioned(kind) | {"request": request, "settings": settings, "sources": sources}
         return encode(found | {"assumed": assembly.assumed, "warnings": warnings})
 
 
-class AssembleAnswer(Output):
+class AssembleAnswer(Versioned):
     kind: str
     """The route to post it to."""
     request: dict[str, Any]

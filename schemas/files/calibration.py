@@ -116,6 +116,7 @@ class CalibrationDiagnostics(Output):
 class CalibrateAnswer(FileAnswer):
     """The scenario that reproduces an interval report."""
 
+    kind: Literal["calibrate"]
     scenario: Scenario
     """Ready to post to /staffing, with targets added. Times are in seconds."""
     diagnostics: CalibrationDiagnostics

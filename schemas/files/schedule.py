@@ -2,7 +2,7 @@
 
 import datetime as dt
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -61,6 +61,7 @@ class ScheduleQuery(FileQuery):
 class ScheduleAnswer(FileAnswer):
     """The agents that a schedule puts in each interval."""
 
+    kind: Literal["schedule"]
     length: float
     """The length of an interval, in seconds."""
     labels: list[str]

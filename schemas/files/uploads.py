@@ -3,7 +3,7 @@
 import datetime as dt
 import hashlib
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -40,7 +40,7 @@ from schemas.failures import checked_answer
 from schemas.files.reading import FileAnswer, SetAside
 from schemas.parts.profiles import IntervalsProfile
 from schemas.parts.scenario import ForecastCorrelation, Scenario
-from schemas.question import ENGINE_VERSION, Answer, Json
+from schemas.question import ENGINE_VERSION, Answer, Json, versioned
 
 
 class FileQuery(BaseModel):
@@ -100,7 +100,8 @@ class FileQuery(BaseModel):
     def answer(self, data: bytes) -> bytes:
         digest = hashlib.sha256(f"{ENGINE_VERSION} {self.model_dump_json()} ".encode())
         digest.update(data)
-        named = {"scenario_hash": digest.hexdigest()[:32]}
+        (kind,) = get_args(self.answer_schema().model_fields["kind"].annotation)
+        named = versioned(kind) | {"scenario_hash": digest.hexdigest()[:32]}
         return checked_answer(
             self.answer_schema(), lambda: self.read(data) | named, nan_is_missing=True
         )
@@ -207,6 +208,7 @@ class Forecast(Output):
 class ForecastAnswer(FileAnswer):
     """The forecasts in a file, one for each queue."""
 
+    kind: Literal["forecast"]
     forecasts: list[Forecast]
     total: Forecast | None = None
     """With add_queues: the calls and agents added up, and handle times weighted by calls."""
@@ -275,6 +277,7 @@ class Diagnostics(Output):
 class FitAnswer(FileAnswer):
     """The scenario of a call log's mean day."""
 
+    kind: Literal["fit"]
     scenario: Scenario
     """Ready to post to /staffing, with targets added. Times are in seconds."""
     diagnostics: Diagnostics

@@ -16,10 +16,10 @@ from busyhour.reports.planner.calibration import calibration_report
 from busyhour.reports.planner.routes import REPORTS, report_on
 from busyhour.reports.text import cell_text
 from busyhour.reports.workbook import write_workbook
-from schemas.base import MeanRoster, Output, Schema, build_field, encode, list_length
+from schemas.base import MeanRoster, Schema, build_field, encode, list_length
 from schemas.catalogue import BY_KIND
 from schemas.files.calibration import CalibrateAnswer
-from schemas.question import example
+from schemas.question import Versioned, example, versioned
 
 Text = Annotated[str, Field(max_length=1000)]
 ReportKind: Any = Literal[(*REPORTS, "calibrate")]
@@ -67,12 +67,13 @@ class Answered(Schema):
 
     def report(self) -> model.Report:
         """Return the report, and refuse an answer that is not that of the request."""
+        given = versioned(self.kind) | self.answer
         try:
             if self.kind == "calibrate":
-                return calibration_report(_completed(CalibrateAnswer, self.answer))
+                return calibration_report(_completed(CalibrateAnswer, given))
             question = BY_KIND[self.kind]
             request = _completed(question, self.request)
-            answer = _completed(question.answer_schema, self.answer)
+            answer = _completed(question.answer_schema, given)
             shown = self.queue, self.labels, self.notes, self.needed_agents, self.assumed
             return report_on(answers.Answered(self.kind, request, answer, *shown)).report()
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
@@ -84,9 +85,8 @@ class Answered(Schema):
 
     def tables(self) -> bytes:
         tables = self.report().tables.items()
-        return encode(
-            {"tables": [{"name": name, "columns": list(map(_shown, own))} for name, own in tables]}
-        )
+        shown = [{"name": name, "columns": list(map(_shown, own))} for name, own in tables]
+        return encode(versioned("report") | {"tables": shown})
 
 
 def _shown(column: model.Column) -> dict[str, Any]:
@@ -136,7 +136,7 @@ class Table(Schema):
         return table
 
 
-class ReportAnswer(Output):
+class ReportAnswer(Versioned):
     """The tables of an answer's workbook, with times as text and durations in seconds."""
 
     tables: list[Table]

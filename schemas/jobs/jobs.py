@@ -1,5 +1,6 @@
 """Jobs, which compute the answer to any question on a worker."""
 
+import datetime as dt
 from collections.abc import Iterable
 from functools import reduce
 from operator import or_
@@ -9,8 +10,9 @@ from pydantic import Field, TypeAdapter, create_model
 from typing_extensions import TypeAliasType
 
 from schemas.base import Output, Schema
-from schemas.catalogue import QUESTIONS
+from schemas.catalogue import BY_ITS_KIND, QUESTIONS
 from schemas.faults import Fault
+from schemas.parts.arrival_warnings import arrival_caveats
 from schemas.question import Question, digest
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -22,9 +24,9 @@ class JobSubmission(Schema):
     kind: str
     request: Question
 
-    def job_id(self) -> str:
-        """Return the id of the job, which is the same for submissions that mean the same."""
-        return digest(self, "answer")
+    def job_id(self, tenant: str) -> str:
+        """Return an id that is the same for a tenant's submissions that mean the same."""
+        return digest(self, type(self).__name__, tenant, arrival_caveats(self.request))
 
 
 def union_over_routes(
@@ -43,13 +45,13 @@ def union_over_routes(
             request=(question, Field(description="The same body that the route takes.")),
         )
 
-    return Annotated[reduce(or_, map(of_kind, questions)), Field(discriminator="kind")]
+    return reduce(or_, map(of_kind, questions))
 
 
-_ANY_KIND: Any = union_over_routes(
+ROUTE_JOBS: Any = union_over_routes(
     QUESTIONS, JobSubmission, "Job", "Compute the answer of {} on a worker."
 )
-JobRequest: Any = TypeAliasType("JobRequest", _ANY_KIND)
+JobRequest: Any = TypeAliasType("JobRequest", Annotated[ROUTE_JOBS, BY_ITS_KIND])
 JOBS: TypeAdapter[JobSubmission] = TypeAdapter(JobRequest)
 
 
@@ -57,7 +59,9 @@ class Job(Output):
     """The state of a job."""
 
     id: str
-    """The hash of the submission, so that a repeat is the same job."""
+    """The hash of the submission and its tenant, so that a repeat is the same job."""
+    kind: str | None
+    """As submitted. It and the times are null for a job that was stored before release 2.0."""
     status: Status
     progress: float
     """From 0 to 1."""
@@ -65,3 +69,14 @@ class Job(Output):
     """Why the job failed."""
     errors: list[Fault] = Field(default=[])
     """The fields at fault, if it failed on its input."""
+    submitted_at: dt.datetime | None
+    started_at: dt.datetime | None
+    ended_at: dt.datetime | None
+
+
+class JobPage(Output):
+    """Some of the tenant's jobs, newest first."""
+
+    jobs: list[Job]
+    next_page: str | None
+    """The `page` that has the older ones, or null if there are none."""

@@ -10,9 +10,9 @@ from busyhour.simulation.estimate import Sums
 from busyhour.simulation.run import MAX_CUSTOMERS, MAX_SEED, Run
 from busyhour.verification.simulate import compared, run_for
 from schemas.base import ACCEPT_WHOLE_FLOATS, Output, encode
-from schemas.catalogue import QUESTIONS
+from schemas.catalogue import BY_ITS_KIND, QUESTIONS
 from schemas.jobs.jobs import JOBS, Job, JobSubmission, union_over_routes
-from schemas.question import Json, digest
+from schemas.question import Json
 
 
 class SimulationSubmission(JobSubmission):
@@ -30,12 +30,9 @@ class SimulationSubmission(JobSubmission):
     """The cap on work, at which the job ends even if the precision has not been reached.
     Setting up a simulated day counts as a few thousand customers, and each station counts."""
 
-    def job_id(self) -> str:
-        return digest(self)
-
-    def id_of_answer(self) -> str:
+    def id_of_answer(self, tenant: str) -> str:
         """Return the id of the job that computes the answer to the same request."""
-        return JOBS.validate_python({"kind": self.kind, "request": self.request}).job_id()
+        return JOBS.validate_python({"kind": self.kind, "request": self.request}).job_id(tenant)
 
     def run(self, answer: Json) -> Run:
         """Return the simulation of those measures of the answer that are not null."""
@@ -50,7 +47,7 @@ _ANY_KIND: Any = union_over_routes(
     "Simulation",
     "Check the answer of {} by simulation.",
 )
-SimulationRequest: Any = TypeAliasType("SimulationRequest", _ANY_KIND)
+SimulationRequest: Any = TypeAliasType("SimulationRequest", Annotated[_ANY_KIND, BY_ITS_KIND])
 SUBMISSIONS: TypeAdapter[SimulationSubmission] = TypeAdapter(SimulationRequest)
 
 

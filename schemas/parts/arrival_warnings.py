@@ -7,10 +7,7 @@ from busyhour.rate_units import rate_unit_caveats, time_unit_caveats
 
 
 def arrival_caveats(request: object) -> tuple[Caveat, ...]:
-    """Return the warnings for a request's own arrivals, or for those of its queues or stations.
-
-    A `per` of 1 counts as left out, since both have the same hash and so share a cached answer.
-    """
+    """Return the warnings for a request's own arrivals, or for those of its queues or stations."""
     if hasattr(request, "arrivals"):
         return _caveats(request, "arrivals")
     return tuple(

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 from typing_extensions import TypeAliasType
 
 from busyhour.model import batches
@@ -164,6 +164,15 @@ class ListedSizes(Schema):
         return batches.BatchSize(self.probabilities)
 
 
+def _in_simplest_form(given: Schema) -> Schema:
+    """Return a gamma, Weibull or hyperexponential of scv 1 as the exponential that it is."""
+    if not isinstance(given, GammaShape | WeibullShape | HyperexponentialShape) or given.scv != 1:
+        return given
+    if isinstance(given, _Mean):
+        return Exponential(type="exponential", mean=given.mean)
+    return ExponentialShape(type="exponential")
+
+
 BY_TYPE = Field(discriminator="type")
 
 Distribution = TypeAliasType(
@@ -178,6 +187,7 @@ Distribution = TypeAliasType(
         | ExponentialMixture
         | Empirical,
         BY_TYPE,
+        AfterValidator(_in_simplest_form),
     ],
 )
 Interarrival = TypeAliasType(
@@ -192,6 +202,7 @@ Interarrival = TypeAliasType(
         | ExponentialMixture
         | Empirical,
         BY_TYPE,
+        AfterValidator(_in_simplest_form),
     ],
 )
 BatchSize = TypeAliasType("BatchSize", Annotated[GeometricSize | FixedSize | ListedSizes, BY_TYPE])

@@ -20,6 +20,7 @@ from schemas.parts.distributions import BatchSize, Distribution, Interarrival
 from schemas.parts.profiles import ForecastCv, Profile
 
 _POISSON = Exponential()
+_POISSON_ONE_AT_A_TIME = ("exponential",), ("fixed", 1), ("geometric", 1), ("pmf", [1])
 _FINITE_SERVER_FIELDS = ("patience", "observed", "balking", "lines", "redial", "concurrency")
 Lines = Annotated[int, Field(ge=1, le=model.MAX_SERVERS), ACCEPT_WHOLE_FLOATS]
 Availability = Annotated[float, Field(ge=model.MIN_AVAILABILITY, le=model.MAX_AVAILABILITY)]
@@ -59,11 +60,12 @@ class Arrivals(Schema):
     forecast_correlation: ForecastCorrelation | None = None
     """How that error fades through time. If left out, it is one factor for the whole profile."""
 
-    @field_validator("interarrival")
+    @field_validator("interarrival", "batch_size")
     @classmethod
-    def _default_is_none(cls, shape: Any) -> Any:
-        """Drop exponential gaps, so that spelling out the default leaves the hash the same."""
-        return None if shape and shape.type == "exponential" else shape
+    def _default_is_none(cls, given: Any) -> Any:
+        """Drop exponential gaps and batches of one, which then leave the hash the same."""
+        spelt = given and tuple(vars(given).values())
+        return None if spelt in _POISSON_ONE_AT_A_TIME else given
 
     def build(self) -> model.Arrivals:
         require(
@@ -147,6 +149,14 @@ class Scenario(Schema):
     concurrency: Annotated[list[ChatFactor], list_length(model.MAX_CONCURRENCY)] | None = None
     """For chat: the factor on handle time while an agent holds 1, 2, 3, ... chats, such as
     [1, 1.2, 1.5]. Its length is the most at once. A new chat goes to an agent with the fewest."""
+
+    @field_validator("redial", "concurrency")
+    @classmethod
+    def _default_is_none(cls, given: Any) -> Any:
+        """Drop redials that nobody makes and one chat at a time, for the hash's sake."""
+        if isinstance(given, Redial):
+            return given if given.after_abandon or given.after_blocking else None
+        return None if given == [1] else given
 
     def scenario(self) -> model.Scenario:
         """Return the library's scenario. Only a queue among others may lack arrivals."""

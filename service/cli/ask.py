@@ -24,6 +24,7 @@ from schemas.files.workbook import Answered, WorkbookRequest
 from schemas.jobs.batch import BatchRequest
 from schemas.jobs.simulations import result_of
 from schemas.question import Json, Question, example_of
+from service.batches import answer_here
 from service.cli import options as flag
 from service.cli import printing
 from service.cli.output import write
@@ -104,8 +105,6 @@ def ask(
         elif kind is Answered:
             content = parse(kind, body).tables().decode() + "\n"
         else:
-            from service.batches import answer_here  # It imports the web framework, which is slow.
-
             content = answer_here(body).decode() + "\n"
     except InvalidError as error:
         faults = [": ".join(filter(None, (".".join(f.loc), f.message))) for f in error.faults]

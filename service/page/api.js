@@ -41,7 +41,7 @@ async function call(path, options = {}) {
   }
   if (!response.ok) {
     const problem = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
-    throw new Problem(problem.detail, problem);
+    throw new Problem(problem.detail, { status: response.status, ...problem });
   }
   return response;
 }
@@ -79,7 +79,7 @@ async function follow(path, submission, { signal, progress }) {
       found = await (await call(`${place}?wait=0.4`, { signal })).json();
     }
   } catch (problem) {
-    if (signal.aborted) await call(place, { method: "DELETE" });
+    if (signal.aborted && ["queued", "running"].includes(found.status)) await call(place, { method: "DELETE" });
     throw problem;
   }
   if (found.status !== "succeeded") throw new Problem(found.error ?? "The job was cancelled.", { errors: found.errors });
@@ -91,7 +91,8 @@ export async function answer(kind, request, work, isLong = false) {
   try {
     return await (isLong ? job("jobs", { kind, request }, work) : ask(kind, request, work.signal));
   } catch (problem) {
-    if (!isLong && problem.code === "work_limit") return job("jobs", { kind, request }, work);
+    // A proxy answers 504 when its own time runs out.
+    if (!isLong && (problem.code === "work_limit" || problem.status === 504)) return job("jobs", { kind, request }, work);
     if (isLong && problem.status === 503) return ask(kind, request, work.signal);
     throw problem;
   }

@@ -1,18 +1,19 @@
-"""Submit, read and cancel jobs: simulations, and answers that take too long for a request."""
+"""Submit, list, read and delete jobs: simulations, and answers that take too long for a request."""
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import StreamingResponse
 
-from schemas.catalogue import AnyAnswer
+from schemas.base import encode
 from schemas.jobs import jobs
-from schemas.jobs.jobs import JobRequest
+from schemas.jobs.batch import JobAnswer, JobOrBatch, joined
 from schemas.jobs.simulations import Simulation, SimulationRequest
 from service import pool_tasks
 from service.context import Context, cancel_on_disconnect
@@ -20,6 +21,7 @@ from service.problems import ProblemError, error_responses
 from service.process_pool import TimeLimitError
 from service.protocol import STOPPING
 from service.routes.json_route import (
+    AS_CSV,
     LARGE_BODY,
     SMALL_BODY,
     JsonRoute,
@@ -27,8 +29,11 @@ from service.routes.json_route import (
     json_response,
     prefers_csv,
 )
+from service.tenants import TENANT
+from workers.dispatch import dispatch
+from workers.migrations import with_kind
 from workers.records import JobRecord
-from workers.store import answer_fields
+from workers.store import answer_fields, batch_fields
 
 _MAX_WAIT_SECONDS = 300
 _CHECK_SECONDS = 1  # A job that has not been refused by then is left to the worker.
@@ -42,6 +47,20 @@ Wait = Annotated[
         description="Hold the call until the job ends, for at most this many seconds.",
     ),
 ]
+PageSize = Annotated[int, Query(ge=1, le=1000, description="The most jobs in a page.")]
+Page = Annotated[
+    str | None, Query(pattern=r"^[0-9]{1,12}(\.[0-9]{1,9})?$", description="As in `next_page`.")
+]
+
+
+async def list_simulations(request: Request, limit: PageSize = 100, page: Page = None) -> Response:
+    """The tenant's simulations, newest first, without their results."""
+    return await _list(request, limit, page, is_simulation=True)
+
+
+async def list_jobs(request: Request, limit: PageSize = 100, page: Page = None) -> Response:
+    """The tenant's jobs, newest first."""
+    return await _list(request, limit, page, is_simulation=False)
 
 
 async def submit_simulation(body: SimulationRequest, request: Request) -> Response:
@@ -55,12 +74,12 @@ async def get_simulation(request: Request, job_id: JobId, wait: Wait = 0) -> Res
 
 
 async def cancel_simulation(request: Request, job_id: JobId) -> Response:
-    """Stop a job. One that has already ended is left as it is."""
+    """Stop a simulation, or erase one that has ended."""
     return await cancel_job(request, job_id)
 
 
-async def submit_job(body: JobRequest, request: Request) -> Response:
-    """Answer a question on a worker. A repeat of a submission is the same job."""
+async def submit_job(body: JobOrBatch, request: Request) -> Response:
+    """Answer a question or a batch on the workers. A repeat of a submission is the same job."""
     return await cancel_on_disconnect(request, _submit(request, body, is_simulation=False))
 
 
@@ -70,16 +89,20 @@ async def get_job(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
 
 
 async def get_job_answer(request: Request, job_id: JobId, wait: Wait = 0) -> Response:
-    """The route's own answer, once the job has succeeded. It is CSV when the route's would be."""
+    """The route's own answer, once the job has succeeded."""
     job = await _long_poll(request, job_id, wait)
     context = Context.of(request)
-    store = context.jobs()
-    if not (answer := await run_in_threadpool(store.answer, job_id)):
-        remedy = "Wait for it." if job.is_active else job.error or "Submit it again."
+    store, engine = context.jobs(), int(job.text("engine"))
+    if job.status == "succeeded" and job.text("kind") == "batch":
+        pieces = _in_blocks(joined(store.batch_results(job_id), engine))
+        return StreamingResponse(pieces, media_type="application/json")
+    if not (answer := await run_in_threadpool(store.field, job_id, "answer")):
+        remedy = "Wait for it." if job.is_active else job.text("error") or "Submit it again."
         raise ProblemError(409, f"The job has no answer: its status is {job.status}. {remedy}")
+    answer = await run_in_threadpool(with_kind, answer, engine)
     headers = {"Vary": "Accept"}
-    submitted = await run_in_threadpool(store.submission, job_id) if prefers_csv(request) else None
-    if not submitted:
+    submitted = await run_in_threadpool(store.field, job_id, "submission")
+    if not (submitted and prefers_csv(request)):
         return json_response(answer, 200, headers)
     work = context.computing.run(
         pool_tasks.job_answer_as_csv, submitted, answer, once=len(answer) > LARGE_BODY
@@ -88,34 +111,60 @@ async def get_job_answer(request: Request, job_id: JobId, wait: Wait = 0) -> Res
     return csv_response(table.content, table.warnings or "", headers)
 
 
+def _in_blocks(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """Join small pieces, since each costs a turn of the event loop."""
+    block = bytearray()
+    for piece in pieces:
+        block += piece
+        if len(block) > LARGE_BODY:
+            yield bytes(block)
+            block.clear()
+    yield bytes(block)
+
+
 async def cancel_job(request: Request, job_id: JobId) -> Response:
-    """Stop a job, which frees its worker. One that has already ended is left as it is."""
-    if (await _find(request, job_id)).is_active:
-        await run_in_threadpool(Context.of(request).jobs().end, job_id, "cancelled")
-    return json_response((await _find(request, job_id)).as_json())
+    """Stop a job, which frees its workers, or erase one that has ended."""
+    store = Context.of(request).jobs()
+    if (job := await _find(request, job_id)).is_active:
+        await run_in_threadpool(store.end, job_id, "cancelled")
+        job = await _find(request, job_id)
+    else:
+        await run_in_threadpool(store.erase, job)
+    return json_response(job.as_json())
+
+
+async def _list(request: Request, limit: int, page: str | None, *, is_simulation: bool) -> Response:
+    asked = TENANT.get(), is_simulation, limit, float(page or "inf")
+    found, before = await run_in_threadpool(Context.of(request).jobs().page, *asked)
+    listed = [job.summary() for job in found]
+    return json_response(encode({"jobs": listed, "next_page": before and repr(before)}))
 
 
 async def _submit(request: Request, body: bytes, *, is_simulation: bool) -> Response:
     """Store a job, unless the same one is already stored, and answer with its state."""
-    context = Context.of(request)
+    context, tenant = Context.of(request), TENANT.get()
     store = context.jobs()
     run = partial(context.computing.run, once=len(body) > LARGE_BODY)
     if len(body) <= SMALL_BODY:
-        job_id, submitted = pool_tasks.identify(is_simulation, body)
+        job_id, kind, stored = pool_tasks.identify(is_simulation, body, tenant)
     else:
-        job_id, submitted = await run(pool_tasks.identify, is_simulation, body)
+        job_id, kind, stored = await run(pool_tasks.identify, is_simulation, body, tenant)
     job = await run_in_threadpool(store.get, job_id)
     if job is None or not job.is_reusable:
-        await run_in_threadpool(store.require_room, len(submitted), context.limits)
+        await run_in_threadpool(store.require_room, tenant, sum(map(len, stored)), context.limits)
         if is_simulation:
-            fields = await run(pool_tasks.prepare_simulation, submitted, context.redis_url)
+            work = await run(pool_tasks.prepare_simulation, *stored, context.redis_url, tenant)
+        elif kind == "batch":
+            work = batch_fields(stored)
         else:
             with suppress(TimeLimitError):
-                await run(pool_tasks.check_job, submitted, seconds=_CHECK_SECONDS)
-            fields = answer_fields(submitted)
-        job = await run_in_threadpool(store.submit, job_id, fields, context.limits)
+                await run(pool_tasks.check_job, *stored, seconds=_CHECK_SECONDS)
+            work = answer_fields(*stored)
+        job = await run_in_threadpool(store.submit, tenant, job_id, kind, work, context.limits)
+        await run_in_threadpool(dispatch, store, tenant)
+    route = "simulations" if is_simulation else "jobs"
     headers = {
-        "Location": f"/{'simulations' if is_simulation else 'jobs'}/{job_id}",
+        "Location": f"{context.settings.root_path}/{route}/{job_id}",
         "Cache-Status": f"busyhour; {'hit' if job.status == 'succeeded' else 'fwd=miss'}",
     }
     return json_response(job.as_json(), 202 if job.is_active else 200, headers)
@@ -135,7 +184,7 @@ async def _long_poll(request: Request, job_id: str, seconds: float) -> JobRecord
 async def _find(request: Request, job_id: str) -> JobRecord:
     """Return the job with this id, if it is of the kind that the route serves."""
     job = await run_in_threadpool(Context.of(request).jobs().get, job_id)
-    if job is None:
+    if job is None or not job.is_open_to(TENANT.get()):
         raise ProblemError(404, "There is no such job, or its result has expired. Submit it again.")
     path = "/simulations" if job.is_simulation else "/jobs"
     if not request.scope["route"].path.startswith(path):
@@ -146,10 +195,12 @@ async def _find(request: Request, job_id: str) -> JobRecord:
 _SUMMARIES: dict[_Endpoint, str] = {
     submit_simulation: "Check an answer by simulation",
     get_simulation: "Read a simulation's progress or result",
-    cancel_simulation: "Cancel a simulation",
+    cancel_simulation: "Cancel or erase a simulation",
+    list_simulations: "List the tenant's simulations",
     submit_job: "Compute a long answer on a worker",
     get_job: "Read a job's progress",
-    cancel_job: "Cancel a job",
+    cancel_job: "Cancel or erase a job",
+    list_jobs: "List the tenant's jobs",
 }
 
 
@@ -160,8 +211,9 @@ def _add(
     submit: _Endpoint,
     get: _Endpoint,
     cancel: _Endpoint,
+    listing: _Endpoint,
 ) -> None:
-    """Add the three routes that submit, read and cancel one kind of job."""
+    """Add the routes that submit, list, read and delete one kind of job."""
     location = {"Location": {"description": "Where to read the job.", "schema": {"type": "string"}}}
     router.add_api_route(
         f"/{name}",
@@ -179,6 +231,13 @@ def _add(
         tags=[name],
         route_class_override=JsonRoute,
     )
+    router.get(
+        f"/{name}",
+        summary=_SUMMARIES[listing],
+        response_model=jobs.JobPage,
+        responses=error_responses(422),
+        tags=[name],
+    )(listing)
     for add, endpoint in ((router.get, get), (router.delete, cancel)):
         add(
             f"/{name}/{{id}}",
@@ -190,16 +249,21 @@ def _add(
 
 
 def add_routes(router: APIRouter) -> None:
-    _add(router, "simulations", Simulation, submit_simulation, get_simulation, cancel_simulation)
-    _add(router, "jobs", jobs.Job, submit_job, get_job, cancel_job)
+    _add(
+        router,
+        "simulations",
+        Simulation,
+        submit_simulation,
+        get_simulation,
+        cancel_simulation,
+        list_simulations,
+    )
+    _add(router, "jobs", jobs.Job, submit_job, get_job, cancel_job, list_jobs)
     router.get(
         "/jobs/{id}/answer",
         summary="Read a job's answer",
-        response_model=AnyAnswer,
-        response_description="The answer, in the schema of the job's route.",
-        responses={
-            200: {"content": {"text/csv": {"schema": {"type": "string"}}}},
-            **error_responses(404, 409, 413, 422),
-        },
+        response_model=JobAnswer,
+        response_description=f"The answer, which its `kind` tells from others.{AS_CSV}",
+        responses=error_responses(404, 409, 413, 422),
         tags=["jobs"],
     )(get_job_answer)

@@ -18,6 +18,9 @@ from service.problems import HANDLED_ERRORS, as_problem
 SMALL_BODY = 32 << 10
 """Up to this size, a body is validated on the event loop. That takes under a few milliseconds."""
 
+AS_CSV = " With `Accept: text/csv` it is CSV instead."
+"""The spec says this in words, since a second media type would make a client's type a union."""
+
 LARGE_BODY = 1 << 20
 """After a body beyond this size, the child process is replaced, to give back its memory."""
 
@@ -55,7 +58,7 @@ class DirectDispatch:
         }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        found = self._routes.get((scope.get("method", ""), scope.get("path", "")))
+        found = self._routes.get((scope.get("method", ""), route_path(scope)))
         if found is None:
             return await self.app(scope, receive, send)
         scope["app"] = self.app
@@ -65,6 +68,11 @@ class DirectDispatch:
         except HANDLED_ERRORS as error:
             response = as_problem(error).response()
         return await response(scope, receive, send)
+
+
+def route_path(scope: Scope) -> str:
+    """Return a request's path without the prefix of any proxy."""
+    return str(scope.get("path", "")).removeprefix(scope.get("root_path", ""))
 
 
 def json_response(
@@ -84,4 +92,6 @@ def prefers_csv(request: Request, usual: str = "application/json") -> bool:
         name, *parameters = offer.split(";")
         with suppress(ValueError):
             weights[name] = next((float(each[2:]) for each in parameters if each[:2] == "q="), 1.0)
-    return weights.get("text/csv", 0) > weights.get(usual, 0)
+    wider = weights.get("application/*", weights.get("*/*", 0))
+    for_csv = weights.get("text/csv", 0)
+    return for_csv > weights[usual] if usual in weights else 0 < for_csv >= wider

@@ -1,20 +1,20 @@
 """A route for each computing request in the catalogue."""
 
 import inspect
-from typing import Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from schemas.catalogue import GROUPS
 from schemas.faults import parse
-from schemas.question import Question, digest
+from schemas.question import Question
 from service import metrics, pool_tasks
 from service.context import Context, cancel_on_disconnect
 from service.pool_tasks import Reply
 from service.problems import error_responses
 from service.process_pool import run_in_daemon_thread
 from service.routes.json_route import (
+    AS_CSV,
     LARGE_BODY,
     SMALL_BODY,
     JsonRoute,
@@ -42,7 +42,7 @@ async def _reply(
     if (
         question
         and is_worth_asking
-        and (kept := await run_in_threadpool(context.cache.get, digest(question)))
+        and (kept := await run_in_threadpool(context.cache.get, question.cache_key(caching.tenant)))
     ):
         return Reply(kept, "hit")
     work = context.computing.run(
@@ -73,9 +73,7 @@ def _add(router: APIRouter, kind: type[Question], tag: str) -> None:
         return csv_response(content, warnings, headers)
 
     ask.__annotations__["body"] = kind
-    success: dict[str, Any] = {"description": "The answer.", "headers": _CACHE_STATUS}
-    if kind.has_sheet:
-        success["content"] = {"application/json": {}, "text/csv": {"schema": {"type": "string"}}}
+    success = {"description": "The answer." + AS_CSV * kind.has_sheet, "headers": _CACHE_STATUS}
     router.add_api_route(
         f"/{kind.kind}",
         ask,

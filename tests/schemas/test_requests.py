@@ -26,6 +26,23 @@ def test_the_hash_is_of_the_meaning():
     assert hash_of(SHORT) == hash_of(SPELT_OUT) != hash_of(SHORT.replace("3", "4"))
 
 
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        {"arrivals": {"rate": 122.6, "per": 3600}},
+        {"arrivals": {"rate": 61.3 / 1800}},
+        {"arrivals": {"rate": 61.3, "per": 1800, "batch_size": {"type": "fixed", "size": 1}}},
+        {"arrivals": {"rate": 61.3, "per": 1800, "interarrival": {"type": "gamma", "scv": 1}}},
+        {"service": {"type": "weibull", "mean": 9, "scv": 1}},
+        {"concurrency": [1], "redial": {}},
+    ],
+)
+def test_other_spellings_of_a_request_have_its_hash(spelling):
+    body = {"arrivals": {"rate": 61.3, "per": 1800}, "service": {"type": "exponential", "mean": 9}}
+    body["servers"] = 3
+    assert hash_of(json.dumps(body)) == hash_of(json.dumps(body | spelling))
+
+
 def test_a_jobs_hash_follows_its_seed_and_precision():
     def job(extra=""):
         return digest(

@@ -214,3 +214,14 @@ def test_a_sheet_of_stations_is_predicted_as_the_library_does(tmp_path):
         "plans"
     ]
     assert limited["stations"][2]["overall"]["blocking_probability"] > 0.1
+
+
+@pytest.mark.slow
+def test_a_plan_needs_none_of_the_modules_that_windows_lacks():
+    program = (
+        "import sys; sys.modules.update(resource=None, fcntl=None); import busyhour, service.cli;"
+        "sys.platform = 'win32'; service.cli.main()"
+    )
+    command = [sys.executable, "-c", program, "staff", "samples/forecast.csv", "--textbook"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
+    assert done.returncode == 0, done.stderr

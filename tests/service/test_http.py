@@ -21,6 +21,7 @@ from schemas.core.peakedness import PeakednessRequest
 from schemas.question import example_of
 from schemas.staffing.staffing import StaffingRequest
 from service import middleware
+from service.routes.json_route import prefers_csv
 from service.settings import Settings
 from service.supervisor import supervised
 
@@ -166,3 +167,22 @@ def test_a_terminal_gets_the_address_in_plain_words(tmp_path):
         first = os.read(screen, 4096).decode()
         process.terminate()
     assert f"  serving on http://127.0.0.1:{port}" in first
+
+
+@pytest.mark.parametrize(
+    ("accept", "is_csv"),
+    [
+        ("text/csv;q=0.1, */*", False),
+        ("text/csv, */*", True),
+        ("text/csv;q=0", False),
+        ("*/*", False),
+    ],
+)
+def test_csv_is_given_only_to_those_who_prefer_it(accept, is_csv):
+    request = Request({"type": "http", "headers": [(b"accept", accept.encode())]})
+    assert prefers_csv(request) is is_csv
+
+
+def test_every_problem_has_a_code(client):
+    codes = [client.get(path).json()["code"] for path in ("/nowhere", "/staffing", "/jobs/x")]
+    assert codes == ["not_found", "method_not_allowed", "not_found"]

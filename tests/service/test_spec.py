@@ -51,6 +51,26 @@ def test_a_generated_python_client_calls_every_route(service, tmp_path):
 
 
 @pytest.mark.slow
+def test_the_documented_python_needs_no_casts_and_runs(service, tmp_path):
+    page = (ROOT / "openapi/README.md").read_text()
+    for name in ("openapi", "samples"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    [code] = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "example.py").write_text(code.replace("http://127.0.0.1:8000", service.url))
+    commands = "".join(re.findall(r"```text\n((?:openapi-python|mypy).*?)```", page, re.DOTALL))
+    path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "NO_PROXY": "127.0.0.1"}
+    done = subprocess.run(
+        ["bash", "-ec", commands],
+        capture_output=True,
+        text=True,
+        cwd=tmp_path,
+        env=os.environ | path,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.splitlines()[-3:] == ["1800", "0.68", "[40]"]
+
+
+@pytest.mark.slow
 def test_the_documented_typescript_compiles_and_runs(service, tmp_path):
     if not shutil.which("npm") and not os.environ.get("CI"):
         pytest.skip("put npm on PATH to test the TypeScript client")
@@ -63,7 +83,7 @@ def test_the_documented_typescript_compiles_and_runs(service, tmp_path):
     commands = "".join(re.findall(r"```text\n(np[mx] .*?)```", page, re.DOTALL))
     done = subprocess.run(["bash", "-ec", commands], capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.splitlines()[-3:] == ["0.68", "1800", "[ 40 ]"]
+    assert done.stdout.splitlines()[-3:] == ["1800", "0.68 [ 40 ]", "invalid_value"]
 
 
 @pytest.mark.slow
@@ -112,11 +132,11 @@ def test_the_examples_get_answers_that_fit_the_spec(service, tmp_path):
     try:
         done = schemathesis(service, tmp_path, "--phases", "examples")
     finally:  # The examples submit jobs, which would keep the workers from later tests.
-        for job_id in store.active_ids():
+        for job_id in store.active_ids(""):
             route = "simulations" if store.get(job_id).is_simulation else "jobs"
             service.client.delete(f"/{route}/{job_id}")
     assert done.returncode == 0, done.stdout[-6000:]
-    assert store.active_ids() == []
+    assert store.active_ids("") == []
 
 
 @pytest.mark.slow
@@ -137,4 +157,7 @@ def test_compose_publishes_only_the_api_and_has_no_default_secret():
     services = yaml.safe_load(text)["services"]
     assert [name for name, service in services.items() if "ports" in service] == ["api"]
     assert all("healthcheck" in service for service in services.values())
-    assert text.count("${") == text.count(":?") > 0
+    assert re.findall(r"\$\{(\w+):-", text) == ["BUSYHOUR_API_PROCESSES"]
+    of_one_machine = {"host", "port", "data_dir", "workers", "start_method", "allow_no_keys"}
+    passed_on = {name.removeprefix("BUSYHOUR_").lower() for name in services["api"]["environment"]}
+    assert passed_on == Settings.model_fields.keys() - of_one_machine

@@ -15,7 +15,7 @@ from service.embedded import EmbeddedValkey
 from tests.long_work import SLOW, at_work, has_ended
 from tests.simulating import in_one_process
 from workers.connection import fail_fast_client
-from workers.store import ACTIVE_KEY, JobStore
+from workers.store import JobStore, TenantKeys
 
 pytestmark = pytest.mark.slow
 
@@ -74,14 +74,14 @@ def begin(service, submission):
 
 
 def test_fifty_identical_submissions_run_once(own):
-    before = JobStore(redis_of(own)).outcomes()["succeeded"]
+    before = JobStore(redis_of(own)).outcomes("")["succeeded"]
     with ThreadPoolExecutor(50) as pool:
         answers = list(pool.map(lambda _: own.client.post("/simulations", json=SMALL), range(50)))
     (location,) = {answer.headers["location"] for answer in answers}
     job = own.client.get(location, params={"wait": 60}).json()
     assert job["result"] == in_one_process(SMALL)
     assert job["result"]["precision_reached"]
-    assert JobStore(redis_of(own)).outcomes()["succeeded"] == before + 1
+    assert JobStore(redis_of(own)).outcomes("")["succeeded"] == before + 1
     assert own.client.post("/simulations", json=SMALL).status_code == 200
     assert 0 < redis_of(own).ttl(JobStore.key(job["id"])) <= 500
 
@@ -140,7 +140,7 @@ def test_records_of_format_1_still_open(own):
     )
     for job_id, fields in records.items():
         redis.hset(JobStore.key(job_id), mapping=fields)
-    redis.sadd(ACTIVE_KEY, "begun")
+    redis.sadd(TenantKeys.of("").active, "begun")
     assert own.finished("finished")["result"] == json.loads(records["finished"]["result"])
     assert own.finished("begun")["result"] == in_one_process(
         json.loads(records["begun"]["submission"])
@@ -208,7 +208,8 @@ def test_a_job_gives_the_routes_own_answer(own):
     submitted = own.client.post("/jobs", json=plan(4))
     place, job_id = submitted.headers["location"], submitted.json()["id"]
     done = {"id": job_id, "status": "succeeded", "progress": 1, "error": None}
-    assert (submitted.status_code, own.client.get(place, params={"wait": 60}).json()) == (202, done)
+    assert submitted.status_code == 202
+    assert own.client.get(place, params={"wait": 60}).json().items() > done.items()
     direct = own.client.post("/staffing", json=plan(4)["request"])
     assert own.client.get(f"{place}/answer").content == direct.content
     as_csv = {"Accept": "text/csv"}

@@ -3,15 +3,21 @@
 import subprocess
 
 import pytest
+from pydantic import ValidationError
 from redis import ReadOnlyError, RedisError
-from rq.exceptions import StopRequested
 
-from benchmarks.processes import BUSYHOUR, environment, eventually
+from benchmarks.processes import BUSYHOUR, environment, eventually, free_port
 from service.embedded import EmbeddedValkey
+from service.settings import Settings
 from workers.answer_cache import AnswerCache
-from workers.connection import describe_redis_error, fail_fast_client, require_usable
-from workers.store import JobStore, StoreFullError, StoreLimits, answer_fields
-from workers.tasks import recover
+from workers.connection import (
+    describe_redis_error,
+    fail_fast_client,
+    require_no_eviction,
+    require_usable,
+)
+from workers.dispatch import dispatch, queue_named
+from workers.store import SHORT_QUEUE, JobStore, StoreFullError, StoreLimits, answer_fields
 
 ROOMY, LARGE = StoreLimits(100, 1 << 30, 60), answer_fields(b"x" * 400_000)
 
@@ -34,24 +40,27 @@ def start(tmp_path):
 
 def test_stored_bytes_are_bounded_and_a_cancelled_job_gives_them_back(start):
     store, limits = JobStore(fail_fast_client(start())), StoreLimits(100, 1_000_000, 60)
-    store.submit("a", LARGE, limits), store.submit("b", LARGE, limits)
+    (
+        store.submit("", "a", "staffing", LARGE, limits),
+        store.submit("", "b", "staffing", LARGE, limits),
+    )
     with pytest.raises(StoreFullError, match="1,000,000 stored bytes"):
-        store.submit("c", LARGE, limits)
+        store.submit("", "c", "staffing", LARGE, limits)
     store.end("a", "succeeded", {"answer": b"y" * 1000})
     store.end("b", "cancelled")
-    assert 1000 < store.stored_bytes() < 3000
-    assert store.submit("c", LARGE, limits).is_active
+    assert 1000 < store.stored_bytes("") < 3000
+    assert store.submit("", "c", "staffing", LARGE, limits).is_active
 
 
 def test_near_maxmemory_jobs_are_refused_and_beyond_it_they_still_end(start):
     store = JobStore(fail_fast_client(start()))
-    store.submit("a", LARGE, ROOMY), store.submit("b", LARGE, ROOMY)
+    store.submit("", "a", "staffing", LARGE, ROOMY), store.submit("", "b", "staffing", LARGE, ROOMY)
     store.redis.config_set("maxmemory", 1000)
     with pytest.raises(StoreFullError, match="maxmemory"):
-        store.submit("c", LARGE, ROOMY)
+        store.submit("", "c", "staffing", LARGE, ROOMY)
     store.end("a", "cancelled")
     store.end("b", "succeeded", {"answer": b"{}"})
-    assert (store.get("a").status, store.answer("b")) == ("cancelled", b"{}")
+    assert (store.get("a").status, store.field("b", "answer")) == ("cancelled", b"{}")
 
 
 def test_a_connection_that_now_leads_to_a_replica_is_dropped(start, tmp_path):
@@ -70,10 +79,10 @@ def test_a_job_submitted_to_a_replica_is_refused_after_one_retry(start):
     store.redis.replicaof("127.0.0.1", 0)
     before = store.redis.info("stats")["total_connections_received"]
     with pytest.raises(ReadOnlyError):
-        store.submit("a", LARGE, ROOMY)
+        store.submit("", "a", "staffing", LARGE, ROOMY)
     assert store.redis.info("stats")["total_connections_received"] - before <= 4
     store.redis.replicaof("NO", "ONE")
-    assert store.submit("a", LARGE, ROOMY).is_active
+    assert store.submit("", "a", "staffing", LARGE, ROOMY).is_active
 
 
 @pytest.mark.parametrize(
@@ -83,12 +92,74 @@ def test_a_job_submitted_to_a_replica_is_refused_after_one_retry(start):
         (("--cluster-enabled", "yes"), "cluster mode"),
         (("--maxmemory", "1000"), "maxmemory"),
         (("--replicaof", "127.0.0.1", "0"), "replica"),
+        (("--maxmemory-policy", "allkeys-lru"), "noeviction"),
+        (("--rename-command", "EVAL", ""), "lacks a command"),
     ],
 )
 def test_each_trouble_is_named(start, options, word):
+    assert word in trouble_with(fail_fast_client(start(*options)))
+
+
+@pytest.mark.parametrize("rules", ["~* +@all -@scripting", "~* +@all -blpop", "~busyhour:* +@all"])
+def test_an_acl_that_denies_what_jobs_need_is_named_and_logged(start, rules, caplog):
+    redis = fail_fast_client(start())
+    redis.execute_command("ACL", "SETUSER", "default", "resetkeys", *rules.split())
     with pytest.raises(RedisError) as refusal:
-        require_usable(fail_fast_client(start(*options)))
-    assert word in describe_redis_error(refusal.value)
+        require_usable(redis)
+    assert "ACL" in describe_redis_error(refusal.value)
+    assert str(refusal.value) in caplog.text
+
+
+def test_a_sentinel_is_named(tmp_path):
+    (settings := tmp_path / "sentinel.conf").write_text(
+        f"bind 127.0.0.1\nport {(port := free_port())}"
+    )
+    command = [EmbeddedValkey(tmp_path).command()[0], settings, "--sentinel"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as sentinel:
+        try:
+            redis = fail_fast_client(f"redis://127.0.0.1:{port}")
+            eventually(lambda: "Sentinel's port" in trouble_with(redis))
+        finally:
+            sentinel.kill()
+
+
+def trouble_with(redis):
+    with pytest.raises(RedisError) as refusal:
+        require_usable(redis) or require_no_eviction(redis)
+    return describe_redis_error(refusal.value)
+
+
+@pytest.mark.parametrize("password", ["pa/ss", "12/34", "pa#ss", "pa?ss", "pa[ss"])
+def test_a_password_that_breaks_the_url_is_refused_and_not_shown(password):
+    with pytest.raises(ValidationError, match="%2F") as refusal:
+        Settings(redis_url=f"redis://:{password}@localhost:6379/0")
+    assert password[:3] not in str(refusal.value)
+
+
+def test_tenants_have_their_own_limits_and_erasing_gives_bytes_back(start):
+    store, limits = JobStore(fail_fast_client(start())), StoreLimits(1, 500_000, 60)
+    for tenant in "ab":
+        store.submit(tenant, tenant, "staffing", LARGE, limits)
+    store.end("a", "succeeded", {"answer": b"y" * 400_000})
+    with pytest.raises(StoreFullError, match="erase"):
+        store.submit("a", "c", "staffing", LARGE, limits)
+    store.erase(store.get("b"))  # It is active, and so stays.
+    store.erase(store.get("a"))
+    assert (store.stored_bytes("a"), store.get("a"), store.get("b").status) == (0, None, "queued")
+
+
+def test_a_queue_takes_the_tenants_in_turn(start):
+    store = JobStore(fail_fast_client(start()))
+    for tenant, job_id in ["a1", "a2", "a3", "b4", "c5", "b6"]:
+        store.submit(tenant, job_id, "staffing", answer_fields(b"{}"), ROOMY)
+        dispatch(store, tenant)
+    order = []
+    while task := queue_named(store, SHORT_QUEUE).pop_job_id():
+        order.append(task[0])
+        tenant = store.tenant_of(task[0])
+        store.end(task[0], "cancelled")
+        dispatch(store, tenant)
+    assert "".join(order) == "145263"
 
 
 def test_a_redis_that_cannot_write_says_so(start, tmp_path):
@@ -119,15 +190,3 @@ def test_an_idle_worker_stops_while_redis_is_down(start):
             assert worker.wait(15) == 0
         finally:
             worker.kill()
-
-
-def test_a_worker_told_to_stop_while_it_recovers_jobs_fails_none_of_them(start, monkeypatch):
-    def interrupted(*_):
-        raise StopRequested
-
-    store = JobStore(fail_fast_client(start()))
-    store.submit("job", answer_fields(b"{}"), ROOMY)
-    monkeypatch.setattr(store, "dispatch", interrupted)
-    with pytest.raises(StopRequested):
-        recover(store)
-    assert store.get("job").status == "queued"
