@@ -1,4 +1,4 @@
-"""Mixed traffic from 64 connections on loopback, with a worker, a child and Redis killed."""
+"""Mixed traffic of two tenants on 64 connections on loopback, with a worker, a child and Redis killed."""
 
 import itertools
 import json
@@ -18,6 +18,7 @@ from benchmarks.processes import Service
 from benchmarks.speed import GENERAL, staffing_body
 from samples.made_up import call_log, two_peaks
 
+KEYS = ("first-tenant", "second-tenant")
 # Connections of each kind, and the seconds that each rests between requests.
 MIX = {
     "stationary": (51, 0.1),
@@ -35,14 +36,14 @@ class Traffic:
     def __init__(self, service, seconds, mix):
         self.mix = mix
         self.service, self.seconds, self.deadline = service, seconds, time.monotonic() + seconds
-        self.latencies, self.statuses, self.jobs = defaultdict(list), [], set()
+        self.latencies, self.statuses, self.jobs = defaultdict(list), [], {}
         self.counter, self.memory = itertools.count(), []
         busy = bh.Scenario(bh.Arrivals(bh.Intervals(1800, two_peaks(3500))), bh.Exponential(240))
         self.log = call_log(busy)  # a million calls
 
     def _call(self, connection, path, body=None):
         content = json.dumps(body).encode() if isinstance(body, dict) else body
-        connection.request("POST" if body else "GET", path, content)
+        connection.request("POST" if body else "GET", path, content, connection.key)
         answer = connection.getresponse()
         self.statuses.append(answer.status)
         return answer.read()
@@ -59,20 +60,20 @@ class Traffic:
             self._call(connection, "/staffing", staffing_body(100 + number / 1e6))
         elif kind == "upload":
             self._call(connection, "/fit", self.log)
-            connection.close()  # its rest is longer than the service keeps an idle connection
         elif kind == "abandoned":
             body = staffing_body(2000 + number / 1e6, cv=0.15, intervals=2688)
-            connection.request("POST", "/staffing", json.dumps(body).encode())
+            connection.request("POST", "/staffing", json.dumps(body).encode(), connection.key)
             time.sleep(1)
             connection.close()
         else:
             submission = {"kind": "delay-probability", "request": GENERAL, "seed": number}
             if job_id := json.loads(self._call(connection, "/simulations", submission)).get("id"):
-                self.jobs.add(job_id)
+                self.jobs[job_id] = connection.key
                 self._call(connection, f"/simulations/{job_id}?wait=60")
 
-    def _connection(self, kind):
+    def _connection(self, kind, key):
         connection = HTTPConnection("127.0.0.1", self.service.client.base_url.port, timeout=180)
+        connection.key = {"Authorization": f"Bearer {key}"}
         while (started := time.monotonic()) < self.deadline:
             try:
                 self._send(connection, kind)
@@ -85,7 +86,7 @@ class Traffic:
     def run(self):
         kinds = [kind for kind, (count, _) in self.mix.items() for _ in range(count)]
         with ThreadPoolExecutor(len(kinds)) as pool:
-            running = pool.map(self._connection, kinds)
+            running = pool.map(self._connection, kinds, itertools.cycle(KEYS))
             for tenth in range(1, 11):
                 time.sleep(self.seconds / 10)
                 self.memory.append(self.service.process.memory_info().rss >> 20)
@@ -98,10 +99,17 @@ class Traffic:
 
 
 def load(seconds=300, mix=MIX):
-    with tempfile.TemporaryDirectory() as folder, Service(folder) as service:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(folder, api_keys=",".join(KEYS)) as service,
+    ):
         traffic = Traffic(service, seconds, mix)
         traffic.run()
-        outcomes = Counter(service.finished(job).get("status", "lost") for job in traffic.jobs)
+        ended = (
+            service.client.get(f"/simulations/{job}?wait=110", headers=key)
+            for job, key in traffic.jobs.items()
+        )
+        outcomes = Counter(each.json().get("status", "lost") for each in ended)
         others = {
             name: service.children(name)[0].memory_info().rss >> 20 for name in ("worker", "valkey")
         }

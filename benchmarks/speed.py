@@ -20,6 +20,7 @@ from benchmarks.processes import Service, eventually, free_port
 from schemas.core.delay_probability import DelayProbabilityRequest
 from schemas.core.peakedness import PeakednessRequest
 from schemas.question import example_of
+from schemas.staffing.staffing import StaffingRequest
 
 NINE = [0.6] * 8 + [0.9]
 ERLANG_A = {
@@ -117,6 +118,12 @@ def staffing_body(load, method="auto", patience=180, cv=0.0, intervals=672):
     }
 
 
+def email_body(load, cv=0.0):
+    """A week of email, of which 90% must be answered within four hours."""
+    deferred = {"answer_within": 4 * 3600, "targets": {"service_level": 0.9}}
+    return staffing_body(load, patience=None, cv=cv) | deferred
+
+
 # Each week's arguments of `staffing_body`, and the pyworkforce method that it is set beside.
 WEEKS = {
     "erlang_c, 2,000 Erlangs": ((2000, "erlang_c", None), "C"),
@@ -166,6 +173,20 @@ def staffing(rounds=8):
         theirs = c_seconds if peer == "C" else a_seconds
         found[name] = f"{ours:.3g} s, {theirs / ours:,.0f} times as fast as Erlang {peer}"
     return found
+
+
+def email():
+    """A week of email with forecast error, over one of calls, in process."""
+
+    def time_of(body):
+        return milliseconds(StaffingRequest.model_validate_json(json.dumps(body)).answer, 3)
+
+    return {
+        f"{load} Erlangs": round(
+            time_of(email_body(load, 0.15)) / time_of(staffing_body(load, cv=0.15)), 1
+        )
+        for load in (20, 100, 156)
+    }
 
 
 def batch():

@@ -83,6 +83,8 @@ class History:
         return len(self.calls)
 
     def date(self, day: int) -> dt.date:
+        is_a_date = 0 < self.first_date.toordinal() + day <= dt.date.max.toordinal()
+        require(is_a_date, "history.start", "leads outside the years 1 to 9999: correct the year")
         return self.first_date + dt.timedelta(days=day)
 
     def weekdays(self, days: Integers) -> Integers:

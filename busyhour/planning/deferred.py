@@ -7,12 +7,14 @@ the most level plan. Agents are then added until the forward equations find it f
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from busyhour.errors import InputError, Remedy
 from busyhour.model import measures as m
 from busyhour.model.by_interval import thresholds_of, with_thresholds
+from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.hours import Hours
 from busyhour.model.measures import ServiceLevel
 from busyhour.numerics.arrays import Floats, first_index, floats
@@ -32,13 +34,12 @@ _CYCLES = 3
 
 def deferred_plan(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Plan, Evaluation]:
     _require_reachable(evaluator)
-    rates = _fluid_rates(evaluator)
+    rates = _fluid_rates(evaluator) * _busy_day(evaluator)
     evaluator.agents[:] = np.ceil(rates * (1 - 1e-9)).clip(lower_bounds, evaluator.max_agents)
-    _add_where_late(evaluator, evaluator.hours, evaluator.evaluate(all_measures=False))
-    constant = _constant_plan(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
-    if constant is not None:
-        evaluator.agents[:] = constant
-    evaluation = evaluator.evaluate()
+    constants = _ConstantPlans(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
+    if not (evaluation := constants.adopt_if_cheap()):
+        _add_where_late(evaluator, evaluator.hours, evaluator.evaluate(all_measures=False))
+        evaluation = constants.adopt_if_cheap() or evaluator.evaluate()
     agents = evaluator.agents
     need = rates.clip(np.maximum(agents - 0.999, 0), agents)
     return Plan(agents.astype(np.int64), need, evaluation.tallies), evaluation
@@ -94,6 +95,20 @@ def _require_reachable(evaluator: ForwardEvaluator) -> None:
                 else Remedy("set", "targets.min_interval_service_level", "0"),
             ],
         )
+
+
+def _busy_day(evaluator: ForwardEvaluator) -> float:
+    """Return a multiplier of the rate that any feasible plan must keep up with.
+
+    On a busier day the backlog grows until all new work is late, so such days may hold no more of
+    the calls than the target leaves. Over a window only about half of their work is late.
+    """
+    targets, scenario = evaluator.targets, evaluator.hours.scenario
+    late = (1 - float(np.min(targets.service_levels))) * (1 if targets.window == 1 else 2)
+    share = floats(np.clip(1 - late, 0.5, 0.999))
+    [multiplier] = multiplier_quantiles(scenario.arrivals.lasting_cv, share)
+    is_lasting = not scenario.has_abandonment and scenario.arrivals.forecast_cvs is None
+    return max(float(multiplier), 1.0) if is_lasting else 1.0
 
 
 def _fluid_rates(evaluator: ForwardEvaluator) -> Floats:
@@ -169,20 +184,30 @@ def _add_where_late(evaluator: Evaluator, hours: Hours, evaluation: Evaluation) 
     return add_until_feasible(evaluator, evaluation, add_agents, all_measures=False)
 
 
-def _constant_plan(evaluator: ForwardEvaluator, lower_bounds: Floats, fewest: int) -> Floats | None:
-    """Return the lowest feasible constant plan, if it costs little more than the evaluator's."""
-    agents = evaluator.agents
-    is_open = evaluator.hours.is_open
-    varying = agents.copy()
-    too_costly = math.floor(_MAX_CONSTANT_COST * agents.sum() / max(is_open.sum(), 1)) + 1
+@dataclass
+class _ConstantPlans:
+    """The plans with the same agents whenever open. Those below `fewest` are infeasible."""
 
-    def constant(count: int) -> Floats:
-        return floats(count * is_open).clip(lower_bounds, evaluator.max_agents)
+    evaluator: ForwardEvaluator
+    lower_bounds: Floats
+    fewest: int
 
-    def slack(count: int) -> float:
-        agents[:] = constant(count)
-        return float(evaluator.evaluate(all_measures=False).slack.min())
+    def adopt_if_cheap(self) -> Evaluation | None:
+        """Take the lowest feasible one, if it costs little more than the evaluator's own plan."""
+        evaluator, is_open = self.evaluator, self.evaluator.hours.is_open
+        varying = evaluator.agents.copy()
+        too_costly = math.floor(_MAX_CONSTANT_COST * varying.sum() / max(is_open.sum(), 1)) + 1
+        evaluations = dict[int, Evaluation]()
 
-    count = least_feasible(slack, too_costly - 1, fewest - 1, too_costly).feasible
-    agents[:] = varying
-    return constant(count) if count < too_costly else None
+        def constant(count: int) -> Floats:
+            return floats(count * is_open).clip(self.lower_bounds, evaluator.max_agents)
+
+        def slack(count: int) -> float:
+            evaluator.agents[:] = constant(count)
+            evaluations[count] = evaluator.evaluate()
+            return float(evaluations[count].slack.min())
+
+        count = least_feasible(slack, self.fewest, self.fewest - 1, too_costly).feasible
+        self.fewest = max(self.fewest, count)
+        evaluator.agents[:] = constant(count) if count < too_costly else varying
+        return evaluations.get(count)

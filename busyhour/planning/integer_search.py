@@ -36,11 +36,17 @@ _SEARCH = np.dtype(
 
 
 def least_feasible(
-    slack: Callable[[int], float], guess: int, infeasible: int, feasible: int, slope: float = 0.0
+    slack: Callable[[int], float],
+    guess: int,
+    infeasible: int,
+    feasible: int,
+    slope: float = 0.0,
+    sure_slope: float = 0.0,
 ) -> Bracket:
     """Search between two bounds, which are assumed to be as named and are never tried.
 
-    `slope` estimates how much one more adds to the slack, if that is known.
+    `slope` estimates how much one more adds to the slack, if that is known. One fewer is not tried
+    if the slack is below `sure_slope`.
     """
     trial = min(max(guess, infeasible + 1), feasible - 1)
     search = np.array([(infeasible, feasible, math.nan, math.nan, trial, slope, 0, 0, 0)], _SEARCH)
@@ -50,6 +56,8 @@ def least_feasible(
         slacks[0] = slack(int(trial))
         _record_trials(search, slacks)
         infeasible, feasible, low_slack, high_slack, trial, *_ = search.item()
+        if high_slack < sure_slope and feasible - infeasible > 1:
+            infeasible, low_slack = feasible - 1, math.nan
     return Bracket(int(infeasible), int(feasible), low_slack, high_slack)
 
 

@@ -77,7 +77,7 @@ def _demand(evaluator: ForwardEvaluator, lower_bounds: Floats) -> Demand:
         evaluator.max_agents.clip(max=MAX_SERVERS),
         (times == 0) * profile.initial_calls,
     )
-    changes = (np.flatnonzero(np.diff(rules).any(axis=0)) + 1).tolist()
+    changes = frozenset((np.flatnonzero(np.diff(rules).any(axis=0)) + 1).tolist())
     loads = load / scenario.slots, pointwise_load / scenario.slots
     return Demand(*loads, lower_bounds, spillover, changes)
 

@@ -11,7 +11,6 @@ bounds only rise, so it terminates.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,6 +26,9 @@ from busyhour.planning.targets import unreachable
 _MAX_DIP_WIDTH = 6  # A dip of more intervals than this is not an oscillation.
 _KEPT_STATES = 3 * _MAX_DIP_WIDTH  # The states of this many intervals are kept, for backtracking.
 _MIN_AGENTS_TO_RESCALE = 2  # With fewer, rounding says more than the load about the next interval.
+# Between loads that differ by under the first share, a slope keeps at least the second of itself.
+_LIKE = 0.12
+_SURE_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Demand:
     """The fewest agents allowed, which is 0 where the centre is closed."""
     spillover: float
     """A bound on ∂slackᵢ/∂nᵢ₊₁ as a share of ∂slackᵢ/∂nᵢ, where nᵢ is interval i's agents."""
-    changes: Sequence[int] = ()
+    changes: frozenset[int] = frozenset()
     """The intervals that may need other agents than the one before for the same load."""
 
 
@@ -53,6 +55,8 @@ class _Decision(NamedTuple):
     slack: float
     slope: float
     """The slack that the last agent added."""
+    slope_load: float
+    """The square-root rule in the interval where the slope was last measured."""
     assumed_next: float
     """The agents that the next interval was assumed to have."""
 
@@ -67,6 +71,9 @@ class Sweep:
         # The changes in the square-root rule, a + √a, predict those of the answer.
         rule = demand.offered_load + np.sqrt(demand.offered_load)
         self._square_root = np.where(demand.pointwise_load > 0, rule, 0.0).tolist()
+        # The rule errs where the load's lag changes. By how much is fitted by least squares.
+        self._bends = np.diff(demand.pointwise_load - demand.offered_load, prepend=0).tolist()
+        self._bend_products = self._bend_squares = 0.0
         self._lower_bounds = demand.lower_bounds.copy()
         self._max_agents = evaluator.max_agents.tolist()
         self._states = dict[int, StateEnsemble]()  # The states at the intervals' starts.
@@ -104,11 +111,14 @@ class Sweep:
             slack, final_states[agents] = self._evaluator.evaluate_interval(interval, before)
             return slack
 
-        guess = math.ceil(scale * self._square_root[interval])
+        by_rule, bend = scale * self._square_root[interval], self._bends[interval]
+        guess = math.ceil(by_rule + bend * self._bend_products / (self._bend_squares + 1))
         below_bound = int(self._lower_bounds[interval]) - 1
         most = int(min(self._max_agents[interval], MAX_SERVERS))
+        slope_load = self._square_root[interval]
+        sure_slope = self._sure_slope(interval, previous)
         too_few, agents, slack_below, slack = least_feasible(
-            slack_with, guess, below_bound, most + 1, slope
+            slack_with, guess, below_bound, most + 1, slope, sure_slope
         )
         if agents > self._max_agents[interval]:
             agents, slack, slack_below, slope = most, slack_below, math.nan, 0.0
@@ -117,10 +127,30 @@ class Sweep:
         self._set_agents(interval, agents, scale)
         if not math.isnan(slack_below):
             slope = slack - slack_below
+        elif previous:
+            slope_load = previous.slope_load
         is_at_bound = too_few < self._demand.lower_bounds[interval]
         fractional = agents if is_at_bound or slope <= 0 else agents - min(slack / slope, 1.0)
+        if previous and fractional < agents:
+            self._bend_products += bend * (fractional - by_rule)
+            self._bend_squares += bend * bend
         assumed_next = self._agents[min(interval + 1, len(self._agents) - 1)]
-        return _Decision(fractional, slack, slope, assumed_next), final_states[agents]
+        return _Decision(fractional, slack, slope, slope_load, assumed_next), final_states[agents]
+
+    def _sure_slope(self, interval: int, previous: _Decision | None) -> float:
+        """Return a slack that one agent fewer would surely lose, or 0 if that must be tried.
+
+        It is a share of the slope at a like load. That is trusted only if the error which this
+        could make is within the solver's own, and if one target always sets the slack.
+        """
+        evaluator, demand = self._evaluator, self._demand
+        if not previous or interval in demand.changes or len(evaluator.targets.given) > 1:
+            return 0.0
+        is_alike = (
+            abs(self._square_root[interval] - previous.slope_load) < _LIKE * previous.slope_load
+        )
+        is_slight = (1 - _SURE_SHARE) * previous.slope < evaluator.tolerance
+        return _SURE_SHARE * previous.slope * (is_alike and is_slight)
 
     def _set_agents(self, interval: int, agents: int, scale: float) -> None:
         """Set an interval's agents, and assume that the next follows the square-root rule."""
@@ -158,7 +188,7 @@ class Sweep:
             start -= 1
         if agents[start - 1] <= agents[start] or start not in self._states:
             return None
-        if any(start <= each <= interval for each in self._demand.changes):
+        if not self._demand.changes.isdisjoint(range(start, interval + 1)):
             return None
         for load in (self._demand.offered_load, self._demand.pointwise_load):
             around = load[start - 1 : interval + 1]

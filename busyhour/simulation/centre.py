@@ -18,7 +18,7 @@ from busyhour.model.profiles import require_grid_size
 from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats, ratio
-from busyhour.numerics.compiling import brief
+from busyhour.numerics.compiling import compiled
 from busyhour.simulation import calendar, warm_up
 from busyhour.simulation.events.inputs import Calls, Periods, System
 from busyhour.simulation.events.internal import NEXT_IN_BUFFER, InternalSource
@@ -47,6 +47,8 @@ _SETUP_PER_QUEUE = 400  # Setting up a queue takes as long as simulating this ma
 # interval if that is sooner.
 _REDIAL_HANDLE_TIMES = 10
 _REDIAL_INTERVALS = 0.25
+_SMALL_DAY = 12_000  # Drawing a day of fewer calls by itself would take longer than serving it.
+_SMALL_DAYS_TOGETHER = 8
 _NO_CUSTOMERS = CustomerBlock(floats([]), floats([]), floats([]))
 
 
@@ -56,7 +58,7 @@ def add_by_roster(totals: list[CentreTallies], more: list[CentreTallies]) -> lis
 
 
 class PreparedDay(NamedTuple):
-    """A day's calls from outside, with a simulator for each roster that has yet to serve them."""
+    """A day's calls from outside, and one at time ∞, with an unused simulator for each roster."""
 
     calls: Calls
     simulators: list[EventSimulator]
@@ -118,6 +120,9 @@ class CentreSimulator:
         calls *= self._visits
         message = f"have {calls:,.0f} calls, and the limit is {MAX_CALLS:,}: split the profile"
         require(calls <= MAX_CALLS, "queues", message, code="size_limit")
+        self._are_joint = bool(centre.profile and calls < _SMALL_DAY and not self._dependent)
+        if self._are_joint and not self.has_forecast_error:
+            self.strata = _SMALL_DAYS_TOGETHER
         self.size = self.strata * (calls + _SETUP_PER_QUEUE * (len(scenarios) + 2))
 
     def replicate(
@@ -132,7 +137,7 @@ class CentreSimulator:
         count = 0
         for day in prepared:
             totals = add_by_roster(totals, self.serve(day))
-            count += len(day.calls.arrival)
+            count += len(day.calls.arrival) - 1
         return totals, round(count * self._visits)
 
     def simulator_templates(self, rosters: Sequence[Floats]) -> list[EventSimulator]:
@@ -148,8 +153,7 @@ class CentreSimulator:
 
     def days(self, templates: Sequence[EventSimulator], random: Generator) -> Iterator[PreparedDay]:
         """Draw a day from each stratum, with a copy of each roster's simulator."""
-        for own, shared in zip(*self._multipliers(random), strict=True):
-            calls = self._calls(own, float(shared), random)
+        for calls in map(self._calls, self._customers(random)):
             seed = int(random.integers(1 << 62))
             yield PreparedDay(
                 calls, [each.with_seed(seed, self._internal(seed)) for each in templates]
@@ -160,8 +164,7 @@ class CentreSimulator:
         return [self._serve(day.calls, simulator) for simulator in day.simulators]
 
     def _serve(self, calls: Calls, simulator: EventSimulator) -> CentreTallies:
-        simulator.serve(calls)
-        statistics = simulator.finish()
+        statistics = simulator.finish(calls)
         rows = slice(self._measured[0], self._measured[1] + 1)
         tallies = statistics.tallies[rows]
         tallies[..., m.DURATION] = self._durations
@@ -226,7 +229,7 @@ class CentreSimulator:
     def _multipliers(self, random: Generator) -> tuple[Floats, Floats]:
         """Draw a Latin hypercube of each day's multipliers: the queues' own, and the shared one."""
         if not self.has_forecast_error:
-            return np.ones((1, len(self._sources))), np.ones(1)
+            return np.ones((self.strata, len(self._sources))), np.ones(self.strata)
         own = [
             random.permutation(stratified_multipliers(each.arrivals.lasting_cv, random))
             for each in self.centre.effective_scenarios
@@ -235,14 +238,26 @@ class CentreSimulator:
         by_day = np.column_stack([np.broadcast_to(each, self.strata) for each in (*own, shared)])
         return by_day[:, :-1], by_day[:, -1]
 
-    def _calls(self, multipliers: Floats, shared: float, random: Generator) -> Calls:
-        blocks = [_NO_CUSTOMERS]
-        starts = [0]
-        for index, source in enumerate(self._sources):
-            arriving = source.blocks(float(multipliers[index]), random, shared)
+    def _customers(self, random: Generator) -> Iterator[list[Iterable[CustomerBlock]]]:
+        """Yield each day's customers by queue. Small days are drawn at once, which is far quicker."""
+        own, shared = self._multipliers(random)
+        sources = list(enumerate(self._sources))
+        if self._are_joint:
+            by_queue = [each.short_days(own[:, i], random, shared).apart() for i, each in sources]
+            return ([[block] for block in day] for day in zip(*by_queue, strict=True))
+
+        def of_queue(day: int, index: int, source: CustomerSource) -> Iterator[CustomerBlock]:
+            arriving = source.blocks(float(own[day, index]), random, float(shared[day]))
             if index in self._dependent:
                 arriving = map(_with_buffered_times, arriving)
-            drawn = with_initial_calls(arriving, source.scenario, random)
+            return with_initial_calls(arriving, source.scenario, random)
+
+        return ([of_queue(day, *each) for each in sources] for day in range(self.strata))
+
+    def _calls(self, customers: list[Iterable[CustomerBlock]]) -> Calls:
+        blocks = [_NO_CUSTOMERS]
+        starts = [0]
+        for drawn in customers:
             own = [
                 each if len(each.patience) else each._replace(patience=each.service + np.inf)
                 for each in drawn
@@ -250,11 +265,11 @@ class CentreSimulator:
             blocks += own
             starts.append(starts[-1] + sum(len(each.arrival) for each in own))
         # The allocator recycles one large array, where it would map several smaller ones afresh.
-        memory = np.empty((7, starts[-1]))
+        memory = np.empty((7, starts[-1] + 1))
         for parts, column in zip(zip(*blocks, strict=True), memory, strict=False):
-            np.concatenate(parts, out=column)
+            np.concatenate(parts, out=column[:-1])
         calls = Calls(memory[3].view(np.int64), *memory[4:])
-        by_queue = CustomerBlock(*memory[:3])
+        by_queue = CustomerBlock(*(each[:-1] for each in memory[:3]))
         _merge(by_queue, np.array(starts), float(self._origin), self._empty_tree.copy(), calls)
         return calls
 
@@ -274,7 +289,7 @@ def with_redial_delay(scenario: Scenario) -> Scenario:
     return replace(scenario, redial=delayed)
 
 
-@brief
+@compiled
 def _merge(
     by_queue: CustomerBlock, starts: Integers, origin: float, tree: Integers, calls: Calls
 ) -> None:
@@ -289,7 +304,8 @@ def _merge(
         time = by_queue.arrival[heads[queue]] if heads[queue] < starts[queue + 1] else math.inf
         calendar.reschedule(tree, queue, time)
     queue = calendar.earliest(tree)
-    for i in range(len(calls.arrival)):
+    calls.arrival[-1] = math.inf
+    for i in range(len(by_queue.arrival)):
         head = np.uint64(heads[queue])
         calls.queue[i] = queue
         calls.arrival[i] = by_queue.arrival[head]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, Integers, floats
-from busyhour.numerics.compiling import brief
+from busyhour.numerics.compiling import brief, compiled
 from busyhour.simulation.error_paths import ErrorPaths
 from busyhour.simulation.warm_up import SETUP_COST
 
@@ -45,6 +46,11 @@ class ShortDays(NamedTuple):
 
     customers: CustomerBlock
     ends: Integers
+
+    def apart(self) -> list[CustomerBlock]:
+        days = starmap(slice, pairwise([0, *self.ends.tolist()]))
+        arrival, service, patience = self.customers
+        return [CustomerBlock(arrival[day], service[day], patience[day]) for day in days]
 
 
 def stratified_multipliers(cv: float, random: Generator, days: int | None = None) -> Floats:
@@ -89,12 +95,15 @@ class CustomerSource:
         days = max(int(_JOINT_SIZE / size), STRATA if self.scenario.arrivals.lasting_cv else 1)
         return days, days * size
 
-    def short_days(self, multipliers: Floats, random: Generator) -> ShortDays:
-        """Draw a day for each multiplier, as `day` does, by cutting one long stream into days."""
+    def short_days(
+        self, multipliers: Floats, random: Generator, scales: Floats | None = None
+    ) -> ShortDays:
+        """Draw a day for each multiplier and any scale, by cutting one long stream into days."""
         scenario = self.scenario
         count = len(multipliers)
         is_varying = scenario.arrivals.has_varying_error
         paths = self.errors.given(multipliers, random) if is_varying else multipliers[:, None]
+        paths = paths if scales is None else paths * scales[:, None]
         # A segment without customers leads from each day's end back to the next one's start.
         cumulative = np.cumsum(np.column_stack((np.zeros(count), self.errors.volumes * paths)))
         grid = np.tile(self.errors.grid, count)
@@ -248,7 +257,7 @@ def _accumulate(gaps: Floats, clock: float) -> float:
     return clock
 
 
-@brief
+@compiled
 def _invert_cumulative_rate(
     counts: Floats, service: Floats, cumulative: Floats, grid: Floats, stretch: Floats
 ) -> Floats:

@@ -1,10 +1,11 @@
 import json
+import re
 import socket
 
 import pytest
 
 from benchmarks.processes import BUSYHOUR, Service, eventually
-from schemas.catalogue import QUESTIONS
+from schemas.catalogue import BY_KIND, QUESTIONS
 from schemas.core.peakedness import PeakednessRequest
 from schemas.question import example_of
 from tests.commands import run
@@ -168,7 +169,7 @@ def test_a_full_queue_gives_429_and_readiness_tells_of_no_workers(guarded):
     answers = [submit(seed) for seed in (1, 2, 3, 1)]
     assert [answer.status_code for answer in answers] == [202, 202, 429, 202]
     assert answers[2].headers["retry-after"]
-    assert "busyhour_active_jobs 2.0" in guarded.client.get("/metrics").text
+    assert re.search(r"busyhour_active_jobs{.*} 2.0", guarded.client.get("/metrics").text)
     assert (
         guarded.client.delete(answers[0].headers["location"], headers=KEY).json()["status"]
         == "cancelled"
@@ -179,14 +180,29 @@ def test_a_full_queue_gives_429_and_readiness_tells_of_no_workers(guarded):
 
 def test_too_many_requests_in_flight_give_503_but_health_still_answers(guarded):
     head = b"POST /peakedness HTTP/1.1\r\nHost: x\r\nContent-Length: 9\r\n"
-    head += b"Authorization: Bearer first-secret\r\n\r\n"
+    head += b"Authorization: Bearer second-secret\r\n\r\n"
     stalled = [
         socket.create_connection(("127.0.0.1", guarded.client.base_url.port)) for _ in range(16)
     ]
     for connection in stalled:
         connection.sendall(head)
     eventually(lambda: guarded.client.post("/peakedness", headers=KEY).status_code == 503)
+    other = {"Authorization": "Bearer first-secret"}
+    assert guarded.client.post("/peakedness", headers=other).status_code == 422
     assert guarded.client.get("/healthz").is_success
     for connection in stalled:
         connection.close()
     eventually(lambda: guarded.client.post("/peakedness", headers=KEY).status_code == 422)
+
+
+def test_extreme_dates_and_times_are_refused_and_cost_a_batch_only_their_own_entries(guarded):
+    cover, forecast = (example_of(BY_KIND[kind]) for kind in ("shift-cover", "volume-forecast"))
+    crowd = cover | {"required_agents": [10**6] * len(cover["required_agents"])}
+    tiny = cover | {"shift_types": [cover["shift_types"][0] | {"start_every": 1e-12}]}
+    forecast["history"]["start"] = "9999-12-20T00:00"
+    bodies = ("shift-cover", tiny), ("volume-forecast", forecast), ("shift-cover", crowd)
+    requests = [{"kind": kind, "request": body} for kind, body in bodies]
+    results = guarded.client.post("/batch", json={"requests": requests}, headers=KEY).json()[
+        "results"
+    ]
+    assert [each["status"] for each in results] == [422, 422, 200]

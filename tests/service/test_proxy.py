@@ -10,7 +10,9 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+import busyhour as bh
 from benchmarks.processes import Service, eventually, free_port
+from samples.made_up import call_log, two_peaks
 from tests.workers.test_jobs import ENDLESS
 
 ROOT = Path(__file__).parents[2]
@@ -51,11 +53,10 @@ def test_the_spec_and_the_docs_follow_the_prefix_and_metrics_stay_inside(proxy):
 
 
 def test_a_log_of_megabytes_gets_through(proxy):
-    headings, *calls = (ROOT / "samples/calls.csv").read_bytes().splitlines(keepends=True)
-    years = [call.replace(b"2026", b"%d" % year, 1) for year in range(2000, 2027) for call in calls]
-    log = b"".join([headings, *years[:120_000]])
+    busy = bh.Arrivals(bh.Intervals(1800, two_peaks(400)))
+    log = call_log(bh.Scenario(busy, bh.Exponential(240)))
     assert len(log) > 3 << 20
-    assert proxy.post("/busyhour/forecast", content=log).json()["kind"] == "forecast"
+    assert proxy.post("/busyhour/fit", content=log).json()["kind"] == "fit"
 
 
 def test_a_long_poll_outlasts_the_minute_that_nginx_allows_by_default(proxy):

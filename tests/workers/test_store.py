@@ -154,7 +154,8 @@ def test_a_queue_takes_the_tenants_in_turn(start):
         store.submit(tenant, job_id, "staffing", answer_fields(b"{}"), ROOMY)
         dispatch(store, tenant)
     order = []
-    while task := queue_named(store, SHORT_QUEUE).pop_job_id():
+    while popped := store.redis.lpop(queue_named(store, SHORT_QUEUE).key):
+        task = popped.decode()
         order.append(task[0])
         tenant = store.tenant_of(task[0])
         store.end(task[0], "cancelled")

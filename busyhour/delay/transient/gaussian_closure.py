@@ -7,7 +7,8 @@ the first two moments close:
 
 This is an Ornstein–Uhlenbeck process with drift λ − d(m) and mean-reversion rate d′(m). It is used
 only while every arrival is either served at once, or too far back to be served within the
-threshold. In the second case, balking thins both λ and e.
+threshold, or behind a queue that advances almost as a fluid, as email does. Behind a queue, balking
+thins both λ and e.
 """
 
 import math

@@ -50,6 +50,10 @@ _MIN_UTILIZATION = 1 / 20
 # The chain's error test cannot see the calls age. So a step early in a segment is at most this many
 # service times, multiplied by the square root of the tolerance.
 _MAX_EARLY_STEP = 16
+# A queue's advance within the threshold is taken as normal from this many departures on, if the
+# second number over them, which is about the error of that, is within the tolerance.
+_MIN_NORMAL_ADVANCE = 100
+_NORMAL_ERROR = 0.1
 _MAX_STRETCH = 1.15  # A step is lengthened by up to this factor to reach the segment's end.
 
 
@@ -275,6 +279,9 @@ def _choose_representation(
     departure_rate = linear.departure_rate + added_servers * rates.service
     departures = max(departure_rate * max(model.limits), 0.0)
     reachable = reachable_positions(departures, added_servers, state.accuracy)
+    is_long = departures > max(_MIN_NORMAL_ADVANCE, _NORMAL_ERROR / state.accuracy.tolerance)
+    if is_long and not model.patience.finite:
+        reachable = 0.0
     gaussian_closure.switch_representation(state, reachable, lines, buffers.resampling[0])
     if state.scalars.width:
         return math.inf

@@ -1,7 +1,8 @@
 """A solution of the program as people: their shifts, breaks and weekly patterns."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from busyhour.planning.shifts.variables import ShiftVariables
 _UNEVEN = 0.5
 _MORE_SHIFTS = "More shift types or starts would help."
 
+_Item = TypeVar("_Item")
 _Worked = tuple[int, tuple[int, ...]]
 """One person's shift: the step at which it starts, and those of its breaks."""
 
@@ -57,18 +59,20 @@ def roster_of(variables: ShiftVariables, x: Floats) -> Roster:
     """Convert a solution, by giving each person the earliest break left in each window."""
     counts = np.round(x[: variables.count]).astype(np.int64)
     left = {
-        key: iter(np.repeat(variables.times[own], counts[own]).tolist())
+        key: deque(zip(variables.times[own].tolist(), counts[own].tolist(), strict=True))
         for key, own in variables.break_variables.items()
     }
     worked = [
-        [(start.first, tuple(next(left[key]) for key in keys)) for _ in range(count)]
+        [
+            ((start.first, breaks), n)
+            for breaks, n in _dealt([left[key] for key in keys], int(count))
+        ]
         for start, keys, count in zip(variables.starts, variables.break_keys, counts, strict=False)
     ]
-    people = Counter(
-        (first, start.type, breaks)
-        for start, own in zip(variables.starts, worked, strict=True)
-        for first, breaks in own
-    )
+    people = Counter[tuple[int, int, tuple[int, ...]]]()
+    for start, own in zip(variables.starts, worked, strict=True):
+        for (first, breaks), count in own:
+            people[first, start.type, breaks] += count
     time_of = variables.grid.time_of
     shifts = [
         Shift(variables.types[kind].name, time_of(first), tuple(map(time_of, breaks)), count)
@@ -86,21 +90,37 @@ def roster_of(variables: ShiftVariables, x: Floats) -> Roster:
     )
 
 
+def _dealt(
+    piles: list[deque[tuple[_Item, int]]], people: int
+) -> list[tuple[tuple[_Item, ...], int]]:
+    """Deal each person the top item of every pile. Both piles and hands are runs, with counts."""
+    hands = []
+    while people:
+        for pile in piles:
+            while not pile[0][1]:
+                pile.popleft()
+        alike = min([people, *(pile[0][1] for pile in piles)])
+        hands.append((tuple(pile[0][0] for pile in piles), alike))
+        for pile in piles:
+            pile[0] = pile[0][0], pile[0][1] - alike
+        people -= alike
+    return hands
+
+
 def _weekly_patterns(
-    variables: ShiftVariables, counts: Integers, worked: list[list[_Worked]]
+    variables: ShiftVariables, counts: Integers, worked: list[list[tuple[_Worked, int]]]
 ) -> list[WeeklyPattern]:
     """Give each day's shifts, earliest first, to that day's people in the order of their bands."""
-    weeks = defaultdict[tuple[int, int], list[_Worked]](list)
+    days = defaultdict[int, list[deque[tuple[_Worked, int]]]](list)
     shifts_by_day = variables.shifts_by_day()
     for key, tours in variables.tours_by_day().items():
-        people = ((tour, person) for tour in tours for person in range(counts[tour]))
-        shifts = (each for shift in shifts_by_day[key] for each in worked[shift])
-        for person, shift in zip(people, shifts, strict=True):
-            weeks[person].append(shift)
-    alike = Counter(
-        (variables.tours[tour - variables.first_tour].type, tuple(sorted(own)))
-        for (tour, _), own in sorted(weeks.items())
-    )
+        shifts = deque(each for shift in shifts_by_day[key] for each in worked[shift])
+        for tour in tours:
+            days[tour].append(deque((own, n) for (own,), n in _dealt([shifts], int(counts[tour]))))
+    alike = Counter[tuple[int, tuple[_Worked, ...]]]()
+    for tour, own_days in sorted(days.items()):
+        for week, count in _dealt(own_days, int(counts[tour])):
+            alike[variables.tours[tour - variables.first_tour].type, tuple(sorted(week))] += count
     time_of = variables.grid.time_of
     patterns = []
     number = 1

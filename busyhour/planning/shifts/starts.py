@@ -98,9 +98,13 @@ def _starts(index: int, shift_type: ShiftType, grid: TimeGrid) -> Iterator[Shift
 
     def steps(field: str, default: int) -> int:
         time = getattr(shift_type, field)
-        is_positive = time is None or time > 0 or field.endswith("start")
-        require(is_positive, field, "must be above 0")
-        return default if time is None else grid.in_steps(time)
+        count = default if time is None else grid.in_steps(time)
+        require(
+            count > 0 or field.endswith("start"),
+            field,
+            "is too short: give it in the profile's unit",
+        )
+        return count
 
     length = steps("length", 1)
     first = steps("first_start", 0)

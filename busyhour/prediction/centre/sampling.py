@@ -1,7 +1,7 @@
 """Replications of a centre on common random numbers, run on two cores with repeatable results."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import chain
 
@@ -12,7 +12,7 @@ from busyhour.model.centre_tallies import CentreTallies
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.second_core import map_on_two_cores
 from busyhour.progress import Progress
-from busyhour.simulation.centre import CentreSimulator, PreparedDay, add_by_roster
+from busyhour.simulation.centre import CentreSimulator, add_by_roster
 from busyhour.simulation.events.simulator import EventSimulator
 
 MAX_CALLS_PER_REQUEST = 4e8
@@ -21,9 +21,6 @@ MAX_CALLS_PER_REQUEST = 4e8
 # A batch has about this many calls, so that progress is reported, and a stop obeyed, many times a
 # second.
 _CALLS_PER_BATCH = 5e5
-# Days of fewer calls are set up by one thread beforehand. That work is mostly in Python, where two
-# threads would only fight for the GIL.
-_SMALL_DAY = 12_000
 # Each core takes at most this many replications in a batch.
 _MAX_BATCH = 64
 
@@ -83,11 +80,9 @@ class ReplicationSampler:
     ) -> list[list[CentreTallies]]:
         simulator = self.simulator
         seeds = [np.random.SeedSequence(0, spawn_key=(stream, index)) for index in batch]
-        drawn: list[Iterable[PreparedDay]] = [
+        drawn = [
             simulator.days(templates, np.random.Generator(np.random.SFC64(each))) for each in seeds
         ]
-        if simulator.size < _SMALL_DAY * simulator.strata:
-            drawn = [list(each) for each in drawn]
         return map_on_two_cores(lambda days: simulator.totals(days)[0], drawn)
 
     def _report(self) -> None:

@@ -80,7 +80,7 @@ class EventSimulator:
         self._state.clock["exits"] = 0
         return count > len(log) // 2
 
-    def finish(self) -> Statistics:
-        """Simulate until nothing is left to happen, and return what was tallied."""
-        self.serve(_END)
+    def finish(self, last_calls: Calls = _END) -> Statistics:
+        """Simulate until nothing is left to happen. The last of the calls must come at time ∞."""
+        self.serve(last_calls)
         return self._state.statistics

@@ -43,6 +43,7 @@ from busyhour.numerics.compiling import kernel
 # does not underflow.
 _MAX_JUMPS = 400
 _JUMP_WORK = 1 / 16  # One position through one jump takes this much work.
+_POINTS_IN_SPAN = 8
 _PIECE_WORK = 10  # Setting up a piece takes this much.
 
 
@@ -247,22 +248,8 @@ def _served_without_abandonment(positions: Floats, time: float, rules: WaitingRu
     The queue then advances by the servers who join, and by a number of completions. That is Poisson
     for exponential service, and is otherwise taken as binomial or negative binomial.
     """
-    staffing, service_rate, _, (threshold, _), accuracy, dispersion = rules
-    deadline = time + threshold
-    interval = interval_at(staffing, time)
-    now = time
-    mean = added = 0.0
-    spread = max(dispersion, 1.0)
-    ample = spread * reachable_positions(len(positions) / spread, 0.0, accuracy)
-    for _ in range(MAX_PERIODS):
-        if now >= deadline or mean + added >= ample:
-            break
-        period = period_from(staffing, interval, now - time)
-        mean += period.servers * service_rate * (min(period.end, deadline) - now)
-        added += period.added_servers if period.end <= deadline else 0.0
-        interval = period.next_interval
-        now = period.end
-
+    accuracy, dispersion = rules.accuracy, rules.dispersion
+    mean, added = _advance_within_threshold(float(len(positions)), time, rules)
     half_range = dispersion * reachable_positions(mean / dispersion, 0.0, accuracy) - mean
     fewest = int(min(max(mean - half_range, 0.0), len(positions)))
     whole = int(min(added, len(positions)))
@@ -280,6 +267,50 @@ def _served_without_abandonment(positions: Floats, time: float, rules: WaitingRu
         weights += weight
         weight *= max(mean / dispersion + growth * completions, 0.0) / (completions + 1)
     return served / weights
+
+
+@kernel
+def share_served_in_time(
+    queues: tuple[float, float], variance: float, span: tuple[float, float], rules: WaitingRules
+) -> float:
+    """Return the share served within the threshold, behind a long queue in which nobody abandons.
+
+    They arrive evenly in a span of time, at whose ends the queue has these mean lengths. Its length
+    and its advance are both nearly normal.
+    """
+    longest = max(queues) + rules.accuracy.z_score * math.sqrt(variance)
+    first, first_added = _advance_within_threshold(2 * longest, span[0], rules)
+    last, last_added = _advance_within_threshold(2 * longest, span[1], rules)
+    first_lead, last_lead = first + first_added - queues[0], last + last_added - queues[1]
+    scale = math.sqrt(2 * variance + rules.dispersion * (first + last)) + 1e-300
+    share = 0.0
+    for i in range(_POINTS_IN_SPAN):
+        lead = first_lead + (last_lead - first_lead) * (i + 0.5) / _POINTS_IN_SPAN
+        share += math.erfc((0.5 - lead) / scale) / 2
+    return share / _POINTS_IN_SPAN
+
+
+@kernel
+def _advance_within_threshold(
+    queue: float, time: float, rules: WaitingRules
+) -> tuple[float, float]:
+    """Return the mean completions and the servers who join, or as many as surely pass a queue."""
+    staffing, service_rate, _, (threshold, _), accuracy, dispersion = rules
+    deadline = time + threshold
+    interval = interval_at(staffing, time)
+    now = time
+    mean = added = 0.0
+    spread = max(dispersion, 1.0)
+    ample = spread * reachable_positions(queue / spread, 0.0, accuracy)
+    for _ in range(MAX_PERIODS):
+        if now >= deadline or mean + added >= ample:
+            break
+        period = period_from(staffing, interval, now - time)
+        mean += period.servers * service_rate * (min(period.end, deadline) - now)
+        added += period.added_servers if period.end <= deadline else 0.0
+        interval = period.next_interval
+        now = period.end
+    return mean, added
 
 
 @kernel

@@ -15,7 +15,12 @@ from busyhour.delay.transient.staffing_function import StaffingFunction, frozen_
 from busyhour.delay.transient.state import Accuracy, Model, Segment, State
 from busyhour.delay.transient.step import Step
 from busyhour.delay.transient.waiting_time import fluid
-from busyhour.delay.transient.waiting_time.cdf import CdfBuffers, WaitingRules, tally_to_threshold
+from busyhour.delay.transient.waiting_time.cdf import (
+    CdfBuffers,
+    WaitingRules,
+    share_served_in_time,
+    tally_to_threshold,
+)
 from busyhour.delay.transient.waiting_time.fluid import ServiceRates
 from busyhour.delay.transient.waiting_time.positions import fill_positions
 from busyhour.delay.transient.waiting_time.tagged import (
@@ -96,16 +101,23 @@ def add_arrivals(
     tally[m.OFFERED] += admitted
     positions = cohort.positions[:0]
     delayed = work = 0.0
+    service_rate = _rate_to_threshold(step.rates.saturated, segment.mean_service, model)
+    rules = _rules(model.staffing, service_rate, state.accuracy, model)
     if len(step.pmf.probabilities):
         count = fill_positions(
             admitted, step.rates, step.pmf, step.departure_rates, cohort.positions, cohort.seen
         )
         positions = cohort.positions[:count]
         delayed = total(positions)
-        service_rate = _rate_to_threshold(step.rates.saturated, segment.mean_service, model)
-        rules = _rules(model.staffing, service_rate, state.accuracy, model)
         work += _follow_or_sum(tally, cohort, positions, time, step.length, rules)
-    elif step.congestion.queue > 0:  # Under the Gaussian closure, nobody is served in time.
+    elif step.congestion.queue > 0 and not model.patience.finite:
+        delayed = admitted
+        last = state.scalars.mean - servers_present(step.rates.servers)
+        queues, span = (2 * step.congestion.queue - last, last), (time, time + step.length)
+        in_time = delayed * share_served_in_time(queues, state.scalars.variance, span, rules)
+        tally[m.ANSWERED_IN_TIME] += in_time
+        tally[m.OFFERED_IN_TIME] += in_time
+    elif step.congestion.queue > 0:  # The Gaussian closure is then too far back to be in time.
         delayed = admitted
         threshold, short = model.limits
         tally[m.ABANDONED_IN_TIME] += delayed * patience_cdf(model.patience, threshold)
