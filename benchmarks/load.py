@@ -1,4 +1,4 @@
-"""Mixed traffic of two tenants on 64 connections on loopback, with a worker, a child and Redis killed."""
+"""Two tenants' mixed traffic on loopback, with a worker, a child and Redis killed."""
 
 import itertools
 import json

@@ -55,8 +55,8 @@ class AdmissionMiddleware:
         status = 0
         TENANT.set("")
         if root := self.settings.root_path:  # A proxy may pass its prefix on, or take it off.
-            is_whole = scope["path"].startswith(f"{root}/")
-            scope.update(root_path=root, path=scope["path"] if is_whole else root + scope["path"])
+            path = f"{root}/" if scope["path"] == root else scope["path"]
+            scope.update(root_path=root, path=path if path.startswith(f"{root}/") else root + path)
         request_id = headers.get(b"x-request-id", b"")
         if not _REQUEST_ID.fullmatch(request_id):
             request_id = b"%016x" % random.getrandbits(64)

@@ -17,7 +17,7 @@ from schemas.files.uploads import FitQuery, ForecastQuery
 from schemas.problems import Problem, problem, problem_of
 from workers.connection import describe_redis_error
 from workers.records import NewerFormatError
-from workers.store import StoreFullError
+from workers.store import JobTooLargeError, StoreFullError
 
 MEDIA_TYPE = "application/problem+json"
 _QUERY_OF_PATH = {
@@ -56,6 +56,7 @@ HANDLED_ERRORS = (
     InputError,
     InvalidError,
     StoreFullError,
+    JobTooLargeError,
     RequestValidationError,
     HTTPException,
     RedisError,
@@ -74,6 +75,8 @@ def error_responses(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def as_problem(error: Exception, path: str = "") -> ProblemError:
     """Return the problem for any exception. One that was not foreseen becomes a 500."""
     match error:
+        case JobTooLargeError():
+            return ProblemError(413, str(error))
         case StoreFullError():
             return ProblemError(429, str(error))
         case RequestValidationError():

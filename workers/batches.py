@@ -56,15 +56,16 @@ def _store_result(store: JobStore, job_id: str, chunk: Chunk, place: int, result
     if planned is None:
         return
     packed = zlib.compress(result, 1)
+    freed = store.redis.hstrlen(key, f"entry:{place}")
     try:
-        store.require_storage(tenant.decode(), len(packed), int(limit))
+        store.require_storage(tenant.decode(), len(packed) - freed, int(limit))
     except StoreFullError as full:
         packed = zlib.compress(refused(problem(429, str(full))))
     changes: list[RedisCommand] = [
         ("HDEL", key, f"entry:{place}", f"tries:{chunk.first}"),
         ("HSET", results, place, packed),
         ("HINCRBY", key, "bytes", len(packed)),
-        ("HINCRBY", TenantKeys.of(tenant.decode()).bytes, job_id, len(packed)),
+        ("HINCRBY", TenantKeys.of(tenant.decode()).bytes, job_id, len(packed) - freed),
     ]
     progress = round((store.redis.hlen(results) + 1) / int(planned), 4)
     store.update_if_active(job_id, {"progress": progress}, after=changes)

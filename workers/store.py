@@ -92,6 +92,10 @@ class StoreFullError(Exception):
     """There is no room for another job. The message says why."""
 
 
+class JobTooLargeError(Exception):
+    """There will never be room for this job."""
+
+
 def round_fields(run: Run, sums: Sums | None) -> Fields:
     """Return the fields that describe a simulation's next round, which is empty if it is over."""
     planned = run.planned(sums)
@@ -185,6 +189,10 @@ class JobStore:
 
     def require_room(self, tenant: str, size: int, limits: StoreLimits) -> None:
         """Raise `StoreFullError` unless a tenant has room for one more job of `size` bytes."""
+        if size > limits.stored_bytes:
+            raise JobTooLargeError(
+                f"The job alone passes the limit of {limits.stored_bytes:,} stored bytes. Split it."
+            )
         if self.redis.scard(TenantKeys.of(tenant).active) >= limits.jobs:
             raise StoreFullError(
                 f"The limit of {limits.jobs} jobs waiting is reached. Wait, or cancel one."
@@ -222,7 +230,10 @@ class JobStore:
             if job and job.is_reusable:
                 return job
             self.require_room(tenant, _record_bytes(fields), limits)
+            bucket, size = pipe.hmget(key, "bucket", "bytes")
             pipe.multi()
+            if bucket:  # The job is starting again, in place of its failed or cancelled record.
+                pipe.hincrby(own.bytes, bucket, -int(size))
             pipe.delete(key).hset(key, mapping=fields)
             pipe.sadd(own.active, job_id).hset(own.bytes, job_id, _record_bytes(fields))
             pipe.sadd(_TENANTS_KEY, tenant).zadd(listing, {job_id: now})

@@ -239,7 +239,7 @@ class CentreSimulator:
         return by_day[:, :-1], by_day[:, -1]
 
     def _customers(self, random: Generator) -> Iterator[list[Iterable[CustomerBlock]]]:
-        """Yield each day's customers by queue. Small days are drawn at once, which is far quicker."""
+        """Yield each day's customers by queue. Small days are drawn at once, for speed."""
         own, shared = self._multipliers(random)
         sources = list(enumerate(self._sources))
         if self._are_joint:

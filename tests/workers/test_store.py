@@ -17,7 +17,14 @@ from workers.connection import (
     require_usable,
 )
 from workers.dispatch import dispatch, queue_named
-from workers.store import SHORT_QUEUE, JobStore, StoreFullError, StoreLimits, answer_fields
+from workers.store import (
+    SHORT_QUEUE,
+    JobStore,
+    JobTooLargeError,
+    StoreFullError,
+    StoreLimits,
+    answer_fields,
+)
 
 ROOMY, LARGE = StoreLimits(100, 1 << 30, 60), answer_fields(b"x" * 400_000)
 
@@ -50,6 +57,21 @@ def test_stored_bytes_are_bounded_and_a_cancelled_job_gives_them_back(start):
     store.end("b", "cancelled")
     assert 1000 < store.stored_bytes("") < 3000
     assert store.submit("", "c", "staffing", LARGE, limits).is_active
+
+
+def test_a_job_that_can_never_fit_is_not_told_to_wait(start):
+    store = JobStore(fail_fast_client(start()))
+    with pytest.raises(JobTooLargeError, match="Split it"):
+        store.submit("", "a", "staffing", LARGE, StoreLimits(100, 1000, 60))
+
+
+def test_a_job_that_starts_again_leaves_no_bytes_behind(start):
+    store = JobStore(fail_fast_client(start()))
+    for _ in range(3):
+        store.submit("", "a", "staffing", LARGE, ROOMY)
+        store.end("a", "cancelled")
+    store.erase(store.get("a"))
+    assert store.stored_bytes("") == 0
 
 
 def test_near_maxmemory_jobs_are_refused_and_beyond_it_they_still_end(start):
