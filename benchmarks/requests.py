@@ -9,10 +9,12 @@ from busyhour.load.peakedness import conditional_peakedness
 from schemas.parts.scenario import Scenario
 
 _FAMILIES = {
-    "exponential": 0.2,
+    "exponential": 0.17,
+    "uniform": 0.03,
+    "triangular": 0.03,
     "deterministic": 0.08,
     "gamma": 0.17,
-    "lognormal": 0.2,
+    "lognormal": 0.17,
     "weibull": 0.1,
     "hyperexponential": 0.12,
     "exponential_mixture": 0.06,
@@ -30,6 +32,7 @@ class Draws:
     spare_servers = (-1, 0.4, 2.2)
     """These are standard deviations: the fewest, the fewest if nobody is lost, and the most."""
     chance_of_lines = 0.25
+    chance_of_options = 0.25
     chance_of_nearly_constant = 0.1
 
     def __init__(self, *seed):
@@ -64,6 +67,12 @@ class Draws:
         if family == "empirical":
             samples = self.random.lognormal(0, self.uniform(0.3, 1.2), self.whole(4, 60))
             return {"type": family, "samples": (samples * mean / samples.mean()).tolist()}
+        if family in ("uniform", "triangular"):
+            corners = np.sort(self.random.random(2 + (family == "triangular")))
+            corners[0] *= self.chance(0.5)
+            names = ("min", "mode", "max")[:: 1 + (family == "uniform")]
+            corners *= mean / corners.mean()
+            return {"type": family, **dict(zip(names, corners.tolist(), strict=True))}
         if family in ("exponential", "deterministic"):
             return {"type": family, "mean": mean}
         if family == "hyperexponential":
@@ -176,10 +185,35 @@ class Draws:
             body["redial"]["after_blocking"] = self.uniform(0, 0.7)
             if self.chance(0.6):
                 body["redial"]["delay"] = self.times(self.log_uniform(1, 10))
+        if self.chance(self.chance_of_options):
+            body |= self.options(agents, deviation)
         return body, agents
 
+    def options(self, agents, deviation):
+        """Return one or more of a timeout, a callback and background work."""
+        fields = {}
+        while not fields:
+            if self.chance(0.4):
+                fields["max_wait"] = self.log_uniform(0.03, 2)
+            if self.chance(0.4):
+                after = fields.get("max_wait", 1) * self.choice([0, *[self.uniform(0, 0.9)] * 5])
+                fields["callback"] = {"after": after, "probability": self.uniform(0.1, 1)}
+            if self.chance(0.4):
+                tasks = self.times(self.choice([1.0, *[self.log_uniform(0.3, 4)] * 3]))
+                reserve = min(round(self.uniform(0, 2) * deviation), agents // 2)
+                fields["background"] = {"service": tasks, "reserve": reserve}
+        return fields
 
-_SHARES = {"p", "balking", "after_abandon", "after_blocking", "availability", "floor"}
+
+_SHARES = {
+    "p",
+    "balking",
+    "after_abandon",
+    "after_blocking",
+    "availability",
+    "floor",
+    "probability",
+}
 
 
 def _numbers_in(part):

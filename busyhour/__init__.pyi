@@ -16,6 +16,7 @@ from .fitting.fit import fit
 from .forecasting.intraday import intraday
 from .forecasting.reforecast import reforecast
 from .forecasting.volume_forecast import volume_forecast
+from .model.background import Background
 from .model.batches import BatchSize, FixedSize, GeometricSize
 from .model.by_interval import ByInterval
 from .model.centre import Centre, Group, Skill
@@ -28,6 +29,8 @@ from .model.distributions import (
     Gamma,
     Hyperexponential,
     Lognormal,
+    Triangular,
+    Uniform,
     Weibull,
 )
 from .model.earma import Earma
@@ -38,6 +41,7 @@ from .model.redial import Redial
 from .model.routing import Queue, Route, no_arrivals
 from .model.scenario import Arrivals, Scenario
 from .model.shift_types import Break, ShiftType, Tour
+from .model.wait_limits import Callback
 from .planning.capacity import capacity
 from .planning.centre.shifts import multi_skill_shifts
 from .planning.centre.staffing import multi_skill_staffing
@@ -49,6 +53,7 @@ from .planning.targets import Targets
 from .prediction.centre.delay import multi_skill_delay
 from .prediction.delay_profile import delay_profile
 from .prediction.peak_congestion import peak_congestion
+from .prediction.wait_estimate import wait_estimate
 from .simulation.experiments.achieved import SoFar
 from .stations import Network, Station, network_delay, network_shifts, network_staffing
 from .verification.simulate import simulate
@@ -57,9 +62,11 @@ __version__: str
 
 __all__ = [
     "Arrivals",
+    "Background",
     "BatchSize",
     "Break",
     "ByInterval",
+    "Callback",
     "Centre",
     "Constant",
     "Correlations",
@@ -97,6 +104,8 @@ __all__ = [
     "Station",
     "Targets",
     "Tour",
+    "Triangular",
+    "Uniform",
     "Weibull",
     "WithinBatch",
     "backtest",
@@ -128,4 +137,5 @@ __all__ = [
     "tandem_wait",
     "variance_profile",
     "volume_forecast",
+    "wait_estimate",
 ]

@@ -21,6 +21,7 @@ from schemas.staffing.capacity import CapacityRequest
 from schemas.staffing.delay_profile import DelayProfileRequest
 from schemas.staffing.peak_congestion import PeakCongestionRequest
 from schemas.staffing.staffing import StaffingRequest
+from schemas.staffing.wait_estimate import WaitEstimateRequest
 from schemas.teams.shifts import MultiSkillShiftsRequest, NetworkShiftsRequest
 from schemas.teams.skills import MultiSkillDelayRequest, MultiSkillStaffingRequest
 from schemas.teams.stations import NetworkDelayRequest, NetworkStaffingRequest
@@ -33,7 +34,13 @@ GROUPS: dict[str, tuple[type[Question], ...]] = {
         DepartureRateRequest,
         TandemWaitRequest,
     ),
-    "staffing": (StaffingRequest, DelayProfileRequest, CapacityRequest, PeakCongestionRequest),
+    "staffing": (
+        StaffingRequest,
+        DelayProfileRequest,
+        CapacityRequest,
+        PeakCongestionRequest,
+        WaitEstimateRequest,
+    ),
     "forecasting": (
         VolumeForecastRequest,
         ServiceLevelRiskRequest,

@@ -35,6 +35,7 @@ from schemas.question import Json, Question, example_of
 from schemas.shifts.shifts import ShiftCoverRequest
 from schemas.staffing.delay_profile import DelayProfileRequest
 from schemas.staffing.staffing import StaffingRequest
+from schemas.staffing.wait_estimate import WaitEstimateRequest
 from schemas.teams.skills import MultiSkillDelayRequest, SkillsQuestion
 
 _SERVICE = {"type": "exponential", "mean": 258}
@@ -70,12 +71,15 @@ def _steady() -> None:
 def _transient() -> None:
     _parse(DelayProfileRequest, example_of(DelayProfileRequest)).answer()
     _parse(DepartureRateRequest, {**_DAY, "servers": [50], "concurrency": [1, 1]}).answer()
+    timeouts = {**_DAY, "servers": [50], "max_wait": 60, "method": "formula"}
+    _parse(DelayProfileRequest, timeouts).answer()
 
 
 def _other_formulas() -> None:
     _parse(TandemWaitRequest, example_of(TandemWaitRequest)).answer()
     _parse(DepartureRateRequest, {**_DAY, "servers": [50], "method": "fluid"}).answer()
     _parse(VarianceProfileRequest, _RAMP).answer()
+    _parse(WaitEstimateRequest, example_of(WaitEstimateRequest)).answer()
     checkout = {"service": {"type": "exponential", "mean": 5}}
     _parse(DepartureRateRequest, {**_STEADY, "downstream": checkout}).answer()
 

@@ -81,6 +81,7 @@ def delay_probability(
     level = level or ServiceLevel()
     load = scenario.offered_load
     effective, unused = effective_scenario(method, scenario)
+    effective.require_reserve_within(servers)
     found = predict_steady(effective, servers, level, method, progress, quantiles)
     measures = level.measures(found.total)
     if found.is_simulated and servers % 1:
@@ -99,9 +100,11 @@ def delay_probability(
 
 def _is_stable(scenario: Scenario, servers: float, caveats: list[Caveat]) -> bool:
     """Tell whether the load is below the servers, or else enough callers leave for good."""
-    if scenario.offered_load * scenario.joining_probability < servers * scenario.slots:
+    load, slots = scenario.offered_load, servers * scenario.slots
+    if load * scenario.joining_probability < slots:
         return True
-    return scenario.queue_is_bounded and all(each.code != "endless_redials" for each in caveats)
+    is_bounded = not scenario.lasting_share or load * scenario.lasting_share < slots
+    return is_bounded and all(each.code != "endless_redials" for each in caveats)
 
 
 def _between_whole_numbers(

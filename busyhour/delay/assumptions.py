@@ -13,6 +13,8 @@ def erlang_ignores(scenario: Scenario, method: str) -> list[str]:
         "dependence": not scenario.has_independent_service,
         "patience": patience and method == "erlang_c",
         "balking": scenario.balking and method == "erlang_c",
+        "max_wait": scenario.max_wait and method == "erlang_c",
+        "callback": scenario.callback and method == "erlang_c",
         "the shape of patience": patience and method == "erlang_a" and not patience.is_exponential,
         "the delay of redials": scenario.redial and scenario.redial.delay,
     }

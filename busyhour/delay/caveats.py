@@ -59,6 +59,11 @@ def endless_redials(when: str) -> Caveat:
     return Caveat("endless_redials", reason, remedies)
 
 
+def endless_callbacks(when: str) -> Caveat:
+    reason = f"More callbacks are taken than the agents can make, so their queue grows {when}."
+    return Caveat("unstable", reason, (STABILITY_REMEDIES[0], Remedy("raise", "callback.after")))
+
+
 def profile_caveats(scenario: Scenario, max_agents: float, tallies: Floats) -> list[Caveat]:
     """Return the warnings that hold for any method through the day, given its tallies."""
     total = tallies.sum(axis=0)
@@ -90,6 +95,8 @@ def _infinite_wait_caveats(total: Floats) -> list[Caveat]:
     if math.isinf(total[m.WAIT]):
         reason = "The load reaches the servers and nobody hangs up, so some waits have no limit."
         return [Caveat("unstable", reason, STABILITY_REMEDIES)]
+    if math.isinf(total[m.CALLBACK_WAIT]):
+        return [endless_callbacks("on the busiest days")]
     if total[m.STRANDED] > 1e-9 * total[m.OFFERED]:
         reason = (
             f"About {total[m.STRANDED]:.2g} callers still wait when the last agent leaves, and "

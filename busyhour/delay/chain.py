@@ -12,6 +12,8 @@ otherwise balks. So the birth and death rates are
 
     J(k) (λ + e(k))    and    d(k) + J(k − 1) e(k).
 
+With background work the chain has a floor, at the servers less the reserve: see `background.py`.
+
 Each slot is a server, so `servers` is nc. It may be fractional, with the meaning given in
 `model/schedule.py`.
 """
@@ -35,7 +37,7 @@ _DELAYED_DILUTION = 0.5
 
 
 class ServiceSystem(NamedTuple):
-    """A scenario's lines, chats, retrials and balking, in a form for compiled code."""
+    """A scenario's lines, chats, retrials, balking and background work, in a form for compiled code."""
 
     lines: float
     has_waiting_room: bool
@@ -44,12 +46,22 @@ class ServiceSystem(NamedTuple):
     after_blocking: float
     balking: float
     retrial_dilution: float  # The dilution of burstiness by retrials, relative to Poisson ones.
+    reserve: float  # In slots. It is ∞ without background work.
+    task_mean: float
+    task_excess: float  # The mean time that a task in progress has left.
 
 
 def system_of(scenario: Scenario) -> ServiceSystem:
     factors = tuple(scenario.concurrency)
-    return _system(
+    system = _system(
         scenario.lines, scenario.has_waiting_room, factors, scenario.redial, scenario.balking
+    )
+    if not (background := scenario.background):
+        return system
+    return system._replace(
+        reserve=float(background.required_reserve() * scenario.slots),
+        task_mean=float(background.service.mean),
+        task_excess=float(background.service.mean_excess),
     )
 
 
@@ -66,7 +78,14 @@ def _system(
     probabilities = float(redial.after_abandon), float(redial.after_blocking), float(balking)
     dilution = _DELAYED_DILUTION if redial.delay else 1.0
     return ServiceSystem(
-        float(lines or math.inf), has_waiting_room, speeds, *probabilities, dilution
+        float(lines or math.inf),
+        has_waiting_room,
+        speeds,
+        *probabilities,
+        dilution,
+        math.inf,
+        1.0,
+        1.0,
     )
 
 
@@ -89,6 +108,11 @@ def slots_of(system: ServiceSystem) -> int:
 @kernel
 def highest_state(system: ServiceSystem, servers: float) -> float:
     return system.lines if system.has_waiting_room else servers
+
+
+@kernel
+def lowest_state(system: ServiceSystem, servers: float) -> float:
+    return max(servers - system.reserve, 0.0)
 
 
 @kernel

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from busyhour.corrections.neural_network import MAX_LAYER_WIDTH
+from busyhour.delay.background import served_from_reserve, with_tasks
 from busyhour.delay.burstiness import (
     Burstiness,
     Correction,
@@ -21,13 +22,14 @@ from busyhour.delay.chain import (
     ChainRates,
     ServiceSystem,
     highest_state,
+    lowest_state,
     orbit_inflow,
     slots_of,
     total_speed,
 )
 from busyhour.delay.erlang_b import served_at_once, truncated_count
 from busyhour.delay.offered_wait import WaitingRoom, tally_delayed, tally_without_abandonment
-from busyhour.delay.patience import PatienceTable, patience_cdf
+from busyhour.delay.patience import PatienceTable, tally_endless_wait, time_off_the_line
 from busyhour.delay.refinement import Refinement, ShapeDetail, diluted, refinement_at, unstretched
 from busyhour.load.finite_rate import peakedness_at
 from busyhour.model import measures as m
@@ -42,7 +44,9 @@ MAX_ATTEMPTS = 1000
 # bisection, of which fifty narrow any bracket to the tolerance.
 _UNGUARDED_ITERATIONS = 12
 _MAX_ITERATIONS = _UNGUARDED_ITERATIONS + 100
-_TOLERANCE = 1e-10  # The fixed point is found to this relative error.
+_TOLERANCE = 1e-10  # The fixed point is found to this relative error,
+_RATE_TOLERANCE = 1e-5  # and that of the service rates to this.
+_DAMPING = 0.1
 
 
 @interpretable
@@ -78,15 +82,13 @@ def steady_tallies(
             correction = correction_at(
                 shape, patience, load, mean_service, servers, lines, system.balking, buffer
             )
-            for column in range(m.TALLY_SIZE):
-                tally[column] = 0.0
             service = 1 / mean_service
             rates = ChainRates(attempts, servers, service, correction, system, service)
             refinement = refinement_at(shape, detail, patience, rates, buffer)
             if attempts > first_attempts:
                 share = system.retrial_dilution * (1 - first_attempts / attempts)
                 refinement = diluted(refinement, peakedness_at(shape.peakedness, load), share)
-            steady_tally(tally, rates, refinement, shape.adjustment, patience, limits, buffer)
+            _with_tasks(tally, rates, refinement, shape.adjustment, patience, limits, buffer)
             tally[m.REDIALS] = attempts - first_attempts
             retrials = orbit_inflow(system, tally[m.ABANDONED], tally[m.BLOCKED])
             residual = first_attempts + retrials - attempts
@@ -107,7 +109,7 @@ def steady_tallies(
 
 
 @kernel
-def steady_tally(
+def _with_tasks(
     tally: Floats,
     rates: ChainRates,
     refinement: Refinement,
@@ -116,8 +118,42 @@ def steady_tally(
     limits: tuple[float, float],
     buffer: Floats,
 ) -> None:
-    """Fill in an empty tally over one time unit, for attempts that come at the given rate."""
-    arrival_rate, servers, service_rate, _, system, _ = rates
+    """Fill in a tally, at the service rates that any tasks give. Those are a damped fixed point."""
+    _, servers, service_rate, correction, system, _ = rates
+    trial = rates
+    floor = lowest_state(system, servers)
+    for iteration in range(_MAX_ITERATIONS):
+        idle = steady_tally(tally, trial, refinement, adjustment, patience, limits, buffer)
+        if not floor:
+            return
+        busy = servers - idle
+        tally[m.BUSY_TIME] = min(tally[m.SERVICE_STARTS] / service_rate, busy)
+        tally[m.TASKS] = (busy - tally[m.BUSY_TIME]) / slots_of(system) / system.task_mean
+        queueing = min(tally[m.DELAYED] / max(tally[m.OFFERED], 1e-300) * servers / busy, 1.0)
+        height = busy - floor + tally[m.QUEUE_TIME]
+        found = with_tasks(rates, 1 - tally[m.BUSY_TIME] / busy, queueing, height)
+        free, saturated = found.service - trial.service, found.saturated - trial.saturated
+        if abs(free) + abs(saturated) <= _RATE_TOLERANCE * service_rate:
+            return
+        step = 1 / (1 + _DAMPING * iteration)
+        free, saturated = trial.service + step * free, trial.saturated + step * saturated
+        trial = ChainRates(rates.arrival, servers, free, correction, system, saturated)
+
+
+@kernel
+def steady_tally(
+    tally: Floats,
+    rates: ChainRates,
+    refinement: Refinement,
+    adjustment: Correction,
+    patience: PatienceTable,
+    limits: tuple[float, float],
+    buffer: Floats,
+) -> float:
+    """Fill in a tally over one time unit. If there is background work, return the idle servers."""
+    for column in range(m.TALLY_SIZE):
+        tally[column] = 0.0
+    arrival_rate, servers, service_rate, _, system, saturated = rates
     _, pace, selection, _ = refinement
     correction = adjusted(refinement.correction, adjustment)
     limits = unstretched(limits[0], refinement, rates), limits[1]
@@ -125,21 +161,24 @@ def steady_tally(
     tally[m.DURATION] = 1.0
     tally[m.AGENT_TIME] = servers
     if arrival_rate == 0:
-        return
+        return min(servers, system.reserve)
     usable = min(servers, lines)
-    capacity = total_speed(system, servers, usable) * service_rate
+    capacity = total_speed(system, servers, usable) * saturated
     joining = 1 - system.balking  # Balking thins the batches, and so their z.
     z = 1 + joining * (correction.busy - 1)
     room = WaitingRoom(pace * joining * arrival_rate, pace * capacity, z, lines - usable)
     boundary_flow = _tally_all_busy(tally, room, patience, limits, buffer) / pace
-    at_once = relative_service = 0.0
+    at_once = relative_service = idle = 0.0
     if boundary_flow > 0:
-        weight, service_times = served_at_once(
-            arrival_rate / service_rate, usable, correction.free, system, servers
-        )
+        load = arrival_rate / service_rate
+        if lowest_state(system, usable):
+            weight, idle = served_from_reserve(load, usable, system.reserve, correction.free)
+            service_times = weight
+        else:
+            weight, service_times = served_at_once(load, usable, correction.free, system, servers)
         birth_rate = arrival_rate + diffusion_rate(correction.free, arrival_rate, capacity)
         at_once = min(boundary_flow / birth_rate * weight * math.exp(-correction.log_odds), 1e300)
-        relative_service = service_times / weight if weight < math.inf else 1.0
+        relative_service = service_times / weight if 0 < weight < math.inf else 1.0
     tally[m.OFFERED] = tally[m.DELAYED] + at_once
     tally[m.ANSWERED_IN_TIME] += at_once
     tally[m.OFFERED_IN_TIME] += at_once
@@ -148,21 +187,24 @@ def steady_tally(
     total = tally[m.OFFERED] + tally[m.BLOCKED]
     for column in range(m.DURATION):
         tally[column] = tally[column] / total * arrival_rate
-    served = tally[m.DELAYED] - tally[m.ABANDONED]
+    left = tally[m.ABANDONED] + tally[m.TIMED_OUT]
+    served = tally[m.DELAYED] - left
     served += at_once / total * arrival_rate * relative_service
-    served *= math.exp(selection * (tally[m.BLOCKED] + tally[m.ABANDONED]) / arrival_rate)
-    if 0 < room.size < math.inf and served > servers * service_rate > 0:
-        _block_the_excess(tally, servers * service_rate / served)
+    served *= math.exp(selection * (tally[m.BLOCKED] + left) / arrival_rate)
+    if 0 < room.size < math.inf and served > servers * saturated > 0:
+        _block_the_excess(tally, servers * saturated / served)
     if room.size < tally[m.WAIT] < math.inf:  # For the same reason, the queue could pass its limit.
         tally[m.ANSWERED_WAIT] *= room.size / tally[m.WAIT]
         tally[m.WAIT] = room.size
-    tally[m.QUEUE_TIME] = math.inf if tally[m.STRANDED] else tally[m.WAIT]  # This is Little's law.
+    queued = tally[m.WAIT] + time_off_the_line(tally, patience.exits)  # This is Little's law.
+    tally[m.QUEUE_TIME] = math.inf if tally[m.STRANDED] else queued
     if not servers and not patience.finite and joining:
         tally[m.QUEUE_TIME] = lines
     tally[m.BUSY_TIME] = min(served / service_rate, servers)
-    is_unstable = tally[m.WAIT] == math.inf
-    tally[m.SERVICE_STARTS] = capacity if is_unstable else tally[m.OFFERED] - tally[m.ABANDONED]
-    tally[m.ABANDONMENTS] = tally[m.ABANDONED]
+    tally[m.ABANDONMENTS] = tally[m.ABANDONED] + tally[m.TIMED_OUT]
+    is_unstable = queued == math.inf or not capacity
+    tally[m.SERVICE_STARTS] = capacity if is_unstable else tally[m.OFFERED] - tally[m.ABANDONMENTS]
+    return idle * (at_once / total)
 
 
 @kernel
@@ -189,14 +231,14 @@ def _tally_all_busy(
 
     The result is the flow out of those states on that scale, which the free states must balance.
     """
-    is_unbounded = not patience.finite and room.size == math.inf
-    if not room.capacity or (is_unbounded and room.arrival_rate >= room.capacity):
+    lasting = room.arrival_rate * patience.exits.staying_share * (room.size == math.inf)
+    if lasting >= room.capacity:
         _tally_never_served(tally, room, patience, limits)
         return 0.0
     if not room.size:
         tally[m.BLOCKED] = 1.0
         return room.capacity
-    if is_unbounded:
+    if not patience.finite and room.size == math.inf:
         return tally_without_abandonment(tally, room, limits[0])
     return tally_delayed(tally, patience, room, limits, buffer)
 
@@ -211,17 +253,11 @@ def _tally_never_served(
     """
     admitted = 1.0
     if room.size < math.inf:
-        load = room.arrival_rate * patience.mean
-        has_turnover = patience.finite and room.size > 0
+        load = room.arrival_rate * patience.exits.mean_hold
+        has_turnover = load < math.inf and room.size > 0
         admitted = 1 / (1 + truncated_count(room.size, load, 1.0)[1]) if has_turnover else 0.0
-    tally[m.DELAYED] = admitted
+    tally_endless_wait(tally, admitted, patience, limits)
     tally[m.BLOCKED] = 1 - admitted
-    if patience.finite:
-        tally[m.ABANDONED] = admitted
-        tally[m.ABANDONED_IN_TIME] = admitted * patience_cdf(patience, limits[0])
-        if limits[1]:
-            tally[m.SHORT_ABANDONED] = admitted * patience_cdf(patience, limits[1])
-        tally[m.WAIT] = admitted * patience.mean
-    elif admitted:
-        tally[m.WAIT] = tally[m.ANSWERED_WAIT] = math.inf
-        tally[m.STRANDED] = not room.capacity
+    if not room.capacity:
+        tally[m.STRANDED] = admitted * patience.exits.staying_share
+        tally[m.CALLED_BACK] = tally[m.CALLBACK_WAIT] = 0.0

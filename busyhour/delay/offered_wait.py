@@ -24,7 +24,7 @@ from typing import NamedTuple
 
 from busyhour.delay.burstiness import diffusion_rate
 from busyhour.delay.erlang_b import truncated_count
-from busyhour.delay.patience import PatienceTable, patience_cdf
+from busyhour.delay.patience import PatienceTable, hang_up_cdfs, patience_cdf, tally_offered_wait
 from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import inlined, kernel
@@ -95,7 +95,7 @@ def tally_delayed(
     threshold, short = limits
     mode = _mode(patience, room)
     peak = _log_density(patience, mode, room)
-    limit_cdfs = patience_cdf(patience, threshold), patience_cdf(patience, short) if short else 0.0
+    limit_cdfs = hang_up_cdfs(patience, limits)
     blocked_per_event = 1 + diffusion_rate(room.z, room.arrival_rate, room.capacity) / room.capacity
     survivals = buffer[0]
     ws = buffer[1]
@@ -125,8 +125,9 @@ def tally_delayed(
                 admission = _admission(v, at_node, ws[i], room)
                 density = math.exp(at_node + admission.log_probability - peak) / ws[i]
                 customers = width * WEIGHTS[i] * density
-                _tally_wait(
-                    tally, customers, v, survivals[i], patience, cell, threshold, limit_cdfs
+                waited = _limited_mean(patience, cell, v)
+                tally_offered_wait(
+                    tally, customers, v, survivals[i], waited, patience.exits, threshold, limit_cdfs
                 )
                 tally[m.BLOCKED] += customers * admission.blocking_odds * blocked_per_event
             exponent += change
@@ -137,28 +138,6 @@ def tally_delayed(
             if not panels_left:
                 raise FloatingPointError("the density of the offered wait did not decay")
     return math.exp(log_density) if log_density > _MIN_LOG_DENSITY else 0.0
-
-
-@inlined
-def _tally_wait(
-    tally: Floats,
-    customers: float,
-    wait: float,
-    survival: float,
-    patience: PatienceTable,
-    cell: int,
-    threshold: float,
-    limit_cdfs: tuple[float, float],
-) -> None:
-    """Tally customers who are all offered this wait, and of whom a share `survival` stay for it."""
-    tally[m.DELAYED] += customers
-    tally[m.ABANDONED] += customers * (1 - survival)
-    tally[m.ANSWERED_IN_TIME] += customers * survival * (wait <= threshold)
-    tally[m.OFFERED_IN_TIME] += customers * (wait <= threshold)
-    tally[m.ABANDONED_IN_TIME] += customers * min(1 - survival, limit_cdfs[0])
-    tally[m.SHORT_ABANDONED] += customers * min(1 - survival, limit_cdfs[1])
-    tally[m.WAIT] += customers * _limited_mean(patience, cell, wait)
-    tally[m.ANSWERED_WAIT] += customers * survival * wait
 
 
 @inlined

@@ -7,6 +7,7 @@ import scipy
 
 from busyhour.errors import require
 from busyhour.model import measures as m
+from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats, floats
 
 _MAX_WAIT = 1e12  # A wait beyond this many service times is taken as infinite.
@@ -14,19 +15,23 @@ _GROWTH = 4  # The bracket around a quantile grows by this factor.
 
 
 def wait_quantiles(
-    tally_at: Callable[[float], Floats], probabilities: Sequence[float], mean_service: float
+    tally_at: Callable[[float], Floats], probabilities: Sequence[float], scenario: Scenario
 ) -> Floats:
-    """Return the times by which these shares of customers have been served or have abandoned.
+    """Return the times by which these shares of customers are no longer on hold.
 
     `tally_at` gives the steady state's tally for any threshold. A share that is never reached gets
     NaN.
     """
     are_valid = all(0 <= probability < 1 for probability in probabilities)
     require(are_valid, "quantiles", "must be below 1: 95% is 0.95")
+    mean_service, limits = scenario.service.mean, scenario.wait_limits
 
     def residual(wait: float, probability: float) -> float:
         tally = tally_at(wait)
         resolved = tally[m.ANSWERED_IN_TIME] + tally[m.ABANDONED_IN_TIME]
+        if limits:
+            resolved += tally[m.CALLED_BACK] * (wait >= limits.offer)
+            resolved += tally[m.TIMED_OUT] * (wait >= limits.max_wait)
         return float(resolved / tally[m.OFFERED] - probability)
 
     def quantile(probability: float) -> float:

@@ -10,7 +10,7 @@ import scipy
 
 from busyhour.delay.assumptions import erlang_ignores
 from busyhour.delay.burstiness import NO_ADJUSTMENT, Correction, burstiness_of
-from busyhour.delay.caveats import STABILITY_REMEDIES, endless_redials
+from busyhour.delay.caveats import STABILITY_REMEDIES, endless_callbacks, endless_redials
 from busyhour.delay.chain import system_of
 from busyhour.delay.equilibrium import MAX_ATTEMPTS, steady_tallies
 from busyhour.delay.inflow import FROM_OUTSIDE, SteadyInflow
@@ -110,6 +110,8 @@ def steady_state(
         message = "The load reaches the servers and nobody hangs up, so the queue grows"
         reason = f"{message} {when(multipliers >= transition)}."
         caveats.append(Caveat("unstable", reason, STABILITY_REMEDIES))
+    elif modelled.callback and (is_endless := np.isinf(tallies[:, m.CALLBACK_WAIT])).any():
+        caveats.append(endless_callbacks(when(is_endless)))
     if scenario.redial and (is_endless := tallies[:, m.REDIALS] > (MAX_ATTEMPTS - 2) * rates).any():
         caveats.append(endless_redials(when(is_endless)))
     return tally, used, caveats
@@ -126,7 +128,9 @@ def _one_slow_server(
 
 
 def slowed_to(scenario: Scenario, speed: float) -> Scenario:
-    return replace(scenario, service=scenario.service.with_mean(scenario.service.mean / speed))
+    service = scenario.service.with_mean(scenario.service.mean / speed)
+    background = scenario.background and scenario.background.stretched(1 / speed)
+    return replace(scenario, service=service, background=background)
 
 
 def _smoothness(scenario: Scenario) -> float:
@@ -135,7 +139,7 @@ def _smoothness(scenario: Scenario) -> float:
     Patient callers sharpen that transition, and without abandonment it is a corner.
     """
     patience = scenario.patience
-    if patience is None or patience.is_discrete or not scenario.arrivals.forecast_cv:
+    if patience is None or patience.is_discrete or scenario.wait_limits:
         return 0.0
     return min(math.sqrt(min(patience.scv, 1) * scenario.service.mean / patience.mean), 1.0)
 
@@ -145,8 +149,7 @@ def erlang_tallies(
 ) -> Floats:
     """Return a tally over one time unit for each rate, mean service time and number of agents.
 
-    Arrivals are Poisson and service is exponential. Patience, lines, redials and chat are those of
-    the scenario.
+    Arrivals are Poisson and service is exponential. Patience and any extensions are the scenario's.
     """
     return _chain_tallies(_POISSON, scenario, rates, mean_services, agents, level)
 
@@ -179,10 +182,10 @@ def _chain_tallies(
     tables = (
         burstiness if adjustment is NO_ADJUSTMENT else burstiness._replace(adjustment=adjustment),
         detail_of(shape),
-        patience_table(scenario.patience),
+        patience_table(scenario.leaving),
         system_of(scenario),
     )
-    if len(cases) < _MIN_PARALLEL_CASES or not scenario.patience:
+    if len(cases) < _MIN_PARALLEL_CASES or not scenario.leaving:
         return steady_tallies(*tables, cases, level.limits)
     halves = np.array_split(cases, 2)
     return np.vstack(run_both(lambda half: steady_tallies(*tables, halves[half], level.limits)))
@@ -196,6 +199,12 @@ def _general_method(scenario: Scenario, adjustment: Correction) -> str:
     if not scenario.is_basic_queue:
         has_delay = scenario.redial and scenario.redial.delay
         is_exact = scenario.is_erlang and not has_delay and len(set(scenario.concurrency)) == 1
+        # The chain takes callbacks and tasks to hold lines.
+        is_exact &= not (scenario.lines and (scenario.callback or scenario.background))
+        if background := scenario.background:
+            tasks = background.service
+            is_alike = tasks.is_exponential and math.isclose(tasks.mean, scenario.service.mean)
+            is_exact &= is_alike and scenario.slots == 1
         return "exact" if is_exact else "birth_death"
     if scenario.balking or not (scenario.is_erlang and is_memoryless):
         return "exact"
@@ -276,7 +285,9 @@ def exponential_wait_tally(
 
 
 def _without_abandonment(scenario: Scenario) -> Scenario:
-    return replace(scenario, patience=None, balking=0.0) if scenario.has_abandonment else scenario
+    if not (scenario.has_abandonment or scenario.wait_limits):
+        return scenario
+    return replace(scenario, patience=None, balking=0.0, max_wait=None, callback=None)
 
 
 def _with_exponential_patience(scenario: Scenario) -> Scenario:
@@ -314,7 +325,7 @@ class _Method(NamedTuple):
     caveats: Callable[[Scenario, float, str], list[Caveat]] | None = None
     abandonment: Callable[[Scenario], Scenario] | None = None  # By default, as it is given.
     has_waiting_room: bool = True
-    takes_extensions: bool = True  # Lines, redials and chat.
+    takes_extensions: bool = True
 
 
 _GENERAL = _Method(tallies_at)  # Any method that is not listed allows for the whole scenario.

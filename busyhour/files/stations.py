@@ -23,6 +23,8 @@ _ROLES = {
     "scv": "(service |handle time )?scv",
     "patience": "(mean |average )?patience( s| seconds)?",
     "answer_within": "(answer within|threshold|within)( s| seconds)?",
+    "max_wait": "(max(imum)? wait|time ?out|overflow after)( s| seconds)?",
+    "overflow": "overflows?( to)?",
     "target": "(service level )?target|service level",
 }
 _NO_QUEUE = frozenset(("none", "no queue", "unlimited", "∞", "-", "–", "—", "n/a"))
@@ -42,6 +44,9 @@ class StationRow:
     patience: float | None = None
     answer_within: float | None = None
     target: float | None = None
+    max_wait: float | None = None
+    overflow: str | None = None
+    """The station that takes those who time out."""
     routes: dict[str, float] = field(default_factory=dict)
 
 
@@ -88,7 +93,7 @@ def _stations(
             elif (clock := seconds_into_day(cell.heading)) is not None:
                 roster[clock] = cell.number()
             elif (role := role_of(cell.heading, _ROLES)) not in ("name", None):
-                _set(station, role or "", cell)
+                _set(station, role or "", cell, names)
             else:
                 if _SHARE.fullmatch(cell.text):  # Leaving out a transfer would change the plan.
                     raise cell.error("is under no station's name: mend or remove that column")
@@ -122,12 +127,16 @@ def _share(cell: Cell, is_percentage: bool) -> float:
     return share
 
 
-def _set(station: StationRow, role: str, cell: Cell) -> None:
+def _set(station: StationRow, role: str, cell: Cell, names: dict[str, str]) -> None:
     if role == "servers":
         station.has_queue = cell.text.casefold() not in _NO_QUEUE
         station.servers = [cell.number()] if station.has_queue else None
     elif cell.text in _DASHES:
         return
+    elif role == "overflow":
+        if plain_words(cell.text) not in names:
+            raise cell.error("is not a station: name the one that takes those who time out")
+        station.overflow = names[plain_words(cell.text)]
     elif role == "target":
         station.target = _share(cell, _exceeds_one(cell))
     else:

@@ -200,6 +200,8 @@ def _assumptions(fitted: Fit) -> list[str]:
         "Agents keep to the plan, work at the same pace, and finish the queue after closing.",
         "Callers who hang up do not redial any more or less than they really did.",
     ]
+    if fitted.diagnostics.timed_out:
+        assumptions.append("Nobody times out, in the plans or in the replay.")
     if fitted.diagnostics.unusual_days:
         assumptions.append(
             "The plans are for ordinary days. The promise of auto also allows for unusual days, as "

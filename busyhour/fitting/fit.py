@@ -34,6 +34,9 @@ _MIN_DAYS_FOR_WEEKDAYS = 14  # With fewer, some weekday may have come only once.
 # the variance of a forecast error so small that it would hardly change a plan.
 _WEEKDAY_VARIANCE_SHARE = 0.6
 _NEGLIGIBLE_CV = 0.04
+# A timeout may come late by this share, or these seconds, while a message or a ring ends.
+_TIMEOUT_SLACK = 0.1
+_MIN_TIMEOUT_SLACK = 5
 
 
 @dataclass(frozen=True)
@@ -94,11 +97,22 @@ def fit(log: CallLog | Source, interval: float = 1800, choice: DayChoice | None 
     with attach_reading(log.reading):
         days = LogDays.of(log, interval, choice or DayChoice())
         fitted = fit_days(days)
+    fitted = replace(fitted, scenario=replace(fitted.scenario, max_wait=_max_wait(log)))
     if left_out := len(log.arrival) - len(days.log.arrival):
         aside = SetAside("outside the chosen days, or the usual opening hours", left_out, [])
         diagnostics = replace(fitted.diagnostics, set_aside=(*log.set_aside, aside))
         return replace(fitted, diagnostics=diagnostics)
     return fitted
+
+
+def _max_wait(log: CallLog) -> float | None:
+    """Return the log's usual timeout if it is a limit, which hardly anyone waits beyond."""
+    if not log.timeout or log.timed_out is None:
+        return None
+    slack = max(_TIMEOUT_SLACK * log.timeout, _MIN_TIMEOUT_SLACK)
+    reached = np.count_nonzero(log.timed_out & (np.abs(log.wait - log.timeout) <= slack))
+    passed = np.count_nonzero(log.wait > log.timeout + slack)
+    return log.timeout if reached >= max(MIN_ABANDONED, 5 * passed) else None
 
 
 def fit_days(all_days: LogDays) -> Fit:

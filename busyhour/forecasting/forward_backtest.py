@@ -165,6 +165,7 @@ def _week_of_calls(
         return callers, CustomerBlock(arrival, service, patience)
     start = wall_time(real)
     scenario = fit(callers, real.length, DayChoice(last=date_of(start // DAY - 1))).scenario
+    scenario = replace(scenario, max_wait=None)  # The replay times nobody out.
     days = LogDays(callers, real.length, 0.0, round(DAY / real.length))
     in_week = (callers.arrival >= start) & (callers.arrival < start + WEEK)
     imputed = ImputedCalls(days, scenario.patience, random)

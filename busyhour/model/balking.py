@@ -17,9 +17,9 @@ def apply_balking(tally: Floats, balking: float, short_limit: float) -> None:
     balked = balking * tally[m.DELAYED]
     served_at_once = tally[m.OFFERED] - tally[m.DELAYED]
     tally[m.ANSWERED_IN_TIME] -= balking * (tally[m.ANSWERED_IN_TIME] - served_at_once)
-    for column in (m.ABANDONED, m.ABANDONED_IN_TIME, m.SHORT_ABANDONED):
+    for column in (m.ABANDONED, m.ABANDONED_IN_TIME, m.SHORT_ABANDONED, m.TIMED_OUT, m.CALLED_BACK):
         tally[column] *= 1 - balking
-    for column in (m.STRANDED, m.WAIT, m.ANSWERED_WAIT):  # The waits may be infinite.
+    for column in (m.STRANDED, m.WAIT, m.ANSWERED_WAIT, m.CALLBACK_WAIT):  # These may be infinite.
         tally[column] = tally[column] * (1 - balking) if balking < 1 else 0.0
     tally[m.ABANDONED] += balked
     tally[m.ABANDONED_IN_TIME] += balked

@@ -22,6 +22,7 @@ from busyhour.model.routing import (
     aligned_scenarios,
     lossless_rates,
     require_distinct,
+    require_reached,
     routing_matrix,
     with_rates,
 )
@@ -34,6 +35,7 @@ MAX_QUEUES = 200
 MAX_GROUPS = 1000
 MAX_AGENTS = 100_000
 
+_USUAL_TIMEOUTS = 0.15
 _OF_A_QUEUE = "service_level", "answer_within"
 _OF_A_GROUP = "shrinkage", "min_agents", "max_agents"
 
@@ -152,7 +154,7 @@ class Centre:
         require(in_range, "forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
         require_distinct([queue.name for queue in self.queues], "queues.{}.name")
         require_distinct([group.name for group in self.groups], "groups.{}.name")
-        self.routing  # noqa: B018 (Building it checks the routes.)
+        require_reached(self.queues, self.transfers)
         require_lines(self.lines, sum(each.initial_calls for each in self.given))
         for index, group in enumerate(self.groups):
             with within(f"groups.{index}"):
@@ -161,6 +163,10 @@ class Centre:
         for index, queue in enumerate(self.queues):
             with within(f"queues.{index}"):
                 self._require_columns(queue.by_interval, _OF_A_GROUP, "the groups that serve it")
+                groups = [self.groups[each] for each in np.flatnonzero(self.has_skill[index])]
+                is_rostered = groups and all(each.servers is not None for each in groups)
+                most = sum(max(each.servers or [0]) for each in groups) if is_rostered else math.inf
+                queue.scenario.require_reserve_within(most)
 
     def _require_columns(self, columns: ByInterval, misplaced: Sequence[str], place: str) -> None:
         for name in misplaced:
@@ -175,7 +181,13 @@ class Centre:
                 names = ", ".join(map(repr, list(self.queue_indices)[:20]))
                 message = f"{skill.queue!r} is not a queue: use one of {names}"
                 raise InputError(f"skills.{index}.queue", message)
-        served = (self.given[self.queue_indices[skill.queue]] for skill in skills)
+        served = [self.given[self.queue_indices[skill.queue]] for skill in skills]
+        require(
+            len({each.background.service for each in served if each.background}) <= 1,
+            "skills",
+            "are for queues with different background work: give those the same service",
+            code="unsupported",
+        )
         require(
             len({tuple(each.with_effective_service().concurrency) for each in served}) == 1,
             "skills",
@@ -190,7 +202,18 @@ class Centre:
     @cached_property
     def routing(self) -> Floats:
         """Return the probability that a served caller is transferred from each queue to each."""
-        return routing_matrix(self.queues)
+        return routing_matrix(self.queues, "served")
+
+    @cached_property
+    def overflow(self) -> Floats:
+        """Return the same for a caller who times out."""
+        return routing_matrix(self.queues, "timeout")
+
+    @cached_property
+    def transfers(self) -> Floats:
+        """Return both together, with a guess at the timeouts. It only sizes runs and searches."""
+        overflowing = _USUAL_TIMEOUTS * self.overflow.any(axis=1, keepdims=True)
+        return floats((1 - overflowing) * self.routing + overflowing * self.overflow)
 
     @cached_property
     def given(self) -> list[Scenario]:
@@ -222,6 +245,7 @@ class Centre:
         return (
             len(skills) == len(self.groups) == self.has_team.sum()
             and all(not skill.after and skill.handle_time_factor == 1 for skill in skills)
+            and not self.overflow.any()
             and not (self.lines or any(each.arrivals.forecast_cv for each in self.given))
         )
 
@@ -282,8 +306,8 @@ class Centre:
 
     @cached_property
     def rates(self) -> Floats:
-        """Return the same with the transfers that would come if nobody waited or hung up."""
-        return lossless_rates(self.routing, self.external_rates)
+        """Return the same with the `transfers` that would come at once, if nobody hung up."""
+        return lossless_rates(self.transfers, self.external_rates)
 
     @cached_property
     def handle_times(self) -> Floats:
@@ -303,7 +327,7 @@ class Centre:
     def with_transfers(self, queue: int) -> Scenario:
         """Return a queue's effective scenario, with `rates` as its arrivals."""
         scenario = self.effective_scenarios[queue]
-        return with_rates(scenario, self.rates[:, queue]) if self.routing.any() else scenario
+        return with_rates(scenario, self.rates[:, queue]) if self.transfers.any() else scenario
 
     @cached_property
     def roster(self) -> Floats:

@@ -22,7 +22,7 @@ class CentreTallies(NamedTuple):
     def of_pools(centre: Centre, tallies: Floats, busy: Floats) -> "CentreTallies":
         """Return the totals of queues whose tallies do not count the calls started."""
         tallies = tallies.copy()
-        answered = tallies[..., m.OFFERED] - tallies[..., m.ABANDONED] - tallies[..., m.STRANDED]
+        answered = m.served_in(tallies)
         factors = ratio(centre.factors.sum(axis=1), centre.has_skill.sum(axis=1), 1)
         tallies[..., m.SERVICE_STARTS] = answered
         tallies[..., m.BUSY_TIME] = answered * centre.handle_times * factors
@@ -66,4 +66,5 @@ def journey_through(centre: Centre, totals: CentreTallies) -> Journey:
     pace = ratio(centre.has_skill @ busy, shares_agents @ work, 1)
     lasting = np.where([each.slots > 1 for each in centre.given], pace, 1) * availability
     services = ratio(work, tallies[:, m.SERVICE_STARTS], 0) * np.where(centre.has_team, lasting, 1)
-    return journey(centre.routing, centre.external_rates.sum(axis=0), tallies, services)
+    entering = centre.external_rates.sum(axis=0)
+    return journey(centre.routing, centre.overflow, entering, tallies, services)

@@ -1,9 +1,11 @@
 """Distributions of service times, patience and the gaps between arrivals."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -13,10 +15,12 @@ from numpy.random import Generator
 from busyhour.arguments import Duration, checked
 from busyhour.errors import require
 from busyhour.model.distribution import Distribution, normalized, require_positive
-from busyhour.numerics.arrays import Complexes, Floats, floats
+from busyhour.numerics.arrays import Complexes, Floats, floats, ratio
+from busyhour.numerics.curve import gauss_rule
 
 # An empirical distribution is merged down to this many values, which bounds its cost.
 _MAX_ATOMS = 1024
+_CELLS_PER_PIECE = 24  # Tables interpolate linearly between breaks, even where a curve needs none.
 
 
 @dataclass(frozen=True)
@@ -141,6 +145,103 @@ class Weibull(_TwoMoments):
 
     def sample_length_biased(self, random: Generator, size: int) -> Floats:
         return self._scale * random.standard_gamma(1 + self._exponent, size) ** self._exponent
+
+
+class _Bounded(Distribution):
+    """A distribution whose density is linear between its `_corners`, and 0 beyond them."""
+
+    @property
+    @abstractmethod
+    def _corners(self) -> tuple[float, ...]: ...
+
+    def __post_init__(self) -> None:
+        low, high = self.support
+        require(0 <= low < math.inf, "min", "must be 0 or more")
+        reason = "must be above min; for a time that never varies, use type deterministic"
+        require(low * (1 + 1e-4) < high < math.inf, "max", reason)
+        require(sorted(self._corners) == list(self._corners), "mode", "must be from min to max")
+        vars(self).update(mean=self.moment(1), scv=self.moment(2) / self.moment(1) ** 2 - 1)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self._corners[0], self._corners[-1]
+
+    def moment(self, power: int) -> float:
+        x, weights = gauss_rule(self.breaks())
+        return float(np.sum(weights * power * x ** (power - 1) * self.survival(x)))
+
+    def with_mean(self, mean: float) -> Self:
+        scaled = type(self)(*(each / self.mean * mean for each in self._corners))
+        vars(scaled).update(mean=mean, scv=self.scv)
+        return scaled
+
+    def breaks(self) -> Floats:
+        pieces = [np.linspace(*ends, _CELLS_PER_PIECE + 1) for ends in pairwise(self._corners)]
+        return np.union1d([0.0], np.concatenate(pieces))
+
+    def sample_length_biased(self, random: Generator, size: int) -> Floats:
+        kept = floats([])
+        while len(kept) < size:  # At least a third are kept, each in proportion to its length.
+            times = self.sample(random, 4 * size)
+            kept = np.append(kept, times[random.random(4 * size) * self.support[1] < times])
+        return kept[:size]
+
+
+@checked
+@dataclass(frozen=True)
+class Uniform(_Bounded):
+    """A time that is equally likely to be anything from `min` to `max`.
+
+    Examples
+    --------
+    >>> import busyhour as bh
+    >>> round(bh.Uniform(0, 360).mean)
+    180
+    """
+
+    min: Duration
+    max: Duration
+
+    @property
+    def _corners(self) -> tuple[float, ...]:
+        return self.min, self.max
+
+    def survival(self, x: Floats) -> Floats:
+        return floats(np.clip((self.max - x) / (self.max - self.min), 0, 1))
+
+    def sample(self, random: Generator, size: int) -> Floats:
+        return random.uniform(self.min, self.max, size)
+
+
+@checked
+@dataclass(frozen=True)
+class Triangular(_Bounded):
+    """A time from `min` to `max`, whose density peaks at `mode`.
+
+    Examples
+    --------
+    >>> import busyhour as bh
+    >>> round(bh.Triangular(60, 120, 360).mean)
+    180
+    """
+
+    min: Duration
+    mode: Duration
+    max: Duration
+
+    @property
+    def _corners(self) -> tuple[float, ...]:
+        return self.min, self.mode, self.max
+
+    def survival(self, x: Floats) -> Floats:
+        width = self.max - self.min
+        x = x.clip(self.min, self.max)
+        rising = ratio((x - self.min) ** 2, width * (self.mode - self.min), 0)
+        falling = ratio((self.max - x) ** 2, width * (self.max - self.mode), 0)
+        return np.where(x < self.mode, 1 - rising, falling)
+
+    def sample(self, random: Generator, size: int) -> Floats:
+        return random.triangular(self.min, self.mode, self.max, size)
 
 
 @checked

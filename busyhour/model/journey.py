@@ -34,7 +34,9 @@ class Journey(NamedTuple):
     end_to_end: EndToEnd
 
 
-def journey(routing: Floats, entering: Floats, totals: Floats, mean_services: Floats) -> Journey:
+def journey(
+    routing: Floats, overflow: Floats, entering: Floats, totals: Floats, mean_services: Floats
+) -> Journey:
     """Follow a customer who enters at each station in proportion to `entering`.
 
     `totals` has each station's tally. A visit includes its redials.
@@ -42,12 +44,14 @@ def journey(routing: Floats, entering: Floats, totals: Floats, mean_services: Fl
     if not entering.any():
         return Journey(np.zeros(len(routing)), EndToEnd(None, None, None))
     counts = totals[:, m.OFFERED] + totals[:, m.BLOCKED] - totals[:, m.REDIALS]
-    answered = totals[:, m.OFFERED] - totals[:, m.ABANDONED] - totals[:, m.STRANDED]
-    served = ratio(answered, counts, 1).clip(0, 1)
-    visits = lossless_rates(served[:, None] * routing, entering[None] / entering.sum())[0]
+    served = ratio(m.served_in(totals), counts, 1).clip(0, 1)
+    timed_out = ratio(totals[:, m.TIMED_OUT], counts, 0).clip(0, 1 - _NEGLIGIBLE)
+    overflowing = timed_out[:, None] * overflow
+    onward = served[:, None] * routing + overflowing
+    visits = lossless_rates(onward, entering[None] / entering.sum())[0]
     waits = ratio(totals[:, m.WAIT], counts, 0)
     is_endless = np.isinf(waits) | (totals[:, m.STRANDED] > _NEGLIGIBLE * counts)
-    completion = min(max(1 - float(visits @ (1 - served)), 0.0), 1.0)
+    completion = min(max(1 - float(visits @ (1 - served - overflowing.sum(axis=1))), 0.0), 1.0)
     if is_endless.any():
         return Journey(visits, EndToEnd(completion, None, None))
     wait = float(visits @ waits)

@@ -11,7 +11,7 @@ import numpy as np
 
 from busyhour.arguments import Hint, checked
 from busyhour.errors import require, require_choice
-from busyhour.numerics.arrays import Floats, ratio
+from busyhour.numerics.arrays import Floats, floats, ratio
 
 # These index a tally. Each entry is a total over a period of time, or the expectation of one.
 OFFERED = 0  # Attempts that got a line.
@@ -22,19 +22,26 @@ ABANDONED_IN_TIME = 4  # Callers who hung up within the threshold.
 OFFERED_IN_TIME = 5  # Callers whose virtual wait was within the threshold.
 SHORT_ABANDONED = 6
 STRANDED = 7  # Callers who are never answered and never hang up.
-WAIT = 8
-ANSWERED_WAIT = 9
-BLOCKED = 10
-REDIALS = 11  # Failed attempts that are followed by a retrial.
-DURATION = 12
-QUEUE_TIME = 13
-BUSY_TIME = 14  # For chat, this and the next count each of an agent's slots.
-AGENT_TIME = 15
-OVERTIME = 16  # Agent time after closing.
-# These two count events by when they happen, not by arrival. Only the formulas fill the last.
-SERVICE_STARTS = 17
-ABANDONMENTS = 18
-TALLY_SIZE = 19
+TIMED_OUT = 8
+CALLED_BACK = 9
+WAIT = 10  # On the line, so a callback's ends when it is taken.
+ANSWERED_WAIT = 11  # Of those who are answered on the line.
+CALLBACK_WAIT = 12
+BLOCKED = 13
+REDIALS = 14  # Failed attempts that are followed by a retrial.
+DURATION = 15
+QUEUE_TIME = 16
+BUSY_TIME = 17  # For chat, this and the next count each of an agent's slots.
+AGENT_TIME = 18
+OVERTIME = 19  # Agent time after closing.
+TASKS = 20  # The time spent on background work, in mean tasks.
+# These two count events by when they happen, not by arrival. Only the formulas fill the last, which
+# includes timeouts.
+SERVICE_STARTS = 21
+ABANDONMENTS = 22
+TALLY_SIZE = 23
+ENDLESS = [WAIT, ANSWERED_WAIT, CALLBACK_WAIT, QUEUE_TIME]
+"""The entries that are infinite in a queue that grows for ever."""
 
 WAITING_MEASURES = (
     "delay_probability",
@@ -46,8 +53,14 @@ WAITING_MEASURES = (
     "occupancy",
 )
 MEASURES = (*WAITING_MEASURES, "blocking_probability", "lost_probability")
-_UNBOUNDED = ("mean_wait", "average_speed_of_answer", "mean_queue_length")
-_UPPER_BOUNDS = {name: math.inf if name in _UNBOUNDED else 1.0 for name in MEASURES}
+MEASURES_OF_FIELD = {
+    "max_wait": ("timeout_probability",),
+    "callback": ("callback_probability", "mean_callback_wait"),
+    "background": ("background_rate",),
+}
+"""The further measures, each of which says something only if a scenario has its field."""
+MEAN_WAITS = ("mean_wait", "average_speed_of_answer", "mean_callback_wait")
+_UPPER_BOUNDS = dict.fromkeys((*MEAN_WAITS, "mean_queue_length", "background_rate"), math.inf)
 # A smaller share of stranded customers is numerical error, and leaves the mean wait defined.
 _NEGLIGIBLE = 1e-9
 _TIE = 1e-12
@@ -69,6 +82,10 @@ class Measures:
     occupancy: float | None
     blocking_probability: float | None
     lost_probability: float | None
+    timeout_probability: float | None
+    callback_probability: float | None
+    mean_callback_wait: float | None
+    background_rate: float | None
 
 
 @dataclass(frozen=True)
@@ -84,6 +101,10 @@ class MeasureColumns:
     occupancy: Floats
     blocking_probability: Floats
     lost_probability: Floats
+    timeout_probability: Floats
+    callback_probability: Floats
+    mean_callback_wait: Floats
+    background_rate: Floats
 
 
 @checked
@@ -160,7 +181,9 @@ class ServiceLevel:
         if math.isnan(total if isinstance(total, float) else np.sum(total)):
             raise FloatingPointError("a tally of customers is not a number")
         counted = tally[OFFERED] - tally[SHORT_ABANDONED]
-        answered = tally[OFFERED] - tally[ABANDONED] - tally[STRANDED]
+        unserved = tally[ABANDONED] + tally[STRANDED] + tally[TIMED_OUT]
+        answered = tally[OFFERED] - unserved
+        on_the_line = answered - tally[CALLED_BACK]
         in_time = tally[ANSWERED_IN_TIME]
         early = tally[ABANDONED_IN_TIME] - tally[SHORT_ABANDONED]
         early = early * (self.short_abandon < self.threshold)
@@ -173,7 +196,7 @@ class ServiceLevel:
         }[self.rule]
         everyone_leaves = tally[STRANDED] <= _NEGLIGIBLE * tally[OFFERED]
         attempts = tally[OFFERED] + tally[BLOCKED]
-        failed = tally[BLOCKED] + tally[ABANDONED] + tally[STRANDED]
+        failed = tally[BLOCKED] + unserved
         last_attempts = (attempts - tally[REDIALS]) * (attempts > 0)  # Each caller has one.
         return {
             "delay_probability": (tally[DELAYED], tally[OFFERED]),
@@ -181,13 +204,20 @@ class ServiceLevel:
             "mean_wait": (tally[WAIT], tally[OFFERED] * everyone_leaves),
             "average_speed_of_answer": (
                 tally[ANSWERED_WAIT],
-                answered * (answered > 1e-12 * tally[OFFERED]),
+                on_the_line * (on_the_line > 1e-12 * tally[OFFERED]),
             ),
             "abandon_probability": (tally[ABANDONED] - tally[SHORT_ABANDONED], counted),
             "mean_queue_length": (tally[QUEUE_TIME], tally[DURATION]),
             "occupancy": (tally[BUSY_TIME], tally[AGENT_TIME]),
             "blocking_probability": (tally[BLOCKED], attempts),
             "lost_probability": (failed - tally[REDIALS], last_attempts),
+            "timeout_probability": (tally[TIMED_OUT], counted),
+            "callback_probability": (tally[CALLED_BACK], counted),
+            "mean_callback_wait": (
+                tally[CALLBACK_WAIT],
+                tally[CALLED_BACK] * (tally[CALLED_BACK] > _NEGLIGIBLE * tally[OFFERED]),
+            ),
+            "background_rate": (tally[TASKS], tally[DURATION]),
         }
 
     def measures(self, tally: Floats) -> Measures:
@@ -195,7 +225,7 @@ class ServiceLevel:
         values: list[float | None] = []
         for name, (numerator, denominator) in self.fractions(totals).items():
             if denominator > 0 and numerator < math.inf:
-                value, bound = numerator / denominator, _UPPER_BOUNDS[name]
+                value, bound = numerator / denominator, _UPPER_BOUNDS.get(name, 1.0)
                 values.append(0.0 if value < 0 else bound if value > bound else value)
             else:
                 values.append(None)
@@ -207,15 +237,20 @@ class ServiceLevel:
         columns = []
         for name, (numerator, denominator) in self.fractions(totals).items():
             column = ratio(np.where(np.isfinite(numerator), numerator, np.nan), denominator)
-            columns.append(np.clip(column, 0, _UPPER_BOUNDS[name]))
+            columns.append(np.clip(column, 0, _UPPER_BOUNDS.get(name, 1.0)))
         return MeasureColumns(*columns)
+
+
+def served_in(tallies: Floats) -> Floats:
+    """Return the callers whom an agent serves, on the line or by a callback, for each tally."""
+    return floats(tallies[..., OFFERED] - tallies[..., [ABANDONED, STRANDED, TIMED_OUT]].sum(-1))
 
 
 def unstable_tally(offered: float, duration: float, servers: float) -> Floats:
     """Return the totals of an unstable queue, with all servers busy and infinite waits."""
     tally = np.zeros(TALLY_SIZE)
     tally[[OFFERED, DELAYED]] = offered
-    tally[[WAIT, ANSWERED_WAIT, QUEUE_TIME]] = math.inf
+    tally[ENDLESS] = math.inf
     tally[DURATION] = duration
     tally[[BUSY_TIME, AGENT_TIME]] = servers * duration
     return tally

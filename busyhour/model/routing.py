@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import scipy
 
 from busyhour.arguments import Name, checked
-from busyhour.errors import InputError, require, within
+from busyhour.errors import InputError, Remedy, require, require_choice, within
 from busyhour.model.by_interval import UNIFORM, ByInterval
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.scenario import Arrivals, Scenario
@@ -17,24 +18,31 @@ from busyhour.numerics.arrays import Booleans, Floats, first_index, floats
 _ROUNDING = 1e-9
 _NAMES_SHOWN = 20  # An error lists at most this many names.
 
+Departure = Literal["served", "timeout"]
+
 
 @checked
 @dataclass(frozen=True)
 class Route:
-    """A transfer: this share of the served callers go `to` a queue, which may be the same one.
+    """A transfer: this share of some callers go `to` a queue, which may be the same one.
+
+    `when` says who they are: the "served", or those who reach the queue's `max_wait`, by "timeout".
+    Their wait starts afresh.
 
     Examples
     --------
     >>> import busyhour as bh
     >>> bh.Route("expert", 0.25)
-    Route(to='expert', probability=0.25)
+    Route(to='expert', probability=0.25, when='served')
     """
 
     to: Name
     probability: float = 1.0
+    when: Departure = "served"
 
     def __post_init__(self) -> None:
         require(0 <= self.probability <= 1, "probability", "must be from 0 to 1: 25% is 0.25")
+        require_choice(self.when, Departure, "when")
 
 
 class _NoCalls(Constant):
@@ -69,7 +77,7 @@ class Queue:
     answer_within : float, optional
         The threshold of its service level.
     routes : sequence of Route
-        A served caller is transferred along one of these, or else leaves.
+        A caller who is served, or times out, is transferred along one of these or else leaves.
     by_interval : ByInterval, optional
         Its `answer_within`, and for staffing its target `service_level`, in each interval.
 
@@ -100,7 +108,7 @@ def require_distinct(names: list[str], field: str) -> None:
         seen.add(name)
 
 
-def routing_matrix(queues: Sequence[Queue]) -> Floats:
+def routing_matrix(queues: Sequence[Queue], when: Departure) -> Floats:
     """Return the probabilities of going from each queue to each, and refuse any dead end."""
     indices = {queue.name: index for index, queue in enumerate(queues)}
     routing = np.zeros((len(queues), len(queues)))
@@ -110,21 +118,28 @@ def routing_matrix(queues: Sequence[Queue]) -> Floats:
                 names = ", ".join(map(repr, list(indices)[:_NAMES_SHOWN]))
                 message = f"{queue.name!r} routes to {route.to!r}, which is unknown: use {names}"
                 raise InputError(f"queues.{index}.routes.{place}.to", message)
-            routing[index, indices[route.to]] += route.probability
+            if route.when == "timeout" and queue.scenario.max_wait is None:
+                message = f"is for those who time out of {queue.name!r}, which has no max_wait"
+                remedy = Remedy("set", f"queues.{index}.max_wait")
+                raise InputError(f"queues.{index}.routes.{place}", message, remedies=[remedy])
+            routing[index, indices[route.to]] += route.probability * (route.when == when)
         total = routing[index].sum()
         message = f"from {queue.name!r} have probabilities that sum to {total:.6g}"
         require(total <= 1 + _ROUNDING, f"queues.{index}.routes", f"{message}: keep to 1 or less")
         routing[index] /= max(total, 1.0)
-    is_source = np.array([has_own_arrivals(queue.scenario) for queue in queues])
-    if (first := first_index(~_reachable(routing, is_source))) is not None:
-        message = f"nobody reaches {queues[first].name!r}: give it arrivals, or a route to it"
-        raise InputError(f"queues.{first}.arrivals", message, "missing")
     is_exit = routing.sum(axis=1) < 1 - _ROUNDING
     if len(trapped := np.flatnonzero(~_reachable(routing.T, is_exit))):
         index = trapped[-1]
         message = f"from {queues[index].name!r} lead only into a loop with no way out"
         raise InputError(f"queues.{index}.routes", f"{message}: lower a probability in the loop")
     return routing
+
+
+def require_reached(queues: Sequence[Queue], routing: Floats) -> None:
+    is_source = np.array([has_own_arrivals(queue.scenario) for queue in queues])
+    if (first := first_index(~_reachable(routing, is_source))) is not None:
+        message = f"nobody reaches {queues[first].name!r}: give it arrivals, or a route to it"
+        raise InputError(f"queues.{first}.arrivals", message, "missing")
 
 
 def _reachable(routing: Floats, is_start: Booleans) -> Booleans:

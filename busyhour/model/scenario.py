@@ -10,6 +10,7 @@ import numpy as np
 
 from busyhour.arguments import Hint, checked
 from busyhour.errors import InputError, Remedy, require, within
+from busyhour.model.background import Background
 from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.dependence import Dependence, RandomlyRepeated
 from busyhour.model.distribution import Distribution
@@ -17,6 +18,7 @@ from busyhour.model.distributions import Exponential
 from busyhour.model.forecast_error import MAX_FORECAST_CV, ONE_FACTOR, ForecastCorrelation
 from busyhour.model.profiles import Constant, Intervals, Profile
 from busyhour.model.redial import Redial
+from busyhour.model.wait_limits import Callback, Leaving, WaitLimits
 from busyhour.numerics.arrays import Floats, floats
 
 # These limits lie far beyond any real centre. Larger values are nearly always mistakes of units.
@@ -24,6 +26,7 @@ MAX_SERVERS = 1_000_000
 MIN_AVAILABILITY = 0.05
 MAX_AVAILABILITY = 2.0
 MAX_CONCURRENCY = 20
+_MAX_TASK_RATIO = 100  # A task is at most this many times as long as a call, or as short.
 
 ONE_AT_A_TIME = (1.0,)
 """The concurrency of agents who take calls, and not chats."""
@@ -166,6 +169,13 @@ class Scenario:
     balking : float
         The share of callers who hang up at once if every agent is busy. They count as abandoned,
         with a wait of 0. `patience` is that of the others.
+    max_wait : float, optional
+        The wait at which a caller times out, as for voicemail. They count as offered, and as
+        neither answered nor abandoned.
+    callback : Callback, optional
+        The offer of a callback. Those who take it count as offered, and not as answered in time.
+    background : Background, optional
+        The work that agents do between calls.
 
     Examples
     --------
@@ -183,6 +193,9 @@ class Scenario:
     redial: Redial | None = None
     concurrency: Annotated[Sequence[float], Hint("[1, 1.2, 1.5]")] = ONE_AT_A_TIME
     balking: Annotated[float, Hint("0.1")] = 0.0
+    max_wait: Annotated[float | None, Hint("60")] = None
+    callback: Callback | None = None
+    background: Background | None = None
 
     has_waiting_room: ClassVar[bool] = True
 
@@ -199,6 +212,20 @@ class Scenario:
         if self.dependence:
             with within("dependence"):
                 self.dependence.check(self.service, self.arrivals.batch_size)
+        if self.max_wait is not None:
+            require(0 < self.max_wait < math.inf, "max_wait", "must be above 0, or be left out")
+            require(
+                not self.callback or self.callback.after < self.max_wait,
+                "callback.after",
+                f"must come before the timeout at {self.max_wait:g}, or nobody gets the offer",
+                Remedy("lower", "callback.after"),
+                Remedy("raise", "max_wait"),
+            )
+        if self.background:
+            ratio = self.background.service.mean / self.service.mean / self.concurrency[-1]
+            reason = f"is over {_MAX_TASK_RATIO} times as long as a call, or as short"
+            is_alike = 1 / _MAX_TASK_RATIO <= round(ratio, 9) <= _MAX_TASK_RATIO
+            require(is_alike, "background.service", f"{reason}: check the time units")
 
     def with_profile(self, profile: Profile) -> "Scenario":
         return replace(self, arrivals=replace(self.arrivals, profile=profile))
@@ -226,11 +253,12 @@ class Scenario:
             service=self.service.with_mean(self.service.mean * stretch),
             availability=1.0,
             concurrency=tuple(factor / slowest for factor in self.concurrency),
+            background=self.background and self.background.stretched(1 / self.availability),
         )
 
     def without_extensions(self) -> "Scenario":
-        """Return the scenario without lines, redials or chat."""
-        return replace(self, lines=None, redial=None, concurrency=ONE_AT_A_TIME)
+        plain = replace(self, max_wait=None, callback=None, background=None)
+        return replace(plain, lines=None, redial=None, concurrency=ONE_AT_A_TIME)
 
     def as_erlang_c_model(self) -> "Scenario":
         """Return the scenario with no lost callers, and with chats that never slow down."""
@@ -253,8 +281,35 @@ class Scenario:
 
     @property
     def queue_is_bounded(self) -> bool:
-        """Whether abandonment or blocking keeps the queue stable at any staffing."""
-        return self.patience is not None or self.blocks
+        """Whether those who hold on are few at any staffing, since they leave or are blocked."""
+        return self.patience is not None or self.max_wait is not None or self.blocks
+
+    @cached_property
+    def wait_limits(self) -> WaitLimits | None:
+        if self.max_wait is None and not self.callback:
+            return None
+        offer = (self.callback.after, self.callback.probability) if self.callback else (math.inf, 0)
+        limits = *offer, self.max_wait or math.inf, self.service.mean
+        return WaitLimits(self.patience, *map(float, limits))
+
+    @property
+    def leaving(self) -> Leaving | None:
+        """The time until a caller leaves the queue unserved: patience, within any limits."""
+        return self.wait_limits or self.patience
+
+    @property
+    def lasting_share(self) -> float:
+        """The share of the load that stays however long the queue, and so must be served."""
+        staying = self.wait_limits.staying_share if self.wait_limits else self.patience is None
+        return 0.0 if self.blocks else staying * self.joining_probability
+
+    @property
+    def loses_callers(self) -> bool:
+        return self.has_abandonment or self.queue_is_bounded
+
+    def require_reserve_within(self, agents: float) -> None:
+        if self.background:
+            self.background.require_reserve_within(agents)
 
     @property
     def has_abandonment(self) -> bool:
@@ -273,8 +328,9 @@ class Scenario:
 
     @property
     def extensions(self) -> list[str]:
-        """Those of the fields lines, redial and concurrency that were given."""
+        """The fields that were given, and take the scenario beyond a basic queue."""
         given = {"lines": self.lines, "redial": self.redial, "concurrency": self._is_chat}
+        given |= {name: getattr(self, name) for name in ("max_wait", "callback", "background")}
         return [name for name, value in given.items() if value]
 
     @property
@@ -284,7 +340,8 @@ class Scenario:
     @property
     def is_basic_queue(self) -> bool:
         """Whether this is a G/G/n+G queue, with none of the extensions."""
-        return self.has_waiting_room and not (self.lines or self.redial or self._is_chat)
+        is_extended = self.lines or self.redial or self._is_chat or self.background
+        return self.has_waiting_room and not (is_extended or self.max_wait or self.callback)
 
     @property
     def finite_server_fields(self) -> list[str]:
@@ -351,7 +408,8 @@ class Scenario:
     @property
     def is_markovian(self) -> bool:
         """Whether patience is exponential too, so that the birth–death chain is exact."""
-        return self.is_erlang and (self.patience is None or self.patience.is_exponential)
+        is_memoryless = self.leaving is None or self.leaving.is_exponential
+        return self.is_erlang and is_memoryless and not self.background
 
     @cached_property
     def shape(self) -> "Scenario":

@@ -1,8 +1,11 @@
-"""Capacity: the most calls that a number of agents, or a roster, can take within the targets."""
+"""Capacity: the most calls that a number of agents, or a roster, can take within the targets.
+
+With background work, it is instead the least reserve, which gets the most of that work done.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Literal, cast, get_args
 
@@ -17,6 +20,7 @@ from busyhour.model.measures import MeasureColumns, Measures, ServiceLevel
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Scenario
 from busyhour.numerics.arrays import Floats, floats
+from busyhour.planning.integer_search import least_feasible
 from busyhour.planning.targets import Targets
 from busyhour.prediction.delay_profile import ProfileMethod, predict_profile
 from busyhour.prediction.prediction import Prediction
@@ -44,11 +48,12 @@ _USUAL_TRIALS = 12  # Progress is reported as if there will be this many trials.
 
 @dataclass(frozen=True, repr=False)
 class Capacity(Prediction, MeasureColumns):
-    """The measures are those with the arrivals multiplied by `factor`."""
+    """The measures are those with the arrivals multiplied by `factor`, and with any `reserve`."""
 
     factor: float
     times: Floats
     overall: Measures
+    reserve: int | None = None
 
 
 @recorded
@@ -66,6 +71,9 @@ def capacity(
     progress: Progress | None = None,
 ) -> Capacity:
     """Find the largest factor on the arrivals with which the targets are still met.
+
+    If the scenario has `background` work without a reserve, the arrivals stay as they are, and the
+    least reserve that meets the targets is found.
 
     Parameters
     ----------
@@ -112,41 +120,71 @@ def capacity(
         code="unsupported",
     )
 
+    work = scenario.background
+
     @cache
-    def trial(by: str, log_factor: float) -> tuple[Floats, Waiting]:
-        scaled = scenario.scaled(math.exp(log_factor))
+    def trial(by: str, log_factor: float, reserve: int | None) -> tuple[Floats, Waiting]:
+        tried = with_reserve(scenario, reserve).scaled(math.exp(log_factor))
         done = trial.cache_info().currsize
         own = subtask_progress(progress, done / _USUAL_TRIALS, 1 / _USUAL_TRIALS)
         if is_steady:
-            found = predict_steady(scaled, servers[0], level, cast(DelayMethod, by), own)
+            found = predict_steady(tried, servers[0], level, cast(DelayMethod, by), own)
             return floats(0), found
-        return predict_profile(scaled, servers, level, times, cast(ProfileMethod, by), open, own)
+        return predict_profile(tried, servers, level, times, cast(ProfileMethod, by), open, own)
 
-    def slack(by: str, log_factor: float) -> Floats:
-        return targets.slack_by_window(level, trial(by, log_factor)[1].tallies)
+    def slack(by: str, log_factor: float, reserve: int | None = None) -> Floats:
+        return targets.slack_by_window(level, trial(by, log_factor, reserve)[1].tallies)
 
-    critical = math.log(most_agents * scenario.slots / scenario.peak_load)
-    ceiling = min(critical + _MAX_LOG_RANGE, math.log(MAX_SERVERS / scenario.peak_load))
-    bounds = critical - _MAX_LOG_RANGE, ceiling
     first = "formula" if method == "auto" else method
-    start = min(critical, ceiling) - _FIRST_STEP
-    log_factor = _largest_log_factor(partial(slack, first), start, _FIRST_STEP, bounds, _TOLERANCE)
-    blocked = level.measures(trial(first, log_factor)[1].total).blocking_probability
-    require((blocked or 0) < _ALL_BLOCKED, "targets", _ALWAYS_MET)
-    if trial(method, log_factor)[1].is_simulated:
-        log_factor = _largest_log_factor(
-            partial(slack, method), log_factor, _SIMULATED_STEP, bounds, _SIMULATED_TOLERANCE
-        )
-    at, result = trial(method, log_factor)
+    log_factor, reserve = 0.0, None
+    if work and work.reserve is None:
+        most = math.ceil(most_agents)
+        guess = _least_reserve(partial(slack, first, 0.0), math.isqrt(most), most)
+        reserve = _least_reserve(partial(slack, method, 0.0), guess, most)
+        if reserve > most:
+            raise _missed(slack(method, 0.0, most), "no background work")
+    else:
+        scenario.require_reserve_within(most_agents)
+        critical = math.log(most_agents * scenario.slots / scenario.peak_load)
+        ceiling = min(critical + _MAX_LOG_RANGE, math.log(MAX_SERVERS / scenario.peak_load))
+        bounds = critical - _MAX_LOG_RANGE, ceiling
+        start = min(critical, ceiling) - _FIRST_STEP
+        search = partial(_largest_log_factor, bounds=bounds)
+        log_factor = search(partial(slack, first), start, _FIRST_STEP, tolerance=_TOLERANCE)
+        blocked = level.measures(trial(first, log_factor, None)[1].total).blocking_probability
+        require((blocked or 0) < _ALL_BLOCKED, "targets", _ALWAYS_MET)
+        if trial(method, log_factor, None)[1].is_simulated:
+            log_factor = search(
+                partial(slack, method), log_factor, _SIMULATED_STEP, tolerance=_SIMULATED_TOLERANCE
+            )
+    at, result = trial(method, log_factor, reserve)
     return Capacity(
         **vars(level.columns(result.tallies)),
         factor=math.exp(log_factor),
+        reserve=reserve,
         times=at,
         overall=level.measures(result.total),
         method=result.method,
         warnings=(*unused, *result.caveats),
         half_width=result.half_width,
     )
+
+
+def with_reserve(scenario: Scenario, reserve: int | None) -> Scenario:
+    if reserve is None or not scenario.background:
+        return scenario
+    return replace(scenario, background=replace(scenario.background, reserve=reserve))
+
+
+def _least_reserve(slack: Callable[[int], Floats], guess: int, most: int) -> int:
+    """Return the least reserve that is feasible, or else `most` + 1."""
+    return least_feasible(lambda each: slack(each).min(), min(guess, most), -1, most + 1).feasible
+
+
+def _missed(slack: Floats, condition: str) -> InputError:
+    reason = f"are missed in interval {np.argmin(slack)} even with {condition}"
+    remedies = [Remedy("raise", "servers"), Remedy("lower", "targets")]
+    return InputError("targets", reason, "unreachable_targets", remedies)
 
 
 def _largest_log_factor(
@@ -161,12 +199,7 @@ def _largest_log_factor(
     low = high = start
     while slack(low).min() < 0:
         if low < floor:
-            raise InputError(
-                "targets",
-                f"are missed in interval {np.argmin(slack(low))} even with almost no calls",
-                "unreachable_targets",
-                [Remedy("raise", "servers"), Remedy("lower", "targets")],
-            )
+            raise _missed(slack(low), "almost no calls")
         low, high, step = low - step, low, 2 * step
     while slack(high).min() >= 0:
         require(high < ceiling, "targets", _ALWAYS_MET)

@@ -43,7 +43,7 @@ def endless_overload_caveats(scenario: Scenario, targets: Targets) -> list[Cavea
     """
     profile = scenario.arrivals.profile
     is_endless = not isinstance(profile, Intervals) or profile.warm_start or profile.periodic
-    is_unbounded = not (scenario.has_abandonment or scenario.blocks)
+    is_unbounded = not scenario.loses_callers
     is_exposed = scenario.arrivals.forecast_cv and targets.max_average_speed_of_answer is not None
     if not (is_endless and is_unbounded and is_exposed):
         return []

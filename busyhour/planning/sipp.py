@@ -35,8 +35,7 @@ class SippEvaluator:
         self._profile = scenario.arrivals.intervals
         self._loads = self._profile.rates * scenario.handle_times / scenario.slots
         # If nobody is lost, an interval needs more agents than this to have a steady state.
-        joining = self._loads * scenario.joining_probability
-        self._critical = joining * (not scenario.queue_is_bounded)
+        self._critical = self._loads * scenario.lasting_share
         self.agents: Floats = np.zeros(len(self._loads))
         self.max_agents: Floats = self.agents + np.inf
 

@@ -32,12 +32,12 @@ def steady_plan(
     peakedness = conditional_peakedness(scenario) + scenario.arrivals.forecast_cv**2 * calls
     load = calls / scenario.slots
     deviation = math.sqrt(peakedness * calls) / scenario.slots
-    critical = load * as_modelled_by(method, scenario).joining_probability
+    critical = load * as_modelled_by(method, scenario).lasting_share
 
     @cache
     def slack(servers: float) -> float:
         tally = steady_state(scenario, servers, level, method, inflow)[0]
-        is_overloaded = math.isinf(tally[m.WAIT]) and servers <= critical
+        is_overloaded = math.isinf(tally[m.QUEUE_TIME]) and servers <= critical
         return -1.0 if is_overloaded or not servers else targets.slack_of(level, tally)
 
     if quality is None:

@@ -173,6 +173,12 @@ class Targets:
             "needs callers who hang up, and a method other than Erlang C",
             Remedy("set", "patience"),
         )
+        if (limits := scenario.wait_limits) and list(self.given) == ["max_abandon_probability"]:
+            most = 1 - (1 - scenario.balking) * (limits.staying_share + limits.timeout_share)
+            reason = f"is met with no agents, since at most {most:.1%} of callers hang up before a "
+            reason += "timeout or a callback: add a target on service level"
+            is_binding = self.given["max_abandon_probability"] < most
+            require(is_binding, "targets.max_abandon_probability", reason)
 
     def required_service_level(self) -> float:
         """Return the target service level, and refuse targets that have none."""

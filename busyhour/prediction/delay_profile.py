@@ -80,6 +80,7 @@ def delay_profile(
     """
     level = by_interval.level(level or ServiceLevel(), scenario.arrivals.profile)
     servers = by_interval.on_calls(servers)
+    scenario.require_reserve_within(max(servers, default=0))
     at, found = predict_profile(
         scenario.with_effective_service(), servers, level, times, method, open, progress
     )
@@ -155,7 +156,8 @@ def predict_profile(
         require(
             method != "exact" or scenario.is_markovian,
             "method",
-            "exact needs Poisson arrivals and independent exponential times throughout",
+            "exact needs Poisson arrivals and independent exponential times throughout, and no "
+            "timeout, callback or background work",
             Remedy("set", "method", "auto"),
             code="unsupported",
         )

@@ -35,7 +35,7 @@ _KNOWN_FIELDS = {
     *("lines", "redial", "after_abandon", "after_blocking", "delay", "concurrency"),
     *("profile", "interarrival", "batch_size", "forecast_cv", "forecast_correlation"),
     *("length", "volumes", "handle_times", "forecast_cvs", "start", "periodic", "warm_start"),
-    "timezone",
+    *("timezone", "max_wait", "callback", "background"),
     *("backlog", "in_progress", "start_empty", "value", "times", "rates", "coefficients"),
     *("mean", "amplitude", "period", "phase"),
     *("queues", "groups", "name", "scenario", "servers", "routes"),
@@ -49,6 +49,8 @@ _KNOWN_FAMILIES = {
     families.Gamma,
     families.Hyperexponential,
     families.Lognormal,
+    families.Triangular,
+    families.Uniform,
     families.Weibull,
 }
 
@@ -67,6 +69,8 @@ _LINE_TIMES = _Scvs(0.25, 8)
 _SMOOTH_PATIENCE = _Scvs(0.25, math.inf)
 _DAY_PATIENCE = _Scvs(0.25, 3.5)
 _MAX_FORECAST_CV = 0.35
+_STEADY_TASKS = 0.7, 1.8
+_DAY_TASKS = 0.85, 1.15
 
 
 def _outside(allowed: dict[str, Any]) -> list[str]:
@@ -190,12 +194,31 @@ def of_steady_state(
         allowed["patience this short at so low a load"] = pace >= 0.5
     elif scenario.balking:
         allowed["so much balking, if nobody else hangs up"] = scenario.balking <= 0.05
+    allowed |= _background_limits(scenario, _STEADY_TASKS)
+    allowed["callbacks with lines"] = not (scenario.callback and scenario.lines)
     if not is_basic or longest_wait > 2 * scenario.service.mean:
-        is_large_and_ordinary = load >= 20 and _has_ordinary_calls(scenario)
+        least = 8 if scenario.wait_limits and not (scenario.lines or scenario.redial) else 20
+        is_large_and_ordinary = load >= least and _has_ordinary_calls(scenario)
         is_covered = longest_wait < math.inf and (is_basic or is_whole)
-        name = "long thresholds or quantiles" if is_basic else "lines, redials or chat"
+        name = " and ".join(scenario.extensions) or "long thresholds or quantiles"
         allowed[f"{name} with these callers"] = is_large_and_ordinary and is_covered
     return unknown + unusual + _outside(allowed)
+
+
+def _background_limits(scenario: Scenario, ratios: tuple[float, float]) -> dict[str, Any]:
+    """Hold tasks to the case of the birth–death chain, with means within these ratios to calls'."""
+    if not scenario.background:
+        return {}
+    tasks = scenario.background.service
+    ratio = tasks.mean / scenario.handle_times
+    return {
+        "background work with times that are not exponential": scenario.is_erlang
+        and tasks.is_exponential,
+        "tasks this long or short beside the calls": (ratios[0] <= ratio) & (ratio <= ratios[1]),
+        "background work with lines, redials or chat": not (
+            scenario.lines or scenario.redial or scenario.slots > 1
+        ),
+    }
 
 
 @lru_cache(maxsize=256)
@@ -230,14 +253,13 @@ def _has_no_steady_state(scenario: Scenario, servers: float, tally: Floats) -> b
         return True
     if scenario.redial and tally[m.REDIALS] > MAX_ATTEMPTS / 100 * scenario.arrivals.rate:
         return True
-    if scenario.queue_is_bounded or scenario.arrivals.forecast_cv:
-        return False
-    return scenario.offered_load * scenario.joining_probability >= servers * scenario.slots
+    lasting = scenario.offered_load * scenario.lasting_share
+    return not scenario.arrivals.forecast_cv and lasting >= servers * scenario.slots
 
 
 def of_steady_flows(scenario: Scenario, servers: float, used: str, tally: Floats) -> list[str]:
     """Judge the rates of service and abandonment. If nobody is lost, they follow from the input."""
-    if not (scenario.has_abandonment or scenario.blocks):
+    if not scenario.loses_callers:
         return _unknown_in(scenario)
     return of_steady_state(scenario, servers, used, tally)
 
@@ -271,6 +293,8 @@ def _day_limits(
     allowed = dict.fromkeys(_unknown_in(scenario), False)
     if day.servers.any():
         allowed |= _roster_limits(day) | {"a cycle that settles this slowly": converged}
+    elif scenario.wait_limits:
+        allowed["timeouts or callbacks with no agents"] = False
     return allowed
 
 
@@ -329,6 +353,7 @@ def _roster_limits(day: _Day) -> dict[str, Any]:
         # The chain on the number of callers is then only an approximation.
         for limits in (_agent_limits, _handle_time_limits, _traffic_limits, _patience_limits):
             allowed |= limits(day)
+        allowed |= _exit_limits(day) | _background_limits(scenario, _DAY_TASKS)
     # Agents who leave keep their lines until their calls end, which the chain does not know.
     if scenario.lines and not (is_exact and np.ptp(servers) == arrivals.forecast_cv == 0):
         is_large_and_ordinary = _has_ordinary_calls(scenario) and is_whole & (servers >= 20)
@@ -404,6 +429,30 @@ def _patience_limits(day: _Day) -> dict[str, Any]:
     return limits
 
 
+def _exit_limits(day: _Day) -> dict[str, Any]:
+    """Limit timeouts and callbacks to queues that are short beside an interval."""
+    scenario, tallies = day.scenario, day.tallies
+    if not (limits := scenario.wait_limits):
+        return {}
+    profile, handle_time = scenario.arrivals.profile, scenario.handle_times.mean()
+    length = profile.length if isinstance(profile, Intervals) else 4 * handle_time
+    first = min(limits.offer, limits.max_wait)
+    offered, called_back = tallies[:, m.OFFERED], tallies[:, m.CALLED_BACK]
+    is_plain = _has_ordinary_calls(scenario) and _has_smooth_patience(scenario)
+    has_backlog = isinstance(profile, Intervals) and profile.backlog
+    return {
+        "timeouts or callbacks with few agents": (day.servers >= 12) | (day.loads == 0),
+        "timeouts or callbacks with these callers": is_plain and not has_backlog,
+        "timeouts or callbacks with redials": not scenario.redial,
+        "callbacks with lines": not (scenario.callback and scenario.lines),
+        "so many callers who leave": tallies[:, m.ABANDONED] + tallies[:, m.TIMED_OUT] + called_back
+        <= 0.3 * offered,
+        "a callback offered so late in an interval": not limits.uptake or first <= length / 8,
+        "so long a queue of callbacks": tallies[:, m.CALLBACK_WAIT]
+        <= called_back * (first + handle_time / 2),
+    }
+
+
 def _previous(column: Any) -> Any:
     return np.append(column[0], column[:-1])
 
@@ -412,7 +461,10 @@ def of_transient_flows(
     scenario: Scenario, schedule: Schedule, tallies: Floats, *, converged: bool
 ) -> list[str]:
     """Judge rates at instants, which follow the shape of patience more closely than waits do."""
-    allowed = {"patience of this shape": _has_smooth_patience(scenario)}
+    allowed = {
+        "patience of this shape": _has_smooth_patience(scenario) and not scenario.wait_limits
+    }
+    allowed["background work"] = not scenario.background
     return _outside(allowed) + of_day(scenario, schedule, tallies, converged=converged)
 
 

@@ -33,7 +33,10 @@ def leading_up_to(scenario: Scenario, is_wanted: Booleans, tallies: Floats) -> S
     """Return the scenario without the calls that the wanted intervals have forgotten."""
     profile = scenario.arrivals.intervals
     lead = math.ceil(_memory(scenario) / profile.length)
-    is_queued = tallies[:, m.WAIT] > _LONG_WAIT * scenario.handle_times * tallies[:, m.OFFERED]
+    is_queued = (
+        tallies[:, m.WAIT] + tallies[:, m.CALLBACK_WAIT]
+        > _LONG_WAIT * scenario.handle_times * tallies[:, m.OFFERED]
+    )
     is_kept = is_wanted.copy()
     left = 0
     for index in [*reversed(range(len(is_wanted)))] * (1 + profile.periodic):
@@ -49,4 +52,5 @@ def _memory(scenario: Scenario) -> float:
     in_progress = 0.5 * shape.survival(times)[::-1].cumsum()[::-1]
     is_felt = in_progress * math.sqrt(max(scenario.peak_load, 1)) > _FORGOTTEN
     returning = _REDIAL_DELAYS * redial.delay.mean if redial and redial.delay else 0.0
-    return float(2 * times[is_felt].max(initial=1) * scenario.handle_times.max() + returning)
+    longest = max(scenario.handle_times.max(), (scenario.background or scenario).service.mean)
+    return float(2 * times[is_felt].max(initial=1) * longest + returning)

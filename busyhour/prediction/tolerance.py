@@ -5,13 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from busyhour.model.measures import MEAN_WAITS
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation.estimate import Metric
 
-_OUTCOMES = ("delay_probability", "service_level", "abandon_probability", "lost_probability")
+_OUTCOMES = (
+    "delay_probability",
+    "service_level",
+    "abandon_probability",
+    "lost_probability",
+    "timeout_probability",
+    "callback_probability",
+)
 _OF_CALLERS = (*_OUTCOMES, "blocking_probability")
 _SHARES = (*_OUTCOMES, "completion_probability", "occupancy")
-_WAITS = ("mean_wait", "average_speed_of_answer", "total_wait", "mean_total_wait", "wait_quantiles")
+_WAITS = (*MEAN_WAITS, "total_wait", "mean_total_wait", "wait_quantiles")
 _AMOUNTS = (
     "mean",
     "variance",
@@ -19,6 +27,7 @@ _AMOUNTS = (
     "peak_load",
     "departure_rate",
     "cumulative_departures",
+    "background_rate",
 )
 _IN_ONE_INTERVAL = 1.5  # A measure of waiting may be this many times as far off at one time of day.
 
@@ -58,7 +67,7 @@ def _rule(metric: Metric, is_in_interval: bool) -> tuple[float, float, float]:
     if measure in _WAITS:
         return 0.15 * slack, 0.15 * slack * near_zero, math.inf
     if measure in _AMOUNTS:
-        return 0.05, 0.05 * near_zero, math.inf
+        return 0.05 * slack, 0.05 * near_zero, math.inf
     if measure == "abandonment_rate":  # Its least error is 2 points of the mean arrival rate.
         return 0.05, 0.08 * near_zero, math.inf
     return 0.0, math.inf, math.inf

@@ -74,7 +74,7 @@ def predict_steady(
     def tally_at(threshold: float) -> Floats:
         return steady_state(scenario, servers, ServiceLevel(threshold), method)[0]
 
-    quantiles = None if shares is None else wait_quantiles(tally_at, shares, scenario.service.mean)
+    quantiles = None if shares is None else wait_quantiles(tally_at, shares, scenario)
     found = Waiting(tally[None], tally, used, caveats, None, quantiles)
     if method in GENERAL_METHODS:
         longest_wait = math.inf if shares else level.answer_within or 0.0

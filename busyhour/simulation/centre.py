@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from busyhour.simulation import calendar, warm_up
 from busyhour.simulation.events.inputs import Calls, Periods, System
 from busyhour.simulation.events.internal import NEXT_IN_BUFFER, InternalSource
 from busyhour.simulation.events.simulator import EventSimulator
+from busyhour.simulation.single_queue import most_tasks
 from busyhour.simulation.stream import (
     STRATA,
     CustomerBlock,
@@ -83,12 +85,12 @@ class CentreSimulator:
         self._system = System.of_centre(centre)
         self._scenarios = [with_redial_delay(each) for each in scenarios]
         self._has_internal_arrivals = bool(
-            centre.routing.any() or any(each.redial for each in self._scenarios)
+            centre.transfers.any() or any(each.redial for each in self._scenarios)
         )
         self._dependent = [
             index
             for index, each in enumerate(scenarios)
-            if each.dependence and not each.dependence.by_batch and centre.routing[:, index].any()
+            if each.dependence and not each.dependence.by_batch and centre.transfers[:, index].any()
         ]
         self._empty_tree = calendar.tournament_tree(len(scenarios))
         warm_up_time = self._warm_up_time(roster)
@@ -106,6 +108,7 @@ class CentreSimulator:
             self._measured,
             np.column_stack([level.limits_at(starts)[0] for level in centre.levels[:-1]]),
             is_held,
+            first_with_tasks=int(centre.profile is not None),
         )
 
         # Later calls can be served first, so they keep coming after the last that is measured.
@@ -123,6 +126,9 @@ class CentreSimulator:
         self._are_joint = bool(centre.profile and calls < _SMALL_DAY and not self._dependent)
         if self._are_joint and not self.has_forecast_error:
             self.strata = _SMALL_DAYS_TOGETHER
+        for scenario, has_skill in zip(scenarios, centre.has_skill, strict=True):
+            agents = sum(max(each.servers or [0]) for each in compress(centre.groups, has_skill))
+            calls += most_tasks(scenario, agents * (end - self._origin))
         self.size = self.strata * (calls + _SETUP_PER_QUEUE * (len(scenarios) + 2))
 
     def replicate(
@@ -203,7 +209,7 @@ class CentreSimulator:
             )
             times.append(min(own, longest) if rate else warm_up.filling_time(scenario))
         journey = centre.loads.mean(axis=0).sum() * self._visits / self._total_rate
-        building_up = warm_up.RELAXATIONS * journey * centre.routing.any()
+        building_up = warm_up.RELAXATIONS * journey * centre.transfers.any()
         return float(max(times) + building_up) * float(centre.factors.max(initial=1))
 
     def _periods(self, warm_up_time: float) -> tuple[Floats, Floats, Integers]:

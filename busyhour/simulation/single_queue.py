@@ -58,6 +58,11 @@ def cost_per_customer(scenario: Scenario) -> int:
     return 1 if scenario.is_basic_queue else EVENT_COST
 
 
+def most_tasks(scenario: Scenario, agent_time: float) -> float:
+    """Bound the background tasks in so much agent time. Each costs about as much as a call."""
+    return agent_time / scenario.background.service.mean if scenario.background else 0.0
+
+
 def simulate_days(
     source: CustomerSource,
     timetable: Timetable,
@@ -132,6 +137,7 @@ class QueueByEvents:
             measured=(int(self._edges[0]), int(self._edges[-1]) - 1),
             thresholds=level.limits_at(midpoints)[0][:, None].copy(),
             is_held=np.zeros((len(starts), 1), bool),
+            first_with_tasks=1,
         )
 
     def simulate(

@@ -12,6 +12,7 @@ from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import Floats
 from busyhour.simulation import warm_up
 from busyhour.simulation.fcfs import CLOSING, FcfsQueue
+from busyhour.simulation.single_queue import most_tasks
 from busyhour.simulation.stream import CustomerSource
 
 
@@ -19,7 +20,8 @@ class UnrolledSchedule:
     """A schedule laid out from the start of the warm-up until well after `end`.
 
     `servers[i]` are on duty from `changes[i]`, and `source` gives the customers until `end`. At
-    rate multipliers from `critical_multiplier` on, the queue has no periodic steady state.
+    rate multipliers from `critical_multiplier` on, the queue has no periodic steady state. A day has
+    at most this many `tasks`.
     """
 
     def __init__(self, scenario: Scenario, schedule: Schedule, first: float, end: float) -> None:
@@ -38,6 +40,7 @@ class UnrolledSchedule:
         changed = np.flatnonzero(np.diff(servers, prepend=-math.inf))
         self.changes = times[changed]
         self.servers = servers[changed]
+        self.tasks = most_tasks(scenario, float(servers[: len(times) - 1].clip(0) @ np.diff(times)))
 
     def fcfs_queue(self, edges: Floats, level: ServiceLevel, random: Generator) -> FcfsQueue:
         return FcfsQueue(self.changes, self.servers, edges, level, random)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from busyhour.model.distribution import Distribution
 from busyhour.model.scenario import Scenario
+from busyhour.model.wait_limits import Leaving
 
 SETUP_COST = 4000
 """Setting up one simulated day takes about as long as this many customers."""
@@ -17,13 +17,16 @@ RELAXATIONS = 8
 """After this many relaxation times, the bias from the start is about e⁻⁸ of what it was."""
 
 MAX_UTILIZATION = 0.99  # An overloaded queue warms up as at this utilization, or never would.
+_MAX_CALLBACK_UTILIZATION = 0.95
 _MAX_ATTEMPTS = 20  # A warm-up allows for at most this many attempts per customer.
 _WAITS = np.geomspace(1e-3, 20, 200)  # In mean excesses of patience.
 
 
 def filling_time(scenario: Scenario) -> float:
     """Return the time in which all but a ten-thousandth of the offered load builds up."""
-    return float(scenario.handle_times.max()) * scenario.service.shape.tail.effective_support(1e-4)
+    calls = float(scenario.handle_times.max()) * scenario.service.shape.tail.effective_support(1e-4)
+    tasks = scenario.background and scenario.background.service.tail.effective_support(1e-4)
+    return max(calls, tasks or 0.0)
 
 
 def relaxation_allowance(rate: float, utilization: float, variability: float) -> float:
@@ -37,10 +40,15 @@ def warm_up_time(scenario: Scenario, rate: float, utilization: float) -> float:
     """Return the warm-up for a many-server queue. Abandonment and lines shorten its memory."""
     variability = scenario.arrivals.variability + scenario.service_variability
     queue = relaxation_allowance(rate, utilization, variability)
-    if scenario.patience:
-        queue = min(queue, RELAXATIONS * (scenario.patience.mean_excess + variability / rate))
-        if not scenario.patience.is_exponential:
-            queue = max(queue, _climbing_time(scenario.patience, rate, utilization, variability))
+    if (leaving := scenario.leaving) and (scenario.patience or scenario.max_wait):
+        holding = scenario.patience.mean_excess if scenario.patience else math.inf
+        holding = min(holding, scenario.max_wait or math.inf)
+        queue = min(queue, RELAXATIONS * (holding + variability / rate))
+        if not leaving.is_exponential:
+            queue = max(queue, _climbing_time(leaving, holding, rate, utilization, variability))
+        if share := scenario.wait_limits and scenario.wait_limits.staying_share:
+            lasting = min(share * utilization, _MAX_CALLBACK_UTILIZATION)
+            queue = max(queue, lasting * relaxation_allowance(rate, lasting, variability))
     if scenario.blocks:
         room = max((scenario.lines or 0) - rate * scenario.service.mean / utilization, 0) + 1
         draining = room * utilization / rate  # A full queue is served in this time.
@@ -60,7 +68,7 @@ def steady_run_length(scenario: Scenario, warm_up: float) -> float:
 
 
 def _climbing_time(
-    patience: Distribution, rate: float, utilization: float, variability: float
+    patience: Leaving, scale: float, rate: float, utilization: float, variability: float
 ) -> float:
     """Return the time in which the offered wait climbs to its usual level, and forgets its start.
 
@@ -68,7 +76,7 @@ def _climbing_time(
     with the drift ρ Ḡ(w) − 1, whose stationary density gives both times.
     """
     diffusion = max(variability, 1) * utilization / rate / 2
-    waits = patience.mean_excess * _WAITS
+    waits = scale * _WAITS
     drifts = utilization * patience.survival(waits) - 1
     widths = np.diff(waits, prepend=0)
     logs = np.cumsum(drifts * widths) / diffusion

@@ -20,6 +20,7 @@ from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.scenario import Arrivals, Scenario
 from busyhour.model.schedule import Schedule
 from busyhour.numerics.arrays import floats
+from busyhour.planning.capacity import with_reserve
 from busyhour.planning.opening_hours import planned_hours, planned_open
 from busyhour.planning.risk import risk_experiment
 from busyhour.planning.targets import Targets
@@ -123,6 +124,7 @@ def _capacity(
     method: str,
 ) -> Experiment:
     scenario = effective_scenario(method, scenario)[0].scaled(answer["factor"])
+    scenario = with_reserve(scenario, answer.get("reserve"))
     if isinstance(scenario.arrivals.profile, Constant):
         return SteadyWaiting(scenario, servers[0], level).as_columns()
     return _delay_profile(answer, scenario, servers, level, times, open, by_interval)

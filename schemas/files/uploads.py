@@ -338,6 +338,7 @@ def _scenario_json(scenario: busyhour.Scenario) -> Json:
         lines=scenario.lines,
         redial=scenario.redial and _redial_json(scenario.redial),
         concurrency="concurrency" in scenario.extensions and list(scenario.concurrency),
+        max_wait=scenario.max_wait,
     )
 
 

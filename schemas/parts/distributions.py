@@ -131,6 +131,38 @@ class Empirical(Schema):
         return model.Empirical(self.samples)
 
 
+class _Range(Schema):
+    min: NonNegative
+    """The shortest time."""
+    max: Positive
+    """The longest time."""
+
+
+class Uniform(_Range):
+    """Any time from min to max, all equally likely. As gaps, only their ratio matters."""
+
+    type: Literal["uniform"]
+
+    def build(self) -> Times:
+        return _cached_range(model.Uniform, self.min, self.max)
+
+
+class Triangular(_Range):
+    """A time from min to max that is most often near mode. As gaps, only their ratios matter."""
+
+    type: Literal["triangular"]
+    mode: NonNegative
+    """The likeliest time."""
+
+    def build(self) -> Times:
+        return _cached_range(model.Triangular, self.min, self.mode, self.max)
+
+
+@lru_cache(maxsize=256)
+def _cached_range(family: Callable[..., Times], *corners: float) -> Times:
+    return family(*corners)
+
+
 class GeometricSize(Schema):
     """1, 2, 3, ..., each size a fixed fraction as likely as the one before."""
 
@@ -185,7 +217,9 @@ Distribution = TypeAliasType(
         | Weibull
         | Hyperexponential
         | ExponentialMixture
-        | Empirical,
+        | Empirical
+        | Uniform
+        | Triangular,
         BY_TYPE,
         AfterValidator(_in_simplest_form),
     ],
@@ -200,7 +234,9 @@ Interarrival = TypeAliasType(
         | WeibullShape
         | HyperexponentialShape
         | ExponentialMixture
-        | Empirical,
+        | Empirical
+        | Uniform
+        | Triangular,
         BY_TYPE,
         AfterValidator(_in_simplest_form),
     ],

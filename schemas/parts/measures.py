@@ -1,5 +1,7 @@
 """The measures of waiting, and the fields that define the service level."""
 
+from pydantic import Field
+
 from busyhour.model.measures import Rule, ServiceLevel
 from schemas.base import (
     NonNegative,
@@ -18,26 +20,34 @@ class Measures(Output):
     service_level: float | None
     """The share answered within answer_within, counted by service_level_rule."""
     mean_wait: float | None
-    """Over all callers, until they are answered or hang up."""
+    """Over all callers, until they are answered, hang up, time out or take a callback."""
     average_speed_of_answer: float | None
-    """The mean wait of answered callers."""
+    """The mean wait of those who are answered on the line."""
     abandon_probability: float | None
     """The share who hang up."""
     mean_queue_length: float | None
-    """The callers waiting, averaged over time."""
+    """The callers waiting, on the line or for a callback, averaged over time."""
     occupancy: float | None
     """The share of agents' time on duty that is spent on calls; for chat, of their slots in use."""
     blocking_probability: float | None
     """The share of attempts that get a busy signal. The measures above are over the others."""
     lost_probability: float | None
     """The share of first attempts that are never served, even by redialling."""
+    timeout_probability: float | None = None
+    """The share who reach max_wait."""
+    callback_probability: float | None = None
+    """The share who take a callback."""
+    mean_callback_wait: float | None = None
+    """From their arrival until an agent starts to call them."""
+    background_rate: float | None = None
+    """The tasks of background work that are done per time unit."""
 
 
 class Columns(Output):
     """The measures as parallel arrays, and over the whole span."""
 
     delay_probability: list[float | None]
-    """This and the next eight are the measures of `overall`, by interval or time."""
+    """This and the next twelve are the measures of `overall`, by interval or time."""
     service_level: list[float | None]
     mean_wait: list[float | None]
     average_speed_of_answer: list[float | None]
@@ -46,6 +56,11 @@ class Columns(Output):
     occupancy: list[float | None]
     blocking_probability: list[float | None]
     lost_probability: list[float | None]
+    timeout_probability: list[float | None] = Field(default=[])
+    """This and the next three are empty in an answer that was stored before release 2.0."""
+    callback_probability: list[float | None] = Field(default=[])
+    mean_callback_wait: list[float | None] = Field(default=[])
+    background_rate: list[float | None] = Field(default=[])
     overall: Measures
 
 

@@ -4,7 +4,7 @@ This lists what is allowed, so anything new goes to a child process until it is 
 """
 
 from schemas.parts.dependence import RandomlyRepeated
-from schemas.parts.distributions import Distribution, Interarrival
+from schemas.parts.distributions import Distribution, Interarrival, Triangular, Uniform
 from schemas.parts.scenario import Scenario
 
 # Between these values of the scv, a distribution is tabulated in at most about 200 cells.
@@ -34,26 +34,29 @@ def has_small_tables(scenario: Scenario) -> bool:
     times = scenario.service, scenario.patience, arrivals.interarrival
     has_renewal_arrivals = arrivals.profile is None and arrivals.dependence is None
     return (
-        has_short_runs and has_small_batches and has_renewal_arrivals and all(map(_is_small, times))
+        has_short_runs and has_small_batches and has_renewal_arrivals and all(map(is_small, times))
     )
 
 
 def has_short_sums(scenario: Scenario, servers: float) -> bool:
     """Return whether a steady state takes a bounded number of terms.
 
-    Lines, redials and forecast error each multiply the work, so only one of them is allowed.
+    Lines, redials, background work and forecast error each multiply the work, so one is allowed.
     Redials with a delay may take a far larger chain.
     """
     if scenario.redial and scenario.redial.delay:
         return False
-    multipliers = scenario.lines, scenario.redial, scenario.arrivals.forecast_cv
+    error = scenario.arrivals.forecast_cv
+    multipliers = scenario.lines, scenario.redial, scenario.background, error
     count = sum(map(bool, multipliers))
     slots = servers * len(scenario.concurrency or [1])
     is_small = slots <= (_MAX_REPEATED_SERVERS if count else _MAX_SERVERS)
     return count <= 1 and is_small and (scenario.lines or 0) <= _MAX_LINES
 
 
-def _is_small(times: Distribution | Interarrival | None) -> bool:
+def is_small(times: Distribution | Interarrival | None) -> bool:
     if times is None or times.type in ("exponential", "deterministic"):
         return True
+    if isinstance(times, Uniform | Triangular):
+        return 2 * times.min <= times.max  # Its scv is then 0.018 or more.
     return _MIN_SCV <= getattr(times, "scv", 0) <= _MAX_SCV

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+import busyhour
 from busyhour.errors import require
 from busyhour.fitting.patience import patience_from_figures
 from busyhour.model import forecast_error
@@ -14,14 +15,33 @@ from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import Constant, Intervals
 from busyhour.model.redial import Redial as RedialModel
 from busyhour.model.routing import no_arrivals
-from schemas.base import ACCEPT_WHOLE_FLOATS, Positive, Schema, Share, build_field, list_length
+from schemas.base import (
+    ACCEPT_WHOLE_FLOATS,
+    Agents,
+    NonNegative,
+    Positive,
+    Schema,
+    Share,
+    build_field,
+    list_length,
+)
 from schemas.parts.dependence import Dependence, RandomlyRepeated
 from schemas.parts.distributions import BatchSize, Distribution, Interarrival
 from schemas.parts.profiles import ForecastCv, Profile
 
 _POISSON = Exponential()
 _POISSON_ONE_AT_A_TIME = ("exponential",), ("fixed", 1), ("geometric", 1), ("pmf", [1])
-_FINITE_SERVER_FIELDS = ("patience", "observed", "balking", "lines", "redial", "concurrency")
+_FINITE_SERVER_FIELDS = (
+    "patience",
+    "observed",
+    "balking",
+    "lines",
+    "redial",
+    "concurrency",
+    "max_wait",
+    "callback",
+    "background",
+)
 Lines = Annotated[int, Field(ge=1, le=model.MAX_SERVERS), ACCEPT_WHOLE_FLOATS]
 Availability = Annotated[float, Field(ge=model.MIN_AVAILABILITY, le=model.MAX_AVAILABILITY)]
 ChatFactor = Annotated[float, Field(ge=0.1, le=100)]
@@ -104,6 +124,32 @@ class Redial(Schema):
         return RedialModel(self.after_abandon, self.after_blocking, delay)
 
 
+class Callback(Schema):
+    """An offer to call back. One who takes it keeps their place, holds no line, and neither hangs
+    up nor times out. They count as offered, and not as answered in time."""
+
+    after: NonNegative
+    """The wait at which it is offered."""
+    probability: Share
+    """The share of those still waiting then who take it."""
+
+    def build(self) -> busyhour.Callback:
+        return busyhour.Callback(self.after, self.probability)
+
+
+class Background(Schema):
+    """Work between calls that never runs out, such as email or outbound calls."""
+
+    service: Distribution
+    """The time that a task takes. It is not interrupted."""
+    reserve: Agents | None = None
+    """The most agents who stay idle for calls. Any other starts a task. Only /capacity does
+    without it, and finds the least that meets the targets."""
+
+    def build(self) -> busyhour.Background:
+        return busyhour.Background(build_field("service", self.service), self.reserve)
+
+
 class ObservedWaiting(Schema):
     """Two figures from the same recent period, from which callers' patience follows."""
 
@@ -149,11 +195,18 @@ class Scenario(Schema):
     concurrency: Annotated[list[ChatFactor], list_length(model.MAX_CONCURRENCY)] | None = None
     """For chat: the factor on handle time while an agent holds 1, 2, 3, ... chats, such as
     [1, 1.2, 1.5]. Its length is the most at once. A new chat goes to an agent with the fewest."""
+    max_wait: Positive | None = None
+    """A caller who has waited this long leaves the queue, as for voicemail or another team. They
+    count as offered, and as neither answered nor abandoned."""
+    callback: Callback | None = None
+    background: Background | None = None
 
-    @field_validator("redial", "concurrency")
+    @field_validator("redial", "concurrency", "callback")
     @classmethod
     def _default_is_none(cls, given: Any) -> Any:
-        """Drop redials that nobody makes and one chat at a time, for the hash's sake."""
+        """Drop redials and callbacks that nobody uses, and one chat at a time, for the hash."""
+        if isinstance(given, Callback):
+            return given if given.probability else None
         if isinstance(given, Redial):
             return given if given.after_abandon or given.after_blocking else None
         return None if given == [1] else given
@@ -170,6 +223,9 @@ class Scenario(Schema):
             build_field("redial", self.redial) if self.redial else None,
             tuple(self.concurrency or model.ONE_AT_A_TIME),
             self.balking,
+            self.max_wait,
+            build_field("callback", self.callback) if self.callback else None,
+            build_field("background", self.background) if self.background else None,
         )
 
     def finite_server_fields(self) -> list[str]:

@@ -18,10 +18,16 @@ class CapacityAnswer(MeasureColumns):
     factor: float
     """The most by which the arrivals can be multiplied with the targets still met. The measures
     are those at this factor."""
+    reserve: int | None = None
+    """If `background` has no reserve: the least that meets the targets. The factor is then 1, and
+    background_rate is the work that gets done."""
 
 
 class CapacityRequest(RosterQuestion):
-    """How many calls these agents can take, at a constant rate or under a roster."""
+    """How many calls these agents can take, at a constant rate or under a roster.
+
+    With `background` work that has no reserve, it finds the least reserve instead.
+    """
 
     model_config = example(
         {

@@ -7,6 +7,7 @@ from pydantic import Field
 
 import busyhour
 from busyhour.model.centre import MAX_QUEUES
+from busyhour.model.routing import Departure
 from schemas.base import (
     Name,
     NonNegative,
@@ -25,12 +26,14 @@ from schemas.staffing.staffing import Targets
 
 
 class Route(Schema):
-    """A transfer: where a served customer goes next."""
+    """A transfer: where a customer goes next."""
 
     to: Name
     """The name of the next station or queue, which may be this one."""
     probability: Share = 1.0
-    """The share of the served who go there. Those who follow no route leave."""
+    """The share of them who go there. Those who follow no route leave."""
+    when: Departure = "served"
+    """Who follows it: those served here, or those who reach max_wait. Their wait starts afresh."""
 
 
 class Queue(ByIntervalFields, Scenario):
@@ -42,10 +45,10 @@ class Queue(ByIntervalFields, Scenario):
     answer_within: NonNegative | None = None
     """The threshold of this queue's service level."""
     routes: Annotated[list[Route], Field(max_length=MAX_QUEUES)] = Field(default=[])
-    """The transfers of served callers."""
+    """The transfers of callers who are served, or time out."""
 
     def build(self) -> busyhour.Queue:
-        routes = [busyhour.Route(route.to, route.probability) for route in self.routes]
+        routes = [busyhour.Route(**vars(route)) for route in self.routes]
         return busyhour.Queue(
             self.name, self.scenario(), self.answer_within, routes, self.columns()
         )

@@ -17,7 +17,7 @@ from service.cli.history import HorizonFlags
 from service.cli.output import OutputFlags, file_warnings
 from service.cli.scenario_flags import (
     CallerFlags,
-    PoolFlags,
+    QueueFlags,
     ServiceLevelFlags,
     TargetFlags,
     settings_of,
@@ -70,7 +70,7 @@ def reforecast(
     targets: TargetFlags,
     level: ServiceLevelFlags,
     callers: CallerFlags,
-    pool: PoolFlags,
+    pool: QueueFlags,
     source: inputs.ForecastFlags,
     reading: flag.ReadingFlags,
     output_flags: OutputFlags,

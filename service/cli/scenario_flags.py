@@ -11,6 +11,7 @@ from busyhour.planning.staffing import StaffingMethod
 from service.cli import options as flag
 
 _POOL_PANEL = "Lines, redials and chat"
+_OPTIONS_PANEL = "Timeouts, callbacks and work between calls"
 _HANGING_UP = ("patience", "observed_abandonment", "observed_asa", "balking")
 
 
@@ -115,6 +116,30 @@ class PoolFlags:
         flag.option(
             _POOL_PANEL, "The factors on handle time at 1, 2, 3, ... chats at once: 1,1.2,1.5."
         ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class QueueFlags(PoolFlags):
+    """Those flags, with what a centre does instead of making callers wait."""
+
+    max_wait: Annotated[
+        float | None,
+        flag.option(_OPTIONS_PANEL, "The wait at which a caller times out.", **flag.DURATION),
+    ] = None
+    callback_after: Annotated[
+        float | None,
+        flag.option(_OPTIONS_PANEL, "The wait at which a callback is offered.", **flag.DURATION),
+    ] = None
+    callback_probability: Annotated[
+        float | None, flag.option(_OPTIONS_PANEL, "The share who then take it: 0.6.")
+    ] = None
+    background_time: Annotated[
+        float | None,
+        flag.option(_OPTIONS_PANEL, "The mean time of a task between calls.", **flag.DURATION),
+    ] = None
+    reserve: Annotated[
+        int | None, flag.option(_OPTIONS_PANEL, "The agents who stay free of tasks, for calls.")
     ] = None
 
 

@@ -10,7 +10,10 @@ import { OPTIONS } from "./inputs/preview.js";
 const NAME_OF_FIELD = {
   answer_within: "the threshold",
   "arrivals.forecast_cv": "the forecast error",
+  "background.reserve": "the agents kept free",
+  "callback.after": "the wait before a callback is offered",
   holidays: "“Holidays”",
+  max_wait: "the timeout",
   service_level_so_far: "“Service level so far”",
   "targets.confidence": "the days in 10",
   "targets.service_level": "the target",

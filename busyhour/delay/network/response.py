@@ -80,12 +80,12 @@ def linear_response(node: Node, rate: float) -> LinearResponse:
     changes = np.maximum(tally - lower, 0)
     busy, queued, more_served = changes[[m.BUSY_TIME, m.QUEUE_TIME, m.SERVICE_STARTS]]
     in_system = max(busy + queued, 1e-300)
-    if not (scenario.has_abandonment or scenario.blocks):
+    if not scenario.loses_callers:
         return LinearResponse(rate, 1.0, service_time, queued / in_system, 0.0, 0.0, delayed)
     more_lost = max(RATE_STEP * rate - more_served, 0.0)
     loss_rate = min(more_lost / in_system, _MAX_LOSS_RATE * (rate + 1 / service_time))
     turned_away = tally[m.BLOCKED] + scenario.balking * tally[m.DELAYED]
-    thinning_share = turned_away / max(tally[m.BLOCKED] + tally[m.ABANDONED], 1e-300)
+    thinning_share = turned_away / max(tally[m.BLOCKED] + tally[m.ABANDONMENTS], 1e-300)
     noise = (1 - served) * (1 - 2 * thinning_share)
     return LinearResponse(rate, served, service_time, queued / in_system, loss_rate, noise, delayed)
 

@@ -50,7 +50,7 @@ def _served(node: Node, rates: Floats, adjustment: Correction) -> tuple[Floats, 
     scenario = node.scenario
     if node.servers is None:
         return rates, np.ones(len(rates))
-    if not (scenario.has_abandonment or scenario.blocks):
+    if not scenario.loses_callers:
         capacity = node.servers * scenario.slots / scenario.service.mean
         return np.minimum(rates, capacity), 1.0 * (rates < capacity)
     both = np.append(rates, rates * (1 - RATE_STEP))

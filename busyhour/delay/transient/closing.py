@@ -31,14 +31,14 @@ def close(state: State, model: Model) -> float:
     phase_type.start_calls(delay.phases, state.orbit_phases, retrying, delay.mean)
     utilization = congestion_now(state, scalars.servers).busy / max(scalars.servers, 1e-9)
     overtime = phase_type.remaining_work(model.service, state.service_phases)
-    overtime *= _agent_time_per_work(model.system, utilization)
+    overtime *= _agent_time_per_work(model.system, utilization) * (1 - scalars.task_share)
     overtime += served * scalars.queued_mean_service / slots_of(model.system)
 
     phase_type.rescale(state.service_phases, 0.0)
     state.pmf[0] = 1.0
     scalars.first = 0
     scalars.width = 1
-    scalars.mean = scalars.variance = 0.0
+    scalars.mean = scalars.variance = scalars.task_share = 0.0
     scalars.is_closed = 1
     return float(overtime)
 

@@ -68,7 +68,7 @@ def multiplier_nodes(scenario: Scenario, threshold: float, tolerance: float) -> 
     spacing = math.sqrt(z / customers)
     spacing *= _SPACING_WITH_ABANDONMENT if scenario.patience else _SPACING_WITHOUT_ABANDONMENT
     is_cyclic = scenario.arrivals.profile.cycle_length is not None
-    if is_cyclic and not scenario.patience and threshold > scenario.service.mean:
+    if is_cyclic and not scenario.leaving and threshold > scenario.service.mean:
         # The fall is then a jump: a cycle just over capacity is unstable, one just under it is not.
         spacing = min(spacing, z / customers)
     spacing *= math.sqrt(tolerance / ROUGH)

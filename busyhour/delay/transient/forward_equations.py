@@ -10,7 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.delay.chain import ChainRates, diffusion_at, fill_departure_rates, joining_probability
+from busyhour.delay.chain import (
+    ChainRates,
+    diffusion_at,
+    fill_departure_rates,
+    joining_probability,
+    lowest_state,
+)
 from busyhour.delay.patience import PatienceTable
 from busyhour.delay.transient import sdirk
 from busyhour.delay.transient.pmf import TruncatedPmf
@@ -84,6 +90,9 @@ def try_step(
         birth[i] *= joining_probability(rates, in_system)
         balking_below = 1 - joining_probability(rates, in_system - 1)
         death[i] -= balking_below * (death[i] - departure_rates[i])
+    floor = lowest_state(rates.system, rates.servers)
+    for i in range(min(math.ceil(floor) + 1 - first, width)):
+        death[i] *= max(float_index(first, i) - floor, 0.0)
     end, average, error = sdirk.take_step(start, birth, death, length, buffers.sdirk)
     # State 0 and the last line are true boundaries, at which probability may gather.
     at_edges = abs(end[0]) * (first > 0)

@@ -165,7 +165,7 @@ class TransientSolver:
         self._budget = budget
         service_rate = 1 / float(scenario.handle_times.mean())
         capacities = service_rate, max(scenario.peak_load, 1.0) * service_rate
-        patience, quick = transient_patience(scenario.patience, capacities, max(level.limits))
+        patience, quick = transient_patience(scenario.leaving, capacities, max(level.limits))
         adjustment = inflow.adjustment if inflow else NO_ADJUSTMENT
         self._nodes = (
             inflow.nodes if inflow else multiplier_nodes(scenario, level.threshold, tolerance)
@@ -325,10 +325,10 @@ class TransientSolver:
         """Tell at which multipliers a cycle brings more work than is done, with nobody lost."""
         lengths = cycle["end"] - cycle["start"]
         work = (cycle["arrival_rate"] * cycle["mean_service"]) @ lengths
-        work *= self._scenario.joining_probability
+        work *= self._scenario.lasting_share
         capacity = agents @ lengths * self._scenario.slots
         is_overloaded = self._nodes["multiplier"] * work >= capacity
-        return np.asarray(is_overloaded & (work > 0) & (not self._scenario.queue_is_bounded))
+        return np.asarray(is_overloaded & (work > 0))
 
 
 def _completion_dispersion(scenario: Scenario, service_times: float) -> float:
@@ -338,7 +338,7 @@ def _completion_dispersion(scenario: Scenario, service_times: float) -> float:
     service time on.
     """
     weight = min((service_times - _SHORT_WAIT) / (1 - _SHORT_WAIT), 1.0)
-    if weight <= 0 or scenario.patience:
+    if weight <= 0 or scenario.leaving:
         return 1.0
     index = np.interp(math.log(service_times), LOG_SPANS, renewal_index(scenario.service.shape))
     return max(1 + weight * (float(index) - 1), MIN_Z)

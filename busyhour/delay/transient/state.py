@@ -68,6 +68,7 @@ SCALARS = np.dtype(
         ("variance", np.float64),
         ("servers", np.float64),
         ("queued_mean_service", np.float64),  # The mean service time of those who wait.
+        ("task_share", np.float64),  # The share of the busy servers that are on background work.
         ("first_step", np.float64),  # A segment's first step is tried with this length.
         ("is_closed", np.int64),  # 1 from a closing until there are servers again.
         ("is_unstable", np.int64),  # 1 if the queue grows from one cycle to the next.

@@ -13,9 +13,21 @@ from typing import NamedTuple
 import numpy as np
 
 from busyhour.delay.burstiness import correction_buffer
-from busyhour.delay.chain import ChainRates, fill_departure_rates, orbit_inflow, total_speed
+from busyhour.delay.chain import (
+    ChainRates,
+    fill_departure_rates,
+    lowest_state,
+    orbit_inflow,
+    total_speed,
+)
 from busyhour.delay.patience import PatienceTable, abandonment_rate
-from busyhour.delay.transient import forward_equations, gaussian_closure, phase_type, retrials
+from busyhour.delay.transient import (
+    forward_equations,
+    gaussian_closure,
+    phase_type,
+    retrials,
+    tasks,
+)
 from busyhour.delay.transient.forward_equations import ForwardBuffers, LossRates, TrialStep
 from busyhour.delay.transient.pmf import (
     Congestion,
@@ -66,6 +78,7 @@ class Step(NamedTuple):
     lost_retrials: float  # The rate at which retrials find the centre closed.
     start_rate: float  # The rate at which calls enter service.
     abandonment_rate: float  # Known only with lines, an orbit, or `counts_abandonments`.
+    on_tasks: float  # The busy servers that are on background work.
     next_length: float
     work: float
 
@@ -124,6 +137,7 @@ def take_step(
         )
         correction = rates.correction
         rates = ChainRates(arrival_rate, servers, service_rate, correction, model.system, saturated)
+        rates = tasks.blended_rates(rates, state)
         linear = gaussian_closure.linearize(scalars.mean, rates, model.patience)
         average_mean = gaussian_closure.average_mean(scalars.mean, linear, length)
         trial, losses = _try_chain(state, rates, linear.drift, average_mean, length, model, buffers)
@@ -164,6 +178,17 @@ def take_step(
         )
     scalars.queued_mean_service = mean_service
     lost_retrials = retrial_rate * scalars.is_closed
+    start_rate = scaled_start_rate * speed
+    on_tasks = 0.0
+    if model.system.reserve < math.inf:
+        start_rate += (rates.service - service_rate) * speed * average.busy
+        queueing = congestion(trial.average, 0.0, servers + 1).all_busy
+        start_rate += (rates.saturated - rates.service) * servers * queueing
+        start_rate -= tasks.task_start_rate(rates, trial.average, trial.departure_rates)
+        start_rate = max(start_rate, 0.0)
+        ends = before.busy, busy
+        calls = tasks.advance_calls(state, ends, start_rate, service_rate * speed, length)
+        on_tasks = max(average.busy - calls, 0.0)
     return Step(
         length,
         rates,
@@ -172,8 +197,9 @@ def take_step(
         average,
         losses.blocking,
         lost_retrials,
-        scaled_start_rate * speed,
+        start_rate,
         losses.abandonment,
+        on_tasks,
         next_length,
         work,
     )
@@ -251,4 +277,5 @@ def _predicted_start_rate(
     queue_if_any = now.queue / max(now.all_busy, 1e-9)
     reneging = abandonment_rate(patience, rates.servers * rates.service, queue_if_any)
     abandonment = now.all_busy * (reneging + rates.system.balking * rates.arrival)
-    return max(completions + (1 - now.all_busy) * (rates.arrival - completions - abandonment), 0.0)
+    starts = completions + (1 - now.all_busy) * (rates.arrival - completions - abandonment)
+    return max(starts, rates.service * lowest_state(rates.system, rates.servers))

@@ -8,10 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 from busyhour.delay.burstiness import adjusted, correction_at
-from busyhour.delay.chain import ChainRates, orbit_inflow
+from busyhour.delay.chain import ChainRates, orbit_inflow, slots_of
 from busyhour.delay.equilibrium import MAX_ATTEMPTS
+from busyhour.delay.patience import tally_endless_wait
 from busyhour.delay.refinement import refined_near_lines
-from busyhour.delay.transient import gaussian_closure, phase_type, pmf, retrials
+from busyhour.delay.transient import gaussian_closure, phase_type, pmf, retrials, tasks
 from busyhour.delay.transient.closing import close, queue_outcome
 from busyhour.delay.transient.pmf import congestion_now, pmf_of
 from busyhour.delay.transient.staffing_function import (
@@ -187,9 +188,9 @@ def _tally_instant(
     _choose_representation(state, rates, added_servers, model, buffers)
     departure_rates, losses = observe(state, rates, model.patience, buffers)
     now = congestion_now(state, rates.servers)
-    step = Step(
-        0.0, rates, pmf_of(state), departure_rates, now, losses.blocking, 0.0, 0.0, 0.0, 0.0, 0.0
-    )
+    on_tasks = state.scalars.task_share * now.busy
+    flows = losses.blocking, 0.0, 0.0, 0.0, on_tasks, 0.0, 0.0
+    step = Step(0.0, rates, pmf_of(state), departure_rates, now, *flows)
     _tally_time(tally, step, 1.0)
     begin_cohort(cohort, next_change, ALL_MEASURES)
     work += add_arrivals(tally, cohort, arrivals, time, step, state, segment, model)
@@ -204,25 +205,29 @@ def _change_servers(
 ) -> float:
     """Give the state the segment's number of servers, and return the work.
 
-    Servers who join take customers from the queue. Servers who leave take their calls with them.
+    Servers who join take customers from the queue, or else tasks. Those who leave take their calls.
     """
     scalars = state.scalars
     servers = servers_in(model.staffing, interval_at(model.staffing, segment.start))
     scalars.is_closed &= servers == 0
-    work = 0.0
-    if servers == scalars.servers:
+    work = started = 0.0
+    if servers == scalars.servers and model.system.reserve == math.inf:
         return work
     if servers > scalars.servers:
-        started = congestion_now(state, servers).busy - congestion_now(state, scalars.servers).busy
+        busy = congestion_now(state, servers).busy
+        started = busy - congestion_now(state, scalars.servers).busy
         tally[m.SERVICE_STARTS] += started
-        phase_type.start_calls(
-            model.service, state.service_phases, started, scalars.queued_mean_service
-        )
+        scalars.task_share *= 1 - started / max(busy, 1e-100)
     elif scalars.width:
         work = pmf.remove_servers(state, servers, buffers.resampling)
     else:
         gaussian_closure.remove_servers(state, servers)
     scalars.servers = servers
+    started += tasks.start_tasks(state, model.system, buffers.resampling[0]) if scalars.width else 0
+    if started:
+        phase_type.start_calls(
+            model.service, state.service_phases, started, scalars.queued_mean_service
+        )
     phase_type.rescale(state.service_phases, congestion_now(state, servers).busy)
     return work
 
@@ -266,7 +271,8 @@ def _initial_rates(
         saturated = phase_type.saturated_rate(
             model.service, state.service_phases, service_rate, arriving_load, servers, all_busy
         )
-    return ChainRates(arrival_rate, servers, service_rate, correction, model.system, saturated)
+    rates = ChainRates(arrival_rate, servers, service_rate, correction, model.system, saturated)
+    return tasks.blended_rates(rates, state)
 
 
 @inlined
@@ -274,6 +280,8 @@ def _choose_representation(
     state: State, rates: ChainRates, added_servers: float, model: Model, buffers: StepBuffers
 ) -> float:
     """Switch between the pmf and the Gaussian closure, and return the longest valid step."""
+    if rates.system.reserve < math.inf:  # The closure has no floor.
+        return math.inf
     lines = rates.system.lines
     linear = gaussian_closure.linearize(state.scalars.mean, rates, model.patience)
     departure_rate = linear.departure_rate + added_servers * rates.service
@@ -300,7 +308,9 @@ def _fit_to_end(length: float, remaining: float) -> float:
 def _tally_time(tally: Floats, step: Step, duration: float) -> None:
     tally[m.DURATION] += duration
     tally[m.AGENT_TIME] += duration * step.rates.servers
-    tally[m.BUSY_TIME] += duration * step.congestion.busy
+    tally[m.BUSY_TIME] += duration * (step.congestion.busy - step.on_tasks)
+    system = step.rates.system
+    tally[m.TASKS] += duration * step.on_tasks / slots_of(system) / system.task_mean
     # The correction shifts the odds that callers wait, and by Little's law the queue with them.
     odds = math.exp(step.rates.correction.log_odds)
     shift = odds / (1 + (odds - 1) * step.congestion.all_busy)
@@ -318,14 +328,15 @@ def _tally_unstable(tally: Floats, segment: Segment, arrivals: float, model: Mod
     system = model.system
     first_attempts = segment.arrival_rate * length if length else arrivals
     attempts = first_attempts / max(1 - system.balking * system.after_abandon, 1 / MAX_ATTEMPTS)
-    tally[m.OFFERED] = tally[m.DELAYED] = attempts
+    tally[m.OFFERED] = attempts
+    tally_endless_wait(tally, attempts, model.patience, model.limits)
     tally[m.REDIALS] = attempts - first_attempts
-    tally[m.WAIT] = tally[m.ANSWERED_WAIT] = tally[m.QUEUE_TIME] = math.inf
+    tally[m.QUEUE_TIME] = math.inf
     tally[m.DURATION] = length or 1.0
     tally[m.BUSY_TIME] = tally[m.AGENT_TIME] = servers * tally[m.DURATION]
     tally[m.SERVICE_STARTS] = tally[m.BUSY_TIME] / segment.mean_service
     apply_balking(tally, system.balking, model.limits[1])
-    tally[m.ABANDONMENTS] = tally[m.ABANDONED]
+    tally[m.ABANDONMENTS] = tally[m.ABANDONED] + tally[m.TIMED_OUT]
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from itertools import permutations
+from typing import Any
 
 from busyhour.errors import require
 from busyhour.files.demand import mean_handle_time
@@ -41,6 +43,7 @@ def scenario_of(choose: Choices, fits: Sequence[Fit], forecast: Forecast, is_rat
     }
     if not choose.typed.is_email:
         scenario |= _patience(choose, fits) | _redial(choose, fits) | choose.all("balking", "lines")
+        scenario |= choose.all("max_wait") | _callback(choose) | _background(choose, fits)
     return given(scenario)
 
 
@@ -104,6 +107,30 @@ def _redial(choose: Choices, fits: Sequence[Fit]) -> Json:
         "redial": given(chances | {"delay": _times(choose, "redial_delay", fits, "redial.delay")})
         or None
     }
+
+
+def _together(choose: Choices, **paths: str) -> list[Any]:
+    """Return the values of two settings that need each other, or none if neither is given."""
+    values = given(choose.all(*paths))
+    for name, other in permutations(paths):
+        reason = f"is needed along with the {other.replace('_', ' ')}: give both, or neither"
+        require(name in values or other not in values, paths[name], reason, code="missing")
+    return list(values.values())
+
+
+def _callback(choose: Choices) -> Json:
+    values = _together(
+        choose, callback_after="callback.after", callback_probability="callback.probability"
+    )
+    return {"callback": {"after": values[0], "probability": values[1]}} if values else {}
+
+
+def _background(choose: Choices, fits: Sequence[Fit]) -> Json:
+    values = _together(choose, background_time="background.service", reserve="background.reserve")
+    if not values:
+        return {}
+    service = _times(choose, "background_time", fits, "background.service")
+    return {"background": {"service": service, "reserve": values[1]}}
 
 
 def _times(choose: Choices, name: str, fits: Sequence[Fit], path: str) -> Json | None:

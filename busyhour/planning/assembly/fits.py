@@ -25,6 +25,11 @@ _PLACES: dict[str, tuple[str, float | None]] = {
     "redial_after_blocking": ("redial.after_blocking", None),
     "redial_delay": ("redial.delay.mean", None),
     "concurrency": ("concurrency", None),
+    "max_wait": ("max_wait", None),
+    "callback_after": ("callback.after", None),
+    "callback_probability": ("callback.probability", None),
+    "background_time": ("background.service.mean", None),
+    "reserve": ("background.reserve", None),
 }
 _MEASURED_IF_LEFT_OUT = ("patience", "availability", "forecast_cv")
 
@@ -66,8 +71,8 @@ def calibrated_settings(fits: Sequence[Fit]) -> dict[str, Any]:
             value = at(scenario, path)
             if value or (name in _MEASURED_IF_LEFT_OUT and name not in unmeasured):
                 settings[name] = value or otherwise
-            elif value == 0 and name == "error_floor":
-                settings[name] = 0.0
+            elif value == 0 and name in ("error_floor", "callback_after", "reserve"):
+                settings[name] = value
     return settings
 
 

@@ -384,6 +384,7 @@ class _Assembler:
             handle_time=row.handle_time,
             service_scv=row.scv,
             patience=row.patience,
+            max_wait=row.max_wait,
             answer_within=row.answer_within,
             service_level=row.target,
         )
@@ -398,6 +399,7 @@ class _Assembler:
         is_to_staff = row.has_queue and self.task != "predict" and not row.servers
         station = self._queue(row.name, own, calls, is_to_staff)
         station["routes"] = [{"to": to, "probability": share} for to, share in row.routes.items()]
+        station["routes"] += [{"to": row.overflow, "when": "timeout"}] * bool(row.overflow)
         if not forecast:
             del station["arrivals"]
         if not row.has_queue:

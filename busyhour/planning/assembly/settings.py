@@ -47,6 +47,12 @@ class Settings:
     redial_after_blocking: float | None = None
     redial_delay: float | None = None
     concurrency: list[float] | None = None
+    max_wait: float | None = None
+    callback_after: float | None = None
+    callback_probability: float | None = None
+    background_time: float | None = None
+    """The mean time of a task between calls."""
+    reserve: int | None = None
 
     answer_within: float | None = None
     service_level_rule: Rule | None = None

@@ -123,7 +123,7 @@ class Predictor:
         """Return the precision of a simulation, and refuse a method that allows none."""
         reason = (
             f"cannot be {self.method}, since this centre can only be simulated: its queues share "
-            "agents, lines or targets, or have their own limits or forecast errors"
+            "agents, lines or targets, overflow, or have their own limits or forecast errors"
         )
         auto = Remedy("set", "method", "auto")
         require(self.method == "auto", "method", reason, auto, code="unsupported")

@@ -33,7 +33,7 @@ def as_one_pool(centre: Centre) -> Scenario | None:
     There is one if every agent takes every call in order of arrival, and all callers are alike.
     """
     terms = {replace(skill, queue="") for group in centre.groups for skill in group.skills}
-    if centre.routing.any() or not centre.has_skill.all() or len(terms) != 1:
+    if centre.transfers.any() or not centre.has_skill.all() or len(terms) != 1:
         return None
     if (skill := terms.pop()).after:
         return None
@@ -57,7 +57,7 @@ def _can_merge(one: Scenario, other: Scenario) -> bool:
     )
     is_alike = all(
         getattr(one, name) == getattr(other, name)
-        for name in ("service", "patience", "balking", "redial")
+        for name in ("service", "leaving", "balking", "redial", "background")
     )
     is_constant = not np.ptp(np.append(one.handle_times, other.handle_times))
     return is_plain and is_alike and is_constant and one.has_independent_service

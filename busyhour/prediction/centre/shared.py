@@ -92,9 +92,9 @@ class RunningEstimate:
         scale = self.count * simulator.strata * (1 if self.centre.profile else simulator.edges[-1])
         totals = CentreTallies(tallies / scale, busy / scale).by_interval(len(self.roster))
         for index in [] if self.centre.profile else _unstable_queues(self.centre, tallies):
-            totals.tallies[:, index, [m.WAIT, m.ANSWERED_WAIT, m.QUEUE_TIME]] = math.inf
+            totals.tallies[:, index, m.ENDLESS] = math.inf
             when = "on its busiest days" if simulator.has_forecast_error else "for ever"
-            message = f"Nobody in {self.centre.queues[index].name!r} hangs up, and it grows {when}."
+            message = f"Too few leave {self.centre.queues[index].name!r}, and it grows {when}."
             caveats.append(
                 Caveat(
                     "unstable",
@@ -126,7 +126,7 @@ def _unstable_queues(centre: Centre, halves: Floats) -> list[int]:
     earlier, later = halves[..., m.QUEUE_TIME] / halves[..., m.DURATION]
     is_growing = later > _UNSTABLE_GROWTH * earlier + 1
     is_bounded = [
-        each.queue_is_bounded or bool(centre.lines) for each in centre.effective_scenarios
+        not each.lasting_share or bool(centre.lines) for each in centre.effective_scenarios
     ]
     return [index for index, bounded in enumerate(is_bounded) if is_growing[index] and not bounded]
 

@@ -79,6 +79,14 @@ def _queue_inputs(queue: Json) -> Iterator[Figure]:
         yield Figure("ASA so far", observed["average_speed_of_answer"], "duration")
     if concurrency := queue.get("concurrency"):
         yield Figure("Chats at once", len(concurrency), "whole")
+    if max_wait := queue.get("max_wait"):
+        yield Figure("Timeout", max_wait, "duration")
+    if callback := queue.get("callback"):
+        yield Figure("Callback offered after", callback["after"], "duration")
+        yield Figure("Callback taken by", callback["probability"], "percent")
+    if background := queue.get("background"):
+        yield Figure("Task between calls", background["service"].get("mean"), "duration")
+        yield Figure("Agents in reserve", background["reserve"], "whole")
 
 
 def _targets(queue: Json) -> Iterator[Figure]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import ClassVar
 
-from busyhour.model.measures import MEASURES, WAITING_MEASURES
+from busyhour.model.measures import MEASURES, MEASURES_OF_FIELD, WAITING_MEASURES
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import HOUR
 from busyhour.planning.fte import USUAL_HOURS_PER_WEEK, full_time_equivalents
@@ -19,7 +20,11 @@ _MEASURES: dict[str, tuple[str, Style]] = {
     "abandon_probability": ("Abandonment", "percent"),
     "occupancy": ("Occupancy", "percent"),
     "blocking_probability": ("Busy signals", "percent"),
+    "timeout_probability": ("Timeouts", "percent"),
+    "callback_probability": ("Callbacks", "percent"),
+    "mean_callback_wait": ("Callback wait", "duration"),
 }
+_ONLY_IF_ANY = ("blocking_probability", *chain(*MEASURES_OF_FIELD.values()))
 
 
 class PlanReport(RouteReport):
@@ -46,7 +51,9 @@ class PlanReport(RouteReport):
         yield Figure("Calls", sum(self.calls), "whole")
         for field, (name, style) in _MEASURES.items():
             value = (answer.get("overall") or {}).get(field)
-            yield Figure(name, value or None if field == "blocking_probability" else value, style)
+            yield Figure(name, value or None if field in _ONLY_IF_ANY else value, style)
+        if rate := (answer.get("overall") or {}).get("background_rate"):
+            yield Figure("Tasks between calls", rate * self.length * len(self.calls), "whole")
         yield from self.journey()
         points = max(100 * (answer.get("half_width") or 0), 0.1)
         yield Figure(
@@ -96,10 +103,20 @@ def _measure_columns(
     found: Json, names: Sequence[str], calls: Sequence[float], agents: Sequence[float]
 ) -> Iterator[Column]:
     """Yield measures by interval, each with the weights that give its mean over a day."""
-    lost = (each or 0 for each in found["abandon_probability"])
-    answered = [count * (1 - share) for count, share in zip(calls, lost, strict=True)]
-    weights = {"average_speed_of_answer": answered, "occupancy": agents}
-    shown = [name for name in _MEASURES if name != "blocking_probability" or any(found[name])]
+
+    def among(*shares: str) -> list[float]:
+        columns = (found.get(name) or [0] * len(calls) for name in shares)
+        return [count * sum(filter(None, own)) for count, *own in zip(calls, *columns, strict=True)]
+
+    left = among("abandon_probability", "timeout_probability", "callback_probability")
+    weights = {
+        "average_speed_of_answer": [count - gone for count, gone in zip(calls, left, strict=True)],
+        "mean_callback_wait": among("callback_probability"),
+        "occupancy": agents,
+    }
+    unused = [name for name in _ONLY_IF_ANY if not any(found.get(name) or ())]
+    shown = _MEASURES.keys() - unused
+    names = [*names, *(name for name in _ONLY_IF_ANY[1:] if name not in unused)]
     for name in names:
         if name in shown:
             heading, style = _MEASURES[name]

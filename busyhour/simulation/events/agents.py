@@ -19,7 +19,8 @@ _AGENT = np.dtype(
         ("since", np.float64),  # When the load last changed.
         ("group", np.int32),
         ("load", np.int16),
-        ("is_on_duty", np.int16),
+        ("is_on_duty", np.int8),
+        ("is_on_task", np.int8),  # A task takes all of an agent's slots.
         ("previous", np.int32),
         ("next", np.int32),
     ]
@@ -49,6 +50,8 @@ _GROUP = np.dtype(
         ("next_agent", np.int64),  # The agent who takes the group's next call.
         ("slot_time", np.float64),  # The integral of `busy_slots` over the period so far.
         ("agent_time", np.float64),  # That of `busy_agents`.
+        ("tasks", np.int64),  # Those of the busy agents who are on background work.
+        ("task_time", np.float64),
         ("integrated_to", np.float64),
     ]
 )
@@ -115,6 +118,34 @@ def end_service(agents: Agents, agent: int, now: float) -> float:
     return _next_completion(agents, agent) if load else math.inf
 
 
+@kernel
+def start_task(agents: Agents, agent: int, length: float, clock: Record) -> float:
+    """Give an idle agent a task, and return the time at which it ends."""
+    record = agents.records[agent]
+    group = agents.groups[record.group]
+    if group.absence:
+        group.usable_slots = group.slots - (uniform(clock) < group.absence)
+    _set_load(agents, agent, group.full_load, clock.now)
+    record.is_on_task = 1
+    group.tasks += 1
+    return float(clock.now + length * group.slowdown)
+
+
+@kernel
+def end_task(agents: Agents, agent: int, now: float) -> None:
+    record = agents.records[agent]
+    _set_load(agents, agent, 0, now)
+    record.is_on_task = 0
+    agents.groups[record.group].tasks -= 1
+
+
+@inlined
+def idle_agents(group: Record) -> int:
+    """Count the agents with nothing in hand, less any who is absent for the next start."""
+    absent = (group.slots - group.usable_slots) * (group.full_load == 1)
+    return int(max(group.on_duty - group.busy_agents - absent, 0))
+
+
 @inlined
 def time_between_completions(agents: Agents, agent: int, load: int) -> float:
     """Return how long an agent who takes no new chats stays at this load, below the present one."""
@@ -163,6 +194,7 @@ def dismiss(agents: Agents, agent: int, now: float) -> None:
 def integrate_busy_time(group: Record, now: float) -> None:
     group.slot_time += (now - group.integrated_to) * group.busy_slots
     group.agent_time += (now - group.integrated_to) * group.busy_agents
+    group.task_time += (now - group.integrated_to) * group.tasks
     group.integrated_to = now
 
 

@@ -12,7 +12,7 @@ from busyhour.model import measures as m
 from busyhour.numerics.arrays import Floats
 from busyhour.numerics.compiling import inlined, kernel
 from busyhour.simulation import calendar
-from busyhour.simulation.events import agents
+from busyhour.simulation.events import agents, tasks
 from busyhour.simulation.events.inputs import Calls, Periods, System
 from busyhour.simulation.events.internal import BUFFER_SIZE, NEXT_IN_BUFFER, InternalArrivals
 from busyhour.simulation.events.queues import NOBODY, dequeue, enqueue
@@ -66,7 +66,7 @@ def run(
         due = events.due[np.uint64(leaf)]
         time = min(min(calls.arrival[at], events.timer_times[0]), min(due, clock.period_end))
         if time == math.inf:
-            end_period(state, periods)
+            end_period(state, system, periods)
             _strand_the_waiting(state, system, periods)
             return i + 1
         clock.now = max(clock.now, time)  # The tree orders times only up to their last few bits.
@@ -136,9 +136,16 @@ def _arrive(
         return
     customer = enqueue(state.queues, queue, service, patience, clock)
     clock.waiting += 1
-    if system.schedules_abandonment and patience < math.inf:
-        time = clock.now + patience * (1 + 1e-12)  # Rounding must not put it before a tied turn.
-        state.queues.customers[customer].abandons_at = time
+    record = state.queues.customers[np.uint64(customer)]
+    if patience > rules.offer and uniform(clock) < rules.uptake:
+        record.patience = rules.offer
+        record.exit = m.CALLED_BACK
+    elif patience > rules.max_wait:
+        record.patience = rules.max_wait
+        record.exit = m.TIMED_OUT
+    if system.schedules_abandonment and record.patience < math.inf:
+        # Rounding must not put it before a tied turn.
+        record.abandons_at = time = clock.now + record.patience * (1 + 1e-12)
         set_timer(state, time, ABANDONMENT, customer)
     if is_first:
         _schedule_overflow(state, queue, system)
@@ -162,26 +169,35 @@ def _begin_call(state: SimulationState, queue: int, service: float, system: Syst
     tally = state.statistics.tallies[np.uint64(clock.period), np.uint64(queue)]
     tally[m.SERVICE_STARTS] += 1
     tally[m.BUSY_TIME] += service
-    probability = system.queues[np.uint64(queue)].transfer
-    draw = uniform(clock) if probability else 1.0
-    if draw >= probability:
+    if not system.queues[np.uint64(queue)].transfer:
         return agents.NOWHERE
-    destination = 0
-    while system.routes[queue, destination] <= draw:
-        destination += 1
-    return destination
+    return _destination(system.routes, queue, uniform(clock))
+
+
+@inlined
+def _destination(routes: Floats, queue: int, draw: float) -> int:
+    for destination in range(routes.shape[1]):
+        if draw < routes[queue, destination]:
+            return destination
+    return agents.NOWHERE
 
 
 @inlined
 def _complete_service(state: SimulationState, agent: int, system: System, periods: Periods) -> None:
     clock = state.clock[0]
     record = state.agents.records[np.uint64(agent)]
+    leaf = len(system.queues) + agent
+    if len(system.tasks):
+        request_dispatch(state, record.group)
+        if record.is_on_task:
+            agents.end_task(state.agents, agent, clock.now)
+            set_due(state, leaf, math.inf)
+            return
     call = state.agents.calls[np.uint64(agent), np.uint64(record.load - 1)]
     use_lines(state, call.queue, -1)
     log_exit(state, clock.now, True)
     if call.destination != agents.NOWHERE:
         set_timer(state, clock.now, TRANSFER, call.destination)
-    leaf = len(system.queues) + agent
     own = state.agents.groups[np.uint64(record.group)]
     if own.full_load > 1 or own.absence:
         request_dispatch(state, record.group)
@@ -208,6 +224,8 @@ def _dispatch(state: SimulationState, system: System, periods: Periods) -> None:
                 if service != _NO_CALL:
                     _serve(state, queue, group, service, system)
                     has_started = True
+    for group in range(clock.dispatch_first, clock.dispatch_end if len(system.tasks) else 0):
+        tasks.start_tasks(state, group, system, periods)
     clock.dispatch_first = len(state.agents.groups)
     clock.dispatch_end = 0
 
@@ -233,16 +251,18 @@ def _take_next_call(
 def _take_head(
     state: SimulationState, queue: int, time: float, system: System, periods: Periods
 ) -> float:
-    """Give a queue's head its turn at `time`. Return its service time, unless it has abandoned."""
+    """Give a queue's head its turn at `time`. Return its service time, unless it has left."""
     customer = state.queues.customers[np.uint64(dequeue(state.queues, queue))]
     state.clock[0].waiting -= 1
     wait = time - customer.arrival
     if not system.schedules_abandonment:
-        customer.has_abandoned = wait > customer.patience
+        customer.has_left = wait > customer.patience
     rules = system.queues[np.uint64(queue)]
     tally_waiting_customer(state.statistics, customer, wait, rules, periods)
     _schedule_overflow(state, queue, system)
-    if customer.has_abandoned:
+    if customer.has_left and customer.exit == m.CALLED_BACK:
+        use_lines(state, queue, 1)
+    elif customer.has_left:
         log_exit(state, customer.arrival + customer.patience, False)
         return _NO_CALL
     return float(customer.service)
@@ -295,11 +315,16 @@ def _fire_timer(
         customer = state.queues.customers[subject]
         if customer.abandons_at == time:  # Otherwise the customer's turn came first.
             customer.abandons_at = math.inf
-            customer.has_abandoned = 1
+            customer.has_left = 1
             queue = customer.queue
             use_lines(state, queue, -1)
-            tally = tallies[customer.period, queue]
-            _maybe_retry(state, tally, queue, system.queues[queue].after_abandon, internal)
+            if customer.exit == m.ABANDONED:
+                tally = tallies[customer.period, queue]
+                _maybe_retry(state, tally, queue, system.queues[queue].after_abandon, internal)
+            elif customer.exit == m.TIMED_OUT and clock.period_end < math.inf:  # A loop must end.
+                destination = _destination(system.timeout_routes, queue, uniform(clock))
+                if destination != agents.NOWHERE:
+                    set_timer(state, time, TRANSFER, destination)
     elif kind == LINE_RELEASE:
         use_lines(state, subject, -1)
     elif kind == RETRIAL and clock.period > periods.measured[1]:

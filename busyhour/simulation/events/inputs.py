@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from busyhour.model.centre import Centre
+from busyhour.model.distribution import Distribution
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
@@ -21,12 +23,19 @@ _QUEUE_RULES = np.dtype(
         ("short", np.float64),
         ("after_abandon", np.float64),
         ("after_blocking", np.float64),
+        ("offer", np.float64),
+        ("uptake", np.float64),
+        ("max_wait", np.float64),
+        ("reserve", np.float64),  # This is ∞ without background work.
+        ("task_mean", np.float64),
         ("transfer", np.float64),  # A served customer is transferred with this probability.
         ("lines", np.float64),
         ("is_unlimited", np.int64),  # This is 1 if the queue serves everyone at once, by itself.
     ]
 )
 
+_TASK_STRATA = 4096
+_DRAWS_PER_STRATUM = 32
 _SkillRow = tuple[int, int, float, float]
 
 
@@ -49,6 +58,9 @@ class System(NamedTuple):
     """Each queue's limit of a short abandonment, and its chances of another attempt."""
     routes: Floats
     """Each queue's row has the cumulative probabilities of a transfer to each queue."""
+    timeout_routes: Floats
+    tasks: Floats
+    """By queue, equally likely lengths of a task with mean 1. It is empty if no queue has tasks."""
     by_queue: SkillLists
     by_group: SkillLists
     has_overflow: bool
@@ -58,7 +70,7 @@ class System(NamedTuple):
     concurrency: Floats
     """By group, the factors on service time while an agent holds 1, 2, ... chats, and then 0."""
     schedules_abandonment: bool
-    """Abandonment needs an event only if it frees a line or may lead to a retrial."""
+    """Abandonment needs an event only if it frees a line or may lead to another attempt."""
 
     @staticmethod
     def of_queue(scenario: Scenario, level: ServiceLevel) -> "System":
@@ -67,6 +79,8 @@ class System(NamedTuple):
         return System(
             queues=rules,
             routes=np.zeros((1, 1)),
+            timeout_routes=np.zeros((1, 1)),
+            tasks=_tasks([scenario]),
             by_queue=skills,
             by_group=skills,
             has_overflow=False,
@@ -98,19 +112,39 @@ class System(NamedTuple):
         return System(
             queues=rules,
             routes=routes,
+            timeout_routes=np.cumsum(centre.overflow, axis=1),
+            tasks=_tasks(centre.effective_scenarios),
             by_queue=SkillLists.of(by_queue),
             by_group=SkillLists.of(by_group),
             has_overflow=any(skill.after for group in centre.groups for skill in group.skills),
             lines=float(centre.lines or math.inf),
             has_waiting_room=True,
             concurrency=concurrency,
-            schedules_abandonment=bool(has_lines or rules["after_abandon"].any()),
+            schedules_abandonment=bool(
+                has_lines or rules["after_abandon"].any() or centre.overflow.any()
+            ),
         )
 
 
 def _rules(scenario: Scenario, level: ServiceLevel) -> tuple[float, ...]:
     redial = scenario.redial or Redial()
-    return level.limits[1], redial.after_abandon, redial.after_blocking
+    limits, work = scenario.wait_limits, scenario.background
+    exits = (limits.offer, limits.uptake, limits.max_wait) if limits else (math.inf, 0, math.inf)
+    tasks = (work.required_reserve(), work.service.mean) if work else (math.inf, 1)
+    return level.limits[1], redial.after_abandon, redial.after_blocking, *exits, *tasks
+
+
+def _tasks(scenarios: Sequence[Scenario]) -> Floats:
+    if not any(each.background for each in scenarios):
+        return np.empty((0, 0))
+    return floats([_strata((each.background or each).service.shape) for each in scenarios])
+
+
+@lru_cache(maxsize=256)
+def _strata(shape: Distribution) -> Floats:
+    """Return the means of equally likely strata, from which compiled code can draw."""
+    times = np.sort(shape.sample(np.random.default_rng(0), _TASK_STRATA * _DRAWS_PER_STRATUM))
+    return floats(times.reshape(_TASK_STRATA, -1).mean(axis=1) / times.mean())
 
 
 class Periods(NamedTuple):
@@ -127,6 +161,8 @@ class Periods(NamedTuple):
     """Of the service level, with a row per period and a column per queue."""
     is_held: Booleans
     """Likewise, whether a queue's work waits for the next opening."""
+    first_with_tasks: int
+    """No task starts in the periods before this one, nor while closed, nor in the last."""
 
 
 class Calls(NamedTuple):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from busyhour.model import measures as m
 from busyhour.numerics.arrays import Integers, Record, Records
 from busyhour.numerics.compiling import inlined
 
@@ -18,9 +19,10 @@ _CUSTOMER = np.dtype(
     [
         ("arrival", np.float64),
         ("service", np.float64),
-        ("patience", np.float64),
+        ("patience", np.float64),  # The wait at which they leave the line, by their `exit`.
         ("abandons_at", np.float64),  # The time of its event, or ∞ if none is pending.
-        ("has_abandoned", np.int32),
+        ("has_left", np.int16),
+        ("exit", np.int16),  # The entry of a tally: ABANDONED, TIMED_OUT or CALLED_BACK.
         ("queue", np.int32),
         ("period", np.int32),
         ("next", np.int32),
@@ -67,7 +69,8 @@ def enqueue(queues: Queues, queue: int, service: float, patience: float, clock: 
     customer.service = service
     customer.patience = patience
     customer.abandons_at = math.inf
-    customer.has_abandoned = 0
+    customer.has_left = 0
+    customer.exit = m.ABANDONED
     customer.queue = queue
     customer.period = clock.period
     customer.next = NOBODY

@@ -2,8 +2,9 @@
 
 import math
 
+from busyhour.model import measures as m
 from busyhour.numerics.compiling import kernel
-from busyhour.simulation.events import agents
+from busyhour.simulation.events import agents, tasks
 from busyhour.simulation.events.inputs import Periods, System
 from busyhour.simulation.events.state import (
     LINE_RELEASE,
@@ -18,16 +19,22 @@ from busyhour.simulation.random_choices import draw_leavers, uniform
 
 
 @kernel
-def end_period(state: SimulationState, periods: Periods) -> None:
+def end_period(state: SimulationState, system: System, periods: Periods) -> None:
     """Record the groups' busy times for the present period. After closing, that is overtime."""
     clock = state.clock[0]
     for index in range(len(state.agents.groups)):
         group = state.agents.groups[index]
         agents.integrate_busy_time(group, clock.now)
         if clock.period >= 0:
-            busy_time = group.agent_time if periods.is_closed[clock.period] else group.slot_time
-            state.statistics.busy_time[clock.period, index] = busy_time / group.slowdown
-        group.slot_time = group.agent_time = 0.0
+            is_closed = periods.is_closed[clock.period]
+            busy_time = group.agent_time if is_closed else group.slot_time
+            busy_time -= group.task_time * (1 if is_closed else group.full_load)
+            state.statistics.busy_time[clock.period, index] = max(busy_time, 0.0) / group.slowdown
+            if group.task_time and not is_closed:
+                queue = tasks.task_queue(system, index)
+                done = group.task_time / group.slowdown / system.queues[queue].task_mean
+                state.statistics.tallies[clock.period, queue, m.TASKS] += done
+        group.slot_time = group.agent_time = group.task_time = 0.0
 
 
 @kernel
@@ -36,7 +43,7 @@ def begin_next_period(state: SimulationState, system: System, periods: Periods) 
 
     While the centre is closed its last agents stay on. When it opens again they are all replaced.
     """
-    end_period(state, periods)
+    end_period(state, system, periods)
     clock = state.clock[0]
     was_closed = clock.period >= 0 and periods.is_closed[clock.period]
     clock.period += 1
@@ -49,6 +56,8 @@ def begin_next_period(state: SimulationState, system: System, periods: Periods) 
         if was_closed:
             _restaff(state, index, 0.0, system)
         _restaff(state, index, periods.agents[clock.period, index], system)
+        if len(system.tasks):
+            request_dispatch(state, index)
 
 
 @kernel
@@ -92,6 +101,8 @@ def _first_to_be_free(state: SimulationState, index: int) -> int:
 def _dismiss(state: SimulationState, agent: int, system: System) -> None:
     """Take an agent off duty. The calls in hand keep their lines, and end as they would have."""
     leaf = len(state.queues.lists) + agent
+    if state.agents.records[agent].is_on_task:
+        agents.end_task(state.agents, agent, state.clock[0].now)
     load = state.agents.records[agent].load
     time = state.events.due[leaf]
     for remaining in range(load - 1, -1, -1):

@@ -29,22 +29,27 @@ def tally_waiting_customer(
     threshold = periods.thresholds[np.uint64(customer.period), np.uint64(customer.queue)]
     tally[m.DELAYED] += offered_wait > 0
     tally[m.OFFERED_IN_TIME] += offered_wait <= threshold
-    wait = customer.patience if customer.has_abandoned else offered_wait
-    if customer.has_abandoned:
-        tally[m.ABANDONED] += 1
-        tally[m.ABANDONED_IN_TIME] += wait <= threshold
-        tally[m.SHORT_ABANDONED] += wait < rules.short
-        tally[m.WAIT] += wait
-    elif wait < math.inf:
+    wait = in_queue = customer.patience if customer.has_left else offered_wait
+    if customer.has_left and customer.exit == m.CALLED_BACK:
+        in_queue = offered_wait
+    if in_queue == math.inf:
+        tally[m.STRANDED] += 1
+    elif not customer.has_left:
         tally[m.ANSWERED_IN_TIME] += wait <= threshold
         tally[m.WAIT] += wait
         tally[m.ANSWERED_WAIT] += wait
     else:
-        tally[m.STRANDED] += 1
+        tally[customer.exit] += 1
+        tally[m.WAIT] += wait
+        if customer.exit == m.ABANDONED:
+            tally[m.ABANDONED_IN_TIME] += wait <= threshold
+            tally[m.SHORT_ABANDONED] += wait < rules.short
+        elif customer.exit == m.CALLED_BACK:
+            tally[m.CALLBACK_WAIT] += offered_wait
     _record_wait(statistics, wait, customer.period, periods)
 
     start = customer.arrival
-    end = start + wait
+    end = start + in_queue
     period = np.uint64(customer.period)
     while periods.ends[period] < end:  # Time in the queue counts in the periods that it spans.
         statistics.tallies[period, customer.queue, m.QUEUE_TIME] += periods.ends[period] - start

@@ -99,6 +99,7 @@ class PoolAchieved(Achieved):
         self._source = unrolled.source
         self._timetable = Timetable(unrolled.changes, unrolled.servers, edges)
         per_day = self._source.expected + scenario.initial_calls + warm_up.SETUP_COST
+        per_day += unrolled.tasks
         super().__init__(len(starts), STRATA * per_day * cost_per_customer(self._scenario))
 
     def margins(self, random: Generator) -> Floats:

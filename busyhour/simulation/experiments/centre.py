@@ -9,11 +9,10 @@ from busyhour.model import measures as m
 from busyhour.model.centre import Centre
 from busyhour.model.centre_tallies import CentreTallies, journey_through, with_overall
 from busyhour.model.journey import as_numbers
-from busyhour.model.measures import MEASURES, WAITING_MEASURES
 from busyhour.numerics.arrays import Booleans
 from busyhour.simulation.centre import CentreSimulator
 from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
-from busyhour.simulation.experiments.waiting import measure_rows, min_scale_of
+from busyhour.simulation.experiments.waiting import measure_rows, measures_of, min_scale_of
 from busyhour.simulation.run import MAX_METRICS
 from busyhour.simulation.single_queue import EVENT_COST
 
@@ -48,8 +47,7 @@ class CentreWaiting(_CentreExperiment):
     def __init__(self, centre: Centre, is_open: Booleans | None = None) -> None:
         super().__init__(centre, is_open)
         scenarios = centre.effective_scenarios
-        loses_attempts = centre.lines or any(each.lines or each.redial for each in scenarios)
-        self.names = MEASURES if loses_attempts else WAITING_MEASURES
+        self.names = measures_of(*scenarios, has_lines=bool(centre.lines))
         per_interval = len(scenarios) * (len(self.names) + 1) + len(centre.groups)
         count = len(self.roster)
         self.shown = count if (count + 2) * per_interval <= MAX_METRICS else 0

@@ -64,6 +64,7 @@ class DepartureFlows(Experiment):
         self._are_joint = self.source.is_short and not (self._by_events or downstream)
         self.days, self.size = self.source.replication(
             (1 + cost_per_customer(scenario) if schedule else 1) + 2 * bool(downstream),
+            unrolled.tasks if unrolled else 0,
             are_joint=self._are_joint,
             runs=runs_per_day(scenario) if schedule else 1,
         )

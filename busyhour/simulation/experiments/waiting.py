@@ -14,6 +14,7 @@ from busyhour.model.forecast_error import multiplier_quantiles
 from busyhour.model.measures import MEASURES, WAITING_MEASURES, ServiceLevel, unstable_tally
 from busyhour.model.scenario import Scenario
 from busyhour.model.schedule import Schedule
+from busyhour.model.wait_limits import Callback
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.simulation import warm_up
 from busyhour.simulation.estimate import Experiment, Metric, Observation, sample_rows
@@ -22,6 +23,7 @@ from busyhour.simulation.histogram import NO_HISTOGRAM, WaitHistogram
 from busyhour.simulation.single_queue import (
     Timetable,
     cost_per_customer,
+    most_tasks,
     runs_per_day,
     simulate_day,
     simulate_days,
@@ -31,18 +33,30 @@ from busyhour.simulation.timetable import UnrolledSchedule, windows_around
 
 # This bounds the warm-up on the rare day that forecast error brings near capacity.
 _MAX_WARM_UP_CUSTOMERS = 200_000
+_NO_CALLBACK = Callback(0, 0)
 
 
 def min_scale_of(measure: str, scenario: Scenario) -> float:
     """Return the size below which a measure's precision is absolute, not relative."""
-    if measure in ("mean_wait", "average_speed_of_answer"):
+    if measure in m.MEAN_WAITS:
         return scenario.service.mean / 50
+    if measure == "background_rate":  # This is the work of a few agents.
+        return 6 / (scenario.background or scenario).service.mean
     return 0.5 if measure == "mean_queue_length" else 0.05
 
 
-def measures_of(scenario: Scenario) -> Sequence[str]:
-    """List the measures to compare. In a basic queue, those of lines and retrials add nothing."""
-    return WAITING_MEASURES if scenario.is_basic_queue else MEASURES
+def measures_of(*scenarios: Scenario, has_lines: bool = False) -> Sequence[str]:
+    """List the measures to compare, without those that these scenarios make trivial."""
+    given = {name for each in scenarios for name in each.extensions}
+    is_basic = not has_lines and all(each.is_basic_queue for each in scenarios)
+    more = (own for name, own in m.MEASURES_OF_FIELD.items() if name in given)
+    return sum(more, WAITING_MEASURES if is_basic else MEASURES)
+
+
+def _hold_for_ever(tally: Floats, scenario: Scenario, level: ServiceLevel) -> None:
+    """Let the customers of an unstable queue's tally take their callbacks, or balk."""
+    tally[m.CALLED_BACK] = tally[m.DELAYED] * (scenario.callback or _NO_CALLBACK).probability
+    apply_balking(tally, float(scenario.balking), level.limits[1])
 
 
 def measure_rows(level: ServiceLevel, tallies: Floats, names: Sequence[str]) -> Floats:
@@ -76,6 +90,7 @@ class SteadyWaiting(Experiment):
         self.quantiles = floats(quantiles)
         self.metrics += [Metric("wait_quantiles", i, min_scale) for i in range(len(quantiles))]
         rate = scenario.arrivals.rate
+        events_per_call = max(most_tasks(scenario, self.servers) / rate, 1)
         warm_up_time = self._warm_up_time(1.0)
         if cv := scenario.arrivals.lasting_cv:
             near_capacity = 0.9 * (self.slots or 1) / scenario.offered_load
@@ -93,10 +108,10 @@ class SteadyWaiting(Experiment):
                 Remedy("set", "patience"),
                 code="unstable",
             )
-            shortest = warm_up.MIN_RUN_CUSTOMERS / rate / runs_per_day(scenario)
+            shortest = warm_up.MIN_RUN_CUSTOMERS / rate / events_per_call / runs_per_day(scenario)
             self.length = max(min(8 * warm_up_time, 4e7 / rate), warm_up_time, shortest)
             self.size = (warm_up_time + self.length) * rate
-        self.size *= cost_per_customer(scenario) * runs_per_day(scenario)
+        self.size *= events_per_call * cost_per_customer(scenario) * runs_per_day(scenario)
         CustomerSource(scenario, 0, self.length)  # This refuses what cannot be sampled.
 
     def _warm_up_time(self, multiplier: float) -> float:
@@ -123,7 +138,7 @@ class SteadyWaiting(Experiment):
             warm_up_time = self._limited_warm_up(multiplier)
             if warm_up_time == math.inf:
                 unstable = unstable_tally(rate * self.length, self.length, self.slots)
-                apply_balking(unstable, float(scenario.balking), self.level.limits[1])
+                _hold_for_ever(unstable, scenario, self.level)
                 total += unstable
                 waits.add_unstable(rate * self.length, scenario.balking)
                 continue
@@ -184,7 +199,7 @@ class DayWaiting(Experiment):
         self.metrics += [Metric("overtime", None, scenario.service.mean)] * with_overtime
         self.days, self.size = self.unrolled.source.replication(
             0.5 + cost_per_customer(scenario),
-            3 * len(self._timetable.changes),
+            3 * len(self._timetable.changes) + self.unrolled.tasks,
             are_joint=scenario.is_basic_queue,
             runs=runs_per_day(scenario),
         )
@@ -216,5 +231,5 @@ class DayWaiting(Experiment):
         tallies[:, m.OFFERED] = tallies[:, m.DELAYED] = offered
         tallies[:, m.BUSY_TIME] = tallies[:, m.AGENT_TIME]
         for tally in tallies:
-            apply_balking(tally, float(self.scenario.balking), self.level.limits[1])
+            _hold_for_ever(tally, self.scenario, self.level)
         return tallies

@@ -25,6 +25,8 @@ export async function calculator(_, work) {
     column("ASA (s)", "average_speed_of_answer"),
     !isEmail() && column("Abandonment", "abandon_probability", percent),
     request.lines && column("Busy signals", "blocking_probability", percent),
+    request.max_wait && column("Timeouts", "timeout_probability", percent),
+    request.callback && column("Callbacks", "callback_probability", percent),
     column("Occupancy", "occupancy", percent),
   ];
   const withShrinkage = scheduled > agents ? ` With shrinkage, schedule ${number(scheduled)}.` : "";

@@ -21,6 +21,10 @@ export function measureTotals(measures) {
     ["ASA", shown("average_speed_of_answer", seconds)],
     !isEmail() && ["Abandonment", shown("abandon_probability", percent)],
     measures.blocking_probability > 0 && ["Busy signal", shown("blocking_probability", percent)],
+    measures.timeout_probability > 0 && ["Timeouts", shown("timeout_probability", percent)],
+    measures.callback_probability > 0 && ["Callbacks", shown("callback_probability", percent)],
+    measures.callback_probability > 0 && ["Callback wait", shown("mean_callback_wait", seconds)],
+    measures.background_rate > 0 && ["Tasks an hour", number(3600 * measures.background_rate)],
     ["Occupancy", shown("occupancy", percent)],
   ];
 }

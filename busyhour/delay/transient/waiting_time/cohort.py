@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from busyhour.delay.patience import patience_cdf
+from busyhour.delay.patience import OUTCOMES, add_outcomes, patience_cdf
 from busyhour.delay.transient.staffing_function import StaffingFunction, frozen_at, interval_at
 from busyhour.delay.transient.state import Accuracy, Model, Segment, State
 from busyhour.delay.transient.step import Step
@@ -21,6 +21,7 @@ from busyhour.delay.transient.waiting_time.cdf import (
     share_served_in_time,
     tally_to_threshold,
 )
+from busyhour.delay.transient.waiting_time.exits import divide_outcomes
 from busyhour.delay.transient.waiting_time.fluid import ServiceRates
 from busyhour.delay.transient.waiting_time.positions import fill_positions
 from busyhour.delay.transient.waiting_time.tagged import (
@@ -64,14 +65,14 @@ class Cohort(NamedTuple):
     positions: Floats
     seen: Floats
     cdf: CdfBuffers
+    expected: Floats  # A tally of the outcomes that the positions lead one to expect.
 
     @staticmethod
     def allocate(size: int) -> "Cohort":
         summed, positions, seen = np.zeros((3, size))
         tagged = TaggedCustomers.allocate(size)
-        return Cohort(
-            np.zeros(1, _COHORT), summed, tagged, positions, seen, CdfBuffers.allocate(size)
-        )
+        buffers = summed, tagged, positions, seen, CdfBuffers.allocate(size), np.zeros(m.TALLY_SIZE)
+        return Cohort(np.zeros(1, _COHORT), *buffers)
 
 
 @inlined
@@ -82,6 +83,8 @@ def begin_cohort(cohort: Cohort, next_change: float, detail: int) -> None:
     scalars.summed_count = 0
     scalars.summed_rate = 0.0
     cohort.tagged.length[0] = 0
+    for column in OUTCOMES:
+        cohort.expected[column] = 0.0
 
 
 @inlined
@@ -125,6 +128,13 @@ def add_arrivals(
     tally[m.DELAYED] += delayed
     tally[m.ANSWERED_IN_TIME] += admitted - delayed
     tally[m.OFFERED_IN_TIME] += admitted - delayed
+    if _divides_outcomes(cohort, model):
+        first, taken = 0.0, positions
+        if not len(step.pmf.probabilities):
+            first, taken = step.congestion.queue, cohort.positions[:1]
+            taken[0] = delayed
+        capacity = step.rates.servers * step.rates.saturated
+        add_outcomes(cohort.expected, model.patience, capacity, first, taken)
     if cohort.scalars[0].detail == ALL_MEASURES:
         rates = ServiceRates(step.rates.saturated, 1 / segment.mean_service)
         work += _add_waits(
@@ -161,8 +171,18 @@ def finish_cohort(
             served = max(tally[m.OFFERED] - tally[m.ABANDONED], 0.0)
             longest = patience.survival.breaks[-2]
             tally[m.ANSWERED_WAIT] = min(tally[m.ANSWERED_WAIT], served * longest)
+    if _divides_outcomes(cohort, model):
+        divide_outcomes(tally, cohort.expected, patience.exits, model.limits)
     apply_balking(tally, model.system.balking, model.limits[1])
     return work
+
+
+@inlined
+def _divides_outcomes(cohort: Cohort, model: Model) -> bool:
+    """Tell whether there is a timeout or a callback that bears on the measures wanted."""
+    exits = model.patience.exits
+    horizon = math.inf if cohort.scalars[0].detail == ALL_MEASURES else max(model.limits)
+    return min(exits.offer, exits.max_wait) < horizon
 
 
 @inlined
