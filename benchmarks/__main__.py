@@ -5,6 +5,7 @@ import sys
 
 from benchmarks import (
     accuracy,
+    announcing,
     calibration,
     chart,
     corrections,
@@ -52,6 +53,7 @@ PARTS = {
         shifts.tours,
         shifts.tours_beside_pyworkforce,
         calibration.calibration,
+        announcing.announcements,
         files.backtests,
         forecasts.forecasts,
         forecasts.forward,

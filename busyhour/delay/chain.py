@@ -37,7 +37,7 @@ _DELAYED_DILUTION = 0.5
 
 
 class ServiceSystem(NamedTuple):
-    """A scenario's lines, chats, retrials, balking and background work, in a form for compiled code."""
+    """A scenario's lines, chats, retrials, balking and background work, for compiled code."""
 
     lines: float
     has_waiting_room: bool

@@ -204,7 +204,7 @@ def steady_tally(
     tally[m.ABANDONMENTS] = tally[m.ABANDONED] + tally[m.TIMED_OUT]
     is_unstable = queued == math.inf or not capacity
     tally[m.SERVICE_STARTS] = capacity if is_unstable else tally[m.OFFERED] - tally[m.ABANDONMENTS]
-    return idle * (at_once / total)
+    return float(idle * (at_once / total))
 
 
 @kernel

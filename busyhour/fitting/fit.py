@@ -112,7 +112,7 @@ def _max_wait(log: CallLog) -> float | None:
     slack = max(_TIMEOUT_SLACK * log.timeout, _MIN_TIMEOUT_SLACK)
     reached = np.count_nonzero(log.timed_out & (np.abs(log.wait - log.timeout) <= slack))
     passed = np.count_nonzero(log.wait > log.timeout + slack)
-    return log.timeout if reached >= max(MIN_ABANDONED, 5 * passed) else None
+    return log.timeout if reached >= MIN_ABANDONED and reached >= 5 * passed else None
 
 
 def fit_days(all_days: LogDays) -> Fit:

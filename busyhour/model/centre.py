@@ -163,7 +163,7 @@ class Centre:
         for index, queue in enumerate(self.queues):
             with within(f"queues.{index}"):
                 self._require_columns(queue.by_interval, _OF_A_GROUP, "the groups that serve it")
-                groups = [self.groups[each] for each in np.flatnonzero(self.has_skill[index])]
+                groups = list(compress(self.groups, self.has_skill[index]))
                 is_rostered = groups and all(each.servers is not None for each in groups)
                 most = sum(max(each.servers or [0]) for each in groups) if is_rostered else math.inf
                 queue.scenario.require_reserve_within(most)

@@ -24,7 +24,7 @@ def first_index(mask: ArrayLike) -> int | None:
     return int(indices[0]) if len(indices) else None
 
 
-def ratio(numerator: Floats, denominator: Floats, otherwise: float = np.nan) -> Floats:
+def ratio(numerator: Floats, denominator: Floats | float, otherwise: float = np.nan) -> Floats:
     """Divide where the denominator is positive, and give `otherwise` elsewhere."""
     result = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
     np.divide(numerator, denominator, out=result, where=denominator > 0)

@@ -29,8 +29,8 @@ from busyhour.numerics.curve import value_at
 from busyhour.result import Result
 from busyhour.tandem.dispersion import LOG_SPANS, renewal_index
 
-_POINTS = 200
-_LOG_RANGE = 14.0  # The density is followed until it is this far below its peak.
+_POINTS = 32, 160
+_LOG_RANGE = 12.0  # The density is followed until it is this far below its peak.
 _MIN_DISPERSION = 0.02
 _LATEST_WEIGHT = 0.25  # This is the weight of the last wait in the moving average.
 _TRUST = 0.4  # The average weighs this much beside the formula,
@@ -145,15 +145,13 @@ def _waits(
         span = math.log((mode + 1 / capacity) / mean_service)
         index = float(np.interp(span, dispersion[0], dispersion[1]))
         index += (scv - index) / servers  # One server's residual time is known exactly.
-        waits, cdf = _distribution(ahead[i], capacity, 1.0, patience)
-        mean = _mean_of(waits, cdf)
-        if index != 1:
-            # A completion moves the queue up by a place, but one who hung up leaves none to take.
-            staying = 1 - patience_cdf(patience, mode)
-            mean += (index - 1) / 2 / capacity * staying
-            spread = max(1 + (index - 1) * (1 + staying) / 2, _MIN_DISPERSION)
-            waits, cdf = _distribution(ahead[i], capacity, spread, patience)
-            waits *= mean / _mean_of(waits, cdf)
+        # A completion moves the queue up by a place, but one who hung up leaves none to take.
+        staying = 1 - patience_cdf(patience, mode)
+        spread = max(1 + (index - 1) * (1 + staying) / 2, _MIN_DISPERSION)
+        waits, logs = _log_density(ahead[i], capacity, max(spread, 1.0), patience)
+        mean = _mean_of(waits, _cdf(logs)) + (index - 1) / 2 / capacity * staying
+        cdf = _cdf(logs / spread)
+        waits *= mean / _mean_of(waits, cdf)
         found[0, i] = mean
         found[1, i] = _mean_of((waits - mean) ** 2, cdf)
         for k in range(len(shares)):
@@ -170,23 +168,33 @@ def _mean_of(waits: Floats, cdf: Floats) -> float:
 
 
 @compiled
-def _distribution(
+def _cdf(logs: Floats) -> Floats:
+    cdf = np.zeros(len(logs) + 1)
+    for i in range(len(logs)):
+        cdf[i + 1] = cdf[i] + math.exp(logs[i])
+    cdf /= cdf[-1]
+    return cdf
+
+
+@compiled
+def _log_density(
     ahead: float, capacity: float, spread: float, patience: PatienceTable
 ) -> tuple[Floats, Floats]:
-    """Return even waits and their cdf. The first try is as wide as if nobody hung up."""
+    """Return even waits, and the log of the density between them.
+
+    A rough first grid, as wide as if nobody hung up, shows where the density is not negligible.
+    """
     mode = fluid_wait(patience, ahead / capacity)
-    reach = math.sqrt(2 * _LOG_RANGE * spread * ahead) / capacity
-    low, high = max(mode - reach, 0.0), mode + reach + _LOG_RANGE * spread / capacity
-    logs = np.empty(_POINTS)
-    waits = logs
-    for _ in range(1 + (patience.finite and ahead > 0)):
-        waits = np.linspace(low, high, _POINTS + 1)
-        for i in range(_POINTS):
+    depth = _LOG_RANGE * spread
+    reach = math.sqrt(2 * depth * ahead) / capacity
+    low, high = max(mode - reach, 0.0), mode + reach + depth / capacity
+    for count in _POINTS:
+        waits, logs = np.linspace(low, high, count + 1), np.empty(count)
+        for i in range(count):
             wait = (waits[i] + waits[i + 1]) / 2
             waited = value_at(patience.limited_mean, wait) if patience.finite else wait
-            logs[i] = (ahead * math.log(max(waited, 1e-300)) - capacity * wait) / spread
+            logs[i] = ahead * math.log(max(waited, 1e-300)) - capacity * wait
         logs -= logs.max()
-        kept = np.flatnonzero(logs > -_LOG_RANGE)
-        low, high = waits[max(kept[0] - 1, 0)], waits[min(kept[-1] + 2, _POINTS)]
-    cdf = np.append(0.0, np.cumsum(np.exp(logs)))
-    return waits, cdf / cdf[-1]
+        kept = np.flatnonzero(logs > -depth)
+        low, high = waits[max(kept[0] - 1, 0)], waits[min(kept[-1] + 2, count)]
+    return waits, logs

@@ -20,8 +20,8 @@ class UnrolledSchedule:
     """A schedule laid out from the start of the warm-up until well after `end`.
 
     `servers[i]` are on duty from `changes[i]`, and `source` gives the customers until `end`. At
-    rate multipliers from `critical_multiplier` on, the queue has no periodic steady state. A day has
-    at most this many `tasks`.
+    rate multipliers from `critical_multiplier` on, the queue has no periodic steady state. A day
+    has at most this many `tasks`.
     """
 
     def __init__(self, scenario: Scenario, schedule: Schedule, first: float, end: float) -> None:

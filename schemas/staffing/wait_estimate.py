@@ -63,8 +63,8 @@ class WaitEstimateRequest(Question):
     quantiles: Annotated[list[Share], list_length(20, 0)] = Field(default=[])
     """Shares of callers whose longest wait is wanted, such as [0.9]."""
     recent_waits: Annotated[list[NonNegative], list_length(1000, 0)] = Field(default=[])
-    """The waits of the last answered callers, latest last, 0s included. A dozen will do. They correct for
-    what the place in the queue does not show, such as priorities."""
+    """The waits of the last answered callers, latest last, 0s included. A dozen will do. They
+    correct for what the place in the queue does not show, such as priorities."""
 
     def call(self) -> Call:
         return partial(

@@ -27,9 +27,9 @@ def solve_qna(centre: Centre) -> Solution:
     auto = Remedy("set", "method", "auto")
     require(not centre.profile, "method", "qna needs constant rates", auto, code="unsupported")
     scenarios = centre.effective_scenarios
-    for given in (each.extensions for each in scenarios):
-        reason = f"qna cannot honour {' or '.join(given)}"
-        require(not given, "method", reason, auto, code="unsupported")
+    for each in scenarios:
+        reason = f"qna cannot honour {' or '.join(each.extensions)}"
+        require(each.is_basic_queue, "method", reason, auto, code="unsupported")
     rates = np.maximum(centre.rates[0], 1e-300)
     servers = np.where(centre.has_team, centre.servers[0], math.inf)
     loads = rates * [each.service.mean for each in scenarios]

@@ -40,12 +40,18 @@ def test_a_row_has_its_own_settings_and_a_roster_by_time_of_day():
         ("Station,Expert\nFront,most\nExpert,", "not a share"),
         ("Station,Expert\nFront,125%\nExpert,", "over 100%"),
         ("Station,Handle time\nFront,long", "not a time"),
+        ("Station,Overflow to\nFront,Sparse\nSpare,", "not a station"),
         ("Station,Agents\n,5", "no station's name"),
     ],
 )
 def test_a_bad_sheet_is_refused(text, words):
     with pytest.raises(bh.InputError, match=words):
         read(text)
+
+
+def test_a_station_may_overflow_to_another():
+    front, spare = read("Station,Max wait,Overflow to\nFront,0:30,spare\nSpare,,")
+    assert (front.max_wait, front.overflow, spare.overflow) == (30, "Spare", None)
 
 
 def test_a_column_of_notes_is_left_with_a_warning():

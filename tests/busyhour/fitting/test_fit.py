@@ -28,6 +28,17 @@ def test_a_plain_centre_is_not_given_what_it_lacks():
     assert found.arrivals.profile.volumes == pytest.approx(DAY.volumes, rel=0.1)
 
 
+@pytest.mark.parametrize(("longest", "max_wait"), [(59, 60), (200, None)])
+def test_a_timeout_is_max_wait_only_if_nobody_waits_beyond_it(longest, max_wait):
+    random = np.random.default_rng(0)
+    rows = ["arrival,wait,handle_time,outcome"]
+    for second in np.sort(random.integers(0, 8 * 3600, 600)).tolist():
+        arrival = dt.datetime(2026, 2, 2, 8) + dt.timedelta(seconds=second)
+        answered = f"{random.integers(longest)},{random.integers(30, 500)},answered"
+        rows.append(f"{arrival},{'60,,timeout' if random.random() < 0.1 else answered}")
+    assert bh.fit("\n".join(rows).encode()).scenario.max_wait == max_wait
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("service", [bh.Gamma(240, 0.5), bh.Lognormal(240, 1.8)])
 def test_every_parameter_is_recovered(service):

@@ -17,6 +17,11 @@ TIMES = [
     bh.Hyperexponential(2, 4),
     bh.ExponentialMixture([0.2, 0.8], [6, 1]),
     bh.Empirical([0, 1, 1, 6]),
+    bh.Uniform(0, 4),
+    bh.Uniform(1.5, 2.5),
+    bh.Triangular(0.5, 1, 4.5),
+    bh.Triangular(0, 3, 3),
+    bh.Triangular(1, 1, 4),
 ]
 
 

@@ -35,6 +35,19 @@ def assembled(task="staff", demand=DAY, fits=(), **typed):
     return assemble(task, Inputs([demand], Settings(**typed), fits))
 
 
+def test_timeouts_callbacks_and_background_work_reach_the_request():
+    typed = {"callback_after": 0, "callback_probability": 0.6, "background_time": 400, "reserve": 0}
+    request = assembled(fits=[Fit(LOG.scenario | {"max_wait": 90})], **typed).request
+    assert (request["max_wait"], request["callback"]) == (90, {"after": 0, "probability": 0.6})
+    assert request["background"] == {"service": {"type": "exponential", "mean": 400}, "reserve": 0}
+    for name, needed in (
+        ("callback_after", "callback.probability"),
+        ("reserve", "background.service"),
+    ):
+        with pytest.raises(bh.InputError, match=needed):
+            assembled(**{name: 3})
+
+
 def test_each_value_is_the_first_of_typed_file_calibration_and_default():
     with_error = replace(DAY, forecast_cv=0.07)
     found = [
