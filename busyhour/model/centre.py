@@ -163,10 +163,13 @@ class Centre:
         for index, queue in enumerate(self.queues):
             with within(f"queues.{index}"):
                 self._require_columns(queue.by_interval, _OF_A_GROUP, "the groups that serve it")
-                groups = list(compress(self.groups, self.has_skill[index]))
-                is_rostered = groups and all(each.servers is not None for each in groups)
-                most = sum(max(each.servers or [0]) for each in groups) if is_rostered else math.inf
-                queue.scenario.require_reserve_within(most)
+                if self.has_team[index]:
+                    queue.scenario.require_reserve_within(self.most_agents(index, math.inf))
+
+    def most_agents(self, queue: int, if_unknown: float) -> float:
+        """Bound the agents who have a queue's skill, given those of a group without `servers`."""
+        rosters = [each.servers for each in compress(self.groups, self.has_skill[queue])]
+        return sum(if_unknown if each is None else max(each, default=0) for each in rosters)
 
     def _require_columns(self, columns: ByInterval, misplaced: Sequence[str], place: str) -> None:
         for name in misplaced:

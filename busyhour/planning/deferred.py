@@ -34,7 +34,8 @@ _CYCLES = 3
 
 def deferred_plan(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Plan, Evaluation]:
     _require_reachable(evaluator)
-    rates = _fluid_rates(evaluator) * _busy_day(evaluator)
+    rates = _fluid_rates(evaluator)
+    rates = np.maximum(rates, np.floor(rates * _busy_day(evaluator)))
     evaluator.agents[:] = np.ceil(rates * (1 - 1e-9)).clip(lower_bounds, evaluator.max_agents)
     constants = _ConstantPlans(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
     if not (evaluation := constants.adopt_if_cheap()):

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -126,9 +125,8 @@ class CentreSimulator:
         self._are_joint = bool(centre.profile and calls < _SMALL_DAY and not self._dependent)
         if self._are_joint and not self.has_forecast_error:
             self.strata = _SMALL_DAYS_TOGETHER
-        for scenario, has_skill in zip(scenarios, centre.has_skill, strict=True):
-            agents = sum(max(each.servers or [0]) for each in compress(centre.groups, has_skill))
-            calls += most_tasks(scenario, agents * (end - self._origin))
+        for index, scenario in enumerate(scenarios):
+            calls += most_tasks(scenario, centre.most_agents(index, 0) * (end - self._origin))
         self.size = self.strata * (calls + _SETUP_PER_QUEUE * (len(scenarios) + 2))
 
     def replicate(

@@ -12,7 +12,7 @@ Break Centre Group Queue Redial ShiftType Skill multi_skill_delay multi_skill_st
 Network Route Station network_delay network_staffing no_arrivals
 ForecastCorrelation SoFar intraday reforecast service_level_risk volume_forecast
 Tour multi_skill_shifts network_shifts shift_cover simulate
-ByInterval
+ByInterval Background Callback Triangular Uniform wait_estimate
 """
 
 

@@ -10,6 +10,7 @@ from scipy import integrate
 import busyhour as bh
 from benchmarks import random_networks
 from benchmarks.network_tools import network_waiting
+from busyhour.model.measures import MEASURES
 from tests.building import UNIT, WAIT_TOLERANCE, agrees, codes, scenario, simulated, station
 
 
@@ -115,8 +116,8 @@ def test_one_station_is_a_single_queue(rate, cv):
         expected = bh.delay_probability(alone, 22, bh.ServiceLevel(0.1))
     else:
         expected = bh.delay_profile(alone, [22], bh.ServiceLevel(0.1), method="formula").overall
-    assert vars(found.overall) == pytest.approx(
-        {name: getattr(expected, name) for name in vars(found.overall)}, rel=1e-5
+    assert [getattr(found.overall, name) for name in MEASURES] == pytest.approx(
+        [getattr(expected, name) for name in MEASURES], rel=1e-5
     )
 
 

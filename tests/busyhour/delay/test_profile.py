@@ -7,7 +7,7 @@ from scipy import linalg
 import busyhour as bh
 from busyhour.delay.transient.phase_type import fit_phase_type
 from busyhour.delay.transient.solver import EXACT, ROUGH, solve_profile
-from busyhour.model.measures import WAITING_MEASURES
+from busyhour.model.measures import MEASURES, WAITING_MEASURES
 from busyhour.model.schedule import Schedule
 from busyhour.numerics import second_core
 from busyhour.simulation.experiments.waiting import DayWaiting
@@ -118,8 +118,8 @@ def test_a_flat_cycle_is_the_steady_state():
         scenario(bh.Intervals(900, [150] * 3, periodic=True), **shared), [54], LEVEL
     ).overall
     steady = bh.delay_probability(scenario(150 / 900, **shared), 54, LEVEL)
-    assert list(vars(cycle).values()) == pytest.approx(
-        [getattr(steady, name) for name in vars(cycle)], rel=0.01
+    assert [getattr(cycle, name) for name in MEASURES] == pytest.approx(
+        [getattr(steady, name) for name in MEASURES], rel=0.01
     )
 
 

@@ -161,7 +161,7 @@ class Table:
 
     def __init__(self, needs):
         self.needs, self.agents = needs, np.zeros(len(needs))
-        self.max_agents = self.agents + np.inf
+        self.max_agents, self.targets, self.tolerance = self.agents + np.inf, EIGHTY, 0.0
 
     def initial_state(self):
         return None

@@ -173,6 +173,9 @@ def finish_cohort(
             tally[m.ANSWERED_WAIT] = min(tally[m.ANSWERED_WAIT], served * longest)
     if _divides_outcomes(cohort, model):
         divide_outcomes(tally, cohort.expected, patience.exits, model.limits)
+    elif model.system.reserve < math.inf:  # The two ways of following callers weigh tasks apart.
+        missed = max(tally[m.OFFERED] - tally[m.ANSWERED_IN_TIME], 0.0)
+        tally[m.ABANDONED] = min(tally[m.ABANDONED], missed)
     apply_balking(tally, model.system.balking, model.limits[1])
     return work
 
