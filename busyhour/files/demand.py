@@ -6,7 +6,7 @@ forecast opens, its average handle time, and adding queues together.
 
 import datetime as dt
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -23,11 +23,13 @@ from busyhour.files.tables.dates import WEEK, label, parse_labels
 from busyhour.files.tables.layout import DayShape
 from busyhour.files.tables.options import FileOptions
 from busyhour.files.tables.presets import given_layout
+from busyhour.files.tables.sheets import open_sheets
 from busyhour.files.totals import SET_OPENING, parse_hours
 from busyhour.model.clock import later_start
 from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY
 from busyhour.numerics.arrays import Floats, floats
+from busyhour.reports.table import BY_INTERVAL, BY_QUEUE
 
 _QUARTER_HOUR = 900
 # Forecasts are often rounded too, but seldom for more than three working weeks at a time.
@@ -92,9 +94,13 @@ def read_demand(
     has_outcomes = any(each.role in ("answered", "abandoned") for each in read.reading.columns)
     # The reader ignores the opening hours of a file that has times of day.
     is_typical = bool(day_shape) and all(each.code != "ignored" for each in read.warnings)
+    teams = tuple(_team_rosters(data, read_with)) if read.reading.sheet == BY_QUEUE else ()
     forecasts = [
         replace(
-            each, profile=_with_opening_state(each.profile, is_typical), has_outcomes=has_outcomes
+            each,
+            profile=_with_opening_state(each.profile, is_typical),
+            has_outcomes=has_outcomes,
+            teams=teams,
         )
         for each in read.forecasts
     ]
@@ -109,6 +115,22 @@ def _reading_paid_agents(read: Forecasts, options: FileOptions) -> FileOptions |
     if not paid or "agents" not in (roles.get("Agents"), roles.get("agents")):
         return None
     return replace(options, columns={**options.columns, "agents": paid[0]})
+
+
+def _team_rosters(data: bytes, read_with: Callable[[FileOptions], Forecasts]) -> Iterator[Forecast]:
+    """Yield each team's agents, if the workbook is a plan for teams from here."""
+
+    def roster_in(heading: str) -> Forecast:
+        columns = {"volume": "Calls", "agents": heading}
+        return read_with(FileOptions(sheet=BY_INTERVAL, columns=columns)).forecasts[0]
+
+    headings = next(open_sheets(data, FileOptions())[0].get(BY_INTERVAL, iter(())), [])
+    for heading in headings:
+        team, _, measure = heading.rpartition(": ")
+        if team and measure == "Agents":
+            paid = (own for each in _PAID_HEADINGS if (own := f"{team}: {each}") in headings)
+            roster = replace(roster_in(heading), queue=team)
+            yield _net_of(roster, next((roster_in(each).servers for each in paid), None))
 
 
 def _net_of(forecast: Forecast, paid: Sequence[float] | None) -> Forecast:

@@ -221,5 +221,5 @@ FORECAST_SCHEMA = FileSchema(
     required={"start": TIME_ROLES, "volume": ("volume", "answered")},
     infer=_infer_plain_forecast,
     max_rows=MAX_ROWS,
-    own_sheet="By interval",
+    own_sheets=("By queue", "By interval"),
 )

@@ -80,6 +80,8 @@ class Forecast(Result):
         The share of paid time that is already off `servers`, if the file is a plan from here.
     has_outcomes : bool
         Whether the file counts answered or abandoned calls, and so reports calls that came.
+    teams : tuple of Forecast
+        The roster of each team, with its name as `queue`, if the file is a plan for teams.
     """
 
     queue: str | None
@@ -91,6 +93,7 @@ class Forecast(Result):
     warnings: tuple[Caveat, ...] = ()
     shrinkage_taken: float | None = None
     has_outcomes: bool = False
+    teams: tuple["Forecast", ...] = ()
 
     def _contents(self) -> Contents:
         return Forecasts([self], self.warnings)._contents()

@@ -190,5 +190,5 @@ SCHEDULE_SCHEMA = FileSchema(
     required={"start": ("start", "time", "hours"), "end": ("end", "hours", "length")},
     infer=_infer_schedule,
     max_rows=_MAX_CELLS,
-    own_sheet="Shifts",
+    own_sheets=("Shifts",),
 )

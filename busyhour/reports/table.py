@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 SUMMARY = "Summary"
 BY_DAY = "By day"
 BY_INTERVAL = "By interval"
+BY_QUEUE = "By queue"
 SHIFTS = "Shifts"
 PATTERNS = "Weekly patterns"
 

@@ -12,6 +12,7 @@ from busyhour.model.time_units import DAY
 from busyhour.reports.table import (
     BY_DAY,
     BY_INTERVAL,
+    BY_QUEUE,
     SUMMARY,
     Cell,
     Report,
@@ -67,7 +68,7 @@ def write_workbook(reports: Sequence[Report], tables: Mapping[str, Table] | None
 
 def _of_all_queues(reports: Sequence[Report], name: str) -> Table:
     having = [(each.queue, each.tables[name]) for each in reports if name in each.tables]
-    if not any(queue for queue, _ in having):
+    if name == BY_QUEUE or not any(queue for queue, _ in having):
         return stacked([table for _, table in having])
     return stacked([[own[0], queue_column(own, queue), *own[1:]] for queue, own in having])
 

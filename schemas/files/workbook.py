@@ -64,6 +64,8 @@ class Answered(Schema):
     """For /delay-profile: the `agents` of /staffing, to be shown beside the roster."""
     assumed: Annotated[list[Text], list_length(100, 0)] = Field(default=[])
     """The defaults in use, as /assemble words them."""
+    target: Annotated[float, Field(ge=0, le=1)] | None = None
+    """For a roster's check: the target service level, to be shown among the inputs."""
 
     def report(self) -> model.Report:
         """Return the report, and refuse an answer that is not that of the request."""
@@ -75,7 +77,8 @@ class Answered(Schema):
             request = _completed(question, self.request)
             answer = _completed(question.answer_schema, given)
             shown = self.queue, self.labels, self.notes, self.needed_agents, self.assumed
-            return report_on(answers.Answered(self.kind, request, answer, *shown)).report()
+            answered = answers.Answered(self.kind, request, answer, *shown, self.target)
+            return report_on(answered).report()
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
             reason = (
                 f"must be what /{self.kind} answered to this request, for a rate or by intervals: "

@@ -320,8 +320,8 @@ class FileSchema(NamedTuple):
     infer: Callable[[ColumnMapping, FileOptions], None]
     """The step that completes a mapping from the columns' values, and asks about look-alikes."""
     max_rows: int
-    own_sheet: str | None = None
-    """The sheet that holds this kind of table in a workbook of our own."""
+    own_sheets: tuple[str, ...] = ()
+    """The sheets that may hold this kind of table in a workbook of our own, the best first."""
 
 
 def title_of(role: str) -> str:

@@ -93,8 +93,8 @@ def open_table(
         name: [[cell.strip() for cell in row] for row in islice(rows, _ROWS_SAMPLED)]
         for name, rows in sheets.items()
     }
-    is_our_own = schema.own_sheet in sheets and next(iter(sheets)) == "Summary"
-    wanted = options.sheet or (schema.own_sheet if is_our_own else given_layout(options).sheet)
+    ours = (n for n in schema.own_sheets if n in sheets and next(iter(sheets)) == "Summary")
+    wanted = options.sheet or next(ours, given_layout(options).sheet)
     names = [wanted] if wanted in sheets else list(sheets)
     tables = [each for name in names if (each := _table_in(name, heads[name], schema, options))]
     require(tables, "file", "holds no table: give a row for each interval, call or shift")

@@ -59,6 +59,8 @@ class Answered(NamedTuple):
     """For a roster: the agents that its targets need, which are shown beside it."""
     assumed: Sequence[str] = ()
     """The defaults that its request was assembled with, in words."""
+    target: float | None = None
+    """For a roster: the service level that it is held to, which its request does not have."""
 
 
 class RouteReport(ABC):
@@ -93,7 +95,8 @@ class RouteReport(ABC):
     @cached_property
     def intervals(self) -> Table:
         starts: Sequence[Cell] = self.labels or [self.clock.label(time) for time in self.times]
-        table = [Column("start", "Start", starts, "time"), *self.columns()]
+        table = [Column("start", "Start", starts if self.has_times() else ["steady"], "time")]
+        table += self.columns()
         if any(len(column.cells) != len(self.times) for column in table):
             raise ValueError("the answer has other intervals than the request")
         return table
@@ -111,19 +114,23 @@ class RouteReport(ABC):
     def summary(self) -> list[Figure]:
         return [each for each in self.totals() if each.value is not None]
 
+    def has_times(self) -> bool:
+        return True
+
+    def inputs(self) -> Iterator[Figure]:
+        if self.has_times():
+            yield Figure("From", self.clock.label(0.0), "time")
+            yield Figure("To", self.clock.label(self.times[-1] + self.length), "time")
+        note = "minutes and seconds, as are all durations"
+        yield Figure("Interval", self.length, "duration", note)
+        yield from inputs_of(self.request)
+
     def report(self) -> Report:
-        period = [
-            Figure("From", self.clock.label(0.0), "time"),
-            Figure("To", self.clock.label(self.times[-1] + self.length), "time"),
-            Figure(
-                "Interval", self.length, "duration", "minutes and seconds, as are all durations"
-            ),
-        ]
         return Report(
             self.title,
             self.answered.queue,
             self.summary(),
-            period + inputs_of(self.request),
+            list(self.inputs()),
             [*defaults_line(self.answered.assumed), *assumptions_of(self.request)],
             [*self.answered.notes, *warnings_of(self.answer)],
             {name: for_people(table) for name, table in self.tables().items()},

@@ -12,7 +12,7 @@ from busyhour.planning.fte import USUAL_HOURS_PER_WEEK, full_time_equivalents
 from busyhour.reports.contents import Json
 from busyhour.reports.planner.answers import RouteReport
 from busyhour.reports.planner.inputs import queues_of
-from busyhour.reports.table import Column, Figure, Style
+from busyhour.reports.table import BY_QUEUE, Column, Figure, Style, Table, queue_column, stacked
 
 _MEASURES: dict[str, tuple[str, Style]] = {
     "service_level": ("Service level", "percent"),
@@ -30,6 +30,9 @@ _ONLY_IF_ANY = ("blocking_probability", *chain(*MEASURES_OF_FIELD.values()))
 class PlanReport(RouteReport):
     """The report on an answer that has agents, and the measures that they deliver."""
 
+    on_calls: ClassVar[Sequence[str]] = "agents", "agents_on_calls"
+    """The fields whose hours are the total. A plan's leave out the teams whose agents are given."""
+
     def demand(self) -> list[Json]:
         return [
             arrivals["profile"] or {"length": arrivals["per"], "volumes": [arrivals["rate"]]}
@@ -37,13 +40,20 @@ class PlanReport(RouteReport):
             if (arrivals := queue["arrivals"])
         ]
 
+    def has_times(self) -> bool:
+        """Return False for constant rates, unless a file has said when they hold."""
+        arrivals = (queue["arrivals"] or {} for queue in queues_of(self.request))
+        has_rates = any(each and not each["profile"] for each in arrivals)
+        return not has_rates or len(self.times) > 1 or isinstance(self.clock.label(0.0), str)
+
     def teams(self) -> list[Json]:
         """Return the parts of the answer that have agents."""
         return [self.answer]
 
-    def team_hours(self, *names: str) -> float | None:
+    def team_hours(self, *names: str, teams: list[Json] | None = None) -> float | None:
         """Return the hours of the first of these columns that each team has."""
-        found = [next(self.agent_columns(team, *names), None) for team in self.teams()]
+        teams = self.teams() if teams is None else teams
+        found = [next(self.agent_columns(team, *names), None) for team in teams]
         return self.hours([cell for own in found if own for cell in own.cells] or None)
 
     def totals(self) -> Iterator[Figure]:
@@ -64,8 +74,10 @@ class PlanReport(RouteReport):
         )
         note = "the share of days that will reach it" + " in every queue" * bool(self.profiles[1:])
         yield Figure("Days on target", answer.get("days_on_target"), "percent", note)
-        on_calls = self.team_hours("agents", "agents_on_calls", "servers")
-        yield Figure("Agent hours on calls", on_calls, "decimal")
+        yield Figure("Agent hours on calls", self.team_hours(*self.on_calls), "decimal")
+        given = [team for team in self.teams() if not any(map(team.get, self.on_calls))]
+        note = "of the teams whose agents were given, and in no other total"
+        yield Figure("Given agent hours", self.team_hours("servers", teams=given), "decimal", note)
         for name, field in ("Erlang C", "erlang_c_agents"), ("Each queue alone", "separate_agents"):
             yield Figure(
                 f"{name} would staff", self.hours(answer.get(field)), "decimal", "agent hours"
@@ -78,7 +90,7 @@ class PlanReport(RouteReport):
         return ()
 
     def paid_time(self) -> Iterable[Figure]:
-        paid = self.team_hours("paid_agents", "scheduled_agents", "servers") or 0.0
+        paid = self.team_hours("paid_agents", "scheduled_agents") or 0.0
         return Figure("Paid hours", paid, "decimal", "shrinkage and breaks included"), self.fte(
             paid
         )
@@ -94,9 +106,14 @@ class PlanReport(RouteReport):
     def calls_column(self, name: str | None) -> Column:
         return Column(name, "Calls", self.calls, "decimal", chart="column", total="sum")
 
-    def forecast_cv_columns(self) -> list[Column]:
-        cv = (self.request.get("arrivals") or {}).get("forecast_cv")
-        return [Column(None, "Forecast CV", [cv] * len(self.times), "percent", True)] * bool(cv)
+    def forecast_columns(self, queue: Json, profile: Json) -> Iterator[Column]:
+        """Yield what a queue's calls need to read back. An error of 0 is one too."""
+        count = len(self.times)
+        means = [queue["service"].get("mean")] * count
+        yield self.handle_time_column(profile.get("handle_times") or means)
+        cv = queue["arrivals"].get("forecast_cv") or self.request.get("forecast_cv") or 0.0
+        cvs = profile.get("forecast_cvs") or [cv] * count
+        yield Column("forecast_cv", "Forecast CV", cvs, "percent", is_detail=True)
 
 
 def _measure_columns(
@@ -139,9 +156,7 @@ class Staffing(PlanReport):
         yield self.calls_column("volume")
         yield from (agents := list(self.agent_columns(self.teams()[0], *self.agent_names)))
         yield from _measure_columns(self.answer, MEASURES, self.calls, agents[0].cells)
-        means = [self.request["service"].get("mean")] * len(self.times)
-        yield self.handle_time_column(self.profiles[0].get("handle_times") or means)
-        yield from self.forecast_cv_columns()
+        yield from self.forecast_columns(self.request, self.profiles[0])
         if (paid := self.answer.get("paid_agents")) and paid != self.answer["scheduled_agents"]:
             yield Column("paid_agents", "Paid", paid, "decimal", is_detail=True)
 
@@ -151,6 +166,12 @@ class Rostered(PlanReport):
 
     title = "Roster check"
     basis = "of the agents on calls"
+    on_calls: ClassVar[Sequence[str]] = ("servers",)
+
+    def inputs(self) -> Iterator[Figure]:
+        yield from super().inputs()
+        if self.answered.target is not None:
+            yield Figure("Target service level", self.answered.target, "percent")
 
     def paid_time(self) -> Iterable[Figure]:
         listed = self.listed_hours()
@@ -226,6 +247,16 @@ def _of(part: Json, owner: str, column: Column) -> Column:
 class SkillsStaffing(CentreReport):
     def teams(self) -> list[Json]:
         return _with_servers(self.request["groups"], self.answer["groups"])
+
+    def tables(self) -> dict[str, Table]:
+        """Add each queue's own calls, which read back as the forecast."""
+        queues = [each for each in self.request["queues"] if each["arrivals"]]
+        tables = []
+        for queue, profile in zip(queues, self.profiles, strict=True):
+            calls = Column("volume", "Calls", profile["volumes"], "decimal")
+            names = queue_column(self.intervals, queue["name"])
+            tables.append([self.intervals[0], names, calls, *self.forecast_columns(queue, profile)])
+        return super().tables() | {BY_QUEUE: stacked(tables)}
 
     def columns(self) -> Iterator[Column]:
         yield self.calls_column(None)

@@ -1,0 +1,102 @@
+"""What reports and workbooks state, and that they read back."""
+
+import io
+import json
+
+import openpyxl
+import pytest
+
+from busyhour.files.demand import read_demand
+from schemas.catalogue import BY_KIND
+from schemas.files.workbook import Answered, WorkbookRequest
+from tests.commands import run
+
+SERVICE = {"type": "exponential", "mean": 200}
+PROFILE = {"type": "intervals", "length": 3600, "volumes": [30, 40], "start": "09:00:00"}
+POOL = {"arrivals": {"profile": PROFILE}, "service": SERVICE, "answer_within": 20}
+TARGETS = {"targets": {"service_level": 0.8}}
+
+
+def answered(kind, request, **more):
+    answer = json.loads(BY_KIND[kind].model_validate_json(json.dumps(request)).answer())
+    return Answered(kind=kind, request=request, answer=answer, **more)
+
+
+def sheets_of(answer):
+    book = openpyxl.load_workbook(io.BytesIO(WorkbookRequest(answers=[answer]).workbook()))
+    return {sheet.title: list(sheet.values) for sheet in book}
+
+
+def summary_of(answer):
+    return {row[0]: row[1] for row in sheets_of(answer)["Summary"]}
+
+
+def level_of(*arguments):
+    done = run(*arguments, "--format", "json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)["plans"][0]["overall"]["service_level"]
+
+
+def test_a_roster_check_has_the_agents_needed_and_the_target():
+    check = answered("delay-profile", POOL | {"servers": [3, 6]}, needed_agents=[4, 5], target=0.9)
+    columns = {first: rest for first, *rest in zip(*sheets_of(check)["By interval"], strict=True)}
+    assert (columns["Needed"], columns["Over or under"]) == ([4, 5], [-1, 1])
+    assert summary_of(check)["Target service level"] == 0.9
+
+
+@pytest.mark.parametrize("cv", [0, 0.1])
+def test_a_plans_table_has_its_forecast_error(cv):
+    plan = answered(
+        "staffing", POOL | TARGETS | {"arrivals": {"profile": PROFILE, "forecast_cv": cv}}
+    )
+    [table] = (
+        each for each in json.loads(plan.tables())["tables"] if each["name"] == "By interval"
+    )
+    text = WorkbookRequest(tables=[table]).first_sheet()
+    assert read_demand(text.encode()).forecasts[0].forecast_cv == cv
+
+
+@pytest.mark.parametrize("cv", [0, 0.1])
+def test_a_commands_csv_reads_back_with_its_forecast_error(cv, tmp_path):
+    (tmp_path / "calls.csv").write_text("time,calls,aht\n9:00,30,200\n10:00,40,200")
+    staff = "staff", tmp_path / "calls.csv", "--forecast-cv", cv
+    run(*staff, "-o", tmp_path / "plan.csv")
+    assert level_of("predict", tmp_path / "plan.csv") == pytest.approx(level_of(*staff), abs=5e-4)
+
+
+def test_a_steady_rate_has_no_times():
+    plan = answered("staffing", POOL | TARGETS | {"arrivals": {"rate": 30, "per": 1800}})
+    assert not {"From", "To"} & summary_of(plan).keys()
+    assert sheets_of(plan)["By interval"][1][0] == "steady"
+
+
+def test_a_call_flows_hours_are_those_of_the_teams_that_were_staffed():
+    front = POOL | {"name": "Front", "servers": [5], "routes": [{"to": "Back", "probability": 0.5}]}
+    back = {"name": "Back", "service": SERVICE, "answer_within": 20} | TARGETS
+    request = {"stations": [front, back], "shrinkage": 0.2, "method": "formula"}
+    plan = answered("network-staffing", request)
+    totals, staffed = summary_of(plan), plan.answer["stations"][1]
+    assert totals["Agent hours on calls"] == sum(staffed["agents"])
+    assert totals["Paid hours"] == pytest.approx(sum(staffed["paid_agents"]))
+    assert totals["Given agent hours"] == 10
+
+
+@pytest.mark.parametrize("command", ["staff", "shifts"])
+def test_a_workbook_of_teams_reads_back(command, tmp_path):
+    calls, groups, types, book = (tmp_path / n for n in ("c.csv", "g.csv", "t.csv", "plan.xlsx"))
+    calls.write_text(
+        "queue,time,calls,aht\nA,9:00,30,200\nA,10:00,60,210\nB,9:00,20,90\nB,10:00,9,80"
+    )
+    groups.write_text("Group,Agents,A,B\nOne,9,1,\nBoth,9,2,1")
+    types.write_text("Name,Hours\nshort,1")
+    plan = command, calls, "--groups", groups, *["--shift-types", types] * (command == "shifts")
+    assert run(*plan, "--forecast-cv", 0.1, "-o", book).returncode == 0
+    first, second = read_demand(book.read_bytes()).forecasts
+    assert (first.queue, list(first.profile.volumes), first.forecast_cv) == ("A", [30, 60], 0.1)
+    assert (second.queue, list(second.profile.handle_times)) == ("B", [90, 80])
+    sheets = openpyxl.load_workbook(book)
+    columns = {name: rest for name, *rest in zip(*sheets["By interval"].values, strict=True)}
+    assert [team.queue for team in first.teams] == ["One", "Both"]
+    for team in first.teams:
+        assert team.servers == pytest.approx(columns[f"{team.queue}: Agents"])
+    assert run("predict", book).returncode
