@@ -19,7 +19,7 @@ from busyhour.model.time_units import HOUR
 from busyhour.planning.assembly.request import Inputs, Task, steady_demand
 from service.cli import inputs, printing
 from service.cli import options as flag
-from service.cli.answers import solve_task
+from service.cli.answers import Plan, solve_task
 from service.cli.history import HorizonFlags
 from service.cli.learning import learnt_from
 from service.cli.output import OutputFlags, file_warnings
@@ -180,6 +180,8 @@ def predict(
         for name, value in for_one_pool.items():
             require(not value, name, f"cannot be given with --{'groups' if groups else 'stations'}")
     else:
+        reason = "is needed for a plan for teams: give the sheet of groups that it was made with"
+        require(schedule or not read.forecasts[0].teams, "groups", reason)
         unused = [quoted(each.heading) for each in read.reading.columns if not each.role]
         reason = "no column was read as the agents. Give a schedule as a second file, or name one"
         reason += f" of the unused {listed('column', unused, len(unused))}" if unused else ""
@@ -197,11 +199,22 @@ def predict(
     )
     plans = []
     for each in _pools("predict", read, Inputs(settings=settings, fits=fits), groups, stations):
-        plans.append(plan := solve_task("predict", each))
+        plan = solve_task("predict", each)
+        if output_flags.chosen_style == "xlsx" and not (groups or stations):
+            plan = _with_needed_agents(plan, each)
+        plans.append(plan)
         if service_level is not None:
             share = solve_task("risk", each).json["overall_probability"]
             plan.json["days_on_target"] = plan.answered.answer["days_on_target"] = share
     output_flags.write(read, plans)
+
+
+def _with_needed_agents(check: Plan, given: Inputs) -> Plan:
+    """Return a roster's check with its target, and the agents who would meet it."""
+    settings = replace(given.settings, daily_risk=False)
+    staffed = solve_task("staff", replace(given, settings=settings)).answered
+    needed, target = staffed.answer["agents"], staffed.request["targets"]["service_level"]
+    return check._replace(answered=check.answered._replace(needed_agents=needed, target=target))
 
 
 def _pools(

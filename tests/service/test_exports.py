@@ -99,4 +99,14 @@ def test_a_workbook_of_teams_reads_back(command, tmp_path):
     assert [team.queue for team in first.teams] == ["One", "Both"]
     for team in first.teams:
         assert team.servers == pytest.approx(columns[f"{team.queue}: Agents"])
-    assert run("predict", book).returncode
+    assert "--groups" in run("predict", book).stderr
+    planned = {row[0]: row[1] for row in sheets["Summary"].values}["Service level"]
+    assert level_of("predict", book, "--groups", groups) == pytest.approx(planned, abs=0.01)
+
+
+def test_the_commands_roster_check_has_the_agents_needed_and_the_target(tmp_path):
+    (tmp_path / "roster.csv").write_text("time,calls,aht,agents\n9:00,30,200,3\n10:00,40,200,6")
+    run("predict", "roster.csv", "--target", 0.9, "-o", "check.xlsx", cwd=tmp_path)
+    book = openpyxl.load_workbook(tmp_path / "check.xlsx")
+    assert {"Needed", "Over or under"} <= set(next(book["By interval"].values))
+    assert ("Target service level", 0.9) in [row[:2] for row in book["Summary"].values]

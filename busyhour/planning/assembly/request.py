@@ -350,7 +350,9 @@ class _Assembler:
             )
             if self.task == "predict":
                 named = next((each for each in self.demand if each.queue == group.name), None)
-                servers = self._on_calls(group.servers, "groups", group.name, named)
+                planned = {each.queue: each for each in self.inputs.demand[0].teams}.get(group.name)
+                own = None if planned else group.servers
+                servers = self._on_calls(own, "groups", group.name, planned or named)
                 groups.append({"name": group.name, "skills": fields["skills"], "servers": servers})
             else:
                 groups.append(given(fields | {"servers": None}))
