@@ -25,10 +25,11 @@ check: lint  ## For use while working: all but the tests that are marked slow.
 test: lint  ## Pass options to pytest as ARGS="-k shifts".
 	$(LIKE_ITS_CHILDREN) $(BIN)/pytest -q -n 3 --dist loadgroup $(ARGS)
 
-lint: .venv/installed-test  ## It also compiles the formulas, while mypy runs.
+lint: .venv/installed-test .venv/installed-eslint  ## It also compiles the formulas, while mypy runs.
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
+	NODE_PATH=.venv/node_modules .venv/node_modules/.bin/eslint service/page
 	$(BIN)/mypy & checking=$$!; $(BIN)/busyhour compile && wait $$checking
 
 # Two versions of numba would overwrite each other's compiled code in one cache.
@@ -73,6 +74,10 @@ $(BIN)/uv: | $(BIN)/python
 .venv/installed-test: pyproject.toml constraints.txt | $(BIN)/uv
 	$(call install,-e '.[test]')
 	@touch $@ .venv/installed
+
+.venv/installed-eslint: | $(BIN)/python
+	npm install --silent --no-save --prefix .venv eslint@9.39.5 @eslint/js@9.39.5 globals@17.15.1
+	@touch $@
 
 # pyworkforce declares Python 3.12 but runs on 3.11, where pip would pick an older release.
 # line-solver would downgrade packages that its robust queueing method does not use.

@@ -7,6 +7,10 @@ export class Problem extends Error {
   }
 }
 
+// The service is taken to hang after this many milliseconds: for an answer, and for a job's state.
+const ANSWER_TIME = 120_000;
+const JOB_STATE_TIME = 20_000;
+
 let keyPrompt = null;
 let previousJob = Promise.resolve();
 
@@ -19,7 +23,7 @@ function askForKey(wasWrong) {
     input.focus();
     form.onsubmit = (event) => {
       event.preventDefault();
-      sessionStorage.setItem("key", input.value);
+      sessionStorage.setItem("key", input.value.trim());
       form.hidden = true;
       input.value = "";
       keyPrompt = null;
@@ -29,36 +33,26 @@ function askForKey(wasWrong) {
   return keyPrompt;
 }
 
-async function call(path, options = {}) {
+// Returns the body, as "json" or as a "blob".
+async function call(path, { as = "json", limit = ANSWER_TIME, ...options }) {
   const key = sessionStorage.getItem("key");
   const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };
-  const response = await fetch(path, { ...options, headers }).catch((error) => {
-    throw error.name === "AbortError" ? error : new Problem("The service cannot be reached.", { code: "no_connection" });
-  });
-  if (response.status === 401) {
-    await askForKey(Boolean(key));
-    return call(path, options);
-  }
-  if (!response.ok) {
-    const problem = await response.json().catch(() => ({ detail: `The service answered ${response.status}.` }));
-    throw new Problem(problem.detail, { status: response.status, ...problem });
-  }
-  return response;
+  const signal = AbortSignal.any([AbortSignal.timeout(limit), options.signal].filter(Boolean));
+  const lost = () => {
+    options.signal?.throwIfAborted();
+    throw new Problem(signal.aborted ? "The service has not answered in time." : "The service cannot be reached.", { code: "no_connection" });
+  };
+  const response = await fetch(path, { ...options, headers, signal }).catch(lost);
+  if (response.ok) return response[as]().catch(lost);
+  if (response.status === 401) return askForKey(Boolean(key)).then(() => call(path, { as, limit, ...options }));
+  const problem = await response.json().catch(() => ({}));
+  throw new Problem(problem.detail ?? `The service answered ${response.status}.`, { ...problem, status: response.status });
 }
 
-export function post(path, body, signal, accept = "application/json") {
-  const headers = { "Content-Type": "application/json", Accept: accept };
-  return call(path, { method: "POST", headers, body: JSON.stringify(body), signal });
-}
-
-export async function ask(path, body, signal) {
-  return (await post(path, body, signal)).json();
-}
-
-export async function upload(path, file, query, signal) {
-  const headers = { "Content-Type": "application/octet-stream" };
-  return (await call(`${path}?${query}`, { method: "POST", headers, body: file, signal })).json();
-}
+export const posting = (body, accept = "application/json") => ({ method: "POST", headers: { "Content-Type": "application/json", Accept: accept }, body: JSON.stringify(body) });
+export const ask = (path, body, signal) => call(path, { ...posting(body), signal });
+export const download = (path, options) => call(path, { ...options, as: "blob" });
+export const upload = (path, body, query, signal) => call(`${path}?${query}`, { method: "POST", headers: { "Content-Type": "application/octet-stream" }, body, signal });
 
 // Submit to /jobs or /simulations, and follow the job. An abort cancels it on the service too.
 export function job(path, submission, work) {
@@ -68,22 +62,24 @@ export function job(path, submission, work) {
   return next;
 }
 
-async function follow(path, submission, { signal, progress }) {
+async function follow(path, submission, { signal, progress }, mayResubmit = true) {
   signal.throwIfAborted();
-  let found = await ask(path, submission);
+  const limit = JOB_STATE_TIME;
+  let found = await call(path, { ...posting(submission), limit });
   const place = `${path}/${found.id}`;
   try {
     signal.throwIfAborted();
     while (found.status === "queued" || found.status === "running") {
       progress(found.progress, found.status === "queued" ? "Waiting for a worker (after an install, a minute or two)" : "");
-      found = await (await call(`${place}?wait=0.4`, { signal })).json();
+      found = await call(`${place}?wait=0.4`, { signal, limit });
     }
   } catch (problem) {
-    if (signal.aborted && ["queued", "running"].includes(found.status)) await call(place, { method: "DELETE" });
+    if (signal.aborted && ["queued", "running"].includes(found.status)) await call(place, { method: "DELETE", limit });
     throw problem;
   }
+  if (found.status === "cancelled" && mayResubmit) return follow(path, submission, { signal, progress }, false); // Another tab shared it.
   if (found.status !== "succeeded") throw new Problem(found.error ?? "The job was cancelled.", { errors: found.errors });
-  return found.result ?? (await call(`${place}/answer`, { signal })).json();
+  return found.result ?? call(`${place}/answer`, { signal });
 }
 
 // Returns a route's answer. Work that is long, or turns out to be, runs as a job if there are workers.
@@ -98,9 +94,10 @@ export async function answer(kind, request, work, isLong = false) {
   }
 }
 
+// The body is a here-document, since a week's is too long for an argument.
 export function asCurl(path, body) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const key = sessionStorage.getItem("key") ? ' -H "Authorization: Bearer $BUSYHOUR_KEY"' : "";
   const url = quoted(new URL(path, location.href).href);
-  return `curl ${url}${key} -H 'Content-Type: application/json' -d ${quoted(JSON.stringify(body))}`;
+  return `curl ${url}${key} -H 'Content-Type: application/json' --data-binary @- <<'JSON'\n${JSON.stringify(body)}\nJSON\n`;
 }

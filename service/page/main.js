@@ -1,15 +1,23 @@
-// The entry point. It runs the open task again whenever an input changes.
+// The entry point. Whenever the store changes, it shows the inputs from it and runs the open task.
 
+import "./migration.js";
 import { Problem } from "./api.js";
-import { $, changed } from "./dom.js";
-import { dateOf } from "./format.js";
-import { demandFor, fitLog, source } from "./inputs/demand.js";
-import { hasObservedWaiting, noun } from "./inputs/request.js";
-import { areValid, saveSettings, reset, show } from "./inputs/settings.js";
-import { showProblem, clearMarks } from "./notes.js";
-import { showResult, clearResult } from "./results/view.js";
+import { $ } from "./dom.js";
+import { rosteredCallsFor } from "./inputs/agents.js";
+import { conditionsOf, showWhatApplies } from "./inputs/conditions.js";
+import { callsFor } from "./inputs/demand.js";
+import { showFiles } from "./inputs/files.js";
+import { fitLog, fitReport, showFits } from "./inputs/fitted.js";
+import { showFlow } from "./inputs/flow.js";
+import { noun } from "./inputs/request.js";
+import { areValid, isRostered, openTask, setting, showSettings } from "./inputs/settings.js";
+import { showShiftTypes } from "./inputs/shift-types.js";
+import { showTeams } from "./inputs/teams.js";
+import { clearMarks, showProblem } from "./notes.js";
 import { cancel, run } from "./results/progress.js";
 import { tablesOf } from "./results/tables.js";
+import { clearResult, showResult } from "./results/view.js";
+import { eraseAll } from "./store.js";
 import { calculator } from "./tasks/calculator.js";
 import { calibrate } from "./tasks/calibrate.js";
 import { flow } from "./tasks/flow.js";
@@ -22,48 +30,48 @@ import { shifts } from "./tasks/shifts.js";
 const TASKS = { calculator, calibrate, forecast, plan, shifts, roster, intraday, flow };
 const DEBOUNCE_DELAY = 300; // The work starts after this many milliseconds without typing.
 
-const taskName = () => (Object.hasOwn(TASKS, location.hash.slice(1)) ? location.hash.slice(1) : "plan");
-let demand = null;
+let found = {}; // What the files held when they were last read. It decides only what is on show.
 let timer;
 
-function showInputs() {
-  const task = taskName();
-  show({
-    task,
-    origin: $("from-totals").checked ? "totals" : "file",
-    channel: $("channel").value,
-    window: $("window").value,
-    queues: source.hasSeveralQueues && "several",
-    span: source.spansWeeks && "weeks",
-    calls: task === "forecast" || (source.isHistory && !["calculator", "calibrate"].includes(task)) ? "history" : "forecast",
-    days: demand && dateOf(demand.labels[0]) !== dateOf(demand.labels.at(-1)) && "several",
-    agents: demand?.shrinkage !== undefined ? "handed" : task === "roster" || (task === "intraday" && demand?.servers) ? "listed" : "planned",
-    patience: hasObservedWaiting() ? "observed" : "stated",
-    makes: (task === "shifts" || (task === "flow" && $("flow-shifts").checked)) && "shifts",
-    queue: demand?.queues && "teams",
-    pools: demand?.queues && task !== "intraday" ? "several" : "one",
-    handle: (task === "calculator" || (demand && task !== "forecast" && !demand.mean_handle_time)) && "needed",
-  });
-  $("asa").required = $("abandonment").value !== ""; // Neither shows patience without the other.
-  $("abandonment").required = $("asa").value !== "";
+function showInputs(inUse) {
+  showWhatApplies(conditionsOf(openTask(), found));
+  showSettings(inUse);
+  showFiles();
+  showFits();
+  showFlow();
+  showShiftTypes();
+  showTeams(found.demand);
+  $("asa").required = setting("abandonment") !== ""; // Neither shows patience without the other.
+  $("abandonment").required = setting("asa") !== "";
   for (const word of document.querySelectorAll("[data-noun]")) word.textContent = noun();
-  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${task}` ? "page" : null;
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${openTask()}` ? "page" : null;
 }
 
-async function solve(work) {
-  const task = taskName();
+async function readFiles(task, work) {
+  if (task !== "forecast") await fitReport(work.signal);
+  if (task === "calibrate") return;
+  if (task !== "forecast") work.log = await fitLog(work.signal);
+  if (task !== "calculator") work.found.demand = await (isRostered(task) ? rosteredCallsFor : callsFor)(task, work);
+}
+
+async function solve({ signal, progress }) {
+  const task = openTask();
+  const work = { signal, progress, found: {}, notes: [], assumed: {}, inUse: {} };
   try {
-    if (task === "calculator") await fitLog(work.signal);
-    else if (task !== "calibrate") demand = await demandFor(task, work.signal);
-  } catch (problem) {
-    if (!work.signal.aborted) demand = null;
-    throw problem;
-  } finally {
+    await readFiles(task, work);
+    signal.throwIfAborted();
+    found = work.found;
     showInputs();
+    if (!areValid()) throw new Problem("Fill in the marked field.");
+    work.conditions = conditionsOf(task, found);
+    const result = await TASKS[task](found.demand, work);
+    return { ...result, notes: work.notes, assumed: work.assumed, tables: result.tables ?? (await tablesOf(result, work)) };
+  } finally {
+    if (!signal.aborted) {
+      found = work.found;
+      showInputs({ ...work.inUse, period: { text: found.period } });
+    }
   }
-  if (!areValid()) throw new Problem("Fill in the marked field.");
-  const result = await TASKS[task](demand, work);
-  return { ...result, notes: work.notes ?? [], assumed: work.assumed ?? {}, tables: result.tables ?? (await tablesOf(result, work)) };
 }
 
 async function refresh() {
@@ -83,15 +91,12 @@ function restart(delay) {
   cancel();
   clearTimeout(timer);
   clearResult("Working it out…");
-  saveSettings();
   showInputs();
   timer = setTimeout(refresh, delay);
 }
 
 document.addEventListener("inputs-changed", () => restart(DEBOUNCE_DELAY));
-$("inputs").oninput = ({ target }) => target.type !== "file" && changed();
-$("inputs").onsubmit = (event) => event.preventDefault();
-$("reset-all").onclick = reset;
+$("reset-all").onclick = () => confirm("Erase your files, settings, corrections and calibration from this browser?") && eraseAll();
 $("again").onclick = () => restart(0);
 $("cancel").onclick = () => {
   cancel();
@@ -100,7 +105,7 @@ $("cancel").onclick = () => {
   $("again").hidden = false;
 };
 window.onhashchange = () => {
-  demand = null;
+  found = {};
   clearResult("", true);
   restart(0);
 };

@@ -4,7 +4,8 @@
 // control for each remedy, and leaves out any remedy for which the page has no control.
 
 import { html } from "./dom.js";
-import { OPTIONS } from "./inputs/preview.js";
+import { percent } from "./format.js";
+import { OPTIONS } from "./inputs/corrections.js";
 
 // What the page calls each field of a request, by its path without the indices of lists.
 const NAME_OF_FIELD = {
@@ -12,7 +13,16 @@ const NAME_OF_FIELD = {
   "arrivals.forecast_cv": "the forecast error",
   "background.reserve": "the agents kept free",
   "callback.after": "the wait before a callback is offered",
+  availability: "“Availability”",
+  "callback.probability": "the share who take a callback",
+  first_date: "the forecast's first day",
   holidays: "“Holidays”",
+  min_agents: "the least agents",
+  observed: "abandonment and ASA",
+  "observed.abandon_probability": "“Abandonment”",
+  "observed.average_speed_of_answer": "“ASA”",
+  "targets.max_occupancy": "the cap on occupancy",
+  "targets.min_interval_service_level": "the level that no interval may fall below",
   max_wait: "the timeout",
   service_level_so_far: "“Service level so far”",
   "targets.confidence": "the days in 10",
@@ -30,7 +40,7 @@ const NAME_OF_FIELD = {
 };
 
 // What an error is said to be about, where the last step of its path is not a planner's word.
-const SUBJECT_OF_FIELD = { "": "The request", actual: "The volumes so far", profile: "The forecast", volumes: "The forecast", servers: "The agents" };
+const SUBJECT_OF_FIELD = { "": "The request", actual: "The volumes so far", service: "AHT", mean: "The mean time", profile: "The forecast", volumes: "The forecast", servers: "The agents" };
 
 // The remedies that read better as a phrase of their own, by action and field.
 const PHRASE_OF_REMEDY = {
@@ -65,12 +75,13 @@ function phraseOf({ action, field, value }) {
   if (field === "column") return columnPhrase(value);
   const path = withoutIndices(field.split("."));
   const choices = OPTIONS[path]?.[1];
+  const isShare = path.endsWith("forecast_cv") && Number(value);
   const shown = Array.isArray(choices) ? choices.find(([each]) => each === value)?.[1] : /[a-z\d]/.test(value ?? "") && value; // One in capitals is a placeholder.
-  const generic = NAME_OF_FIELD[path] && `${action} ${NAME_OF_FIELD[path]}${shown ? ` to “${shown}”` : ""}`;
+  const generic = NAME_OF_FIELD[path] && `${action} ${NAME_OF_FIELD[path]}${shown ? ` to ${isShare ? percent(value) : `“${shown}”`}` : ""}`;
   return PHRASE_OF_REMEDY[`${action} ${path}`] ?? generic;
 }
 
-// Returns a warning or an error as its reason and remedies. An older answer has only `message`.
+// Returns a warning or an error as its reason and remedies. Some have only `message`.
 export function explain({ message, reason, remedies = [] }) {
   const advice = [...new Set(remedies.map(phraseOf).filter(Boolean))].join(", or ");
   if (!advice) return reason ?? message;
@@ -105,7 +116,9 @@ function inputFor(path) {
   return owners.sort((a, b) => b.dataset.field.length - a.dataset.field.length)[0];
 }
 
-function subjectOf(path) {
+function subjectOf(path, input) {
+  const name = NAME_OF_FIELD[withoutIndices(path.split("."))] ?? input?.ariaLabel;
+  if (name) return name[0].toUpperCase() + name.slice(1);
   const field = path.split(".").findLast(isNaN) ?? "";
   return SUBJECT_OF_FIELD[field] ?? field.replaceAll("_", " ");
 }
@@ -116,7 +129,7 @@ export function showProblem(box, problem) {
   for (const error of problem.errors ?? []) {
     const path = error.loc.join(".").replace(/^(request\.)?(queues\.\d+\.)?/, "");
     const input = inputFor(path);
-    const text = `${subjectOf(path)}: ${explain(error)}`;
+    const text = `${subjectOf(path, input)}: ${explain(error)}`;
     if (input) markInvalid(input, text);
     note(box, "error", text);
   }

@@ -30,14 +30,18 @@ def tab(browser):
 
 @pytest.fixture
 def page(tab, service):
-    """Opened afresh on its sample. It must raise no error, and ask no other host for anything."""
+    """Opened afresh on its sample. It must raise no error, and ask no other host for anything.
+
+    Each question that it asks is answered with yes, and kept in `asked`.
+    """
     tab.set_viewport_size(VIEWPORT)
     devtools = tab.context.new_cdp_session(tab)
     devtools.send("Storage.clearDataForOrigin", {"origin": service.url, "storageTypes": "all"})
     devtools.detach()
-    faults = []
+    faults, tab.asked = [], []
     listeners = {
         "pageerror": lambda error: faults.append(error),
+        "dialog": lambda dialog: (tab.asked.append(dialog.message), dialog.accept()),
         "request": lambda request: service.url in request.url or faults.append(request.url),
     }
     for event, listener in listeners.items():

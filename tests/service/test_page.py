@@ -117,6 +117,8 @@ def test_what_release_1_2_kept_in_the_browser_still_holds(page):
         "error-of-file": {"taken": "7", "before": "12"},
         "learned": {"lessons": {"log": log}, "before": ["500", "12", "100", "2", "35"]},
         "shift-types": {"signature": "", "rows": [shift]},
+        "layouts": {json.dumps(["forecast", "Kdy", "Kolik"]): {"columns": [], "date_order": "dmy"}},
+        "teams": {"signature": '["A","B"]', "rows": [{"name": "Us", "cost": 9, 0: "1", 1: "2"}]},
     }
     page.evaluate("(text) => localStorage.setItem('busyhour-settings', text)", json.dumps(stored))
     request = asked_after(page, "staffing", page.reload)
@@ -131,6 +133,12 @@ def test_what_release_1_2_kept_in_the_browser_still_holds(page):
     assert request["availability"] == 0.9
     request = asked_after(page, "shifts", page.get_by_role("link", name="Make shifts").click)
     assert [(each["name"], each["length"]) for each in request["shift_types"]] == [("Mine", 21600)]
+    page.get_by_role("link", name="Plan", exact=True).click()
+    give(page, "Kdy,Kolik\n03/04/2026 9:00,50\n03/04/2026 9:30,90")
+    expect(page.locator("#tables td").first).to_have_text("2026-04-03 09:00")
+    give(page, "queue,time,calls\nB,9:00,9\nB,9:30,9\nA,9:00,9\nA,9:30,9")
+    page.select_option("#queue", "teams")
+    expect(page.get_by_label("B, row 1")).to_have_value("2")
 
 
 def test_a_full_availability_that_release_1_2_calibrated_still_holds(page):
@@ -142,7 +150,7 @@ def test_a_full_availability_that_release_1_2_calibrated_still_holds(page):
     assert asked_after(page, "staffing", page.reload)["availability"] == 1
 
 
-def test_a_calibration_carries_over_until_a_bad_report_replaces_it(page):
+def test_a_calibration_carries_over_and_outlives_a_bad_report(page):
     page.get_by_role("link", name="Calibrate").click()
     summary_has(page, "of your staffed time is there for calls")
     assert page.input_value("#availability") == "90"
@@ -153,7 +161,10 @@ def test_a_calibration_carries_over_until_a_bad_report_replaces_it(page):
     page.get_by_role("link", name="Calibrate").click()
     give(page, "nothing here", "report")
     expect(page.locator("#report-notes .error")).to_be_visible()
-    assert (page.locator("#totals dd").count(), availability_of_a_plan(page)) == (0, 90)
+    assert page.locator("#totals dd").count() == 0
+    page.reload()
+    assert f"{availability_of_a_plan(page):.1f}%" == fitted
+    expect(page.locator("#availability-origin")).to_contain_text("Learnt from report.csv")
 
 
 def test_a_call_log_sets_the_callers(page):
@@ -179,8 +190,9 @@ def test_pasted_cells_stay_text_and_downloads_name_their_queue(page):
 
 def test_an_ambiguous_file_is_settled_and_a_columns_role_corrected(page):
     give(page, "Start,Calls,Other,AHT\n03/04/2026 9:00,50,70,200\n03/04/2026 9:30,60,80,200")
-    expect(page.locator("#forecast-notes .error")).to_contain_text("day or the month first")
+    expect(page.locator(".question")).to_contain_text("day or the month first")
     expect(page.locator("#tables tr")).to_have_count(0)
+    page.get_by_text("Dates, units and other options").first.click()
     page.select_option("#forecast-preview [name=date_order]", "dmy")
     expect(page.locator("#tables td").nth(1)).to_have_text("50")
     page.get_by_label("Role of Other").select_option("volume")
@@ -188,7 +200,9 @@ def test_an_ambiguous_file_is_settled_and_a_columns_role_corrected(page):
 
 
 def test_every_role_and_option_of_the_readers_is_on_the_page(page):
-    offered = page.evaluate("import('./page/inputs/preview.js').then((m) => [m.ROLES, m.OPTIONS])")
+    offered = page.evaluate(
+        "import('./page/inputs/corrections.js').then((m) => [m.ROLES, m.OPTIONS])"
+    )
     readers = {
         "forecast": forecast_columns,
         "fit": log_columns,
@@ -241,7 +255,7 @@ def test_on_a_phone_the_answer_comes_before_the_inputs_and_charts_take_the_keybo
 def test_a_key_is_asked_for_when_the_service_wants_one(browser, guarded):
     with browser.new_page() as page:
         page.goto(guarded.url)
-        for key in ("wrong", "first-secret"):
+        for key in ("wrong", "first-secret "):
             page.fill("#key", key)
             page.keyboard.press("Enter")
             expect(page.locator("#key-notes" if key == "wrong" else "#summary")).to_contain_text(
@@ -250,10 +264,6 @@ def test_a_key_is_asked_for_when_the_service_wants_one(browser, guarded):
 
 
 def test_a_remedy_names_the_pages_own_control_and_leaves_the_files_text_alone(page):
-    give(page, "Start,Calls,AHT\n03/04/2026 9:00,50,200\n03/04/2026 9:30,60,200")
-    expect(page.locator("#forecast-notes .error")).to_contain_text(
-        "set “Date order” to “Day first”, or set “Date order” to “Month first”"
-    )
     give(page, "time,calls,aht\n9:00,50,200\n9:30,add servers,200")
     expect(page.locator("#forecast-notes .error")).to_contain_text("mine.csv: row 3")
     expect(page.locator("#forecast-notes .error")).to_contain_text("'add servers'")
@@ -286,12 +296,16 @@ def test_shifts_have_the_plans_shrinkage_and_so_take_no_fewer_fte(page):
 def test_a_call_flow_keeps_names_as_text_takes_given_agents_and_names_a_bad_transfer(page):
     page.get_by_role("link", name="Call flow").click()
     summary_has(page, "The bottleneck is")
-    page.get_by_label("Step, row 3").fill("<b>Experts")
-    expect(page.locator("#plan-notes")).to_contain_text("routes to 'Experts', which is unknown")
-    page.get_by_label("Go on to, row 2").fill("<b>Experts")
+    page.get_by_label("Go on to, row 3").fill("Nowhere")
+    expect(page.locator("#plan-notes")).to_contain_text("routes to 'Nowhere', which is unknown")
+    page.get_by_label("%, row 3").fill("0")
+    for name in ("", "Menu", "<b>Experts"):
+        page.get_by_label("Step, row 3").fill(name)
+    expect(page.get_by_label("Go on to, row 2")).to_have_value("<b>Experts")
     page.get_by_label("Agents, row 2").fill("60")
     page.get_by_label("Agents, row 3").fill("10")
     summary_has(page, "The bottleneck is <b>Experts.")
+    summary_has(page, "and misses the target")
     expect(page.locator("svg .bottleneck")).to_contain_text("10 agents")
     expect(page.locator("#summary")).not_to_contain_text("You need")
 
@@ -330,8 +344,10 @@ def test_a_files_forecast_error_is_downloaded_with_it_and_leaves_with_it(page):
     give(page, week)
     expect(page.locator("#source")).to_have_text("mine.csv")
     assert shown.startswith(f"{float(page.input_value('#error')):.0f}%")
+    expect(page.locator("#error-origin")).to_contain_text("From mine.csv")
+    page.get_by_role("link", name="Calculator").click()
     page.reload()
-    summary_has(page, "You need")
+    summary_has(page, "since it leaves out callers who hang up, lost time and forecast error")
     assert page.input_value("#error") == "20"
 
 

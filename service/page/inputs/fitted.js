@@ -1,58 +1,83 @@
-// The parameters fitted to a call log or a report, which every task then uses.
+// What was learnt from a call log or a report, which every task then uses.
 
-import { $, changed, html } from "../dom.js";
+import { $, html } from "../dom.js";
 import { note } from "../notes.js";
-import { isTyped, release, savedSetting, saveSettings, value } from "./settings.js";
+import { get, put } from "../store.js";
+import { read, readAs } from "./reading.js";
+import { setting, share, typed, value } from "./settings.js";
+import { fileIn, isGiven, setEntry } from "./slots.js";
 
 // Each field that a fit takes over, with the setting that its file must have shown.
-const FIELDS = [["patience", "patience"], ["error", "forecast_cv"], ["availability", "availability"], ["half-life", "forecast_cv"], ["lasting", "forecast_cv"]];
+export const FITTED = { patience: "patience", error: "forecast_cv", availability: "availability", "half-life": "forecast_cv", lasting: "forecast_cv" };
+const TAKEN_OVER = { ...FITTED, abandonment: "patience", asa: "patience" };
+const KINDS = ["log", "report"];
 
-// `fits` has the file name and scenario of the log and of the report. `before` has the values
-// that the fields had without either.
-let { lessons: fits = {}, before = [] } = savedSetting("learned") ?? {};
+export const storedFit = (kind) => get(`fit.${kind}`);
+export const fitsInUse = () => KINDS.map(storedFit).filter(Boolean);
+export const isFitOf = (slot) => Boolean(storedFit(slot)) && storedFit(slot).file === fileIn(slot)?.id;
+export const fitOf = ({ scenario, unmeasured }, name) => ({ name, unmeasured, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } });
 
-// Release 1.2 stored what was unmeasured as flags, and a log's patience in the field itself.
-for (const [kind, fit] of Object.entries(fits).filter(([, { unmeasured }]) => !Array.isArray(unmeasured))) {
-  fit.unmeasured = [kind === "log" && "availability", fit.unmeasured?.patience && "patience", fit.unmeasured?.error && "forecast_cv"].filter(Boolean);
-  if (value("patience") === Math.round(fit.scenario.patience?.mean)) release("patience");
+export const showsAnything = ({ unmeasured }) => !(unmeasured.includes("patience") && unmeasured.includes("forecast_cv"));
+export const isPlausible = ({ warnings }) => !warnings.some(({ code }) => code === "implausible_availability");
+
+export function concurrency() {
+  const factors = Array.from({ length: value("chats") }, (_, more) => 1 + more * share("slowing"));
+  return setting("channel") === "chat" ? factors : undefined;
 }
 
-export const hasFit = (kind) => kind in fits;
-export const fitsInUse = () => [fits.log, fits.report].filter(Boolean).map(({ scenario, unmeasured }) => ({ scenario, unmeasured }));
+export const reportOptions = () => ({
+  answer_within: setting("report-within"),
+  service_level_rule: setting("rule"),
+  hold_out: setting("hold-out"),
+  lines: setting("lines"),
+  concurrency: concurrency(),
+});
 
-export const fitOf = ({ scenario, unmeasured }) => ({ unmeasured, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } });
-
-const measures = (kind, setting) => hasFit(kind) && !fits[kind].unmeasured.includes(setting);
-const isMeasured = (setting) => Object.keys(fits).some((kind) => measures(kind, setting));
-
-// Takes up the answer of /fit or /calibrate, in place of what was typed for the things that it measured.
-export function adoptFit(kind, name, answer) {
-  before = FIELDS.map(([id, setting], i) => (isMeasured(setting) ? before[i] : isTyped(id) ? $(id).value : $(id).defaultValue));
-  fits[kind] = { name, ...fitOf(answer) };
-  for (const [id, setting] of FIELDS) if (measures(kind, setting)) release(id);
-  if (measures(kind, "patience")) $("abandonment").value = $("asa").value = "";
-  list();
+// Stores the answer for a slot's file. A new file's fit takes over what was typed for what it measured.
+export function adoptFit(kind, answer) {
+  const { id: file, name } = fileIn(kind);
+  for (const [id, measured] of Object.entries(isFitOf(kind) ? {} : TAKEN_OVER)) {
+    if (answer.unmeasured.includes(measured) || typed(id) === undefined) continue;
+    put("replaced", { ...get("replaced"), [id]: typed(id) });
+    put(`typed.${id}`, undefined);
+  }
+  put(`fit.${kind}`, { ...fitOf(answer, name), file });
 }
 
 export function forgetFit(kind) {
-  if (!hasFit(kind)) return;
-  const taken = FIELDS.map(([, setting]) => measures(kind, setting));
-  delete fits[kind];
-  FIELDS.forEach(([id, setting], i) => taken[i] && !isMeasured(setting) && release(id, before[i]));
-  list();
-}
-
-function list() {
-  $("learned").replaceChildren();
-  for (const [kind, { name }] of Object.entries(fits)) {
-    const onclick = () => {
-      forgetFit(kind);
-      changed();
-    };
-    const what = kind === "report" ? "Availability, patience and forecast error" : "Patience, forecast error and the spread of handle times";
-    note($("learned"), "info", `${what} are from ${name}. `, html("button", { type: "button", className: "link", onclick }, "Forget it"));
+  if (!confirm(`Forget ${storedFit(kind).name}, and what was learnt from it?`)) return;
+  put(`fit.${kind}`, undefined);
+  const replaced = get("replaced") ?? {};
+  for (const id of Object.keys(replaced)) {
+    if (fitsInUse().some(({ unmeasured }) => !unmeasured.includes(TAKEN_OVER[id]))) continue;
+    put(`typed.${id}`, typed(id) ?? replaced[id]);
+    delete replaced[id];
   }
-  saveSettings({ learned: { lessons: fits, before } });
+  put("replaced", replaced);
+  setEntry(kind, undefined);
 }
 
-list();
+// Keeps the report's fit in step with its file. One that is refused or doubtful leaves it as it was.
+export async function fitReport(signal) {
+  if (!isGiven("report")) return;
+  const { answer } = await readAs("calibrate", fileIn("report"), signal, reportOptions());
+  if (answer && showsAnything(answer) && (isPlausible(answer) || isFitOf("report"))) adoptFit("report", answer);
+}
+
+export async function fitLog(signal) {
+  if (!isGiven("log")) return null;
+  const { answer } = await read("log", signal);
+  adoptFit("log", answer);
+  return answer;
+}
+
+export function showFits() {
+  const names = KINDS.map((kind) => storedFit(kind)?.name);
+  if ($("learned").dataset.names === String(names)) return;
+  $("learned").dataset.names = names;
+  $("learned").replaceChildren();
+  KINDS.forEach((kind, i) => {
+    const forget = html("button", { type: "button", className: "link", onclick: () => forgetFit(kind) }, "Forget it");
+    if (names[i]) note($("learned"), "info", `Learnt from ${names[i]}. Each field says if it uses that. `, forget);
+  });
+}

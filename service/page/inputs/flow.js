@@ -2,15 +2,18 @@
 
 import { Problem } from "../api.js";
 import { $ } from "../dom.js";
-import { grid } from "./grid.js";
+import { put } from "../store.js";
+import { gridKey, rowsOf, showGrid } from "./grid.js";
 
 const KINDS = [["team", "A team"], ["pause", "Nobody waits"]];
 const SECONDS = { type: "number", min: 0.001, step: "any" };
+const STEP_NAME = { required: true, onfocus: ({ target }) => offerSteps(target) };
 
-const steps = grid($("steps"), {
+const STEPS = {
+  id: "steps",
   path: "stations",
   columns: [
-    { key: "name", heading: "Step", properties: { required: true } },
+    { key: "name", heading: "Step", properties: { required: true }, onedit: renameInTransfers },
     { key: "kind", heading: "Kind", options: KINDS },
     { key: "time", heading: "Handle time (s)", properties: SECONDS, field: "service" },
     { key: "within", heading: "Answer within (s)", properties: { ...SECONDS, min: 0 }, field: "answer_within" },
@@ -22,12 +25,11 @@ const steps = grid($("steps"), {
     { name: "Experts", kind: "team", time: 720, within: 60 },
     { name: "Call back later", kind: "pause", time: 2400 },
   ],
-  blank: (count) => ({ name: `Step ${count}`, kind: "team" }),
-});
+  blank: ({ length }) => ({ name: `Step ${length + 1}`, kind: "team" }),
+};
 
-const STEP_NAME = { required: true, onfocus: ({ target }) => offerSteps(target) };
-
-const transfers = grid($("transfers"), {
+const TRANSFERS = {
+  id: "transfers",
   path: "transfers",
   fewestRows: 0,
   columns: [
@@ -41,18 +43,30 @@ const transfers = grid($("transfers"), {
     { from: "Front line", percent: 10, to: "Call back later" },
     { from: "Call back later", percent: 100, to: "Menu" },
   ],
-  blank: () => ({ from: steps.at(-2)?.name, percent: 10, to: steps.at(-1).name }),
-});
+  blank: () => ({ from: rowsOf(STEPS).at(-2)?.name, percent: 10, to: rowsOf(STEPS).at(-1).name }),
+};
+
+// While a name that is being typed is empty or another step's, the transfers keep the one before.
+function renameInTransfers(step, before, steps) {
+  step.knownAs ??= before;
+  if (!step.name || steps.some((each) => each !== step && each.name === step.name)) return;
+  const renamed = (name) => (name === step.knownAs ? step.name : name);
+  put(gridKey(TRANSFERS.id), rowsOf(TRANSFERS).map((each) => ({ ...each, from: renamed(each.from), to: renamed(each.to) })));
+  delete step.knownAs;
+}
 
 function offerSteps(input) {
-  $("step-names").replaceChildren(...steps.map(({ name }) => new Option(name)));
+  $("step-names").replaceChildren(...rowsOf(STEPS).map(({ name }) => new Option(name)));
   input.setAttribute("list", "step-names");
 }
+
+export const showFlow = () => [STEPS, TRANSFERS].forEach(showGrid);
 
 const given = (text) => (text === undefined || text === "" ? undefined : Number(text));
 
 // Returns the steps as the `stations` of /assemble.
 export function stations() {
+  const [steps, transfers] = [rowsOf(STEPS), rowsOf(TRANSFERS).filter(({ percent }) => percent > 0)];
   const stray = transfers.find(({ from }) => !steps.some(({ name }) => name === from));
   if (stray) throw new Problem(`There is a transfer after “${stray.from}”, which is not a step. Use a step's name, or remove it.`);
   return steps.map(({ name, kind, time, within, agents }) => {

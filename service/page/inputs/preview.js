@@ -1,93 +1,109 @@
-// A file's first rows with each column's role, and the options that correct how it is read.
+// How a file was read: its first rows with each column's role, and the options that correct it.
 
-import { html, select, tableOf } from "../dom.js";
+import { $, changed, html, select, tableOf } from "../dom.js";
 import { counted } from "../format.js";
+import { explain, note } from "../notes.js";
+import { change, get, put } from "../store.js";
+import { EVERY_COLUMN, OPTIONS, ROLES, hasOption, isOfOneFile, optionsKey } from "./corrections.js";
+import { questionForm } from "./question.js";
+import { SLOTS, entryOf, goBack } from "./slots.js";
 
-const TIME_ROLES = "start date time year month week day minute half_day";
-const FORECAST_ROLES = `${TIME_ROLES} end length zone measure queue channel skill_set language volume answered abandoned total_handle_time handle_time talk hold wrap_up total_talk total_hold total_wrap_up agents forecast_cv`;
-const BREAK_ROLES = [1, 2, 3, 4, 5, 6].map((n) => `break_${n} break_${n}_end break_${n}_length`).join(" ");
-export const ROLES = {
-  forecast: FORECAST_ROLES,
-  calibrate: `${FORECAST_ROLES} forecast abandon_rate service_level speed_of_answer abandon_time staffed_time occupancy`,
-  fit: `${TIME_ROLES} dequeued connected ended handle_time talk hold wrap_up wait abandon_time duration outcome abandoned answered direction channel queue agent event application call_id caller`,
-  schedule: `start date time end length hours name count activity queue shrinkage weekdays days_off last_date side ${BREAK_ROLES}`,
-};
+const drawn = {};
 
-// Each option has a label, then its choices or an example, and then its routes unless all have it.
-export const OPTIONS = {
-  date_order: ["Date order", [["dmy", "Day first"], ["mdy", "Month first"], ["ymd", "Year first"]]],
-  decimal: ["Decimal mark", [["point", "Point: 1.5"], ["comma", "Comma: 1,5"]]],
-  duration_unit: ["Unit of durations", ["milliseconds", "seconds", "minutes", "hours", "days"].map((unit) => [unit, unit])],
-  interval: ["Interval, in seconds", "1800", "forecast fit calibrate"],
-  opening: ["Opening hours", "08:00-20:00", "forecast"],
-  day_shape: ["Shape of a day's total", [["two_peaks", "Two peaks"], ["even", "Even"]], "forecast"],
-  weekdays: ["Weekdays", "mon-fri", "forecast fit calibrate"],
-  timezone: ["Time zone", "Europe/Paris"],
-  sheet: ["Sheet", "Its name"],
-  encoding: ["Encoding", "cp1252"],
-  separator: ["Separator", "; or tab"],
-  year: ["Year", "2026"],
-  first_day: ["Date of the first day", "2026-06-01", "schedule"],
-  repeated_rows: ["Rows for one interval", [["add", "Add them up"], ["last", "Take the last"]], "forecast calibrate"],
-  talk_includes_wait: ["Talk time includes the wait", [["true", "Yes"], ["false", "No"]], "fit calibrate"],
-  value: ["Words in cells", "abandoned=Lost; ignored=Test"],
-  queue: ["Only these queues", "Sales; Support", "fit calibrate"],
-  first_date: ["First date", "2026-03-01", "forecast fit calibrate"],
-  last_date: ["Last date", "2026-03-31", "forecast fit calibrate"],
-};
-const REPEATED = ["value", "queue"];
-const EVERY_COLUMN = "*";
-
-// `choices` has `roles`, from a role to a column's number or to nothing, `options`, and perhaps a `layout`.
-export function queryOf({ roles, options, layout }) {
-  const query = new URLSearchParams(Object.entries(roles).map((pair) => ["column", pair.join("=")]));
-  for (const [name, text] of Object.entries(options)) {
-    for (const part of REPEATED.includes(name) ? text.split(";") : [text]) if (part.trim()) query.append(name, part.trim());
-  }
-  if (layout) query.append("layout", JSON.stringify(layout));
-  return query;
+// Each of these saves one correction at once.
+function correctorFor(route, file, key) {
+  const edit = (part, update) => change(key, { ...get(key), [part]: update(get(key)?.[part] ?? {}) });
+  const without = (columns, role) => Object.fromEntries(Object.entries(columns).filter(([, each]) => !role || each !== role));
+  return {
+    role: (column, role) => edit("columns", (columns) => ({ ...without(columns, role), [column]: role })),
+    layout: (layout) => edit("layouts", (layouts) => ({ ...layouts, [route]: layout })),
+    option(name, text) {
+      const update = (options) => ({ ...options, [name]: text || undefined });
+      if (isOfOneFile(name)) change(optionsKey(file), update(get(optionsKey(file))));
+      else edit("options", update);
+    },
+    forget() {
+      if (!confirm("Forget your corrections for files with these headings?")) return;
+      put(key, undefined);
+      put(optionsKey(file), undefined);
+      changed();
+    },
+  };
 }
 
-export function rolesTable(route, { columns, first_rows }, { roles }, onchange) {
+function rolesTable(route, { columns, first_rows }, correct) {
   const offered = [["", "not used"], ...ROLES[route].split(" ").map((role) => [role, role.replaceAll("_", " ")])];
   const headings = columns.map(({ heading, role, reason }, place) => {
-    const choose = ({ target }) => {
-      for (const each of Object.keys(roles)) if (roles[each] === place + 1) roles[each] = "";
-      if (role) roles[role] ||= "";
-      if (target.value) roles[target.value] = place + 1;
-      onchange();
-    };
-    const chooser = select(offered, role ?? "", { onchange: choose, ariaLabel: `Role of ${heading}` });
+    const isNamed = /[^\d\s*]/.test(heading) && columns.filter((each) => each.heading === heading).length === 1;
+    const onchange = ({ target }) => correct.role(isNamed ? heading : place + 1, target.value);
+    const chooser = select(offered, role ?? "", { onchange, name: `role ${place}`, ariaLabel: `Role of ${heading}` });
     return html("div", {}, chooser, heading, ...(reason ? [html("small", { className: "reason" }, reason)] : []));
   });
   return html("div", { className: "scroll" }, tableOf(headings, first_rows));
 }
 
 // Lists the rows that were set aside, and the notes on how the file was understood.
-export function accountOf({ set_aside, notes }) {
+function accountOf({ set_aside, notes }) {
   const aside = set_aside.map(({ reason, count, first_rows }) => `Set aside ${counted(count, "row")}, from row ${first_rows[0]}: ${reason}.`);
   return html("ul", { className: "account" }, ...[...aside, ...notes].map((text) => html("li", {}, text)));
 }
 
-export function optionFields(route, { roles, options }, onchange) {
-  const offered = Object.entries(OPTIONS).filter(([, [, , routes]]) => routes?.includes(route) ?? true);
-  const fields = offered.map(([name, [label, kind]]) => {
-    const choose = ({ target }) => {
-      options[name] = target.value;
-      onchange();
-    };
-    const properties = { name, onchange: choose };
-    const input = Array.isArray(kind)
-      ? select([["", "Work it out"], ...kind], options[name] ?? "", properties)
-      : html("input", { ...properties, placeholder: kind, value: options[name] ?? "" });
+function optionFields(route, { columns, options }, correct) {
+  const fields = Object.entries(OPTIONS).filter(([name]) => hasOption(route, name)).map(([name, [label, kind]]) => {
+    const properties = { name, onchange: ({ target }) => correct.option(name, target.value) };
+    const value = options[name] ?? "";
+    const input = Array.isArray(kind) ? select([["", "Work it out"], ...kind], value, properties) : html("input", { ...properties, placeholder: kind, value });
     return html("label", {}, label, input);
   });
-  const tick = html("input", { type: "checkbox", checked: roles.volume === EVERY_COLUMN });
-  tick.onchange = () => {
-    if (tick.checked) roles.volume = EVERY_COLUMN;
-    else delete roles.volume;
-    onchange();
-  };
+  const onchange = ({ target }) => correct.role(EVERY_COLUMN, target.checked ? "volume" : undefined);
+  const tick = html("input", { type: "checkbox", name: "wide", checked: EVERY_COLUMN in columns, onchange });
   const wide = route === "forecast" ? [html("label", { className: "tick" }, tick, " Each column of numbers is a queue")] : [];
   return html("div", { className: "options" }, ...fields, ...wide);
+}
+
+function notesOf(slot, file, { refusal, corrections, isCorrected }, messages, correct) {
+  const notes = html("div", { id: `${slot}-notes`, className: "notes" });
+  const button = (text, onclick) => html("button", { type: "button", onclick }, text);
+  const explainWords = (pairs) => correct.option("value", [corrections.options.value, ...pairs].filter(Boolean).join("; "));
+  if (refusal?.question) notes.append(questionForm(refusal.question, correct.layout, explainWords));
+  for (const each of messages) {
+    const subject = each.loc?.[0] === "file" ? file.name : OPTIONS[each.loc?.[0]]?.[0];
+    note(notes, refusal ? "error" : "warning", [subject, explain(each)].filter(Boolean).join(": "));
+  }
+  if (isCorrected) note(notes, "info", "Read with your corrections for these headings. ", button("Forget it", correct.forget));
+  if (refusal && entryOf(slot).previous) notes.append(button("Go back to the file before", () => goBack(slot)));
+  return notes;
+}
+
+// `found` is what `readAs` returns. The focus stays on its control.
+export function showReading(slot, file, found) {
+  const { answer, refusal, key, corrections } = found;
+  const outcome = answer ?? refusal;
+  const state = JSON.stringify([file.id, corrections, found.isCorrected]);
+  if (drawn[slot]?.outcome === outcome && drawn[slot].state === state) return;
+  drawn[slot] = { id: file.id, outcome, state };
+  const [{ route }, { reading }, preview] = [SLOTS[slot], outcome, $(`${slot}-preview`)];
+  const correct = correctorFor(route, file, key);
+  const messages = answer?.warnings ?? (refusal.question ? [] : refusal.errors?.length ? refusal.errors : [{ message: refusal.message }]);
+  const isRemedy = ({ field, value }) => field in OPTIONS || value === "volume=*";
+  const isWanted = (refusal && !refusal.question) || Object.keys(corrections.options).length || messages.some(({ remedies }) => remedies?.some(isRemedy));
+  const open = Boolean(isWanted || preview.querySelector("details")?.open);
+  const focused = preview.contains(document.activeElement) && document.activeElement.name;
+  const count = answer && messages.length ? ` (${messages.length} to note)` : "";
+  preview.replaceChildren(
+    html("summary", {}, `How “${file.name}” was read${reading?.summary ? `: ${reading.summary}` : ""}${count}`),
+    notesOf(slot, file, found, messages, correct),
+    ...(reading?.columns.length ? [rolesTable(route, reading, correct), accountOf(reading)] : []),
+    html("details", { open }, html("summary", {}, "Dates, units and other options"), optionFields(route, corrections, correct)),
+  );
+  preview.classList.toggle("empty", Boolean(file.isSample && answer));
+  if (refusal) preview.open = true;
+  if (focused) preview.querySelector(`[name="${focused}"]`)?.focus();
+}
+
+// Takes down the preview of a file that has left its slot.
+export function retireReading(slot, file) {
+  if (drawn[slot]?.id === file?.id) return;
+  delete drawn[slot];
+  Object.assign($(`${slot}-preview`), { open: false, className: "card empty" }).replaceChildren();
 }

@@ -2,8 +2,9 @@
 
 import { ask } from "../api.js";
 import { $ } from "../dom.js";
-import { fitsInUse } from "./fitted.js";
-import { fillIn, isShown, isTyped, share, value } from "./settings.js";
+import { applies } from "./conditions.js";
+import { concurrency, fitsInUse } from "./fitted.js";
+import { addOrigin, isShown, isTyped, setting, share, value } from "./settings.js";
 
 // Each field's setting, and the size of its unit. These show the service's value until one is typed.
 const INHERITED = {
@@ -43,63 +44,66 @@ const STATED = {
   talking: ["in_progress", 1],
   "so-far": ["service_level_so_far", 0.01],
 };
-const SOURCES = { file: "From the file", calibration: "From your call log or report", default: "Assumed" };
+const FITTED_AS = { error_half_life: "forecast_cv", error_floor: "forecast_cv" };
 
-export const isEmail = () => $("channel").value === "email";
-export const noun = () => ({ calls: "calls", chat: "chats", email: "emails" })[$("channel").value];
-export const hasObservedWaiting = () => Boolean(value("abandonment") && value("asa"));
-export const threshold = () => (isEmail() ? 3600 * value("within-hours") : value("within"));
-
-export function concurrency() {
-  const factors = Array.from({ length: value("chats") }, (_, more) => 1 + more * share("slowing"));
-  return $("channel").value === "chat" ? factors : undefined;
-}
+export const isEmail = () => setting("channel") === "email";
+export const noun = () => ({ calls: "calls", chat: "chats", email: "emails" })[setting("channel")];
 
 // Returns the input that is on show for a setting, if there is one.
-export function fieldOf(setting) {
-  const [id] = Object.entries({ ...INHERITED, rule: ["service_level_rule"] }).find(([id, [name]]) => name === setting && isShown(id)) ?? [];
+export function fieldOf(name) {
+  const [id] = Object.entries({ ...INHERITED, rule: ["service_level_rule"] }).find(([id, [own]]) => own === name && isShown(id)) ?? [];
   return id && $(id);
 }
 
 const withoutNoise = (number) => Number(number.toPrecision(12));
 
-function typedSettings() {
-  const fields = [...Object.entries(INHERITED).filter(([id]) => isTyped(id)), ...Object.entries(STATED)].filter(([id]) => isShown(id));
-  const settings = Object.fromEntries(fields.map(([id, [name, unit]]) => [name, $(id).value === "" ? undefined : withoutNoise(unit * value(id))]));
+function typedSettings(conditions) {
+  const isAsked = (id) => applies($(id), conditions);
+  const fields = [...Object.entries(INHERITED).filter(([id]) => isTyped(id)), ...Object.entries(STATED)].filter(([id]) => isAsked(id));
+  const settings = Object.fromEntries(fields.map(([id, [name, unit]]) => [name, setting(id) === "" ? undefined : withoutNoise(unit * value(id))]));
   Object.assign(settings, { redial_after_blocking: settings.redial_after_abandon, concurrency: concurrency() });
   if (settings.max_occupancy) settings.service_level ??= share("target"); // A cap alone would replace the target.
   return {
     ...settings,
-    defaults: $("textbook").checked ? "textbook" : "typical",
+    defaults: setting("textbook") ? "textbook" : "typical",
     fallback_handle_time: Number($("handle").defaultValue),
     cleared: Object.keys(settings).filter((name) => settings[name] === undefined),
     is_email: isEmail(),
-    service_level_rule: $("rule").selectedIndex ? $("rule").value : undefined,
-    window: isShown("window") && $("window").value !== "interval" ? "day" : undefined,
-    warm_start: (isShown("warm") && $("warm").checked) || undefined,
+    service_level_rule: isTyped("rule") ? setting("rule") : undefined,
+    window: isAsked("window") && setting("window") !== "interval" ? "day" : undefined,
+    warm_start: (isAsked("warm") && setting("warm")) || undefined,
   };
 }
 
 const forecastOf = ({ queue, profile, labels, servers, forecast_cv, forecast_correlation, shrinkage_taken, has_outcomes }) =>
   ({ queue, profile, labels, servers, forecast_cv, forecast_correlation, shrinkage_taken, has_outcomes });
+const fitsFor = (demand) => (demand?.fit ? [demand.fit] : fitsInUse());
 
 // Returns the answer of /assemble. `inputs` are more of its fields, and its `settings` replace the form's.
-export function assembleAlso(task, demand, { signal }, { settings, ...inputs } = {}) {
+export function assembleAlso(task, demand, { signal, conditions }, { settings, ...inputs } = {}) {
   const calls = demand?.queues && inputs.groups ? { demand: demand.queues.map(forecastOf), total: forecastOf(demand) } : { demand: demand ? [forecastOf(demand)] : [] };
-  return ask("assemble", { task, ...calls, fits: demand?.fit ? [demand.fit] : fitsInUse(), settings: { ...typedSettings(), ...settings }, ...inputs }, signal);
+  const fits = fitsFor(demand).map(({ scenario, unmeasured }) => ({ scenario, unmeasured }));
+  return ask("assemble", { task, ...calls, fits, settings: { ...typedSettings(conditions), ...settings }, ...inputs }, signal);
 }
 
-// The same for a task's main request, whose values the form then shows, and whose warnings and defaults `work` keeps.
+function sourceText(name, source, demand) {
+  const isMeasured = ({ unmeasured }) => !unmeasured.includes(FITTED_AS[name] ?? name);
+  const fit = fitsFor(demand).findLast(isMeasured) ?? fitsFor(demand).at(-1);
+  return { file: `From ${demand?.source}`, calibration: `Learnt from ${fit?.name}`, default: "Assumed" }[source];
+}
+
+// The same for a task's main request. `work` keeps its warnings, its defaults, the `goal` that
+// headlines quote, and what each field is to show.
 export async function assemble(task, demand, work, inputs) {
   const assembled = await assembleAlso(task, demand, work, inputs);
-  work.notes = assembled.warnings;
-  work.assumed = assembled.assumed;
-  for (const [id, [name, unit]] of Object.entries(INHERITED)) {
-    const source = assembled.sources[name];
-    if (!source || !isShown(id)) continue;
-    const own = assembled.settings[name];
-    if (source !== "typed") fillIn(id, own === null ? "" : String(Number((own / unit).toPrecision(4))));
-    $(id).title = SOURCES[source] ?? "";
+  const { settings, sources, warnings, assumed } = assembled;
+  const goal = { level: settings.service_level ?? share("target"), threshold: settings.answer_within ?? value("within"), isDaily: setting("window") !== "interval" };
+  Object.assign(work, { notes: warnings, assumed, goal });
+  for (const [id, [name, unit]] of Object.entries(INHERITED).filter(([, [name]]) => name in sources)) {
+    const text = settings[name] === null ? "" : String(Number((settings[name] / unit).toPrecision(4)));
+    if (sources[name] !== "typed") work.inUse[id] = { text, source: sourceText(name, sources[name], demand) };
   }
   return assembled;
 }
+
+Object.keys(INHERITED).forEach(addOrigin);

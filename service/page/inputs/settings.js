@@ -1,85 +1,70 @@
-// The form's values are saved across reloads, shown only when they apply, and validated.
+// The form's fields. What is typed goes to the store, and tasks read it from there.
 
-import { $ } from "../dom.js";
+import { $, html } from "../dom.js";
 import { markInvalid } from "../notes.js";
+import { change, get } from "../store.js";
+import { fileIn, isGiven } from "./slots.js";
 
-const STORAGE_KEY = "busyhour-settings";
-const OF_ONE_FILE = ["queue", "period", "from", "today", "so-far", "talking", "waiting"]; // These would be wrong for the next.
-
-function load() {
-  try {
-    return JSON.parse(localStorage.getItem(STORAGE_KEY)) ?? {};
-  } catch {
-    return {};
-  }
-}
-
-const saved = load();
-const fields = [...$("inputs").querySelectorAll("input, select")].filter(({ id }) => !OF_ONE_FILE.includes(id));
+const OF_THE_CALLS = ["period", "from", "today", "actual", "so-far", "talking", "waiting"]; // These would be wrong for the next file.
+const fields = [...$("inputs").querySelectorAll("input, select, textarea")].filter(({ id, type }) => type !== "file" && !/^queue$|-pasted$/.test(id));
 const property = (field) => (field.type === "checkbox" ? "checked" : "value");
+const defaultOf = (field) => (field.type === "checkbox" ? field.defaultChecked : (field.defaultValue ?? field.options[0].value));
+let given = {}; // For each field that is not typed in, the `text` that is in use and its `source`.
 
-// Release 1.2 stored the defaults of its day as if they were typed, and no floor as an empty one.
-if (!saved.filled) {
-  if (saved.availability === "100") delete saved.availability;
-  if (saved.floor === "60") delete saved.floor;
-  if (saved.floor === "") saved.floor = "0";
-  if (saved.learned?.before?.[2] === "100") saved.learned.before[2] = $("availability").defaultValue;
+export const openTask = () => ([...document.querySelectorAll("nav a")].some(({ hash }) => hash === location.hash) ? location.hash.slice(1) : "plan");
+export const isRostered = (task) => task === "roster" || (task === "intraday" && setting("staffed-by") === "roster");
+
+// Returns the slot whose file has a task's calls. A schedule without a roster goes with the plan's.
+export function callsSlot(task) {
+  if (task === "forecast") return "history";
+  const isPlanned = !isRostered(task) || setting("roster-of") === "shifts" || (isGiven("schedule") && !isGiven("roster"));
+  return isPlanned ? "forecast" : "roster";
 }
 
-for (const field of fields) if (field.id in saved) field[property(field)] = saved[field.id];
-
-export const savedSetting = (name) => saved[name];
-
-export function saveSettings(more = {}) {
-  Object.assign(saved, Object.fromEntries(fields.map((field) => [field.id, field[property(field)]])), more);
-  try {
-    localStorage.setItem(STORAGE_KEY, JSON.stringify(saved));
-  } catch {
-    // A browser that stores nothing still has the settings until it reloads.
-  }
+function keyOf(id) {
+  if (!OF_THE_CALLS.includes(id)) return `typed.${id}`;
+  const slot = callsSlot(openTask());
+  return `about.${slot === "forecast" && setting("from-totals") ? "totals" : fileIn(slot).scope}.${id}`;
 }
 
-export function reset() {
-  localStorage.removeItem(STORAGE_KEY);
-  $("inputs").reset();
-  location.reload();
-}
-
-// A field counts as typed in unless it holds what it was last filled with.
-saved.filled ??= {};
-export const isTyped = (id) => $(id).value !== (saved.filled[id] ?? $(id).defaultValue);
+export const typed = (id) => get(keyOf(id));
+export const isTyped = (id) => typed(id) !== undefined;
+export const setting = (id) => typed(id) ?? defaultOf($(id));
+export const value = (id) => Number(setting(id));
+export const share = (id) => value(id) / 100;
+export const type = (id, text) => change(keyOf(id), text);
 export const isShown = (id) => !$(id).closest("[hidden]");
 
-export function fillIn(id, text) {
-  if (isTyped(id)) return;
-  $(id).value = saved.filled[id] = text;
-  saveSettings();
-}
-
-// Leaves a field to the service, unless it is given a `text` other than its first.
-export function release(id, text) {
-  if (text !== undefined) $(id).value = text;
-  saved.filled[id] = text === undefined ? $(id).value : $(id).defaultValue;
-}
-
-// Release 1.2 stored a file's forecast error in the field itself.
-if (saved["error-of-file"]?.taken === $("error").value) release("error", saved["error-of-file"].before);
-delete saved["error-of-file"];
-
-export const value = (id) => Number($(id).value);
-export const share = (id) => value(id) / 100;
-
-// Shows each element whose data-when attribute matches these conditions, and hides the others.
-export function show(conditions) {
-  for (const element of document.querySelectorAll("[data-when]")) {
-    const tests = element.dataset.when.split(" ").map((test) => test.split(/[:,]/));
-    element.hidden = !tests.every(([name, ...values]) => values.includes(conditions[name]));
+// Shows each field's value and, where a file or a fit could give it, which did.
+export function showSettings(inUse = given) {
+  given = inUse;
+  for (const field of fields) {
+    const { text = defaultOf(field), source = "" } = given[field.id] ?? {};
+    const shown = typed(field.id) ?? text;
+    if (field[property(field)] !== shown) field[property(field)] = shown;
+    const origin = $(`${field.id}-origin`);
+    if (!origin) continue;
+    origin.firstChild.textContent = isTyped(field.id) ? "Typed. " : source;
+    origin.lastChild.hidden = !isTyped(field.id);
   }
+}
+
+export function addOrigin(id) {
+  const onclick = () => {
+    type(id, undefined);
+    $(id).focus();
+  };
+  const origin = html("small", { id: `${id}-origin`, className: "origin" }, html("span"), html("button", { type: "button", className: "link", onclick }, "Undo"));
+  $(id).closest(".field").append(origin);
+  $(id).setAttribute("aria-describedby", origin.id);
 }
 
 export function areValid() {
-  const inputs = [...document.querySelectorAll("main input")];
-  const faulty = inputs.filter((input) => !input.closest("[hidden]") && !input.validity.valid);
-  for (const input of faulty) markInvalid(input, input.validationMessage);
+  const faulty = [...document.querySelectorAll("main input")].filter((input) => !input.closest("[hidden], .question") && !input.validity.valid);
+  for (const input of faulty) markInvalid(input, input.validity.patternMismatch ? input.title : input.validationMessage);
   return faulty.length === 0;
 }
+
+for (const field of fields) field.oninput = () => type(field.id, field[property(field)]);
+$("queue").oninput = () => change("queue", $("queue").selectedOptions[0].text);
+$("inputs").onsubmit = (event) => event.preventDefault();

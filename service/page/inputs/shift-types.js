@@ -1,8 +1,8 @@
 // The grid of shift types, in hours and clock times.
 
-import { $ } from "../dom.js";
-import { grid } from "./grid.js";
-import { savedSetting } from "./settings.js";
+import { get } from "../store.js";
+import { gridKey, showGrid } from "./grid.js";
+import { teamInputs } from "./teams.js";
 
 const HOUR = 3600;
 const HOURS = String.raw`(\d+(?:[.:]\d+)?)`;
@@ -11,7 +11,7 @@ const title = "Write minutes, then hours into the shift: 30 min 3-5";
 const COLUMNS = [
   { key: "name", heading: "Name", properties: { required: true, className: "short" } },
   { key: "length", heading: "Hours", properties: { pattern: HOURS, title: "Write hours as 7.75 or 7:45", required: true, className: "tiny" } },
-  { key: "breaks", heading: "Breaks", properties: { pattern: `${BREAK}(;${BREAK})*`, title } },
+  { key: "breaks", heading: "Breaks", properties: { pattern: `${BREAK}([;,]${BREAK})*[;,]?`, title, className: "long" } },
   { key: "days", heading: "Days a week", field: "tour", properties: { type: "number", min: 1, max: 7, className: "tiny" } },
   { key: "consecutive", heading: "In a row", field: "tour.consecutive", options: [["", "No"], ["yes", "Yes"]] },
   { key: "varies", heading: "Start varies (min)", field: "tour.start_varies_by", properties: { type: "number", min: 0, placeholder: "0" } },
@@ -19,15 +19,7 @@ const COLUMNS = [
   { key: "first_start", heading: "First start", properties: { type: "time" } },
   { key: "last_start", heading: "Last start", properties: { type: "time" } },
 ];
-let rows = [];
-let usual = null;
-
-function draw(defaultRows) {
-  rows = grid($("shift-types"), { path: "shift_types", columns: COLUMNS, defaultRows, blank: (count) => ({ ...rows[0], name: `Shift ${count}` }) });
-}
-
-const isEdited = () => Boolean(savedSetting("shift-types"));
-if (isEdited()) draw();
+const GRID = { id: "shift-types", path: "shift_types", columns: COLUMNS, blank: (rows) => ({ ...rows[0], name: `Shift ${rows.length + 1}` }) };
 
 const seconds = (hours) => Math.round(String(hours).split(":").reduce((total, part, i) => total + part * (i ? 60 : HOUR), 0));
 
@@ -57,10 +49,11 @@ const rowOf = ({ name, length, breaks, tour }) => ({
 });
 
 // Returns the planner's own shift types. Until the grid is edited there are none, and it shows the service's.
-export const shiftTypes = () => (isEdited() ? rows.map(typeOf) : []);
+export const shiftTypes = () => (get(gridKey(GRID.id)) ?? []).map(typeOf);
+export const shiftInputs = (demand) => ({ ...(demand.queues && teamInputs(demand)), shift_types: shiftTypes() });
 
-export function showUsualShiftTypes({ settings: { shift_types: types } }) {
-  if (!types || usual === JSON.stringify(types)) return;
-  usual = JSON.stringify(types);
-  draw(types.map(rowOf));
+// `usual` are the types that the service chose.
+export function showShiftTypes(usual) {
+  GRID.defaultRows = usual?.map(rowOf) ?? GRID.defaultRows;
+  showGrid(GRID);
 }

@@ -1,65 +1,60 @@
 // The grid of teams against queues, and that of the queues' own targets.
 
-import { $ } from "../dom.js";
-import { grid } from "./grid.js";
+import { rowsOf, showGrid } from "./grid.js";
 
 const LEVELS = [["", "–"], ["1", "1"], ["2", "2"], ["3", "3"]];
 const PRECISION = 0.02; // This takes a quarter of the default work, and gives a plan within seconds.
-let drawn = null;
-let drawnTargets = null;
 
-// Returns each queue's own service level and threshold, by name.
-function targetsFor(names) {
-  const signature = JSON.stringify(names);
-  if (drawnTargets?.signature !== signature) {
-    const rows = grid($("queue-targets"), {
-      signature,
-      path: "queue-targets",
-      columns: [
-        { key: "name", heading: "Queue", properties: { readOnly: true, tabIndex: -1 } },
-        { key: "percent", heading: "Answer (%)", properties: { type: "number", min: 1, max: 99.9, step: "any" } },
-        { key: "within", heading: "Within (s)", properties: { type: "number", min: 0, step: "any" } },
-      ],
-      defaultRows: names.map((name) => ({ name })),
-    });
-    drawnTargets = { signature, rows };
-  }
-  const own = ({ percent, within }) => ({ service_level: percent ? percent / 100 : undefined, answer_within: within ? Number(within) : undefined });
-  return Object.fromEntries(drawnTargets.rows.map((row) => [row.name, own(row)]));
-}
+const namesOf = ({ queues }) => queues.map(({ queue }, i) => queue ?? `Queue ${i + 1}`);
+const skill = (queue) => `skill ${queue}`;
+
+const targetsGrid = (queues) => ({
+  id: "queue-targets",
+  queues,
+  path: "queue-targets",
+  columns: [
+    { key: "name", heading: "Queue", properties: { readOnly: true, tabIndex: -1 } },
+    { key: "percent", heading: "Answer (%)", properties: { type: "number", min: 1, max: 99.9, step: "any" } },
+    { key: "within", heading: "Within (s)", properties: { type: "number", min: 0, step: "any" } },
+  ],
+  defaultRows: queues.map((name) => ({ name })),
+});
 
 // At first there is a team for each queue, and one that backs them all up.
-function rowsFor(names) {
-  const signature = JSON.stringify(names);
-  if (drawn?.signature === signature) return drawn.rows;
-  const backup = Object.fromEntries(names.map((_, i) => [i, "2"]));
-  const rows = grid($("teams"), {
-    signature,
+function teamsGrid(queues) {
+  const backup = { cost: 22, ...Object.fromEntries(queues.map((queue) => [skill(queue), "2"])) };
+  return {
+    id: "teams",
+    queues,
     path: "groups",
     columns: [
       { key: "name", heading: "Team", properties: { required: true } },
       { key: "cost", heading: "Cost an hour", properties: { type: "number", min: 0.01, step: "any", required: true } },
       { key: "max_agents", heading: "At most", properties: { type: "number", min: 0 } },
-      ...names.map((heading, key) => ({ key, heading, options: LEVELS, field: "skills" })),
+      ...queues.map((heading) => ({ key: skill(heading), heading, options: LEVELS, field: "skills" })),
     ],
-    defaultRows: [...names.map((name, i) => ({ name, cost: 20, [i]: "1" })), { name: "All-round", cost: 22, ...backup }],
-    blank: (count) => ({ name: `Team ${count}`, cost: 22, ...backup }),
-  });
-  drawn = { signature, rows };
-  return rows;
+    defaultRows: [...queues.map((name) => ({ name, cost: 20, [skill(name)]: "1" })), { name: "All-round", ...backup }],
+    blank: ({ length }) => ({ name: `Team ${length + 1}`, ...backup }),
+  };
 }
 
-function groupsFor(names) {
-  return rowsFor(names).map((row) => ({
-    name: row.name,
-    cost: row.cost / 3600,
-    max_agents: row.max_agents ? Number(row.max_agents) : undefined,
-    skills: names.flatMap((queue, i) => (row[i] ? [{ queue, priority: Number(row[i]), preference: Number(row[i]) }] : [])),
-  }));
+export function showTeams(demand) {
+  if (demand?.queues) for (const gridOf of [targetsGrid, teamsGrid]) showGrid(gridOf(namesOf(demand)));
 }
 
 // Returns the fields of /assemble for teams that share a demand's queues.
-export function teamInputs({ queues }) {
-  const names = queues.map(({ queue }, i) => queue ?? `Queue ${i + 1}`);
-  return { groups: groupsFor(names), queue_targets: targetsFor(names), settings: { precision: PRECISION } };
+export function teamInputs(demand) {
+  const queues = namesOf(demand);
+  const skillsOf = (row) => queues.map((queue) => [queue, Number(row[skill(queue)])]).filter(([, level]) => level);
+  const groups = rowsOf(teamsGrid(queues)).map((row) => ({
+    name: row.name,
+    cost: row.cost / 3600,
+    max_agents: row.max_agents ? Number(row.max_agents) : undefined,
+    skills: skillsOf(row).map(([queue, level]) => ({ queue, priority: level, preference: level })),
+  }));
+  const targets = rowsOf(targetsGrid(queues)).map(({ name, percent, within }) => [
+    name,
+    { service_level: percent ? percent / 100 : undefined, answer_within: within ? Number(within) : undefined },
+  ]);
+  return { groups, queue_targets: Object.fromEntries(targets), settings: { precision: PRECISION } };
 }

@@ -1,6 +1,6 @@
 // Tables on the page, on the clipboard and in files. A column is {heading, values, format}.
 
-import { ask, post } from "../api.js";
+import { ask, download as fetchFile, posting } from "../api.js";
 import { html, tableOf } from "../dom.js";
 import { number, percent } from "../format.js";
 import { isEmail } from "../inputs/request.js";
@@ -29,8 +29,8 @@ function writerFor({ values, format }) {
   return (i) => (values[i] === null ? "–" : typeof values[i] === "string" ? values[i] : style.format(values[i]));
 }
 
-const answered = ({ kind, request, answer, needed, assumed = {}, demand = {} }) => ({
-  ...{ kind, request, answer, needed_agents: needed, assumed: Object.values(assumed) },
+const answered = ({ kind, request, answer, needed, target, assumed = {}, demand = {} }) => ({
+  ...{ kind, request, answer, needed_agents: needed, target, assumed: Object.values(assumed) },
   ...{ queue: demand.queues ? undefined : demand.queue, labels: demand.labels, notes: demand.notes?.map(({ reason }) => reason) },
 });
 
@@ -63,8 +63,7 @@ export async function download(result, suffix) {
   const { name, tables: [table] } = result;
   const columnOf = (column) => ({ heading: column.heading, [isText(column) ? "texts" : "numbers"]: column.values });
   const [body, type] = suffix === "csv" ? [{ tables: [{ name: table.name, columns: table.columns.map(columnOf) }] }, "text/csv"] : [{ answers: [answered(result)] }, WORKBOOK];
-  const response = await post("workbook", body, undefined, type);
-  const href = URL.createObjectURL(await response.blob());
+  const href = URL.createObjectURL(await fetchFile("workbook", posting(body, type)));
   html("a", { href, download: `${name.replace(/[^\p{L}\p{N}]+/gu, "-").slice(0, 80)}.${suffix}` }).click();
   URL.revokeObjectURL(href);
 }

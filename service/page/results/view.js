@@ -3,7 +3,7 @@
 // A result has `name` (for downloads), `source`, `summary`, `totals`, `charts`, `tables`, and the
 // `answer` of the route `kind`. One through time has `labels` and `open`. It may have the `request`
 // and the `demand` that gave it, `adopt`, which carries it into the other tasks, and `next`, the
-// task that it hands on to.
+// task that follows, whose `point` has it read what this one does.
 // A chart with its own `labels` and `open` always shows all of them.
 
 import { asCurl, job } from "../api.js";
@@ -35,7 +35,7 @@ let shown = null;
 // Retires a result that no longer matches the inputs. It only fades if another is on its way.
 export function clearResult(summary, isFinal = false) {
   shown = null;
-  $("summary").textContent = summary;
+  $("summary").textContent = $("glance").textContent = summary;
   $("results").setAttribute("aria-busy", !isFinal);
   $("actions").hidden = $("copied").hidden = $("again").hidden = true;
   for (const id of ["plan-notes", "action-notes", ...(isFinal ? ["source", "margin", "assumed", "totals", "charts", "tables"] : [])]) $(id).replaceChildren();
@@ -47,7 +47,7 @@ export function showResult(result) {
   const { method, half_width: halfWidth } = result.answer;
   const isSimulated = method === "simulation" && typeof halfWidth === "number";
   $("margin").textContent = isSimulated ? `Simulated, to within ${Math.max(100 * halfWidth, 0.1).toFixed(1)} points` : "";
-  $("summary").textContent = result.summary;
+  $("summary").textContent = $("glance").textContent = result.summary;
   const total = ([name, text, detail = HELP[name] ?? ""]) => html("div", {}, html("dt", {}, name), html("dd", {}, text, html("small", {}, detail)));
   $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));
   const assumed = result.request ? assumptions(result.assumed) : [];
@@ -123,15 +123,12 @@ const actions = {
   "download-xlsx": () => download(shown, "xlsx"),
   copy: () => copy(asCurl(shown.kind, shown.request)),
   async next() {
-    const { task, hand } = shown.next;
-    await hand?.();
+    const { task, point } = shown.next;
+    point?.();
     if (task) location.hash = task;
     scrollTo(0, 0);
   },
-  async adopt() {
-    shown.adopt();
-    note($("action-notes"), "info", "The other tasks now use it.");
-  },
+  adopt: async () => shown.adopt(),
 };
 for (const [id, action] of Object.entries(actions)) {
   $(id).onclick = () => {

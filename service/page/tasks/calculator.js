@@ -8,9 +8,19 @@ import { measureTotals, target } from "./common.js";
 
 const AGENTS_EITHER_SIDE = 3;
 
+function whyNotErlangC(agents, { arrivals, availability = 1, patience, observed, lines, redial, concurrency, max_wait, callback, background }) {
+  const ignored = [
+    (patience || observed) && "callers who hang up",
+    availability !== 1 && "lost time",
+    arrivals.forecast_cv && "forecast error",
+    (lines || redial || concurrency || max_wait || callback || background) && "your further settings",
+  ].filter(Boolean);
+  return ignored.length ? ` Erlang C says ${number(agents)}, since it leaves out ${new Intl.ListFormat("en-GB").format(ignored)}.` : "";
+}
+
 export async function calculator(_, work) {
   const { signal } = work;
-  const { request } = await assemble("staff", null, work);
+  const { request, settings } = await assemble("staff", null, work);
   const plan = await ask("staffing", request, signal);
   const [agents] = plan.agents;
   const [scheduled] = plan.scheduled_agents;
@@ -32,8 +42,8 @@ export async function calculator(_, work) {
   const withShrinkage = scheduled > agents ? ` With shrinkage, schedule ${number(scheduled)}.` : "";
   return {
     name: "agents",
-    source: `${counted(value("calls"), noun().slice(0, -1))} of ${counted(value("handle"), "second")}, every ${value("per") / 60} minutes`,
-    summary: `You need ${counted(agents, "agent")} to answer ${target()}.${withShrinkage}`,
+    source: `${counted(value("calls"), noun().slice(0, -1))} of ${counted(settings.handle_time, "second")}, every ${value("per") / 60} minutes`,
+    summary: `You need ${counted(agents, "agent")} to answer ${target(work.goal)}.${withShrinkage}${erlang === agents ? "" : whyNotErlangC(erlang, request)}`,
     totals: [["Agents", number(agents), `Erlang C says ${number(erlang)}`], ...measureTotals(plan.overall)],
     answer: plan,
     charts: [],

@@ -1,14 +1,12 @@
 // Availability, patience and forecast error from a report, with days that the fit did not see.
 
-import { $ } from "../dom.js";
+import { changed } from "../dom.js";
 import { counted, number, percent, seconds } from "../format.js";
 import { forecastFromReport } from "../inputs/demand.js";
-import { fileInputs } from "../inputs/files.js";
-import { hasFit, adoptFit } from "../inputs/fitted.js";
-import { concurrency } from "../inputs/request.js";
+import { adoptFit, isFitOf, reportOptions, showsAnything } from "../inputs/fitted.js";
+import { read } from "../inputs/reading.js";
+import { fileIn } from "../inputs/slots.js";
 import * as common from "./common.js";
-
-let adopted = null;
 
 function summaryOf({ availability, held_out }) {
   if (!availability) return "This report cannot show how much staffed time is there for calls: see the notes.";
@@ -20,16 +18,15 @@ function summaryOf({ availability, held_out }) {
 }
 
 export async function calibrate(_, { signal }) {
-  const options = { answer_within: $("report-within").value, service_level_rule: $("rule").value, hold_out: $("hold-out").value };
-  const found = await fileInputs.report.read(signal, { ...options, lines: $("lines").value, concurrency: concurrency() ?? [] });
-  const { diagnostics, unmeasured } = found;
-  const { file, isSample } = fileInputs.report;
-  const adopt = !(unmeasured.includes("patience") && unmeasured.includes("forecast_cv")) && (() => adoptFit("report", file.name, found));
-  if (adopt && !isSample && adopted !== found) {
-    adopted = found;
-    adopt();
-  }
-  const isInUse = !isSample && hasFit("report");
+  const { answer: found } = await read("report", signal, reportOptions());
+  const { diagnostics } = found;
+  const file = fileIn("report");
+  const adopt = () => {
+    adoptFit("report", found);
+    changed();
+  };
+  const isInUse = isFitOf("report");
+  const use = isInUse ? " The other tasks now use this." : file.isSample ? "" : " The other tasks do not use this.";
   const estimate = (name, { value, standard_error } = {}, format) => [name, value === undefined ? "–" : format(value), standard_error ? `± ${format(standard_error)}` : ""];
   const { days = [], measure = "service_level" } = diagnostics.held_out ?? {};
   const [what, format] = measure === "service_level" ? ["service level", percent] : ["ASA (s)", number];
@@ -38,17 +35,17 @@ export async function calibrate(_, { signal }) {
   return {
     name: `calibration ${file.name}`,
     source: `${file.name}: ${number(diagnostics.calls, 0)} calls over ${counted(diagnostics.days, "day")}`,
-    summary: summaryOf(diagnostics) + (isInUse ? " The other tasks now use this." : ""),
+    summary: summaryOf(diagnostics) + use,
     totals: [
       estimate("Availability", diagnostics.availability ?? undefined, percent),
       estimate("Patience", diagnostics.mean_patience ?? undefined, seconds),
       estimate("Forecast error", diagnostics.forecast_cv ?? undefined, percent),
     ],
-    answer: isSample ? { ...found, warnings: [] } : found,
+    answer: file.isSample ? { ...found, warnings: [] } : found,
     kind: "calibrate",
-    next: { task: "forecast", text: "Forecast from this report", hand: forecastFromReport },
+    next: { task: "forecast", text: "Forecast from this report", point: forecastFromReport },
     labels: days.map(({ date }) => date),
     charts: [{ title: `Predicted and achieved ${what}, on days that the fit did not see`, format, fromZero: false, height: 240, series: [{ ...series[0], form: "dots" }, ...series.slice(1)] }],
-    adopt: !isInUse && adopt,
+    adopt: !isInUse && showsAnything(found) && adopt,
   };
 }

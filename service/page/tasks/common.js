@@ -1,18 +1,18 @@
 // The totals, charts and columns that several tasks share.
 
-import { $ } from "../dom.js";
 import { counted, number, percent, seconds, sum } from "../format.js";
-import { isEmail, noun, threshold } from "../inputs/request.js";
-import { share } from "../inputs/settings.js";
+import { isEmail, noun } from "../inputs/request.js";
+import { setting } from "../inputs/settings.js";
 
 const MAX_INTERVALS_AT_ONCE = 700; // A longer forecast is sent as a job, which shows its progress.
 
 const HISTORY_SHOWN = 14; // With more days than these, a day's shape would be too small to see.
 
-export const isLong = ({ volumes }) => volumes.length > MAX_INTERVALS_AT_ONCE || isEmail() || $("window").value === "confidence";
+export const isLong = ({ volumes }) => volumes.length > MAX_INTERVALS_AT_ONCE || isEmail() || setting("window") === "confidence";
 export const hoursOf = (agents, { length }) => (sum(agents) * length) / 3600;
-export const target = () => `${percent(share("target"))} within ${isEmail() ? counted(threshold() / 3600, "hour") : counted(threshold(), "second")}`;
-export const misses = (levels) => levels.filter((level) => level !== null && level < share("target") - 1e-9).length;
+export const target = ({ level, threshold }) => `${percent(level)} within ${isEmail() ? counted(threshold / 3600, "hour") : counted(threshold, "second")}`;
+export const misses = (levels, { level }) => levels.filter((each) => each !== null && each < level - 1e-9).length;
+export const fallsShort = ({ warnings }) => warnings.some(({ code }) => code === "shortfall");
 
 export function measureTotals(measures) {
   const shown = (name, format) => (measures[name] === null ? "–" : format(measures[name]));
@@ -55,9 +55,11 @@ export const fteTotal = ({ fte }) => ["FTE", number(fte.people), `Full-time equi
 
 export const volumeHeading = () => `${noun()[0].toUpperCase()}${noun().slice(1)}`;
 
-export function levelChart(title, ...series) {
-  const rule = { name: "Target", form: "rule", tone: "plain", values: series[0].values.map(() => share("target")) };
-  return { title, format: percent, fromZero: false, isSimulated: true, series: [...series, rule] };
+// `targets` has a service level for each series. Unless all are alike, each gets its own line.
+export function levelChart(title, targets, series) {
+  const rule = (level, name, tone) => ({ name, form: "rule", tone, values: series[0].values.map(() => level) });
+  const rules = new Set(targets).size === 1 ? [rule(targets[0], "Target", "plain")] : series.map(({ name, tone }, i) => rule(targets[i], `${name}: target`, tone));
+  return { title, format: percent, fromZero: false, isSimulated: true, series: [...series, ...rules] };
 }
 
 export const line = (name, tone, values) => ({ name, form: "line", tone, values });

@@ -1,11 +1,11 @@
 // Agents for each team along a call's path, or what the agents who are given will deliver.
 
 import { answer } from "../api.js";
-import { $, changed } from "../dom.js";
 import { counted, number, percent, seconds, sum } from "../format.js";
 import { stations } from "../inputs/flow.js";
 import { assemble } from "../inputs/request.js";
-import { shiftTypes, showUsualShiftTypes } from "../inputs/shift-types.js";
+import { setting, type } from "../inputs/settings.js";
+import { shiftTypes, showShiftTypes } from "../inputs/shift-types.js";
 import * as common from "./common.js";
 import { shiftResults } from "./shift-results.js";
 
@@ -18,12 +18,15 @@ function boxFor(station, { servers }, isBottleneck) {
 }
 
 // `given` are the teams whose agents were typed in, and which no target binds.
-function summaryOf({ stations, bottleneck, end_to_end, days_on_target = null }, hours, given) {
-  const when = $("window").value !== "interval" ? "over each day" : "in every interval";
+function summaryOf(found, hours, given, goal) {
+  const { stations, bottleneck, end_to_end, days_on_target = null } = found;
+  const where = `${goal.isDaily ? "over each day" : "in every interval"}${given.length ? ", in the teams whose agents are left empty" : ""}`;
+  const need = common.fallsShort(found) ? `The target is out of reach with ${number(hours, 0)} agent hours.` : `You need ${number(hours, 0)} agent hours to meet the target ${where}.`;
+  const verdict = ({ service_level: levels, overall }) => (common.misses(goal.isDaily ? [overall.service_level] : levels, goal) ? ", and misses the target" : "");
   const completed = end_to_end.completion_probability;
   return [
-    hours > 0 && `You need ${number(hours, 0)} agent hours to meet the target ${when}${given.length ? ", in the teams whose agents are left empty" : ""}.${common.riskSentence(days_on_target)}`,
-    ...given.map(({ name, overall }) => overall.service_level !== null && `With its given agents, ${name} answers ${percent(overall.service_level)} in time.`),
+    ...given.map((team) => team.overall.service_level !== null && `With its given agents, ${team.name} answers ${percent(team.overall.service_level)} in time${verdict(team)}.`),
+    hours > 0 && `${need}${common.riskSentence(days_on_target)}`,
     completed !== null && `${percent(completed)} of callers get all the way.`,
     bottleneck !== null && `The bottleneck is ${stations[bottleneck].name}.`,
   ].filter(Boolean).join(" ") || "There are no calls.";
@@ -37,15 +40,10 @@ function withShifts(found) {
   return { ...found, stations: found.stations.map((station) => ({ ...station, ...agentsOf(found.teams.find(({ name }) => name === station.name)) })) };
 }
 
-function makeShifts() {
-  $("flow-shifts").checked = true;
-  changed();
-}
-
 export async function flow(demand, work) {
   const { profile, labels, source } = demand;
-  const assembled = await assemble($("flow-shifts").checked ? "shifts" : "staff", demand, work, { stations: stations(), shift_types: shiftTypes() });
-  showUsualShiftTypes(assembled);
+  const assembled = await assemble(setting("flow-shifts") ? "shifts" : "staff", demand, work, { stations: stations(), shift_types: shiftTypes() });
+  showShiftTypes(assembled.settings.shift_types);
   const { kind, request } = assembled;
   const answered = await answer(kind, request, work, kind === "network-shifts" || common.isLong(profile));
   const shifts = answered.teams && shiftResults(answered, request, demand);
@@ -63,7 +61,7 @@ export async function flow(demand, work) {
   return {
     name: `call flow ${source}`,
     source,
-    summary: shifts ? `${shiftsSentence(shifts)}${common.riskSentence(found.days_on_target)} ${summaryOf(found, 0, given)}` : summaryOf(found, hours, given),
+    summary: shifts ? `${shiftsSentence(shifts)}${common.riskSentence(found.days_on_target)} ${summaryOf(found, 0, given, work.goal)}` : summaryOf(found, hours, given, work.goal),
     totals: [
       ["Total wait", time("mean_total_wait"), "per caller"],
       ["Total time", time("mean_total_time"), "from first call to last"],
@@ -72,13 +70,13 @@ export async function flow(demand, work) {
     ],
     answer: answered,
     demand,
-    next: kind === "network-staffing" && { text: "Make shifts", hand: makeShifts },
+    next: kind === "network-staffing" && { text: "Make shifts", point: () => type("flow-shifts", true) },
     labels,
     open: profile.volumes.map((calls, i) => calls > 0 || staffed.some(({ agents }) => agents[i])),
     charts: [
       { title: "The flow of calls", boxes, arrows },
       staffed.length > 0 && { title: "Agents in each team", series: staffed.map((team) => common.steps(team.name, tone(team), team.agents)) },
-      teams.length > 0 && { ...common.levelChart("Service level in each team", ...levels), isSimulated: false },
+      teams.length > 0 && { ...common.levelChart("Service level in each team", [work.goal.level], levels), isSimulated: false },
       shifts?.chart,
     ],
     kind,

@@ -1,9 +1,8 @@
 // The calls and handle times of the coming days, from their history.
 
 import { counted, number, percent, seconds, sum } from "../format.js";
-import { planFrom } from "../inputs/demand.js";
-import { fileInputs } from "../inputs/files.js";
-import { value } from "../inputs/settings.js";
+import { type, value } from "../inputs/settings.js";
+import { fill } from "../inputs/slots.js";
 import * as common from "./common.js";
 
 const EFFECTS = { trend: "a trend", day_after_holiday: "the day after a holiday", day_of_month: "the day of the month", time_of_year: "the time of year" };
@@ -14,6 +13,12 @@ function summaryOf(calls, { backtest, effects }) {
     ? ` On ${counted(backtest.days, "past day")}, intervals were off by ${percent(backtest.interval_error)}. The average of the last four weeks was off by ${percent(backtest.usual_interval_error)}.`
     : "";
   return `Expect ${number(calls, 0)} calls in ${counted(value("days"), "day")}.${allowed}${tested}`;
+}
+
+function planTheseDays() {
+  fill("forecast", { link: "history" });
+  type("period", undefined);
+  type("from-totals", undefined);
 }
 
 export async function forecast(demand) {
@@ -32,6 +37,6 @@ export async function forecast(demand) {
     kind: "volume-forecast",
     isSimulated: false,
     request,
-    next: { task: "plan", text: "Plan these days", hand: () => planFrom(fileInputs.history, "history") },
+    next: { task: "plan", text: "Plan these days", point: planTheseDays },
   };
 }

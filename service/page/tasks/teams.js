@@ -7,13 +7,16 @@ import { teamInputs } from "../inputs/teams.js";
 import * as common from "./common.js";
 
 // Returns the charts of each team's `field`, and of each queue's service level.
-export function queueCharts({ queues }, teams, field) {
+export function queueCharts({ queues }, teams, field, demand, { level }) {
+  const targets = queues.map(({ name }) => teamInputs(demand).queue_targets[name]?.service_level ?? level);
   const levels = queues.map(({ name, service_level }, i) => common.line(name, `tone-${i % 6}`, service_level));
   return [
     { title: "Agents in each team", series: teams.map((team, i) => common.steps(team.name, `tone-${i % 6}`, team[field])) },
-    { ...common.levelChart("Service level in each queue", ...levels), isSimulated: false },
+    { ...common.levelChart("Service level in each queue", targets, levels), isSimulated: false },
   ];
 }
+
+const levelsOf = ({ queues }) => new Intl.ListFormat("en").format(queues.map(({ name, overall }) => `${percent(overall.service_level ?? 0)} in ${name}`));
 
 export async function teams(demand, work) {
   const { profile, labels, source } = demand;
@@ -25,7 +28,9 @@ export async function teams(demand, work) {
   return {
     name: `teams ${request.queues.map(({ name }) => name).join(" ")}`,
     source,
-    summary: `You need ${number(hours, 0)} agent hours to meet the target in every queue.${common.riskSentence(staffed.days_on_target)}${beside}`,
+    summary: common.fallsShort(staffed)
+      ? `The teams' limits put a target out of reach. With ${number(hours, 0)} agent hours, you answer ${levelsOf(staffed)}.`
+      : `You need ${number(hours, 0)} agent hours to meet the target in every queue.${common.riskSentence(staffed.days_on_target)}${beside}`,
     totals: [
       ...common.measureTotals(staffed.overall),
       ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`],
@@ -34,7 +39,7 @@ export async function teams(demand, work) {
     ],
     labels,
     open: profile.volumes.map((calls, i) => calls > 0 || staffed.groups.some(({ agents }) => agents[i])),
-    charts: [...queueCharts(staffed, staffed.groups, "agents"), common.historyChart(demand) ?? common.callsChart(profile)],
+    charts: [...queueCharts(staffed, staffed.groups, "agents", demand, work.goal), common.historyChart(demand) ?? common.callsChart(profile)],
     kind: "multi-skill-staffing",
     request,
     answer: staffed,
@@ -43,26 +48,24 @@ export async function teams(demand, work) {
   };
 }
 
-// Checks the teams' shifts that were handed on.
+// Checks the teams' shifts.
 export async function teamsRoster(demand, work) {
   const { profile, labels, source } = demand;
   const inputs = teamInputs(demand);
   const groups = inputs.groups.map((group) => ({ ...group, servers: demand.teams.find(({ name }) => name === group.name)?.on_duty ?? [0] }));
   const { request } = await assemble("predict", demand, work, { ...inputs, groups, settings: { ...inputs.settings, shrinkage: demand.shrinkage } });
   const found = await answer("multi-skill-delay", request, work, true);
-  const each = found.queues.map(({ name, overall }) => `${percent(overall.service_level ?? 0)} in ${name}`);
   return {
     name: "roster teams",
     source,
-    summary: `This roster answers ${percent(found.overall.service_level ?? 0)} in time: ${new Intl.ListFormat("en").format(each)}.`,
+    summary: `This roster answers ${percent(found.overall.service_level ?? 0)} in time: ${levelsOf(found)}.`,
     totals: [...common.measureTotals(found.overall), common.fteTotal(demand)],
     labels,
     open: profile.volumes.map((calls) => calls > 0),
-    charts: queueCharts(found, found.groups, "servers"),
+    charts: queueCharts(found, found.groups, "servers", demand, work.goal),
     kind: "multi-skill-delay",
     request,
     answer: found,
     demand,
-    next: { task: "intraday", text: "Manage the day" },
   };
 }
