@@ -12,6 +12,7 @@ from busyhour.numerics.arrays import Floats
 STABILITY_REMEDIES = (Remedy("raise", "servers"), Remedy("set", "patience"))
 
 _MANY_BLOCKED = 0.05  # With this share of attempts blocked, the service level flatters.
+_LATE_CALLBACKS = 0.25  # A mean wait of this share of an interval runs well past its end.
 _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 
 
@@ -68,7 +69,7 @@ def profile_caveats(scenario: Scenario, max_agents: float, tallies: Floats) -> l
     """Return the warnings that hold for any method through the day, given its tallies."""
     total = tallies.sum(axis=0)
     caveats = extension_caveats(scenario, max_agents, total) + _infinite_wait_caveats(total)
-    caveats += _in_progress_caveats(scenario, tallies[0])
+    caveats += _in_progress_caveats(scenario, tallies[0]) + _late_callback_caveats(tallies)
     is_saturated = tallies[:, m.BUSY_TIME] >= _SATURATED * tallies[:, m.AGENT_TIME]
     is_mostly_redials = tallies[:, m.REDIALS] > (tallies[:, m.OFFERED] + tallies[:, m.BLOCKED]) / 2
     always_redial = scenario.redial and scenario.redial.max_probability == 1
@@ -89,6 +90,16 @@ def _in_progress_caveats(scenario: Scenario, first: Floats) -> list[Caveat]:
         "that agents who go off duty will finish."
     )
     return [Caveat("calls_without_agents", reason)]
+
+
+def _late_callback_caveats(tallies: Floats) -> list[Caveat]:
+    """Warn if the callbacks that are taken just before a closing keep the agents long after it."""
+    last = tallies[:-1][(tallies[:-1, m.AGENT_TIME] > 0) & (tallies[1:, m.AGENT_TIME] == 0)]
+    allowed = _LATE_CALLBACKS * last[:, m.DURATION] * last[:, m.CALLED_BACK]
+    if not np.any(last[:, m.CALLBACK_WAIT] > allowed):
+        return []
+    reason = "Many callbacks are owed at closing, and are counted as made in overtime."
+    return [Caveat("overtime", reason, (STABILITY_REMEDIES[0], Remedy("raise", "callback.after")))]
 
 
 def _infinite_wait_caveats(total: Floats) -> list[Caveat]:

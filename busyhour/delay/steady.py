@@ -104,7 +104,8 @@ def steady_state(
 
     def when(is_affected: Booleans) -> str:
         share = float(weights @ (multipliers * is_affected))
-        return f"on days that hold {share:.2%} of the calls" if cv else "for ever"
+        shown = f"{share:.2%}" if share >= 1e-4 else "under 0.01%"
+        return f"on days that hold {shown} of the calls" if cv else "for ever"
 
     if can_be_unstable and (transition <= 1 or math.isinf(tally[m.WAIT])):
         message = "The load reaches the servers and nobody hangs up, so the queue grows"

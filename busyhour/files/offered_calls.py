@@ -33,6 +33,7 @@ _FEW_ROWS = 3
 _NEARLY_ALL = 0.9
 _QUEUE = re.compile(r"(Queue|Q)\b")
 _MIN_TIMEOUTS = 10  # fewer equal waits may be chance
+_TIMER_JITTER = 3  # seconds by which a timer's calls may differ
 _MIN_TIMEOUT_SECONDS = 5  # shorter waits are often equal, by rounding alone
 _OVERLONG = "handle time over four hours and thirty times the median"
 _NEEDS_QUEUE_LOG = (
@@ -130,7 +131,7 @@ def _answered_by_the_queue(table: MappedTable, calls: Legs) -> Booleans:
 def _mark_timer(
     table: MappedTable, calls: Legs, kept: Booleans, classifier: DispositionClassifier
 ) -> None:
-    """Mark as timed out the unanswered calls that share one wait, if most of them do.
+    """Mark as timed out the unanswered calls that mostly share one wait, or pile up at the longest.
 
     Answered calls must seldom have that wait, or it is only the rounding of the log.
     """
@@ -138,17 +139,23 @@ def _mark_timer(
     lost, answered = waited & ~calls.answered & ~calls.timed_out, waited & calls.answered
     timeout, count = mode(np.round(calls.wait[lost]))
     at_timeout = np.round(calls.wait) == timeout
-    if (
-        count < max(_MIN_TIMEOUTS, lost.sum() / 2)
-        or 4 * at_timeout[answered].sum() > answered.sum()
-    ):
+    if count < _MIN_TIMEOUTS:
+        return
+    if count < lost.sum() / 2:
+        from_longest = (np.quantile(calls.wait[waited], 0.999) - calls.wait) / _TIMER_JITTER
+        at_timeout = np.abs(from_longest) < 1
+        timeout, count = mode(np.round(calls.wait[lost & at_timeout]))[0], at_timeout[lost].sum()
+        before = np.count_nonzero(lost & (from_longest >= 1) & (from_longest < 2))
+        if count < max(_MIN_TIMEOUTS, 5 * before, 4 * at_timeout[answered].sum()):
+            return
+    if 4 * at_timeout[answered].sum() > answered.sum():
         return
     word = table.cells("outcome")[int(np.argmax(lost & at_timeout))]
     if LEXICON.mentions(word, "agent ring") and not classifier.user_meaning(word):
         place = f"column {table.quoted_heading('outcome')}, after exactly {timeout:g} s"
         raise word_question(place, {word: "ignored|timed_out"}, ("timed_out", "ignored"))
     calls.timed_out[lost & at_timeout] = True
-    table.note(f"{count:,} unanswered calls waited exactly {timeout:g} s, and so timed out.")
+    table.note(f"{count:,} unanswered calls ended together at {timeout:g} s, and so timed out.")
 
 
 def _agent_activity(table: MappedTable, legs: Legs, answered: Booleans) -> AgentActivity | None:

@@ -213,7 +213,9 @@ def _caveats(days: LogDays, diagnostics: FitDiagnostics) -> list[Caveat]:
         reason = f"Left out the unusual {listed_days(unusual)}; plan such days apart."
         caveats.append(Caveat("unusual_days", reason))
     if diagnostics.days < MIN_DAYS:
-        reason = f"With {diagnostics.days} days, forecast error is poorly known (one day gives 0)"
+        reason = (
+            f"With so few days ({diagnostics.days}), forecast error is poorly known; one gives 0"
+        )
         caveats.append(Caveat("few_days", f"{reason}: send more."))
     if diagnostics.days >= _MIN_DAYS_FOR_WEEKDAYS and _weekdays_differ(days):
         reason = "Weekdays differ, which counts as forecast error unless each is fitted apart."

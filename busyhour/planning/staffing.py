@@ -193,6 +193,8 @@ def staffing(
             subtask_progress(progress, 0.99, 0),
             is_deferred=bool(hours and hours.is_deferred),
         )
+    if modelled.max_wait and not shortfall.any():
+        targets.require_few_timeouts(level, plan.tallies)
     if not modelled.has_abandonment and targets.max_abandon_probability is not None:
         caveats += ignored(used, ["max_abandon_probability, since nobody hangs up"])
     if not scenario.blocks and targets.max_blocking_probability is not None:

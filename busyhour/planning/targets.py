@@ -28,6 +28,7 @@ _TARGET_NAMES = (
 MAX_CONFIDENCE = 0.99
 """Rarer days than one in a hundred are freak days, which the model of forecast error omits."""
 _FLOOR_GAP = 0.2  # Without a floor, the cheapest plan for a window starves its quiet intervals.
+_MAX_UNCOUNTED_TIMEOUTS = 0.2
 _Amount = TypeVar("_Amount", float, Floats)
 
 
@@ -179,6 +180,19 @@ class Targets:
             reason += "timeout or a callback: add a target on service level"
             is_binding = self.given["max_abandon_probability"] < most
             require(is_binding, "targets.max_abandon_probability", reason)
+
+    def require_few_timeouts(self, level: ServiceLevel, tallies: Floats) -> None:
+        """Refuse a plan that meets these targets only because its callers time out."""
+        on_level = self.has_service_level and level.rule not in ("answered", "virtual")
+        if on_level or self.max_delay_probability:
+            return
+        timed_out, offered = tallies[:, [m.TIMED_OUT, m.OFFERED]].sum(axis=0)
+        if timed_out > _MAX_UNCOUNTED_TIMEOUTS * offered:
+            reason = (
+                f"leave timeouts out, so they are met with {timed_out / offered:.0%} of callers "
+                "timing out: add a service level that counts abandoned calls as misses"
+            )
+            raise InputError("targets", reason)
 
     def required_service_level(self) -> float:
         """Return the target service level, and refuse targets that have none."""

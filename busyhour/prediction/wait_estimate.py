@@ -113,18 +113,18 @@ def wait_estimate(
 def _blended(
     mean: Floats, variance: Floats, shares: Floats, recent: Floats, gap: float
 ) -> tuple[Floats, Floats]:
-    """Return a geometric mean of the formula and the moving average, and the quantiles.
+    """Blend the square roots of the formula and the moving average. Return that, and the quantiles.
 
-    Those are of a gamma distribution, whose variance also has the disagreement of the two, and the
-    scatter of successive waits beyond the `gap` between answers by which they differ in any queue.
+    Those are of a gamma distribution with that mean. Its variance also has the disagreement of the
+    two, and the scatter of successive waits beyond the `gap` by which they differ in any queue.
     """
     weights = (1 - _LATEST_WEIGHT) ** np.arange(len(recent))[::-1]
     average = np.maximum(weights @ recent / weights.sum(), _LEAST_RATIO * mean)
     scatter = weights[1:] @ np.diff(recent) ** 2 / max(weights[1:].sum(), 1) / 2
-    variance = variance + _TRUST * (1 - _TRUST) * (average - mean) ** 2 + max(scatter - gap**2, 0)
-    centre = mean + _TRUST * (average - mean)
-    values = scipy.special.gammaincinv(centre**2 / variance, shares[:, None]) * variance / centre
-    return mean * (average / mean) ** _TRUST, values
+    blend = ((1 - _TRUST) * np.sqrt(mean) + _TRUST * np.sqrt(average)) ** 2
+    disagreement = (1 - _TRUST) * (mean - blend) ** 2 + _TRUST * (average - blend) ** 2
+    scale = (variance + 2 * disagreement + max(scatter - gap**2, 0)) / blend
+    return blend, scipy.special.gammaincinv(blend / scale, shares[:, None]) * scale
 
 
 @interpretable

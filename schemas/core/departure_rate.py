@@ -34,7 +34,7 @@ class DepartureRateAnswer(Prediction):
     cumulative_departures: list[float]
     """Calls finished since time 0."""
     abandonment_rate: list[float]
-    """Callers who hang up per time unit."""
+    """Callers who hang up or time out, per time unit."""
     downstream: DownstreamWait | None
 
 

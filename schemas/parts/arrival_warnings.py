@@ -4,6 +4,7 @@ from typing import Any
 
 from busyhour.errors import Caveat, Remedy
 from busyhour.rate_units import rate_unit_caveats, time_unit_caveats
+from schemas.base import build_field
 
 
 def arrival_caveats(request: object) -> tuple[Caveat, ...]:
@@ -27,7 +28,7 @@ def _caveats(queue: Any, field: str) -> tuple[Caveat, ...]:
         return (Caveat("ignored", reason, (Remedy("remove", f"{field}.forecast_cv"),)),)
     if arrivals is None or not hasattr(queue, "service"):
         return ()
-    mean_service = getattr(queue.service, "mean", None) or queue.service.build().mean
+    mean_service = getattr(queue.service, "mean", 0) or build_field("service", queue.service).mean
     servers = getattr(queue, "servers", None)
     most_servers = max(servers) if isinstance(servers, list) else servers
     if arrivals.rate is None or arrivals.per != 1:

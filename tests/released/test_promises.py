@@ -1,7 +1,8 @@
 """Programs written against the latest release keep working, and what any release stored opens.
 
 Each folder here holds a data folder that a release wrote and, from 1.2, the scenarios and the
-layout that it saved. The latest also holds its spec and the output of surface.py.
+layout that it saved. From 2.0 it has the page's storage, which the page's tests open.
+The latest also holds its spec and the output of surface.py.
 scripts/record_release.py writes such a folder.
 """
 

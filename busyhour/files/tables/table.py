@@ -154,11 +154,6 @@ class MappedTable:
         for role, headings in self.source_headings.items():
             self.source_headings[role] = [headings[index] for index in indices]
 
-    def drop(self, role: str, reason: str) -> None:
-        """Take back a role that the whole of its column does not bear out."""
-        del self.columns[role]
-        self.mapping.set_aside(reason, self.mapping.roles.pop(role))
-
     def cells(self, role: str) -> list[str]:
         """Return the role's cells, which are all empty if no column has it."""
         return self.columns[role].cells if role in self.columns else [""] * len(self.rows)

@@ -113,7 +113,7 @@ def _together(choose: Choices, **paths: str) -> list[Any]:
     """Return the values of two settings that need each other, or none if neither is given."""
     values = given(choose.all(*paths))
     for name, other in permutations(paths):
-        reason = f"is needed along with the {other.replace('_', ' ')}: give both, or neither"
+        reason = f"is needed with {paths[other]}: give both, or neither"
         require(name in values or other not in values, paths[name], reason, code="missing")
     return list(values.values())
 

@@ -263,3 +263,39 @@ def test_what_cannot_be_is_refused(field, ask):
     with pytest.raises(bh.InputError) as refusal:
         ask()
     assert refusal.value.field == field
+
+
+@pytest.mark.parametrize(
+    ("targets", "rule"),
+    [
+        (bh.Targets(0.8), "answered"),
+        (bh.Targets(0.8), "virtual"),
+        (bh.Targets(max_average_speed_of_answer=0.1), "offered"),
+        (bh.Targets(max_abandon_probability=0.02), "offered"),
+    ],
+)
+def test_a_plan_never_meets_its_targets_by_timing_callers_out(targets, rule):
+    with pytest.raises(bh.InputError, match="timing out"):
+        bh.staffing(pool(38, max_wait=0.02), targets, bh.ServiceLevel(0.1, rule))
+
+
+@pytest.mark.parametrize(("agents", "is_late"), [(10, True), (70, False)])
+def test_callbacks_that_are_owed_long_after_closing_are_reported(agents, is_late):
+    day = pool(bh.Intervals(6, [400, 400, 0, 0]), callback=bh.Callback(0.02, 1))
+    found = bh.delay_profile(day, [agents, agents, 0, 0], LEVEL, open=[True, True, False, False])
+    assert ("overtime" in codes(found)) == is_late
+
+
+def test_a_timer_that_is_logged_as_hanging_up_is_fitted_as_a_timeout(tmp_path):
+    random = np.random.default_rng(1)
+    turn, patience = random.exponential(25, 6000), random.exponential(240, 6000)
+    wait = np.minimum(np.minimum(turn, patience), 60 + random.uniform(0, 2, 6000))
+    starts = np.datetime64("2026-03-02T08:00:00") + np.sort(random.integers(0, 36_000, 6000))
+    rows = [
+        f"{start},{own:.0f},{'200,answered' if own == served else '0,abandoned'}"
+        for start, own, served in zip(starts, wait, turn, strict=True)
+    ]
+    (file := tmp_path / "log.csv").write_text("\n".join(["start,wait,handle time,outcome", *rows]))
+    fitted = bh.fit(bh.read_calls(file)).scenario
+    assert fitted.max_wait == pytest.approx(61, abs=1)
+    assert fitted.patience.mean == pytest.approx(240, rel=0.25)

@@ -93,3 +93,11 @@ def test_bad_input_names_its_field(bad):
     with pytest.raises(bh.InputError) as refusal:
         bh.wait_estimate(**{"service": UNIT, "servers": 5, "ahead": [1]} | bad)
     assert [refusal.value.field] == list(bad)
+
+
+@pytest.mark.parametrize("recent", [[30] * 12, [3000] * 12])
+def test_the_blended_mean_is_that_of_its_quantiles(recent):
+    shares = (np.arange(2000) + 0.5) / 2000
+    found = bh.wait_estimate(bh.Exponential(300), 33, [50], quantiles=shares, recent_waits=recent)
+    mean = np.mean([each.values for each in found.wait_quantiles])
+    assert mean == pytest.approx(found.mean_wait[0], rel=0.01)
