@@ -254,7 +254,8 @@ def _shifts(draw):
 
 def _capacity(draw):
     body, servers = draw.steady() if draw.chance(0.6) else draw.day(most=8)
-    body.pop("lines", None)
+    for name in ("lines", "background"):  # With these, even a few calls may miss the targets.
+        body.pop(name, None)
     for name in ("backlog", "in_progress"):
         body["arrivals"].get("profile", {}).pop(name, None)
     body |= {"servers": np.atleast_1d(servers).tolist(), "targets": draw.targets(body)}

@@ -44,7 +44,9 @@ def test_the_examples(page, service, tmp_path):
         "no_proxy": "127.0.0.1",
     }
     for language, code, form, shown in EXAMPLE.findall(page.read_text()):
-        code = code.replace("http://127.0.0.1:8000", service.url).replace("curl ", "curl --fail ")
+        code = code.replace("http://127.0.0.1:8000", service.url)
+        if not shown.startswith('{"status": 4'):
+            code = code.replace("curl ", "curl --fail ")
         if re.fullmatch(r"(busyhour [^\n|]*\n)+", code):
             *earlier, done = (
                 run(*shlex.split(each)[1:], cwd=tmp_path) for each in code.splitlines()

@@ -477,7 +477,7 @@ UNITS = [
     ("time_unit", lambda length: in_seconds(profile=intervals_of(length)), 15, 900),
     ("time_unit", lambda rate: in_seconds(rate=rate, per=15), 40, 1),
     ("time_unit", with_half_life, 4, 1800),
-    ("assumed_handle_time", staffed_after_calibrating, "note", "aht"),
+    ("assumed_handle_time", staffed_after_calibrating, "agents", "aht"),
 ]
 
 

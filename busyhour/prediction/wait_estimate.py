@@ -26,7 +26,7 @@ from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.compiling import compiled, interpretable, kernel
 from busyhour.numerics.curve import value_at
-from busyhour.result import Result
+from busyhour.result import Result, recorded
 from busyhour.tandem.dispersion import LOG_SPANS, renewal_index
 
 _POINTS = 32, 160
@@ -55,6 +55,7 @@ class WaitEstimate(Result):
     warnings: tuple[Caveat, ...] = ()
 
 
+@recorded
 @checked
 def wait_estimate(
     service: Distribution,

@@ -265,8 +265,7 @@ def test_a_key_is_asked_for_when_the_service_wants_one(browser, guarded):
 
 def test_a_remedy_names_the_pages_own_control_and_leaves_the_files_text_alone(page):
     give(page, "time,calls,aht\n9:00,50,200\n9:30,add servers,200")
-    expect(page.locator("#forecast-notes .error")).to_contain_text("mine.csv: row 3")
-    expect(page.locator("#forecast-notes .error")).to_contain_text("'add servers'")
+    expect(page.locator("#forecast-notes")).to_contain_text("row 3, column 'calls': 'add servers'")
     give(page, "time,calls,aht\n9:00,50,200\n9:30,60,200")
     expect(page.locator("#plan-notes .warning")).to_contain_text(
         "a real opening. Tick “Calls are in progress at the start” under More settings."
@@ -298,6 +297,7 @@ def test_a_call_flow_keeps_names_as_text_takes_given_agents_and_names_a_bad_tran
     summary_has(page, "The bottleneck is")
     page.get_by_label("Go on to, row 3").fill("Nowhere")
     expect(page.locator("#plan-notes")).to_contain_text("routes to 'Nowhere', which is unknown")
+    page.get_by_label("Go on to, row 3").fill("Call back later")
     page.get_by_label("%, row 3").fill("0")
     for name in ("", "Menu", "<b>Experts"):
         page.get_by_label("Step, row 3").fill(name)

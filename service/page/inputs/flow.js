@@ -64,12 +64,19 @@ export const showFlow = () => [STEPS, TRANSFERS].forEach(showGrid);
 
 const given = (text) => (text === undefined || text === "" ? undefined : Number(text));
 
-// Returns the steps as the `stations` of /assemble.
+function reachedBy(transfers, [first]) {
+  const reached = new Set([first.name]);
+  for (const name of reached) for (const { from, to } of transfers) if (from === name) reached.add(to);
+  return reached;
+}
+
+// Returns the steps as the `stations` of /assemble, without any that a transfer of 0% has turned off.
 export function stations() {
   const [steps, transfers] = [rowsOf(STEPS), rowsOf(TRANSFERS).filter(({ percent }) => percent > 0)];
+  const [linked, reached] = [rowsOf(TRANSFERS), transfers].map((each) => reachedBy(each, steps));
   const stray = transfers.find(({ from }) => !steps.some(({ name }) => name === from));
   if (stray) throw new Problem(`There is a transfer after “${stray.from}”, which is not a step. Use a step's name, or remove it.`);
-  return steps.map(({ name, kind, time, within, agents }) => {
+  return steps.filter(({ name }) => reached.has(name) || !linked.has(name)).map(({ name, kind, time, within, agents }) => {
     const routes = new Map();
     for (const { to, percent } of transfers.filter(({ from }) => from === name)) routes.set(to, (routes.get(to) ?? 0) + percent / 100);
     const servers = given(agents) === undefined ? undefined : [given(agents)];
