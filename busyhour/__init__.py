@@ -7,4 +7,4 @@ use. Every submodule is internal.
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
-__version__ = "1.2.0"
+__version__ = "2.0.0"

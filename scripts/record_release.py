@@ -7,6 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
+from playwright.sync_api import sync_playwright
+
 import busyhour
 from benchmarks.processes import BUSYHOUR, Service
 
@@ -16,6 +18,12 @@ CALLS = {
     "service": {"type": "exponential", "mean": 600},
     "answer_within": 20,
 }
+PAGE_STORAGE = """async () => {
+  const { bytesOf } = await import("./page/store.js");
+  const all = ["report", "forecast"].map((at) => JSON.parse(localStorage[`busyhour:file.${at}`]));
+  const texts = all.map(async ({ file }) => [file.id, await (await bytesOf(file.id)).text()]);
+  return { localStorage: { ...localStorage }, files: await Promise.all(texts) };
+}"""
 
 
 def _submit(service, route, seed, wait):
@@ -52,6 +60,25 @@ def record_saved_files(release):
         subprocess.run([BUSYHOUR, *command.split()], cwd=ROOT, check=True, capture_output=True)
 
 
+def record_page_storage(release):
+    """Write what the page keeps of a calibration, a forecast, a correction and a target."""
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Service(folder, workers=0) as service,
+        sync_playwright() as playwright,
+    ):
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.goto(service.url)
+        for slot in ("report", "forecast"):
+            page.set_input_files(f"#{slot}-file", ROOT / f"samples/{slot}.csv")
+        page.fill("#target", "90")
+        page.click("#forecast-preview > summary", timeout=120_000)
+        page.click("#forecast-preview details summary")
+        page.select_option("#forecast-preview [name=decimal]", "point")
+        page.wait_for_selector("#results[aria-busy=false]", state="attached", timeout=120_000)
+        (release / "page.json").write_text(json.dumps(page.evaluate(PAGE_STORAGE)))
+
+
 if __name__ == "__main__":
     relative = Path("tests/released", busyhour.__version__.rpartition(".")[0])
     (ROOT / relative).mkdir()
@@ -64,3 +91,4 @@ if __name__ == "__main__":
     (ROOT / relative / "surface.json").write_bytes(surface)
     record_data(ROOT / relative)
     record_saved_files(relative)
+    record_page_storage(ROOT / relative)

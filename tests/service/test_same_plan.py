@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 from pathlib import Path
 
 import pytest
@@ -222,7 +221,7 @@ def test_a_call_flow(page, client, tmp_path):
     )
     commanded = by_command(tmp_path, "staff", LULL, "--stations", tmp_path / "stations.csv")
     page.click("#copy")
-    request = json.loads(shlex.split(page.input_value("#copied"))[-1])
+    request = json.loads(page.input_value("#copied").splitlines()[1])
     routed = client.post("/network-staffing", json=request).raise_for_status().json()
     for own, expected in zip(commanded["stations"][1:3], routed["stations"][1:3], strict=True):
         assert own["agents"] == expected["agents"] == numbers(columns[f"{own['name']}: Agents"])
