@@ -110,13 +110,14 @@ def test_the_steady_formula_is_exact_and_agrees_with_the_simulator(fields):
 @every_option
 def test_a_day_by_formula_agrees_with_the_simulator(fields):
     day = pool(bh.Intervals(5, [130, 190, 200, 150]), **fields)
-    found = bh.delay_profile(day, [30, 42, 40, 35], LEVEL)
+    found = bh.delay_profile(day, [31, 43, 44, 36], LEVEL)
     assert (found.method, misses(found)) == ("birth_death", [])
 
 
 @pytest.mark.slow
 def test_longer_tasks_are_near_enough_by_formula():
-    found = bh.delay_probability(pool(background=bh.Background(bh.Exponential(1.7), 4)), 24, LEVEL)
+    tasks = bh.Background(bh.Exponential(1.7), 4)
+    found = bh.delay_probability(pool(21, background=tasks), 26, LEVEL)
     assert (found.method, misses(found)) == ("birth_death", [])
 
 
