@@ -220,7 +220,7 @@ def test_a_sheet_of_stations_is_predicted_as_the_library_does(tmp_path):
 def test_a_plan_needs_none_of_the_modules_that_windows_lacks():
     program = (
         "import sys; sys.modules.update(resource=None, fcntl=None); import busyhour, service.cli;"
-        "sys.platform = 'win32'; service.cli.main()"
+        "import pebble, zoneinfo; sys.platform = 'win32'; service.cli.main()"
     )
     command = [sys.executable, "-c", program, "staff", "samples/forecast.csv", "--textbook"]
     done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2])
