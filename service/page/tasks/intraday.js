@@ -1,7 +1,7 @@
 // Whether today will still reach its target, and the agents to add or release.
 
 import { Problem, answer } from "../api.js";
-import { clockOf, dayOf, later, number, percent, sum } from "../format.js";
+import { clockOf, counted, dayOf, later, number, percent, sum } from "../format.js";
 import { assemble } from "../inputs/request.js";
 import { isShown, setting } from "../inputs/settings.js";
 import * as common from "./common.js";
@@ -26,7 +26,7 @@ function summaryOf({ probability, probability_if_adjusted, service_level, adjust
   if (!adjustments.length) return `${first} The schedule is what the rest of the day needs on average.`;
   const largest = adjustments.toSorted((a, b) => Math.abs(b.agents) * (b.end - b.start) - Math.abs(a.agents) * (a.end - a.start)).slice(0, MAX_ADJUSTMENTS_SAID);
   const said = adjustments.filter((each) => largest.includes(each));
-  const steps = said.map(({ start, end, agents }) => `${agents > 0 ? "Add" : "Release"} up to ${Math.abs(agents)} from ${clockOf(later(labels[0], start))} to ${clockOf(later(labels[0], end))}.`);
+  const steps = said.map(({ start, end, agents }) => `${agents > 0 ? "Add" : "Release"} up to ${counted(Math.abs(agents), "agent")} from ${clockOf(later(labels[0], start))} to ${clockOf(later(labels[0], end))}.`);
   const then = probability_if_adjusted < probability ? "That is enough on average, but lowers the chance to" : "The chance is then";
   return `${first} ${steps.join(" ")}${said.length < adjustments.length ? " The table has smaller changes too." : ""} ${then} ${chance(probability_if_adjusted)}.`;
 }

@@ -37,7 +37,7 @@ export async function plan(demand, work) {
     name: `plan ${queue ?? source}`,
     source,
     summary: summaryOf(staffed, erlang, hours, common.hoursOf(staffed.erlang_c_agents, profile), work.goal),
-    totals: [...common.measureTotals(staffed.overall), ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule`], common.fteTotal(staffed)],
+    totals: [...common.measureTotals(staffed.overall), ["Agent hours", number(hours, 0), `${number(scheduled, 0)} to schedule in whole people`], common.fteTotal(staffed)],
     demand,
     answer: staffed,
     next: { task: "shifts", text: "Make shifts" },

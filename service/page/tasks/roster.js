@@ -40,7 +40,7 @@ export async function roster(demand, work) {
     name: `roster ${queue ?? source}`,
     source,
     summary: summaryOf(found, labels, work.goal) + common.riskSentence(risk.overall_probability),
-    totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `At work. ${number(needed.agent_time / 3600, 0)} are needed`], demand.fte ? common.fteTotal(demand) : ["FTE", number(found.fte.people), `Of the agents listed, ${found.fte.basis}`]],
+    totals: [...common.measureTotals(found.overall), ["Agent hours", number(hours, 0), `At work. ${number(needed.agent_time / 3600, 0)} are needed`], demand.fte ? common.fteTotal(demand) : ["FTE", number(found.fte.people), `Of the agents listed${demand.shrinkage_taken ? " and the file's shrinkage" : ""}, ${found.fte.basis}`]],
     demand,
     answer: { ...found, fte: demand.fte ?? found.fte },
     next: NEXT,
