@@ -70,6 +70,12 @@ _Amount = TypeVar("_Amount", float, Floats)
 
 
 @dataclass(frozen=True)
+class Quantile:
+    quantile: float
+    values: Floats
+
+
+@dataclass(frozen=True)
 class Measures:
     """The performance measures. One that does not exist is None."""
 

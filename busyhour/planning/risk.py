@@ -17,7 +17,7 @@ import scipy
 from busyhour.arguments import Hint, checked
 from busyhour.errors import Caveat, Remedy, ignored, require
 from busyhour.model.by_interval import UNIFORM, ByInterval
-from busyhour.model.measures import ServiceLevel
+from busyhour.model.measures import Quantile, ServiceLevel
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Booleans, Floats, floats
 from busyhour.numerics.second_core import run_both
@@ -38,12 +38,6 @@ _MIN_BATCHES = 8
 _MAX_BATCHES = 128
 _MAX_WORK = 1e9  # About a minute. A caller who follows the progress has no limit.
 _MAX_SAMPLE_SIZE = 10_000_000  # This many margins, by day and window, take 80 MB.
-
-
-@dataclass(frozen=True)
-class Quantile:
-    quantile: float
-    values: Floats
 
 
 @dataclass(frozen=True, repr=False)

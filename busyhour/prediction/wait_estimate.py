@@ -21,6 +21,7 @@ from busyhour.arguments import Hint, checked
 from busyhour.delay.patience import PatienceTable, fluid_wait, patience_cdf, patience_table
 from busyhour.errors import Caveat, require
 from busyhour.model.distribution import Distribution
+from busyhour.model.measures import Quantile
 from busyhour.model.profiles import Constant
 from busyhour.model.scenario import MAX_SERVERS, Arrivals, Scenario
 from busyhour.numerics.arrays import Floats, floats
@@ -38,19 +39,13 @@ _LEAST_RATIO = 1 / 16  # and counts as at least this share of it, since all its 
 _ANY_ARRIVALS = Arrivals(Constant(1.0))  # Those who come later never delay a caller.
 
 
-@dataclass(frozen=True)
-class WaitQuantile:
-    quantile: float
-    values: Floats
-
-
 @dataclass(frozen=True, repr=False)
 class WaitEstimate(Result):
     """The columns have an entry for each of `ahead`."""
 
     ahead: list[int]
     mean_wait: Floats
-    wait_quantiles: list[WaitQuantile]
+    wait_quantiles: list[Quantile]
     method: str
     warnings: tuple[Caveat, ...] = ()
 
@@ -107,7 +102,7 @@ def wait_estimate(
         gap = mean_service / servers
         mean, values = _blended(mean, found[1], shares, floats(recent_waits), gap)
         method = "blended"
-    columns = [WaitQuantile(share, own) for share, own in zip(quantiles, values, strict=True)]
+    columns = [Quantile(share, own) for share, own in zip(quantiles, values, strict=True)]
     return WaitEstimate(list(map(int, ahead)), mean, columns, method)
 
 
