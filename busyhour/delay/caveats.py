@@ -10,8 +10,10 @@ from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats
 
 STABILITY_REMEDIES = (Remedy("raise", "servers"), Remedy("set", "patience"))
+_CALLBACK_REMEDIES = (Remedy("raise", "servers"), Remedy("raise", "callback.after"))
 
 _MANY_BLOCKED = 0.05  # With this share of attempts blocked, the service level flatters.
+_MANY_REDIALS = 0.02  # Counted twice, this share of the calls would cost an agent in fifty.
 _LATE_CALLBACKS = 0.25  # A mean wait of this share of an interval runs well past its end.
 _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 
@@ -19,7 +21,6 @@ _SATURATED = 0.95  # At this occupancy, retrials can no longer be worked off.
 def extension_caveats(scenario: Scenario, max_agents: float, total: Floats) -> list[Caveat]:
     """Return the warnings about lines, redials and chat. `total` is the whole answer's tally."""
     lines = scenario.lines
-    redial = scenario.redial
     servers = max_agents * scenario.slots
     blocked = total[m.BLOCKED] / max(total[m.BLOCKED] + total[m.OFFERED], 1e-300)
     caveats = []
@@ -34,10 +35,10 @@ def extension_caveats(scenario: Scenario, max_agents: float, total: Floats) -> l
             f"{blocked:.0%} of attempts find all the lines busy. Service level leaves them out."
         )
         caveats.append(Caveat("many_blocked", reason))
-    if redial:
+    if scenario.redial and total[m.REDIALS] > _MANY_REDIALS * total[m.OFFERED]:
         reason = (
-            "With redials, volumes must be first attempts. Those from a call log or a report "
-            "already include redials, which would then count twice."
+            "Redials are added to the volumes. If those come from a call log or a report, they "
+            "already include them: calibrate with the redials, to get first attempts."
         )
         caveats.append(Caveat("first_attempts", reason))
     throughput = np.arange(1, scenario.slots + 1) / scenario.concurrency
@@ -62,14 +63,16 @@ def endless_redials(when: str) -> Caveat:
 
 def endless_callbacks(when: str) -> Caveat:
     reason = f"More callbacks are taken than the agents can make, so their queue grows {when}."
-    return Caveat("unstable", reason, (STABILITY_REMEDIES[0], Remedy("raise", "callback.after")))
+    return Caveat("unstable", reason, _CALLBACK_REMEDIES)
 
 
 def profile_caveats(scenario: Scenario, max_agents: float, tallies: Floats) -> list[Caveat]:
     """Return the warnings that hold for any method through the day, given its tallies."""
     total = tallies.sum(axis=0)
     caveats = extension_caveats(scenario, max_agents, total) + _infinite_wait_caveats(total)
-    caveats += _in_progress_caveats(scenario, tallies[0]) + _late_callback_caveats(tallies)
+    caveats += _in_progress_caveats(scenario, tallies[0])
+    if scenario.callback:
+        caveats += _late_callback_caveats(tallies)
     is_saturated = tallies[:, m.BUSY_TIME] >= _SATURATED * tallies[:, m.AGENT_TIME]
     is_mostly_redials = tallies[:, m.REDIALS] > (tallies[:, m.OFFERED] + tallies[:, m.BLOCKED]) / 2
     always_redial = scenario.redial and scenario.redial.max_probability == 1
@@ -99,7 +102,7 @@ def _late_callback_caveats(tallies: Floats) -> list[Caveat]:
     if not np.any(last[:, m.CALLBACK_WAIT] > allowed):
         return []
     reason = "Many callbacks are owed at closing, and are counted as made in overtime."
-    return [Caveat("overtime", reason, (STABILITY_REMEDIES[0], Remedy("raise", "callback.after")))]
+    return [Caveat("overtime", reason, _CALLBACK_REMEDIES)]
 
 
 def _infinite_wait_caveats(total: Floats) -> list[Caveat]:
