@@ -28,7 +28,7 @@ _TARGET_NAMES = (
 MAX_CONFIDENCE = 0.99
 """Rarer days than one in a hundred are freak days, which the model of forecast error omits."""
 _FLOOR_GAP = 0.2  # Without a floor, the cheapest plan for a window starves its quiet intervals.
-_MAX_UNCOUNTED_TIMEOUTS = 0.2
+_MAX_UNCOUNTED_TIMEOUTS = 0.2  # The usual target, 80% in time, would allow no more.
 _Amount = TypeVar("_Amount", float, Floats)
 
 

@@ -1,11 +1,13 @@
 """The targets of a centre, by the index of their queue. One past the last is for all the calls."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from busyhour.errors import Caveat, Remedy, require, within
+from busyhour.model import measures as m
 from busyhour.model.by_interval import thresholds_of
 from busyhour.model.centre import Centre
 from busyhour.model.centre_tallies import with_overall
@@ -97,6 +99,21 @@ def shortfall_caveats(
             reason = f"{names[index]}: the targets are out of reach{when}."
             caveats.append(Caveat("shortfall", reason, (*remedies, Remedy("lower", "targets"))))
     return caveats
+
+
+def require_few_timeouts(
+    centre: Centre,
+    is_open: Booleans | None,
+    estimate: RosterEstimate,
+    targets: Mapping[int, Targets],
+) -> None:
+    """Refuse a plan that rests on timeouts, other than those that overflow to another queue."""
+    tallies = in_open_hours(centre, is_open, estimate)
+    lost = tallies[:, :-1, m.TIMED_OUT] * (1 - centre.overflow.sum(axis=1))
+    tallies[..., m.TIMED_OUT] = np.column_stack((lost, lost.sum(axis=1)))
+    for index, own in targets.items():
+        with within(f"queues.{index}") if index < len(centre.queues) else nullcontext():
+            own.require_few_timeouts(centre.levels[index], tallies[:, index])
 
 
 def keeping_pace(

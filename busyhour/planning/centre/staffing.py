@@ -13,7 +13,12 @@ from busyhour.model.methods import GeneralMethod
 from busyhour.model.paths import Paths
 from busyhour.numerics.arrays import Floats, Integers, floats
 from busyhour.planning.centre.dedicated import staff_dedicated
-from busyhour.planning.centre.queue_targets import by_index, keeping_pace, shortfall_caveats
+from busyhour.planning.centre.queue_targets import (
+    by_index,
+    keeping_pace,
+    require_few_timeouts,
+    shortfall_caveats,
+)
 from busyhour.planning.checking import while_checking
 from busyhour.planning.days_on_target import DaysOnTarget, in_centre
 from busyhour.planning.opening_hours import planned_open
@@ -169,7 +174,10 @@ class CentrePlanner:
             return estimate
 
         estimate = joined(self.centre, for_each_part(parts, staff_part, progress))
-        return self.centre.with_servers(servers), estimate
+        staffed = self.centre.with_servers(servers)
+        if not any(each.code == "shortfall" for each in estimate.caveats):
+            require_few_timeouts(staffed, self.is_open, estimate, self.targets)
+        return staffed, estimate
 
     def answer(self, staffed: Centre, estimate: RosterEstimate) -> CentreDelay:
         return answer_of(staffed, self.is_open, estimate, self._closed)
