@@ -14,7 +14,7 @@ from busyhour.files.reports import Report, read_report
 from busyhour.files.sources import Source
 from busyhour.files.tables.reading import Reading, attach_reading
 from busyhour.fitting.availability import AVAILABILITY_RANGE, MomentFit, Observations, Parameters
-from busyhour.fitting.calibration_checks import calibration_caveats
+from busyhour.fitting.calibration_checks import calibration_caveats, is_plausible
 from busyhour.fitting.days import DayChoice, UnusualDay, listed_days
 from busyhour.fitting.ex_post import ExPostModel, handle_times_of
 from busyhour.fitting.fit import MIN_DAYS, fit
@@ -53,6 +53,7 @@ class CalibrationDiagnostics:
     unusual_days: tuple[UnusualDay, ...]
     held_out: HeldOut | None
     assumed: list[str]
+    is_plausible: bool
 
 
 @dataclass(frozen=True, repr=False)
@@ -169,6 +170,7 @@ def calibrate(
         ),
         held_out=estimates.validation,
         assumed=assumed,
+        is_plausible=is_plausible(availability),
     )
     is_threshold_assumed = _lacks_threshold(report, answer_within)
     caveats = _caveats(diagnostics, is_threshold_assumed)

@@ -62,9 +62,13 @@ def _exclusions(observed: Observations, outliers: Booleans) -> Iterator[Caveat]:
         yield Caveat("odd_days", f"Left out the {listed('day', dates)}, {cause}.")
 
 
+def is_plausible(availability: float) -> bool:
+    return _PLAUSIBLE_AVAILABILITY[0] <= availability <= _PLAUSIBLE_AVAILABILITY[1]
+
+
 def _plausibility(availability: float) -> Iterator[Caveat]:
     """Warn of an availability that real centres do not have, with its likely causes."""
-    if _PLAUSIBLE_AVAILABILITY[0] <= availability <= _PLAUSIBLE_AVAILABILITY[1]:
+    if is_plausible(availability):
         return
     is_at_bound = not AVAILABILITY_RANGE[0] * 1.01 < availability < AVAILABILITY_RANGE[1] / 1.01
     finding = (

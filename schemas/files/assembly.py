@@ -18,7 +18,7 @@ from schemas.parts.examples import EXAMPLE_PROFILE
 from schemas.parts.profiles import ForecastCv, IntervalsProfile
 from schemas.parts.scenario import ForecastCorrelation, Scenario
 from schemas.parts.shift_types import ShiftType
-from schemas.question import Caveat, Versioned, example, versioned
+from schemas.question import Versioned, example, versioned
 from schemas.teams.skills import GroupToStaff
 
 
@@ -112,11 +112,13 @@ class AssembleRequest(Schema):
             self.queue_targets,
             [each.model_dump(exclude_defaults=True) for each in self.shift_types],
         )
-        kind, request, _, values, warnings = assembly = assemble(self.task, inputs)
+        kind, request, _, values = assembly = assemble(self.task, inputs)
         settings = {name: value for name, (value, _) in values.items()}
         sources = {name: source for name, (_, source) in values.items()}
         found = versioned(kind) | {"request": request, "settings": settings, "sources": sources}
-        return encode(found | {"assumed": assembly.assumed, "warnings": warnings})
+        return encode(
+            found | {"assumed": assembly.assumed, "fit_behind": fits.fit_behind(inputs.fits)}
+        )
 
 
 class AssembleAnswer(Versioned):
@@ -127,6 +129,7 @@ class AssembleAnswer(Versioned):
     """The value of each setting that bears on the request."""
     sources: dict[str, Source]
     """Where each of those came from."""
+    fit_behind: dict[str, int]
+    """For a setting whose source is calibration: which of the fits gave it, counted from 0."""
     assumed: dict[str, str]
     """Each default that moves the answer, in words."""
-    warnings: list[Caveat]

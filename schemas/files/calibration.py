@@ -111,6 +111,8 @@ class CalibrationDiagnostics(Output):
     held_out: HeldOut | None
     assumed: list[str]
     """What could not be fitted, and what stands in for it."""
+    is_plausible: bool = True
+    """False for an availability that real centres do not have. Check the report before using it."""
 
 
 class CalibrateAnswer(FileAnswer):

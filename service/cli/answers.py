@@ -1,13 +1,12 @@
 """Solve a route's request within a command."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
-from busyhour.errors import Caveat, InputError
+from busyhour.errors import InputError
 from busyhour.files.forecasts import Forecast
 from busyhour.planning.assembly.request import Inputs, Task, assemble
 from busyhour.reports.planner.answers import Answered
@@ -44,8 +43,6 @@ class Plan(NamedTuple):
 
     json: Json
     answered: Answered
-    warnings: Sequence[Caveat] = ()
-    """The warnings about the inputs from which its request was assembled."""
 
 
 def plan_of(question: Question, answer: Json, forecast: Forecast, **more: object) -> Plan:
@@ -57,8 +54,7 @@ def plan_of(question: Question, answer: Json, forecast: Forecast, **more: object
 
 
 def solve_task(task: Task, inputs: Inputs) -> Plan:
-    kind, body, labels, values, warnings = assembly = assemble(task, inputs)
-    printing.warn(list(map(asdict, warnings)))
+    kind, body, labels, values = assembly = assemble(task, inputs)
     question = validated(_question_of(kind), body)
     forecast = inputs.demand[0]
     more: Json = {"queue": forecast.queue, "labels": labels, "volumes": forecast.profile.volumes}
@@ -68,9 +64,8 @@ def solve_task(task: Task, inputs: Inputs) -> Plan:
         more = {"queue": forecast.queue}
     more["sources"] = {name: source for name, (_, source) in values.items()}
     more["assumed"] = assumed = assembly.assumed
-    forecast = replace(forecast, warnings=(*forecast.warnings, *warnings))
     plan = plan_of(question, solve_request(question, forecast.queue), forecast, **more)
-    return Plan(plan.json, plan.answered._replace(assumed=list(assumed.values())), warnings)
+    return Plan(plan.json, plan.answered._replace(assumed=list(assumed.values())))
 
 
 def _question_of(kind: str) -> type[Question]:

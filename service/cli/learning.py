@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import busyhour
-from busyhour.errors import InputError
+from busyhour.errors import InputError, require
 from busyhour.files.reports import Report
 from busyhour.planning.assembly.assumed import learnt_in
 from busyhour.planning.assembly.fits import Fit
@@ -55,6 +55,8 @@ def learnt_from(
             redial=stated.redial,
             concurrency=stated.concurrency,
         )
+        reason = f"they imply an availability of {found.scenario.availability:.0%}"
+        require(found.diagnostics.is_plausible, "", f"{reason}, so see what calibrate says of them")
     except InputError as error:
         printing.note(f"Nothing was learnt from the history's outcomes: {error.reason}.", queue)
         return given

@@ -49,9 +49,7 @@ class OutputFlags:
         if style == "table":
             write("\n".join(map(_text, plans)), self.output)
         elif style == "json":
-            own = dict.fromkeys(each for plan in plans for each in plan.warnings)
-            warnings = [*file_warnings(read), *map(asdict, own)]
-            whole = {"plans": [plan.json for plan in plans], "warnings": warnings}
+            whole = {"plans": [plan.json for plan in plans], "warnings": file_warnings(read)}
             write(json.dumps(whole | {"reading": asdict(read.reading)}) + "\n", self.output)
         elif style == "csv":
             write(as_csv(stacked(list(map(_sheet, plans)))), self.output)

@@ -56,7 +56,7 @@ async function readFiles(task, work) {
 
 async function solve({ signal, progress }) {
   const task = openTask();
-  const work = { signal, progress, found: {}, notes: [], assumed: {}, inUse: {} };
+  const work = { signal, progress, found: {}, assumed: {}, inUse: {} };
   try {
     await readFiles(task, work);
     signal.throwIfAborted();
@@ -65,7 +65,7 @@ async function solve({ signal, progress }) {
     if (!areValid()) throw new Problem("Fill in the marked field.");
     work.conditions = conditionsOf(task, found);
     const result = await TASKS[task](found.demand, work);
-    return { ...result, notes: work.notes, assumed: work.assumed, tables: result.tables ?? (await tablesOf(result, work)) };
+    return { ...result, assumed: work.assumed, tables: result.tables ?? (await tablesOf(result, work)) };
   } finally {
     if (!signal.aborted) {
       found = work.found;

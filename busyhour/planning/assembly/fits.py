@@ -69,11 +69,18 @@ def calibrated_settings(fits: Sequence[Fit]) -> dict[str, Any]:
             settings |= dict.fromkeys(TYPICAL_FADING)
         for name, (path, otherwise) in _PLACES.items():
             value = at(scenario, path)
+            if name == "handle_time" and name in unmeasured:
+                continue
             if value or (name in _MEASURED_IF_LEFT_OUT and name not in unmeasured):
                 settings[name] = value or otherwise
             elif value == 0 and name in ("error_floor", "callback_after", "reserve"):
                 settings[name] = value
     return settings
+
+
+def fit_behind(fits: Sequence[Fit]) -> dict[str, int]:
+    """Return the place of the fit that gives each setting."""
+    return {name: place for place, fit in enumerate(fits) for name in calibrated_settings([fit])}
 
 
 def at(scenario: Json, path: str) -> Any:

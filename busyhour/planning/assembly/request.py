@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
-from busyhour.errors import Caveat, InputError, Remedy, require
+from busyhour.errors import InputError, require
 from busyhour.files.demand import aligned, are_steady_rates, mean_handle_time, total_of
 from busyhour.files.forecasts import Forecast
 from busyhour.files.shift_types import usual_shift_types
@@ -15,7 +15,7 @@ from busyhour.model.profiles import Intervals
 from busyhour.model.time_units import DAY, HOUR
 from busyhour.planning.assembly.assumed import assumed_in
 from busyhour.planning.assembly.callers import given, scenario_of
-from busyhour.planning.assembly.fits import ASSUMED_HANDLE_TIME, Fit, calibrated_settings
+from busyhour.planning.assembly.fits import Fit, calibrated_settings
 from busyhour.planning.assembly.settings import (
     TEXTBOOK,
     TYPICAL,
@@ -76,7 +76,6 @@ class Assembly(NamedTuple):
     labels: list[str]
     values: dict[str, tuple[Any, Source]]
     """Each setting that bears on the request, with where it came from."""
-    warnings: list[Caveat]
 
     @property
     def assumed(self) -> dict[str, str]:
@@ -88,7 +87,7 @@ def assemble(task: Task, inputs: Inputs) -> Assembly:
     assembler = _Assembler(task, inputs)
     kind, request = assembler.request()
     labels = assembler.demand[0].labels
-    return Assembly(kind, given(request), labels, assembler.choose.made, assembler.warnings())
+    return Assembly(kind, given(request), labels, assembler.choose.made)
 
 
 def scenario_from(inputs: Inputs) -> tuple[Json, dict[str, str]]:
@@ -146,9 +145,8 @@ class _Assembler:
         known = Choices(typed, calibrated, defaults).peek
         if not any(known(name)[0] for name in ("patience", "observed_abandonment")):
             defaults["availability"] = 1.0  # Leaving out abandonment already errs on the safe side.
-        if (
-            fallback := typed.fallback_handle_time
-        ):  # The forecast's mean is for a call's later steps.
+        if fallback := typed.fallback_handle_time:
+            # The forecast's mean is for a call's later steps.
             mean = mean_handle_time(demand[0].profile) if demand else None
             defaults["handle_time"] = mean or fallback
         if typed.is_email:
@@ -205,17 +203,6 @@ class _Assembler:
 
     def scenario(self) -> Json:
         return scenario_of(self.choose, self.inputs.fits, self.demand[0], self.is_rate)
-
-    def warnings(self) -> list[Caveat]:
-        is_assumed = any("handle_time" in fit.unmeasured for fit in self.inputs.fits)
-        is_used = self.choose.made.get("handle_time") == (ASSUMED_HANDLE_TIME, "calibration")
-        if not (is_assumed and is_used):
-            return []
-        reason = (
-            f"The saved scenario's handle time of {ASSUMED_HANDLE_TIME:g} seconds was assumed, "
-            "since its report had none."
-        )
-        return [Caveat("assumed_handle_time", reason, (Remedy("set", "service.mean"),))]
 
     def _level(self) -> Json:
         return self.choose.all("answer_within", "service_level_rule", "short_abandon")

@@ -44,7 +44,7 @@ const OF_ONE_FILE = ["sheet", "encoding", "separator", "year", "first_day", "que
 export const correctionsKey = (headings) => `corrections.${JSON.stringify(headings.map((each) => each.trim().toLowerCase()).sort())}`;
 export const optionsKey = ({ scope }) => `about.${scope}.options`;
 export const isOfOneFile = (option) => OF_ONE_FILE.includes(option);
-export const hasRole = (route, role) => ROLES[route].split(" ").includes(role);
+const hasRole = (route, role) => ROLES[route].split(" ").includes(role);
 export const hasOption = (route, option) => OPTIONS[option][2]?.includes(route) ?? true;
 
 // Returns the corrections under `key`, with the file's own options.

@@ -12,13 +12,12 @@ export const FITTED = { patience: "patience", error: "forecast_cv", availability
 const TAKEN_OVER = { ...FITTED, abandonment: "patience", asa: "patience" };
 const KINDS = ["log", "report"];
 
-export const storedFit = (kind) => get(`fit.${kind}`);
+const storedFit = (kind) => get(`fit.${kind}`);
 export const fitsInUse = () => KINDS.map(storedFit).filter(Boolean);
 export const isFitOf = (slot) => Boolean(storedFit(slot)) && storedFit(slot).file === fileIn(slot)?.id;
 export const fitOf = ({ scenario, unmeasured }, name) => ({ name, unmeasured, scenario: { ...scenario, arrivals: { ...scenario.arrivals, profile: undefined } } });
 
 export const showsAnything = ({ unmeasured }) => !(unmeasured.includes("patience") && unmeasured.includes("forecast_cv"));
-export const isPlausible = ({ warnings }) => !warnings.some(({ code }) => code === "implausible_availability");
 
 export function concurrency() {
   const factors = Array.from({ length: value("chats") }, (_, more) => 1 + more * share("slowing"));
@@ -61,7 +60,7 @@ export function forgetFit(kind) {
 export async function fitReport(signal) {
   if (!isGiven("report")) return;
   const { answer } = await readAs("calibrate", fileIn("report"), signal, reportOptions());
-  if (answer && showsAnything(answer) && (isPlausible(answer) || isFitOf("report"))) adoptFit("report", answer);
+  if (answer && showsAnything(answer) && (answer.diagnostics.is_plausible || isFitOf("report"))) adoptFit("report", answer);
 }
 
 export async function fitLog(signal) {

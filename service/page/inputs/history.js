@@ -2,7 +2,7 @@
 
 import { Problem, ask } from "../api.js";
 import { $ } from "../dom.js";
-import { fitOf, fitsInUse, isPlausible, reportOptions } from "./fitted.js";
+import { fitOf, fitsInUse, reportOptions } from "./fitted.js";
 import { readAs } from "./reading.js";
 import { areValid, isTyped, setting, value } from "./settings.js";
 
@@ -17,7 +17,7 @@ export async function learntFrom(file, queue, signal) {
   // A service level whose heading has no threshold is taken to have the target's.
   const lacksThreshold = answer?.warnings.some(({ remedies }) => remedies?.some(({ field }) => field === "answer_within"));
   if (lacksThreshold && isTyped("within")) ({ answer } = await calibrated(setting("within")));
-  if (!answer || !isPlausible(answer)) return NOTHING_LEARNT;
+  if (!answer?.diagnostics.is_plausible) return NOTHING_LEARNT;
   return { fit: fitOf(answer, file.name), notes: answer.warnings.filter(({ remedies }) => !remedies?.some(({ field }) => field === "column")) };
 }
 

@@ -9,7 +9,7 @@ import { SLOTS, contentOf, fileIn } from "./slots.js";
 const MAX_KEPT = 24;
 const outcomes = new Map();
 
-export const isRefusal = (problem) => [413, 422].includes(problem.status);
+const isRefusal = (problem) => [413, 422].includes(problem.status);
 
 // Returns {answer} or {refusal}. The same bytes and query always give the same object.
 async function outcomeOf(route, file, query, signal) {

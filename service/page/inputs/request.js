@@ -44,7 +44,6 @@ const STATED = {
   talking: ["in_progress", 1],
   "so-far": ["service_level_so_far", 0.01],
 };
-const FITTED_AS = { error_half_life: "forecast_cv", error_floor: "forecast_cv" };
 
 export const isEmail = () => setting("channel") === "email";
 export const noun = () => ({ calls: "calls", chat: "chats", email: "emails" })[setting("channel")];
@@ -86,22 +85,17 @@ export function assembleAlso(task, demand, { signal, conditions }, { settings, .
   return ask("assemble", { task, ...calls, fits, settings: { ...typedSettings(conditions), ...settings }, ...inputs }, signal);
 }
 
-function sourceText(name, source, demand) {
-  const isMeasured = ({ unmeasured }) => !unmeasured.includes(FITTED_AS[name] ?? name);
-  const fit = fitsFor(demand).findLast(isMeasured) ?? fitsFor(demand).at(-1);
-  return { file: `From ${demand?.source}`, calibration: `Learnt from ${fit?.name}`, default: "Assumed" }[source];
-}
-
-// The same for a task's main request. `work` keeps its warnings, its defaults, the `goal` that
+// The same for a task's main request. `work` keeps its defaults, the `goal` that
 // headlines quote, and what each field is to show.
 export async function assemble(task, demand, work, inputs) {
   const assembled = await assembleAlso(task, demand, work, inputs);
-  const { settings, sources, warnings, assumed } = assembled;
+  const { settings, sources, fit_behind, assumed } = assembled;
   const goal = { level: settings.service_level ?? share("target"), threshold: settings.answer_within ?? value("within"), isDaily: setting("window") !== "interval" };
-  Object.assign(work, { notes: warnings, assumed, goal });
+  Object.assign(work, { assumed, goal });
+  const sourceOf = (name) => ({ file: `From ${demand?.source}`, calibration: `Learnt from ${fitsFor(demand)[fit_behind[name]]?.name}`, default: "Assumed" })[sources[name]];
   for (const [id, [name, unit]] of Object.entries(INHERITED).filter(([, [name]]) => name in sources)) {
     const text = settings[name] === null ? "" : String(Number((settings[name] / unit).toPrecision(4)));
-    if (sources[name] !== "typed") work.inUse[id] = { text, source: sourceText(name, sources[name], demand) };
+    if (sources[name] !== "typed") work.inUse[id] = { text, source: sourceOf(name) };
   }
   return assembled;
 }

@@ -52,7 +52,7 @@ export function showResult(result) {
   $("totals").replaceChildren(...result.totals.filter(Boolean).map(total));
   const assumed = result.request ? assumptions(result.assumed) : [];
   $("assumed").replaceChildren(...assumed.flatMap((each, i) => [i ? " · " : "Assumed until you say otherwise: ", each]));
-  showWarnings($("plan-notes"), [...(result.demand?.notes ?? []), ...result.notes, ...result.answer.warnings]);
+  showWarnings($("plan-notes"), [...(result.demand?.notes ?? []), ...result.answer.warnings]);
   offerDays(result);
   $("download").hidden = !result.tables.length;
   $("copy").hidden = !result.request;

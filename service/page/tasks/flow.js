@@ -22,7 +22,7 @@ function summaryOf(found, hours, given, goal) {
   const { stations, bottleneck, end_to_end, days_on_target = null } = found;
   const where = `${goal.isDaily ? "over each day" : "in every interval"}${given.length ? ", in the teams whose agents are left empty" : ""}`;
   const need = common.fallsShort(found) ? `The target is out of reach with ${number(hours, 0)} agent hours.` : `You need ${number(hours, 0)} agent hours to meet the target ${where}.`;
-  const verdict = ({ service_level: levels, overall }) => (common.misses(goal.isDaily ? [overall.service_level] : levels, goal) ? ", and misses the target" : "");
+  const verdict = ({ service_level: levels }, count = common.misses(levels, goal)) => (count ? `, and is under the target in ${counted(count, "interval")}` : "");
   const completed = end_to_end.completion_probability;
   return [
     ...given.map((team) => team.overall.service_level !== null && `With its given agents, ${team.name} answers ${percent(team.overall.service_level)} in time${verdict(team)}.`),

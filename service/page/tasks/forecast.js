@@ -28,7 +28,7 @@ export async function forecast(demand) {
     name: `forecast ${queue ?? source}`,
     source,
     summary: summaryOf(calls, answer.diagnostics),
-    totals: [["Calls", number(calls, 0)], mean_handle_time && ["AHT", seconds(mean_handle_time)], ["Forecast error", percent(forecast_cv)]],
+    totals: [["Calls", number(calls, 0)], mean_handle_time && ["AHT", seconds(mean_handle_time)], ["Forecast error", percent(forecast_cv), "Of an interval's workload, less what is chance. Plans allow for it"]],
     answer,
     demand: { queue },
     labels,
