@@ -74,7 +74,7 @@ class PatienceTable(NamedTuple):
     outcomes: Floats  # With timeouts or callbacks, see `hazards.py`. Otherwise it is empty.
 
 
-def quick_abandonment(patience: Distribution | None, capacity: float) -> float:
+def quick_abandonment(patience: Distribution, capacity: float) -> float:
     """Return the share of customers whose patience is so short that they may be taken to balk.
 
     The rates δ(j) spread abandonment over the whole queue, and so misplace customers who leave from
@@ -82,8 +82,6 @@ def quick_abandonment(patience: Distribution | None, capacity: float) -> float:
     between ε and 2ε would explain: 1 − Ḡ(ε)² / Ḡ(2ε). It is 0 for exponential patience. `capacity`
     is the servers' total rate of completions.
     """
-    if patience is None or patience.is_exponential:
-        return 0.0
     short, longer = patience.survival(floats([1, 2]) * _QUICK_WAIT / capacity).tolist()
     share = 1 - short**2 / longer if longer > _MIN_SURVIVAL else 0.0
     return share if share >= _MIN_QUICK_SHARE else 0.0

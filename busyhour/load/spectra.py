@@ -32,8 +32,6 @@ def has_spectrum(arrivals: Arrivals) -> bool:
 @lru_cache(maxsize=256)
 def spectrum_change(gap: Distribution, runs: BatchSize) -> Floats:
     """Return the spectral density of the batches' arrivals, per batch, less its value at 0."""
-    if gap.is_exponential and runs.mean == 1:
-        return np.zeros(len(FREQUENCIES))
     at_zero = gap.scv * (1 + 2 * runs.mean_position)
     renewals = sum(
         weight * (interarrival.renewal_transform(gap, runs, s) - 1 / s).real

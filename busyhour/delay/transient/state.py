@@ -115,7 +115,7 @@ class StateEnsemble(NamedTuple):
             np.empty(self.orbit_phases.shape),
         )
 
-    def with_backlog(self, backlog: int, lines: float = np.inf) -> "StateEnsemble":
+    def with_backlog(self, backlog: int, lines: float) -> "StateEnsemble":
         """Return these states with this many more customers, as far as the lines hold them."""
         scalars = self.scalars.copy()
         pmfs = self.pmfs.copy()
