@@ -13,6 +13,7 @@ from busyhour.corrections import station as fitted
 from busyhour.corrections.neural_network import Features, correction
 from busyhour.delay.burstiness import NO_ADJUSTMENT, Correction
 from busyhour.delay.network.node import Nodes
+from busyhour.delay.network.traffic import arrival_rates
 from busyhour.delay.network.variability import Spectra, relaxation_time, station_spectra
 from busyhour.model.distribution import scv_feature
 from busyhour.numerics.arrays import Floats, floats
@@ -27,7 +28,9 @@ _DENSITY_FLOOR = 0.1  # This keeps the logarithm of a spectral density finite fo
 _NO_DEVIATION = 1e-9  # A smaller deviation is rounding.
 
 
-def adjustments(nodes: Nodes, rates: Floats) -> list[Correction]:
+def adjustments(nodes: Nodes) -> list[Correction]:
+    """Find the burstiness once, at the forecast, from the rates that would hold without it."""
+    [rates] = arrival_rates(nodes, floats(1), [NO_ADJUSTMENT] * len(nodes.stations))
     network = fitted.WEIGHTS.load()
     return [
         adjusted_by(each, correction(network, each.given, each.exact)) if each else NO_ADJUSTMENT

@@ -7,14 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from busyhour.delay.burstiness import NO_ADJUSTMENT
 from busyhour.delay.inflow import SteadyInflow
 from busyhour.delay.network.adjustment import adjustments
 from busyhour.delay.network.node import Node, Nodes, nodes_of
-from busyhour.delay.network.solution import (
-    Solution,
-    unlimited_tallies,
-)
+from busyhour.delay.network.solution import Solution, unlimited_tallies
 from busyhour.delay.network.traffic import arrival_rates
 from busyhour.delay.steady import exponential_wait_tally, steady_state
 from busyhour.model import measures as m
@@ -38,12 +34,8 @@ class StationInflow(NamedTuple):
 
 
 def station_inflows(nodes: Nodes, forecast_cv: float) -> list[StationInflow]:
-    """Decompose the network into stations.
-
-    The burstiness is found once, at the forecast, from the rates that would hold without it.
-    """
-    [rates] = arrival_rates(nodes, floats(1), [NO_ADJUSTMENT] * len(nodes.stations))
-    found = adjustments(nodes, rates)
+    """Decompose the network into stations."""
+    found = adjustments(nodes)
     multipliers = floats(1)
     if forecast_cv:
         multipliers = np.union1d(

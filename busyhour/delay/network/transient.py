@@ -18,11 +18,7 @@ from busyhour.delay.caveats import profile_caveats
 from busyhour.delay.inflow import TransientInflow
 from busyhour.delay.network.adjustment import adjustments
 from busyhour.delay.network.node import nodes_of
-from busyhour.delay.network.solution import (
-    Solution,
-    unlimited_tallies,
-)
-from busyhour.delay.network.traffic import arrival_rates
+from busyhour.delay.network.solution import Solution, unlimited_tallies
 from busyhour.delay.transient.solver import (
     ALL_MEASURES,
     FINE,
@@ -132,8 +128,7 @@ class TransientNetwork:
         self._shapes = [node.scenario.arrivals for node in nodes.stations]
         self._adjustments = [NO_ADJUSTMENT] * len(self._shapes)
         if nodes.external_rates.any():
-            [rates] = arrival_rates(nodes, floats(1), [NO_ADJUSTMENT] * len(self._shapes))
-            self._adjustments = adjustments(nodes, rates)
+            self._adjustments = adjustments(nodes)
 
     def _scenario(self, index: int, rates: Floats) -> Scenario:
         scenario = with_rates(self.centre.effective_scenarios[index], rates)
