@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from busyhour.delay.assumptions import erlang_ignores
-from busyhour.delay.burstiness import NO_ADJUSTMENT, Correction, burstiness_of
+from busyhour.delay.burstiness import MIN_SCALE_Z, NO_ADJUSTMENT, Correction, burstiness_of
 from busyhour.delay.caveats import STABILITY_REMEDIES, endless_callbacks, endless_redials
 from busyhour.delay.chain import system_of
 from busyhour.delay.equilibrium import MAX_ATTEMPTS, steady_tallies
@@ -83,7 +83,7 @@ def steady_state(
     rules = _METHODS.get(used, _GENERAL)
 
     slots = min(servers * scenario.slots, scenario.lines or math.inf)
-    width = cv and math.sqrt(max(conditional_peakedness(scenario), 0.3) / max(slots, 1))
+    width = cv and math.sqrt(max(conditional_peakedness(scenario), MIN_SCALE_Z) / max(slots, 1))
     # Where nobody leaves the queue, the measures have a corner at the load that makes it unstable.
     joining = modelled.joining_probability
     can_be_unstable = joining > 0 and not modelled.queue_is_bounded
@@ -194,7 +194,6 @@ def _chain_tallies(
 
 def _general_method(scenario: Scenario, adjustment: Correction) -> str:
     """Name the method that the chain amounts to for this scenario."""
-    is_memoryless = scenario.patience is None or scenario.patience.is_exponential
     if not burstiness_of(scenario.shape).is_exact or adjustment != NO_ADJUSTMENT:
         return "birth_death"
     if not scenario.is_basic_queue:
@@ -207,7 +206,7 @@ def _general_method(scenario: Scenario, adjustment: Correction) -> str:
             is_alike = tasks.is_exponential and math.isclose(tasks.mean, scenario.service.mean)
             is_exact &= is_alike and scenario.slots == 1
         return "exact" if is_exact else "birth_death"
-    if scenario.balking or not (scenario.is_erlang and is_memoryless):
+    if scenario.balking or not scenario.is_markovian:
         return "exact"
     return "erlang_a" if scenario.patience else "erlang_c"
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy
 
+from busyhour.delay.burstiness import MIN_SCALE_Z
 from busyhour.delay.transient.state import NODE, SEGMENT
 from busyhour.load.convolution import offered_load
 from busyhour.load.kernels import heavy_traffic_peakedness
@@ -33,7 +34,6 @@ _MAX_TOLERANCE_RATIO = 8  # At eight times ROUGH, steps are about as long as a s
 # The multipliers' spacing, in widths of the service level's fall. Abandonment softens that fall.
 _SPACING_WITH_ABANDONMENT = 1.2
 _SPACING_WITHOUT_ABANDONMENT = 0.9
-_MIN_PEAKEDNESS = 0.3  # Queues of very regular traffic still fluctuate about this much.
 
 _WARM_UP_SERVICE_TIMES = 8  # A warm start repeats a segment this long until it converges.
 # A coarse grid is refined at these numbers of service times before each instant.
@@ -64,7 +64,7 @@ def multiplier_nodes(scenario: Scenario, threshold: float, tolerance: float) -> 
     """
     # A threshold of several service times averages over more customers, which steepens the fall.
     customers = max(scenario.peak_load, 1) * max(threshold / scenario.handle_times.mean(), 1)
-    z = max(heavy_traffic_peakedness(scenario.shape), _MIN_PEAKEDNESS)
+    z = max(heavy_traffic_peakedness(scenario.shape), MIN_SCALE_Z)
     spacing = math.sqrt(z / customers)
     spacing *= _SPACING_WITH_ABANDONMENT if scenario.patience else _SPACING_WITHOUT_ABANDONMENT
     is_cyclic = scenario.arrivals.profile.cycle_length is not None
