@@ -69,14 +69,10 @@ class TandemWaitRequest(Question):
     The others are the methods compared by Whitt and You (2018), of which only qna allows a station
     several servers."""
 
-    def _services(self) -> list[Times]:
-        return [
-            build_field(f"stations.{place}", station) for place, station in enumerate(self.stations)
-        ]
-
     def call(self) -> Call:
         arrivals = build_field("arrivals", self.arrivals)
+        services = [
+            build_field(f"stations.{place}", station) for place, station in enumerate(self.stations)
+        ]
         servers = [station.servers for station in self.stations]
-        return partial(
-            busyhour.tandem_wait, arrivals, self._services(), self.method, servers=servers
-        )
+        return partial(busyhour.tandem_wait, arrivals, services, self.method, servers=servers)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -26,15 +25,8 @@ _SCORES = np.linspace(-4, 4, 17)
 _EXACT_METHODS = {"exact", "erlang_c", "erlang_a"}
 
 
-class StationInflow(NamedTuple):
-    """A station's arrivals: their rate at the forecast, and how they differ from that shape's."""
-
-    rate: float
-    inflow: SteadyInflow
-
-
-def station_inflows(nodes: Nodes, forecast_cv: float) -> list[StationInflow]:
-    """Decompose the network into stations."""
+def station_inflows(nodes: Nodes, forecast_cv: float) -> list[tuple[float, SteadyInflow]]:
+    """Return each station's rate at the forecast, and how its arrivals differ from its shape's."""
     found = adjustments(nodes)
     multipliers = floats(1)
     if forecast_cv:
@@ -44,7 +36,7 @@ def station_inflows(nodes: Nodes, forecast_cv: float) -> list[StationInflow]:
     table = arrival_rates(nodes, multipliers, found)
     rates = table[np.searchsorted(multipliers, 1)]
     return [
-        StationInflow(float(rate), SteadyInflow(own, multipliers, column / rate))
+        (float(rate), SteadyInflow(own, multipliers, column / rate))
         for rate, column, own in zip(rates, table.T, found, strict=True)
     ]
 
