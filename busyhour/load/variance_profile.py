@@ -109,9 +109,10 @@ def _finite_rate_change(
     """
     shape = scenario.shape
     limits = minima(shape)
-    _, squared, gamma = (
+    kernels = variance_kernels(shape)
+    squared, gamma = (
         convolve(scenario.arrivals.profile, kernel, scenario.service.mean, times)
-        for kernel in variance_kernels(shape)
+        for kernel in (kernels.squared_tail, kernels.dependence)
     )
     scale = np.maximum(squared / limits.mean_minimum, 1e-100)  # This is α²a.
     loads = np.maximum(np.maximum(mean, 0) ** 2 / scale, scale / _MAX_SQUARED_AMPLITUDE)
