@@ -462,9 +462,9 @@ def of_transient_flows(
 ) -> list[str]:
     """Judge rates at instants, which follow the shape of patience more closely than waits do."""
     allowed = {
-        "patience of this shape": _has_smooth_patience(scenario) and not scenario.wait_limits
+        "patience of this shape": _has_smooth_patience(scenario) and not scenario.wait_limits,
+        "background work": not scenario.background,
     }
-    allowed["background work"] = not scenario.background
     return _outside(allowed) + of_day(scenario, schedule, tallies, converged=converged)
 
 

@@ -5,11 +5,7 @@ from typing import Annotated
 
 import busyhour
 from busyhour.delay.steady import DelayMethod
-from schemas.base import (
-    Servers,
-    Share,
-    list_length,
-)
+from schemas.base import Servers, Share, list_length
 from schemas.parts.examples import EXAMPLE_PATIENCE, EXAMPLE_SERVICE
 from schemas.parts.measures import MeasuredQuestion, Measures
 from schemas.parts.quick import has_short_sums, has_small_tables

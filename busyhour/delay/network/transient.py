@@ -268,13 +268,11 @@ def _departures(scenario: Scenario, starts: Floats, in_progress: float) -> Float
     length = profile.length / steps
     handle_times = scenario.handle_times.repeat(steps)
     volumes = np.maximum(starts, 0)
-    if (
-        not profile.periodic
-    ):  # One more step, which has been going on for ever, holds earlier calls.
+    is_cycle = profile.periodic
+    if not is_cycle:  # One more step, which has been going on for ever, holds earlier calls.
         earlier = volumes[0] if profile.warm_start else in_progress / handle_times[0] * length
         volumes = np.append(earlier, volumes)
         handle_times = np.append(handle_times[0], handle_times)
-    is_cycle = profile.periodic
     started = Intervals(
         length, volumes.tolist(), handle_times.tolist(), is_cycle, warm_start=not is_cycle
     )
