@@ -21,7 +21,6 @@ from busyhour.planning.targets import Plan, Targets, unreachable
 from busyhour.prediction.waiting import SolvedDay, Waiting, predict_day, predict_steady
 from busyhour.progress import Progress
 
-_UNIT_REPAIRS = 4  # This many rounds of repair add agents one by one, which nearly always does.
 _STEPS_PER_REPAIR = 8  # The formula is trusted for this many increments beyond a simulation.
 _RAISED_SHARE = 0.2  # A step raises this share of the intervals of a window that falls short.
 
@@ -88,7 +87,7 @@ def corrected_plan(
             simulated = check.evaluate()
 
     def add_agents(evaluation: Evaluation, round_number: int) -> None:
-        _add_by_formula(check.formula, evaluation, increment(round_number, _UNIT_REPAIRS))
+        _add_by_formula(check.formula, evaluation, increment(round_number))
 
     evaluation = add_until_feasible(check, simulated, add_agents)
     fractional = agents - ratio(evaluation.slack, worth, 0).clip(0, 0.999)

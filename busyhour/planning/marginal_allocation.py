@@ -39,7 +39,6 @@ _ROUNDED = np.arange(-1, 3)  # Whole plans have from 2 under to 2 over the neare
 _TILT = 0.1
 _FLOOR_DOUBT = 0.25  # With its neighbours rounded up, an interval may do with this much less.
 _FLOOR_REPAIRS = 6
-_UNIT_REPAIRS = 4
 _FEW_INTERVALS = 6  # In so short a plan one agent is much of the cost, and the roundings are few.
 
 
@@ -169,7 +168,7 @@ def _round(evaluator: Evaluator, need: Floats, floors: Floats, deviations: Float
 
     def add_agents(evaluation: Evaluation, round_number: int) -> None:
         is_short = (evaluation.slack < 0) & (targets.own_slack(level, evaluation.tallies) < 0)
-        agents[is_short] += increment(round_number, _UNIT_REPAIRS)
+        agents[is_short] += increment(round_number)
 
     evaluation = evaluator.evaluate(all_measures=False)
     add_until_feasible(evaluator, evaluation, add_agents, all_measures=False)

@@ -13,6 +13,7 @@ import numpy as np
 from busyhour.model.scenario import MAX_SERVERS
 from busyhour.planning.evaluator import Evaluation, Evaluator
 
+_UNIT_ROUNDS = 4  # This many rounds add one agent, which is nearly always enough.
 _MAX_ROUNDS = 60  # By this round, every rule's increments have passed the limit on agents.
 
 
@@ -64,6 +65,6 @@ def add_until_feasible(
     return evaluation
 
 
-def increment(round_number: int, unit_rounds: int) -> int:
+def increment(round_number: int, unit_rounds: int = _UNIT_ROUNDS) -> int:
     """Return the agents to add in a round: 1 in the first `unit_rounds`, and then 2, 4, ..."""
     return 1 << max(round_number + 1 - unit_rounds, 0)

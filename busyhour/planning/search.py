@@ -26,7 +26,6 @@ _SPILLOVER = 4
 # time it has forgotten its empty start.
 _WARM_UP = 30
 _MAX_WARM_UP_INTERVALS = 2000
-_UNIT_REPAIRS = 4  # This many rounds of repair add one agent, which is nearly always enough.
 
 
 def solves_per_interval(targets: Targets) -> float:
@@ -46,7 +45,7 @@ def fewest_agents(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Pl
     swept = agents.copy()
 
     def add_where_short(evaluation: Evaluation, round_number: int) -> None:
-        agents[evaluation.slack < 0] += increment(round_number, _UNIT_REPAIRS)
+        agents[evaluation.slack < 0] += increment(round_number)
 
     evaluation = add_until_feasible(evaluator, evaluator.evaluate(), add_where_short)
     if evaluator.profile.periodic or np.any(agents > swept):

@@ -31,7 +31,6 @@ from busyhour.progress import Progress, subtask_progress
 # The first round staffs for the transfers that a rough plan sends, and each later one for those of
 # the round before. A third seldom moves more than an agent here and there.
 _ROUNDS = 3
-_UNIT_REPAIRS = 4  # This many rounds of repair add one agent, which is nearly always enough.
 _MAX_REPAIRS = 20  # By this round the increments have passed any station's need.
 
 
@@ -108,7 +107,7 @@ def _repaired(trial: _Trial, evaluate: Callable[[Centre], _Trial]) -> _Trial:
     """Add agents wherever a target is missed, until none is."""
 
     def augment(trial: _Trial, round_number: int) -> _Trial:
-        more = increment(round_number, _UNIT_REPAIRS)
+        more = increment(round_number)
         servers = trial.centre.servers
         agents = {each: servers[:, each] + more * (own < 0) for each, own in trial.slack.items()}
         return evaluate(_with_agents(trial.centre, agents))
