@@ -6,7 +6,6 @@ This is the stationary independent period-by-period method (SIPP; Green, Kolesar
 import numpy as np
 
 from busyhour.delay.pointwise import erlang_tallies_at
-from busyhour.delay.steady import as_modelled_by
 from busyhour.model import measures as m
 from busyhour.model.measures import ServiceLevel
 from busyhour.model.scenario import MAX_SERVERS, Scenario
@@ -38,12 +37,6 @@ class SippEvaluator:
         self._critical = self._loads * scenario.lasting_share
         self.agents: Floats = np.zeros(len(self._loads))
         self.max_agents: Floats = self.agents + np.inf
-
-    @staticmethod
-    def of(
-        method: str, scenario: Scenario, level: ServiceLevel, targets: Targets
-    ) -> "SippEvaluator":
-        return SippEvaluator(as_modelled_by(method, scenario), level, targets)
 
     def plan(self, lower_bounds: Floats) -> Plan:
         """Return the cheapest plan that meets the targets in each interval, or in each window."""

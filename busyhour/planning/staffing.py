@@ -316,7 +316,7 @@ def _interval_staffing(
     if scenario.peak_load > MAX_SERVERS:
         raise unreachable(int(np.argmax(scenario.arrivals.intervals.rates * scenario.handle_times)))
     lower_bounds = np.minimum(np.maximum(min_agents, hours.is_open), max_agents)
-    classic = SippEvaluator.of(method, scenario, level, targets)
+    classic = SippEvaluator(as_modelled_by(method, scenario), level, targets)
     if method.startswith("erlang"):
         classic.max_agents = max_agents
         plan, used, half_width = classic.plan(lower_bounds), str(method), None

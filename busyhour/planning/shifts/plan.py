@@ -8,7 +8,7 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.delay.budget import WorkBudget
 from busyhour.delay.caveats import profile_caveats
-from busyhour.delay.steady import effective_scenario
+from busyhour.delay.steady import as_modelled_by, effective_scenario
 from busyhour.errors import Remedy, require
 from busyhour.model.by_interval import UNIFORM, ByInterval
 from busyhour.model.hours import Hours
@@ -226,5 +226,5 @@ def shifts(
 
 def _evaluator(hours: Hours, level: ServiceLevel, targets: Targets, method: str) -> Evaluator:
     if method.startswith("erlang"):
-        return SippEvaluator.of(method, hours.scenario, level, targets)
+        return SippEvaluator(as_modelled_by(method, hours.scenario), level, targets)
     return ForwardEvaluator(hours, level, targets, WorkBudget(1, lambda _: None))
