@@ -25,7 +25,7 @@ from busyhour.planning.opening_hours import planned_hours
 from busyhour.planning.shifts.cover import lower_bound, require_few_variables
 from busyhour.planning.shifts.roster import Roster, roster_caveats, roster_of, with_limit_remedy
 from busyhour.planning.shifts.safety_margins import WithSafetyMargins
-from busyhour.planning.shifts.search import Candidate, ShiftSearch
+from busyhour.planning.shifts.search import ShiftSearch
 from busyhour.planning.shifts.variables import ShiftVariables
 from busyhour.planning.shrinkage import (
     after_shrinkage,
@@ -178,14 +178,10 @@ def shifts(
     check = None
     if isinstance(evaluator, ForwardEvaluator):
         check = CheckingEvaluator(evaluator, method, subtask_progress(progress, 0.99, 0))
-
-    def evaluated(plan: Candidate) -> Candidate:
         evaluator.agents[:] = plan.on_duty * taking_calls
-        return plan._replace(evaluation=(check or evaluator).evaluate())
-
-    plan = evaluated(plan)
-    if check and check.last.is_simulated:
-        plan = search.corrected(plan, check, needed)
+        plan = plan._replace(evaluation=check.evaluate())
+        if check.last.is_simulated:
+            plan = search.corrected(plan, check, needed)
     is_risky = np.zeros(len(required), bool)
     probability = None
     if targets.confidence:
@@ -193,7 +189,8 @@ def shifts(
         plan = search.topped_up(plan, constraint, required)
         probability = constraint.probability(plan.on_duty * taking_calls)
         is_risky = (probability < targets.confidence)[constraint.window_of]
-    evaluation = evaluated(plan).evaluation
+    evaluator.agents[:] = plan.on_duty * taking_calls
+    evaluation = (check or evaluator).evaluate()
     is_short = (evaluation.slack < 0) | (plan.on_duty < lower_bounds) | is_risky
     shortfall = np.ceil(required - plan.on_duty).clip(0) * is_short
     caveats = [each for each in requirement.warnings if each.code not in _SUPERSEDED_WARNINGS]
