@@ -15,7 +15,7 @@ import numpy as np
 from busyhour.arguments import checked
 from busyhour.errors import Caveat, Remedy, require
 from busyhour.forecasting.rolling_backtest import prediction_interval
-from busyhour.model.clock import later_start
+from busyhour.forecasting.today import part_of
 from busyhour.model.forecast_error import MAX_FORECAST_CV
 from busyhour.model.scenario import Arrivals
 from busyhour.numerics.arrays import Floats, first_index, floats
@@ -90,10 +90,8 @@ def reforecast(arrivals: Arrivals, actual: Sequence[float | None]) -> Reforecast
     new_cvs = np.minimum(cvs[done:] * np.sqrt(variances.clip(0) / multipliers), MAX_FORECAST_CV)
     volumes = means[done:] * multipliers
     rest = replace(
-        profile.taken(np.arange(done, count)),
+        part_of(profile, np.arange(done, count)),
         volumes=volumes.round(3).tolist(),
-        start=later_start(profile.start, done * profile.length, profile.timezone),
-        timezone=profile.timezone,
         forecast_cvs=new_cvs.round(4).tolist(),
     )
     correlation = arrivals.forecast_correlation
