@@ -110,7 +110,7 @@ class Morning:
     @cached_property
     def _calls(self) -> Floats:
         """Return the forecast with the actual calls in it. An unknown interval is as forecast."""
-        calls = floats(self.scenario.arrivals.intervals.volumes).copy()
+        calls = floats(self.scenario.arrivals.intervals.volumes)
         actual = floats([np.nan if each is None else each for each in self.actual])
         calls[self._so_far] = np.where(np.isnan(actual), calls[self._so_far], actual)
         return calls

@@ -178,7 +178,7 @@ def with_reserve(scenario: Scenario, reserve: int | None) -> Scenario:
 
 def _least_reserve(slack: Callable[[int], Floats], guess: int, most: int) -> int:
     """Return the least reserve that is feasible, or else `most` + 1."""
-    return least_feasible(lambda each: slack(each).min(), min(guess, most), -1, most + 1).feasible
+    return least_feasible(lambda each: slack(each).min(), guess, -1, most + 1).feasible
 
 
 def _missed(slack: Floats, condition: str) -> InputError:

@@ -89,7 +89,7 @@ class _MethodResult(NamedTuple):
     plan: Plan
     method: str
     caveats: list[Caveat]
-    half_width: float | None = None
+    half_width: float | None
 
 
 @recorded

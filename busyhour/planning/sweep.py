@@ -43,7 +43,7 @@ class Demand:
     """The fewest agents allowed, which is 0 where the centre is closed."""
     spillover: float
     """A bound on ∂slackᵢ/∂nᵢ₊₁ as a share of ∂slackᵢ/∂nᵢ, where nᵢ is interval i's agents."""
-    changes: frozenset[int] = frozenset()
+    changes: frozenset[int]
     """The intervals that may need other agents than the one before for the same load."""
 
 

@@ -86,7 +86,7 @@ class MultiSkillShiftsRequest(TeamShiftsFields, MultiSkillStaffingRequest):
 
     def call(self) -> Call:
         centre = self.centre_of(self.queues, self.groups)
-        profile = profile_to_cover(centre.profile, "queues")
+        profile = profile_to_cover(centre.profile)
         return partial(
             busyhour.multi_skill_shifts,
             centre,
@@ -98,7 +98,7 @@ class MultiSkillShiftsRequest(TeamShiftsFields, MultiSkillStaffingRequest):
         )
 
     def derived_fields(self, result: Any) -> Json:
-        profile = profile_to_cover(self.centre_of(self.queues, self.groups).profile, "queues")
+        profile = profile_to_cover(self.centre_of(self.queues, self.groups).profile)
         return self.teams_json(result.teams, profile)
 
 

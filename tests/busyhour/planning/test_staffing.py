@@ -172,6 +172,6 @@ class Table:
 
 def test_the_sweep_works_with_any_evaluator_and_a_poor_first_guess():
     evaluator, loads = Table([3.5, 250.5, 9000.5, 2.5]), np.full(4, 40.0)
-    need = Sweep(evaluator, Demand(loads, loads, np.ones(4), 0.0)).run()
+    need = Sweep(evaluator, Demand(loads, loads, np.ones(4), 0.0, frozenset())).run()
     assert list(evaluator.agents) == [4, 251, 9001, 3]
     assert need == pytest.approx(evaluator.needs)
