@@ -329,19 +329,15 @@ class Scenario:
     @property
     def extensions(self) -> list[str]:
         """The fields that were given, and take the scenario beyond a basic queue."""
-        given = {"lines": self.lines, "redial": self.redial, "concurrency": self._is_chat}
+        is_chat = self.slots > 1 or self.concurrency[0] != 1
+        given = {"lines": self.lines, "redial": self.redial, "concurrency": is_chat}
         given |= {name: getattr(self, name) for name in ("max_wait", "callback", "background")}
         return [name for name, value in given.items() if value]
 
     @property
-    def _is_chat(self) -> bool:
-        return len(self.concurrency) > 1 or self.concurrency[0] != 1
-
-    @property
     def is_basic_queue(self) -> bool:
         """Whether this is a G/G/n+G queue, with none of the extensions."""
-        is_extended = self.lines or self.redial or self._is_chat or self.background
-        return self.has_waiting_room and not (is_extended or self.max_wait or self.callback)
+        return self.has_waiting_room and not self.extensions
 
     @property
     def finite_server_fields(self) -> list[str]:
