@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from busyhour.arguments import checked
-from busyhour.errors import InputError, Remedy, require
+from busyhour.errors import InputError, require
 from busyhour.model.distribution import Distribution
 
 
@@ -39,12 +39,6 @@ class Background:
             reason = "is needed: give the agents kept free for calls, or ask /capacity for it"
             raise InputError("background.reserve", reason, "missing")
         return int(self.reserve)
-
-    def require_reserve_within(self, agents: float) -> None:
-        """Refuse a reserve that even a roster's most agents do not have."""
-        reason = f"is above the agents, of whom there are at most {agents:g}"
-        remedy = Remedy("lower", "background.reserve")
-        require(self.required_reserve() < agents + 1, "background.reserve", reason, remedy)
 
     def stretched(self, factor: float) -> "Background":
         return replace(self, service=self.service.with_mean(self.service.mean * factor))

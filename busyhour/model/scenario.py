@@ -308,8 +308,11 @@ class Scenario:
         return self.has_abandonment or self.queue_is_bounded
 
     def require_reserve_within(self, agents: float) -> None:
+        """Refuse a reserve that even a roster's most agents do not have."""
         if self.background:
-            self.background.require_reserve_within(agents)
+            reason = f"is above the agents, of whom there are at most {agents:g}"
+            is_within = self.background.required_reserve() < agents + 1
+            require(is_within, "background.reserve", reason, Remedy("lower", "background.reserve"))
 
     @property
     def has_abandonment(self) -> bool:
