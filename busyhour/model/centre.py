@@ -12,7 +12,7 @@ import scipy
 from busyhour.arguments import Name, checked
 from busyhour.errors import Caveat, InputError, require, within
 from busyhour.model.by_interval import UNIFORM, ByInterval, thresholds_of
-from busyhour.model.forecast_error import MAX_FORECAST_CV
+from busyhour.model.forecast_error import require_forecast_cv
 from busyhour.model.hours import can_wait, hours_of, open_for_roster, opens_again
 from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.paths import Paths
@@ -150,8 +150,7 @@ class Centre:
     def __post_init__(self) -> None:
         require(1 <= len(self.queues) <= MAX_QUEUES, "queues", f"must be 1 to {MAX_QUEUES}")
         require(len(self.groups) <= MAX_GROUPS, "groups", f"must be at most {MAX_GROUPS:,}")
-        in_range = 0 <= self.forecast_cv <= MAX_FORECAST_CV
-        require(in_range, "forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
+        require_forecast_cv(self.forecast_cv)
         require_distinct([queue.name for queue in self.queues], "queues.{}.name")
         require_distinct([group.name for group in self.groups], "groups.{}.name")
         require_reached(self.queues, self.transfers)

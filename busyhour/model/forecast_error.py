@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from busyhour.arguments import checked
-from busyhour.errors import require
+from busyhour.errors import InputError, require
 from busyhour.numerics.arrays import Floats, floats
 from busyhour.numerics.curve import gauss_rule
 
@@ -65,6 +65,11 @@ TYPICAL_CORRELATION = ForecastCorrelation(half_life=7200, floor=0.35)
 
 ONE_FACTOR = ForecastCorrelation(math.inf, floor=1.0)
 """An error that never changes."""
+
+
+def require_forecast_cv(cv: float, field: str = "forecast_cv") -> None:
+    if not 0 <= cv <= MAX_FORECAST_CV:
+        raise InputError(field, f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
 
 
 def multipliers_at(cvs: Floats | float, scores: Floats) -> Floats:

@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial as Series
 from busyhour.arguments import Duration, Start, checked
 from busyhour.errors import InputError, require
 from busyhour.model.distribution import require_positive
-from busyhour.model.forecast_error import MAX_FORECAST_CV
+from busyhour.model.forecast_error import require_forecast_cv
 from busyhour.model.timezones import local_time
 from busyhour.numerics.arrays import Floats, Integers, first_index, floats
 
@@ -206,8 +206,8 @@ class Intervals(Profile):
             is_parallel = column is None or len(column) == len(self.volumes)
             require(is_parallel, name, f"must have one entry per volume: {len(self.volumes)}")
         if self.forecast_cvs is not None:
-            in_range = all(0 <= cv <= MAX_FORECAST_CV for cv in self.forecast_cvs)
-            require(in_range, "forecast_cvs", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
+            for cv in self.forecast_cvs:
+                require_forecast_cv(cv, "forecast_cvs")
         if self.handle_times is not None:
             missing = ~(self._handle_times >= _MIN_HANDLE_TIME) & (self.rates > 0)
             if (index := first_index(missing)) is not None:

@@ -15,7 +15,7 @@ from busyhour.model.batches import SINGLE, BatchSize
 from busyhour.model.dependence import Dependence, RandomlyRepeated
 from busyhour.model.distribution import Distribution
 from busyhour.model.distributions import Exponential
-from busyhour.model.forecast_error import MAX_FORECAST_CV, ONE_FACTOR, ForecastCorrelation
+from busyhour.model.forecast_error import ONE_FACTOR, ForecastCorrelation, require_forecast_cv
 from busyhour.model.profiles import Constant, Intervals, Profile
 from busyhour.model.redial import Redial
 from busyhour.model.wait_limits import Callback, Leaving, WaitLimits
@@ -72,8 +72,7 @@ class Arrivals:
             weights = self.intervals.rates if self.intervals.rates.any() else None
             pooled = min(math.sqrt(np.average(cvs**2, weights=weights)), cvs.max())
             object.__setattr__(self, "forecast_cv", float(pooled))
-        if not 0 <= self.forecast_cv <= MAX_FORECAST_CV:
-            raise InputError("forecast_cv", f"must be from 0 to {MAX_FORECAST_CV:g}: 10% is 0.1")
+        require_forecast_cv(self.forecast_cv)
 
     @property
     def forecast_cvs(self) -> Floats | None:
