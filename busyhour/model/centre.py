@@ -18,6 +18,7 @@ from busyhour.model.measures import Rule, ServiceLevel
 from busyhour.model.paths import Paths
 from busyhour.model.profiles import Intervals
 from busyhour.model.routing import (
+    NAMES_SHOWN,
     Queue,
     aligned_scenarios,
     lossless_rates,
@@ -180,7 +181,7 @@ class Centre:
         require_distinct([skill.queue for skill in skills], "skills.{}.queue")
         for index, skill in enumerate(skills):
             if skill.queue not in self.queue_indices:
-                names = ", ".join(map(repr, list(self.queue_indices)[:20]))
+                names = ", ".join(map(repr, list(self.queue_indices)[:NAMES_SHOWN]))
                 message = f"{skill.queue!r} is not a queue: use one of {names}"
                 raise InputError(f"skills.{index}.queue", message)
         served = [self.given[self.queue_indices[skill.queue]] for skill in skills]

@@ -15,9 +15,6 @@ from busyhour.model import measures as m
 from busyhour.model.routing import lossless_rates
 from busyhour.numerics.arrays import Floats, floats, ratio
 
-# A smaller share of stranded customers is numerical error, and leaves the mean wait defined.
-_NEGLIGIBLE = 1e-9
-
 
 @dataclass(frozen=True)
 class EndToEnd:
@@ -45,12 +42,12 @@ def journey(
         return Journey(np.zeros(len(routing)), EndToEnd(None, None, None))
     counts = totals[:, m.OFFERED] + totals[:, m.BLOCKED] - totals[:, m.REDIALS]
     served = ratio(m.served_in(totals), counts, 1).clip(0, 1)
-    timed_out = ratio(totals[:, m.TIMED_OUT], counts, 0).clip(0, 1 - _NEGLIGIBLE)
+    timed_out = ratio(totals[:, m.TIMED_OUT], counts, 0).clip(0, 1 - m.NEGLIGIBLE)
     overflowing = timed_out[:, None] * overflow
     onward = served[:, None] * routing + overflowing
     visits = lossless_rates(onward, entering[None] / entering.sum())[0]
     waits = ratio(totals[:, m.WAIT], counts, 0)
-    is_endless = np.isinf(waits) | (totals[:, m.STRANDED] > _NEGLIGIBLE * counts)
+    is_endless = np.isinf(waits) | (totals[:, m.STRANDED] > m.NEGLIGIBLE * counts)
     completion = min(max(1 - float(visits @ (1 - served - overflowing.sum(axis=1))), 0.0), 1.0)
     if is_endless.any():
         return Journey(visits, EndToEnd(completion, None, None))

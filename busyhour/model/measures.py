@@ -62,7 +62,7 @@ MEASURES_OF_FIELD = {
 MEAN_WAITS = ("mean_wait", "average_speed_of_answer", "mean_callback_wait")
 _UPPER_BOUNDS = dict.fromkeys((*MEAN_WAITS, "mean_queue_length", "background_rate"), math.inf)
 # A smaller share of stranded customers is numerical error, and leaves the mean wait defined.
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 _TIE = 1e-12
 
 Rule = Literal["offered", "exclude_early_abandons", "count_early_abandons", "answered", "virtual"]
@@ -200,7 +200,7 @@ class ServiceLevel:
             "answered": (in_time, answered),
             "virtual": (tally[OFFERED_IN_TIME], tally[OFFERED]),
         }[self.rule]
-        everyone_leaves = tally[STRANDED] <= _NEGLIGIBLE * tally[OFFERED]
+        everyone_leaves = tally[STRANDED] <= NEGLIGIBLE * tally[OFFERED]
         attempts = tally[OFFERED] + tally[BLOCKED]
         failed = tally[BLOCKED] + unserved
         last_attempts = (attempts - tally[REDIALS]) * (attempts > 0)  # Each caller has one.
@@ -221,7 +221,7 @@ class ServiceLevel:
             "callback_probability": (tally[CALLED_BACK], counted),
             "mean_callback_wait": (
                 tally[CALLBACK_WAIT],
-                tally[CALLED_BACK] * (tally[CALLED_BACK] > _NEGLIGIBLE * tally[OFFERED]),
+                tally[CALLED_BACK] * (tally[CALLED_BACK] > NEGLIGIBLE * tally[OFFERED]),
             ),
             "background_rate": (tally[TASKS], tally[DURATION]),
         }

@@ -16,7 +16,7 @@ from busyhour.numerics.arrays import Booleans, Floats, first_index, floats
 
 # Probabilities that are typed in as thirds may pass 1, or miss it, by this much.
 _ROUNDING = 1e-9
-_NAMES_SHOWN = 20  # An error lists at most this many names.
+NAMES_SHOWN = 20  # An error lists at most this many names.
 
 Departure = Literal["served", "timeout"]
 
@@ -115,7 +115,7 @@ def routing_matrix(queues: Sequence[Queue], when: Departure) -> Floats:
     for index, queue in enumerate(queues):
         for place, route in enumerate(queue.routes):
             if route.to not in indices:
-                names = ", ".join(map(repr, list(indices)[:_NAMES_SHOWN]))
+                names = ", ".join(map(repr, list(indices)[:NAMES_SHOWN]))
                 message = f"{queue.name!r} routes to {route.to!r}, which is unknown: use {names}"
                 raise InputError(f"queues.{index}.routes.{place}.to", message)
             if route.when == "timeout" and queue.scenario.max_wait is None:
