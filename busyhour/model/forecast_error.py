@@ -116,7 +116,7 @@ def normal_score_rule(cv: float, spacing: float, max_nodes: int) -> tuple[Floats
 
 
 def transition_rule(
-    cv: float, transition: float, width: float, smooth_over: float = 0
+    cv: float, transition: float, width: float, smooth_over: float
 ) -> tuple[Floats, Floats]:
     """Return multipliers and weights for a response with a known, sharp transition.
 

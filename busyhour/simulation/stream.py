@@ -81,7 +81,7 @@ class CustomerSource:
         self.is_short = self.expected + scenario.initial_calls < SETUP_COST
 
     def replication(
-        self, per_customer: float, per_day: float = 0, *, are_joint: bool = True, runs: int = 1
+        self, per_customer: float, per_day: float, *, are_joint: bool = True, runs: int = 1
     ) -> tuple[int, float]:
         """Return how many days make a replication, and its size as in `Experiment`.
 

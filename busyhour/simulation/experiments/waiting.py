@@ -185,7 +185,6 @@ class DayWaiting(Experiment):
         starts, ends = np.append(starts, first), np.append(ends, last)
         self.scenario = scenario
         self.level = level
-        self.schedule = schedule
         self.edges = np.union1d(starts, np.append(ends, level.changes))
         self.bounds = np.searchsorted(self.edges, starts), np.searchsorted(self.edges, ends)
         self.unrolled = UnrolledSchedule(scenario, schedule, self.edges[0], self.edges[-1])
