@@ -15,7 +15,6 @@ from busyhour.model.centre import MAX_AGENTS, Centre
 from busyhour.model.centre_tallies import CentreTallies
 from busyhour.model.distributions import Exponential
 from busyhour.model.profiles import require_grid_size
-from busyhour.model.redial import Redial
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Booleans, Floats, Integers, floats, ratio
 from busyhour.numerics.compiling import compiled
@@ -289,8 +288,7 @@ def with_redial_delay(scenario: Scenario) -> Scenario:
         return scenario
     length = getattr(scenario.arrivals.profile, "length", math.inf)
     mean = min(_REDIAL_HANDLE_TIMES * scenario.service.mean, _REDIAL_INTERVALS * length)
-    delayed = Redial(redial.after_abandon, redial.after_blocking, Exponential(mean))
-    return replace(scenario, redial=delayed)
+    return replace(scenario, redial=replace(redial, delay=Exponential(mean)))
 
 
 @compiled

@@ -51,10 +51,6 @@ def experiment_for(call: "partial[Any]", answer: _Json) -> Experiment:
     return build(**{each: given[each] for each in inspect.signature(build).parameters})
 
 
-def _peakedness(scenario: Scenario) -> Experiment:
-    return SteadyBusyServers(scenario)
-
-
 def _variance_profile(answer: _Json, scenario: Scenario) -> Experiment:
     return BusyServers(scenario, floats(answer["times"]))
 
@@ -204,7 +200,7 @@ _EXPERIMENTS: dict[str, Callable[..., Experiment]] = {
     "network_shifts": _network_plan,
     "network_staffing": _network_plan,
     "peak_congestion": _peak_congestion,
-    "peakedness": _peakedness,
+    "peakedness": SteadyBusyServers,
     "service_level_risk": _service_level_risk,
     "shifts": _plan,
     "staffing": _plan,
