@@ -39,7 +39,7 @@ class CallTimes:
     `parts` holds the columns that add up to the handle time, and `main` is the role of the first.
     """
 
-    def __init__(self, table: MappedTable, *, needs_times: bool = True) -> None:
+    def __init__(self, table: MappedTable, *, needs_times: bool) -> None:
         self.table = table
         self.numbers = NumberParser(table, _DURATION_ROLES)
         self.starts = read_starts(table)

@@ -36,7 +36,7 @@ class ShiftSchedule:
     calendar: Calendar
     warnings: tuple[Caveat, ...]
     reading: Reading
-    shrinkage_taken: float | None = None
+    shrinkage_taken: float | None
     """The share of paid time that is not in the spells, if the file states its shrinkage."""
 
     @property

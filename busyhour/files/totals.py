@@ -38,8 +38,8 @@ class IntradayPattern:
 
     opens: float
     length: float
-    weekdays: tuple[int, ...] = ()
-    shape: Intervals | None = None
+    weekdays: tuple[int, ...]
+    shape: Intervals | None
     """A day whose volumes say when calls come. Without it they come evenly."""
 
     @staticmethod

@@ -102,7 +102,7 @@ class ReportDays:
         is_beyond_chance = beyond_chance(calls, usual * expected)
         return np.asarray(outlying_days(self.factors, usual) & is_beyond_chance)
 
-    def mean_day(self, handle_times: Floats | None, scale: Floats | float = 1.0) -> Intervals:
+    def mean_day(self, handle_times: Floats | None, scale: Floats | float) -> Intervals:
         """Return the profile of the mean ordinary day, with its calls multiplied by `scale`."""
         calls = self.grid(self.offered)[~self.unusual]
         mean_handle_times = None

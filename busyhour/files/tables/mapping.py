@@ -295,8 +295,8 @@ class ColumnMapping:
         pairs = (f"{IGNORED}={self.reference(each)}" for each in columns)
         return proposal(f"without the {names_of(columns)}", "column", *pairs)
 
-    def ask(self, text: str, *proposals: Proposal, code: str = "ambiguous_column") -> None:
-        self.doubts.append(question("column", text, code, proposals))
+    def ask(self, text: str, *proposals: Proposal) -> None:
+        self.doubts.append(question("column", text, "ambiguous_column", proposals))
 
     def ask_which(
         self, role: str, columns: Sequence[ColumnSample], *others: Proposal, is_likely: bool = True
