@@ -243,15 +243,7 @@ def aligned(forecasts: Sequence[Forecast]) -> list[Forecast]:
     require(len(calendars) == 1, "demand", "must have dates in every queue, or in none")
     queues = align_forecasts(forecasts)
     is_steady = len(queues[0].labels) == 1
-    return [
-        replace(
-            each,
-            profile=replace(each.profile, warm_start=is_steady),
-            shrinkage_taken=own.shrinkage_taken,
-            has_outcomes=own.has_outcomes,
-        )
-        for each, own in zip(queues, forecasts, strict=True)
-    ]
+    return [replace(each, profile=replace(each.profile, warm_start=is_steady)) for each in queues]
 
 
 def total_of(forecasts: Sequence[Forecast]) -> Forecast:
