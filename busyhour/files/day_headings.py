@@ -167,10 +167,10 @@ def _dated_in_sequence(
     years = years or set(filter(None, [options.year]))
     near = (dt.date.today() + dt.timedelta((n + 1) // 2 * (-1) ** n) for n in range(_DAYS_SEARCHED))
     if len(months) == len(years) == 1:
-        start = dt.date(min(filter(None, years)), min(filter(None, months)), 1)
+        start = dt.date(min(years), min(filter(None, months)), 1)
         near = (start + dt.timedelta(n) for n in range(31))
     likely = [each for each in near if fits(each) and (each.month in months or not months)]
-    is_titled = len(likely) == len(months) == 1 and None not in years
+    is_titled = len(likely) == len(months) == 1
     try:
         first = likely[0] if is_titled else dt.date.fromisoformat(options.first_day or "")
         if FIRST_YEAR <= first.year <= LAST_YEAR and fits(first):

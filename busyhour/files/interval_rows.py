@@ -92,7 +92,7 @@ def read_rows(
     steps = np.concatenate([np.diff(np.unique(wall[rows])) for rows in queues.values()])
     if not len(steps):  # Each queue has only one row.
         steps = np.diff(np.unique(wall))
-    step = mode(steps)[0]
+    step, times_seen = mode(steps)
     is_regular = bool(step) and not np.any(steps % step)
     if 0 < step < DAY:
         warn_of_utc(table, stamps)
@@ -100,7 +100,7 @@ def read_rows(
     rows = IntervalRows(
         table, numbers, stamps, queues, volumes, times, agents, lengths, step, is_regular
     )
-    is_scattered = 2 * mode(steps)[1] < len(steps) and np.mean(wall % _FIVE_MINUTES > 0) > 0.5
+    is_scattered = 2 * times_seen < len(steps) and np.mean(wall % _FIVE_MINUTES > 0) > 0.5
     return _in_intervals(rows, interval) if is_scattered and not np.any(lengths >= 1) else rows
 
 

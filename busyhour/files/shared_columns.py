@@ -5,7 +5,7 @@ import numpy as np
 from busyhour.files.tables.cell_types import ANY_TYPE, CALENDAR, QUANTITY, CellType
 from busyhour.files.tables.dates import split_timestamp, time_ranges
 from busyhour.files.tables.headings import unit_in
-from busyhour.files.tables.mapping import ColumnMapping, ColumnSample, RoleRule, names_of, single
+from busyhour.files.tables.mapping import ColumnMapping, ColumnSample, RoleRule, names_of
 from busyhour.model.time_units import HOUR
 
 TIME_CONCEPTS = "date time timestamp hour day unit zone utc"
@@ -96,7 +96,7 @@ def _find_time_by_values(mapping: ColumnMapping) -> None:
         columns.sort(key=lambda each: (CellType.NUMBER in each.types, -len(each.values)))
         if columns:
             mapping.infer(role, columns[0], _TIME_WORDS)
-        if not single(columns) and columns and not _is_earliest(columns):
+        if len(columns) > 1 and not _is_earliest(columns):
             mapping.ask_which(role, columns)
         return bool(columns)
 

@@ -76,7 +76,7 @@ def _stations(
     table: list[list[Cell]], clocks: Sequence[float | None]
 ) -> tuple[list[StationRow], list[Caveat]]:
     for name, *_ in table:
-        if role_of(name.heading, _ROLES) != "name":
+        if _is_not_name(name):
             raise name.error("is in a row with no station's name: give it one")
     names = {plain_words(name.text): name.text for name, *_ in table}
     transfers = [cell for row in table for cell in row[1:] if _destination(cell, names)]

@@ -65,12 +65,11 @@ def settled(read: Callable[[FileOptions], _Result], options: FileOptions) -> _Re
             result = read(_with_settings(options, settings))
         except InputError as error:
             error.__context__ = error.__traceback__ = None  # They hold the whole table.
-            is_open = (
+            if (
                 isinstance(error, FileError)
                 and error.proposals
                 and set(path).isdisjoint(error.proposals)
-            )
-            if isinstance(error, FileError) and is_open:
+            ):
                 asked.append(error)
                 for place, each in enumerate(error.proposals):
                     heapq.heappush(

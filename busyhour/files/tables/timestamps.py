@@ -119,12 +119,10 @@ def read_event_times(table: MappedTable, role: str, starts: Floats) -> Floats:
     A time of day without a date is placed within twelve hours of the row's start.
     """
     dates, clocks = _split_timestamps(table.columns[role].cells)
-    if any(clocks) or any(len(date) > len("235959") for date in set(dates)):
-        times = floats([_parse_time(clock).since_midnight if clock else 0.0 for clock in clocks])
-    else:
+    if not any(clocks) and all(len(date) <= len("235959") for date in set(dates)):
         # The cells are numeric times, such as 830, which were split off as dates.
         dates, clocks = clocks, _zero_padded(dates)
-        times = floats([_parse_time(clock).since_midnight for clock in clocks])
+    times = floats([_parse_time(clock).since_midnight for clock in clocks])
     if any(dates):
         days = _read_days(table, dates, timed=True)[0]
         if np.nanmax(days, initial=0) > 0:
