@@ -13,6 +13,7 @@ from busyhour.files.shared_columns import (
     durations_left,
     resolve_handle_time,
     resolve_time_columns,
+    shows_durations,
 )
 from busyhour.files.tables.assignment import EVERY_COLUMN
 from busyhour.files.tables.cell_types import INSTANT, QUANTITY, TEMPORAL, CellType
@@ -175,16 +176,14 @@ def _find_handle_times(mapping: ColumnMapping) -> None:
     left = [
         each
         for each in durations_left(mapping, role)
-        if CellType.DURATION in each.types
-        or each.mentions("time duration unit")
+        if shows_durations(each)
         or (role == "handle_time" and (is_steady(each) or not each.heading))
     ]
     only = single(left)
     if only and not only.heading and role == "handle_time" and CellType.DURATION in only.types:
         mapping.infer(role, only)
     elif left and not mapping.groups:
-        is_timed = CellType.DURATION in left[0].types or left[0].mentions("time duration unit")
-        is_likely = is_timed or len(mapping.unmapped(QUANTITY)) == 1
+        is_likely = shows_durations(left[0]) or len(mapping.unmapped(QUANTITY)) == 1
         mapping.ask_which(role, left, mapping.naming(**{role: None}), is_likely=is_likely)
 
 

@@ -23,6 +23,7 @@ from busyhour.files.shared_columns import (
     durations_left,
     resolve_handle_time,
     resolve_time_columns,
+    shows_durations,
 )
 from busyhour.files.tables.cell_types import INSTANT, QUANTITY, CellType
 from busyhour.files.tables.mapping import (
@@ -275,12 +276,7 @@ def _find_wait_and_wrap_up(mapping: ColumnMapping) -> None:
     is_foreign = talk and not talk.mentions("talk handle duration")
 
     def left_for(role: str) -> list[ColumnSample]:
-        left = durations_left(mapping, role)
-        return [
-            c
-            for c in left
-            if is_foreign or c.types & CellType.DURATION or c.mentions("time duration unit")
-        ]
+        return [c for c in durations_left(mapping, role) if is_foreign or shows_durations(c)]
 
     if mapping.lacks("wait", "dequeued", "connected", "duration"):
         waits = left_for("wait")

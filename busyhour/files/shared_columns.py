@@ -138,6 +138,10 @@ def resolve_handle_time(mapping: ColumnMapping) -> None:
         mapping.unassign("hold", reason="is already in the talk time")
 
 
+def shows_durations(column: ColumnSample) -> bool:
+    return CellType.DURATION in column.types or column.mentions("time duration unit")
+
+
 def durations_left(mapping: ColumnMapping, role: str, least: float = 20) -> list[ColumnSample]:
     """Return the unused columns that could be this duration, and that no heading explains.
 
