@@ -67,7 +67,7 @@ def _break_times(
     if np.isnan(length):
         length = 60 * _usual_minutes(table, name, heading)
     texts = [split_timestamp(each)[1] or each for each in re.split("[,;]", cells[row])]
-    return [(_time_of_day(text), length) for text in texts]
+    return [(parse_time_of_day(text.strip().lower()).since_midnight, length) for text in texts]
 
 
 def _usual_minutes(table: MappedTable, role: str, heading: str) -> int:
@@ -83,7 +83,3 @@ def _usual_minutes(table: MappedTable, role: str, heading: str) -> int:
         for n in _LIKELY_MINUTES[kind]
     ]
     raise question("value", f"How long is each break in {quoted(heading)}?", "missing", proposals)
-
-
-def _time_of_day(text: str) -> float:
-    return parse_time_of_day(text.strip().lower()).since_midnight
