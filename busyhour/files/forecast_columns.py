@@ -36,6 +36,7 @@ from busyhour.files.volume_columns import (
     is_steady,
     refuse_other_kinds,
 )
+from busyhour.reports.table import BY_INTERVAL, BY_QUEUE
 
 MAX_ROWS = 1_000_000
 HANDLE_ROLES = ("handle_time", "total_handle_time", "talk", "total_talk")
@@ -220,5 +221,5 @@ FORECAST_SCHEMA = FileSchema(
     required={"start": TIME_ROLES, "volume": ("volume", "answered")},
     infer=_infer_plain_forecast,
     max_rows=MAX_ROWS,
-    own_sheets=("By queue", "By interval"),
+    own_sheets=(BY_QUEUE, BY_INTERVAL),
 )
