@@ -192,11 +192,13 @@ async def _find(request: Request, job_id: str) -> JobRecord:
     return job
 
 
-_SUMMARIES: dict[_Endpoint, str] = {
+_SIMULATION_SUMMARIES: dict[_Endpoint, str] = {
     submit_simulation: "Check an answer by simulation",
     get_simulation: "Read a simulation's progress or result",
     cancel_simulation: "Cancel or erase a simulation",
     list_simulations: "List the tenant's simulations",
+}
+_JOB_SUMMARIES: dict[_Endpoint, str] = {
     submit_job: "Compute a long answer on a worker",
     get_job: "Read a job's progress",
     cancel_job: "Cancel or erase a job",
@@ -205,21 +207,16 @@ _SUMMARIES: dict[_Endpoint, str] = {
 
 
 def _add(
-    router: APIRouter,
-    name: str,
-    response_model: type[jobs.Job],
-    submit: _Endpoint,
-    get: _Endpoint,
-    cancel: _Endpoint,
-    listing: _Endpoint,
+    router: APIRouter, name: str, response_model: type[jobs.Job], summaries: dict[_Endpoint, str]
 ) -> None:
-    """Add the routes that submit, list, read and delete one kind of job."""
+    """Add the routes that submit, read, delete and list one kind of job, given in that order."""
+    submit, get, cancel, listing = summaries
     location = {"Location": {"description": "Where to read the job.", "schema": {"type": "string"}}}
     router.add_api_route(
         f"/{name}",
         submit,
         methods=["POST"],
-        summary=_SUMMARIES[submit],
+        summary=summaries[submit],
         status_code=202,
         response_model=response_model,
         response_description="The job is queued or running.",
@@ -233,7 +230,7 @@ def _add(
     )
     router.get(
         f"/{name}",
-        summary=_SUMMARIES[listing],
+        summary=summaries[listing],
         response_model=jobs.JobPage,
         responses=error_responses(422),
         tags=[name],
@@ -241,7 +238,7 @@ def _add(
     for add, endpoint in ((router.get, get), (router.delete, cancel)):
         add(
             f"/{name}/{{id}}",
-            summary=_SUMMARIES[endpoint],
+            summary=summaries[endpoint],
             response_model=response_model,
             responses=error_responses(404, 422),
             tags=[name],
@@ -249,16 +246,8 @@ def _add(
 
 
 def add_routes(router: APIRouter) -> None:
-    _add(
-        router,
-        "simulations",
-        Simulation,
-        submit_simulation,
-        get_simulation,
-        cancel_simulation,
-        list_simulations,
-    )
-    _add(router, "jobs", jobs.Job, submit_job, get_job, cancel_job, list_jobs)
+    _add(router, "simulations", Simulation, _SIMULATION_SUMMARIES)
+    _add(router, "jobs", jobs.Job, _JOB_SUMMARIES)
     router.get(
         "/jobs/{id}/answer",
         summary="Read a job's answer",
