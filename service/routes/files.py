@@ -2,7 +2,8 @@
 
 import inspect
 import tempfile
-from typing import IO, Annotated
+from collections.abc import Callable
+from typing import IO, Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -49,22 +50,17 @@ async def read_schedule(request: Request, query: Annotated[ScheduleQuery, Query(
 
 async def write_workbook(body: bytes, request: Request) -> Response:
     """Write answers or tables as an Excel workbook, or with `Accept: text/csv` a table as CSV."""
-    lane = Context.of(request).reading
     as_text = prefers_csv(request, WORKBOOK)
-    work = lane.run(pool_tasks.write_workbook, body, as_text, once=len(body) > LARGE_BODY)
-    return Response(
-        await cancel_on_disconnect(request, work), media_type="text/csv" if as_text else WORKBOOK
-    )
+    content = await _in_child(request, len(body), pool_tasks.write_workbook, body, as_text)
+    return Response(content, media_type="text/csv" if as_text else WORKBOOK)
 
 
 async def assemble(body: bytes, request: Request) -> Response:
-    work = Context.of(request).reading.run(pool_tasks.assemble, body, once=len(body) > LARGE_BODY)
-    return json_response(await cancel_on_disconnect(request, work))
+    return json_response(await _in_child(request, len(body), pool_tasks.assemble, body))
 
 
 async def report(body: bytes, request: Request) -> Response:
-    work = Context.of(request).reading.run(pool_tasks.report, body, once=len(body) > LARGE_BODY)
-    return json_response(await cancel_on_disconnect(request, work))
+    return json_response(await _in_child(request, len(body), pool_tasks.report, body))
 
 
 async def _read(request: Request, query: FileQuery) -> Response:
@@ -75,10 +71,13 @@ async def _read(request: Request, query: FileQuery) -> Response:
     )
     with tempfile.NamedTemporaryFile(prefix="busyhour-upload-", buffering=0) as upload:
         await _spool(request, upload)
-        work = Context.of(request).reading.run(
-            pool_tasks.read_file, query, upload.name, once=upload.tell() > LARGE_BODY
-        )
-        return json_response(await cancel_on_disconnect(request, work))
+        answer = await _in_child(request, upload.tell(), pool_tasks.read_file, query, upload.name)
+        return json_response(answer)
+
+
+async def _in_child(request: Request, size: int, task: Callable[..., bytes], *args: Any) -> bytes:
+    work = Context.of(request).reading.run(task, *args, once=size > LARGE_BODY)
+    return await cancel_on_disconnect(request, work)
 
 
 async def _spool(request: Request, upload: IO[bytes]) -> None:
