@@ -3,7 +3,6 @@
 import logging
 import multiprocessing
 import multiprocessing.forkserver
-import multiprocessing.util
 import os
 import signal
 import threading

@@ -44,6 +44,8 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
             for status, response in operation["responses"].items():
                 if int(status) >= 400:
                     response["content"] = {MEDIA_TYPE: next(iter(response["content"].values()))}
+                if example := answers.get(f"{operation['operationId']} {status}"):
+                    next(iter(response["content"].values()))["example"] = example
             for parameter in operation.get("parameters", ()):
                 _remove_null(parameter["schema"])
             if body := operation.get("requestBody", {}).get("content", {}).get("application/json"):
@@ -53,10 +55,6 @@ def build_spec(app: FastAPI) -> dict[str, Any]:
                     body["schema"] = {"$ref": f"#/components/schemas/{name}"}
                 examples = schemas[body["schema"]["$ref"].rpartition("/")[2]].get("examples")
                 body["example"] = examples[0] if examples else _submission_example()
-    for operation in (each for path in spec["paths"].values() for each in path.values()):
-        for status, response in operation["responses"].items():
-            if example := answers.get(f"{operation['operationId']} {status}"):
-                next(iter(response["content"].values()))["example"] = example
     for schema in schemas.values():
         for field in schema.get("properties", {}).values():
             field.pop("title", None)
