@@ -1,6 +1,6 @@
 """The command that replays real calls through the plans of several methods."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -24,7 +24,6 @@ from schemas.parts.scenario import Scenario
 from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.answers import validated
-from service.cli.output import file_warnings
 from service.cli.scenario_flags import CallerFlags, settings_of
 
 _PANEL = "Going forward"
@@ -123,7 +122,7 @@ def backtest(
             seed=seed,
             progress=printing.progress,
         )
-    printing.warn([asdict(caveat) for caveat in result.warnings])
+    printing.show_caveats(result.warnings)
     if style == "json":
         print(encode(result).decode())
     else:
@@ -169,7 +168,7 @@ def _history(
         reason = "is a call log, which shows its own handle times and patience: leave those out"
         require(callers == CallerFlags(), "file", reason)
         return history.profile, log
-    printing.warn(file_warnings(read))
+    printing.show_caveats(read.warnings)
     # Each week's forecast has an error of its own.
     settings = settings_of(replace(callers, textbook=textbook, forecast_cv=0.0))
     fields, assumed = scenario_from(Inputs([history], settings, fits))

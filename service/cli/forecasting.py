@@ -14,7 +14,7 @@ from service.cli import inputs, printing
 from service.cli import options as flag
 from service.cli.answers import plan_of, solve_task
 from service.cli.history import HorizonFlags
-from service.cli.output import OutputFlags, file_warnings
+from service.cli.output import OutputFlags
 from service.cli.scenario_flags import (
     CallerFlags,
     QueueFlags,
@@ -39,7 +39,7 @@ def forecast(
     To staff the forecast with its own error, give the history to `staff --history`.
     """
     read, _ = inputs.read_history(file, reading, [], source)
-    printing.warn(file_warnings(read))
+    printing.show_caveats(read.warnings)
     plans = [plan_of(*horizon.answer(each), each, queue=each.queue) for each in read.forecasts]
     output_flags.write(read, plans)
 
@@ -84,7 +84,7 @@ def reforecast(
     read = inputs.read_forecast_file(file, reading, fits, source)
     reason = "is needed, since the calls so far are for one: name it, or give --add-queues"
     require(len(read.forecasts) == 1, "queue", reason)
-    printing.warn(file_warnings(read))
+    printing.show_caveats(read.warnings)
     [day] = read.forecasts
     calls, seen_on = _calls_so_far(actual, day, reading, source)
     settings = replace(

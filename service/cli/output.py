@@ -14,7 +14,6 @@ from busyhour.reports.planner.routes import report_on
 from busyhour.reports.table import Table, queue_column, stacked
 from busyhour.reports.text import figures_text, printable, table_text
 from busyhour.reports.workbook import write_workbook
-from schemas.question import Json
 from service.cli import options as flag
 from service.cli import printing
 from service.cli.answers import Plan
@@ -49,7 +48,8 @@ class OutputFlags:
         if style == "table":
             write("\n".join(map(_text, plans)), self.output)
         elif style == "json":
-            whole = {"plans": [plan.json for plan in plans], "warnings": file_warnings(read)}
+            warnings = list(map(asdict, read.warnings))
+            whole = {"plans": [plan.json for plan in plans], "warnings": warnings}
             write(json.dumps(whole | {"reading": asdict(read.reading)}) + "\n", self.output)
         elif style == "csv":
             write(as_csv(stacked(list(map(_sheet, plans)))), self.output)
@@ -67,10 +67,6 @@ def _text(plan: Plan) -> str:
 def _sheet(plan: Plan) -> Table:
     sheet = report_on(plan.answered).sheet()
     return [queue_column(sheet, plan.answered.queue), *sheet] if "queue" in plan.json else sheet
-
-
-def file_warnings(read: Forecasts) -> list[Json]:
-    return list(map(asdict, read.warnings))
 
 
 def write(content: str | bytes, output: Path | None) -> None:

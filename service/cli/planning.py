@@ -22,7 +22,7 @@ from service.cli import options as flag
 from service.cli.answers import Plan, solve_task
 from service.cli.history import HorizonFlags
 from service.cli.learning import learnt_from
-from service.cli.output import OutputFlags, file_warnings
+from service.cli.output import OutputFlags
 from service.cli.scenario_flags import (
     CallerFlags,
     QueueFlags,
@@ -221,7 +221,7 @@ def _pools(
     task: Task, read: Forecasts, given: Inputs, groups: Path | None, stations: Path | None
 ) -> list[Inputs]:
     """Return the inputs for each queue by itself, or for all together if a sheet says how."""
-    printing.warn(file_warnings(read))
+    printing.show_caveats(read.warnings)
     if not (groups or stations):
         return [replace(given, demand=[each]) for each in read.forecasts]
     require(not (groups and stations), "stations", "cannot be given with --groups: give only one")
@@ -239,7 +239,7 @@ def _pools(
         )
         kept = rows if task == "predict" else [replace(row, servers=None) for row in rows]
         given = replace(given, stations=kept)
-    printing.warn(list(map(asdict, caveats)))
+    printing.show_caveats(caveats)
     return [given]
 
 

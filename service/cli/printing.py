@@ -5,7 +5,9 @@ import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 
+from busyhour.errors import Caveat
 from busyhour.files.tables.options import counted
 from busyhour.files.tables.reading import ColumnReading, Reading
 from busyhour.reports.planner.inputs import defaults_line
@@ -45,6 +47,10 @@ def warn(caveats: Sequence[Json], queue: str | None = None) -> None:
     """Print warnings on standard error, after the name of their queue if there is one."""
     for caveat in caveats:
         note(warning_text(caveat), queue)
+
+
+def show_caveats(caveats: Iterable[Caveat]) -> None:
+    warn(list(map(asdict, caveats)))
 
 
 def note(text: str, queue: str | None = None) -> None:
