@@ -152,7 +152,7 @@ def read_calls_to_plan(
 
     A call log gives its own fit unless there is one, and its mean day unless it is a history.
     """
-    if is_history or horizon != HorizonFlags():
+    if is_history:
         read, log = read_history(file, reading, fits, source)
         if log and not fits:
             _, own = _mean_day(log, source.interval, source.days())

@@ -63,6 +63,7 @@ def staff(
 ) -> None:
     """The fewest agents that meet the targets: for a forecast, a call log's mean day or a rate."""
     require((file is None) != (calls is None), "calls", "give either this or a file")
+    history = history or horizon != HorizonFlags()
     fits = inputs.saved_fits(callers.scenario)
     if file:
         is_shared = bool(groups or stations)
@@ -70,7 +71,7 @@ def staff(
             file, reading, fits, source, horizon, is_history=history, is_shared=is_shared
         )
     else:
-        is_alone = source == inputs.ForecastFlags() and horizon == HorizonFlags() and not history
+        is_alone = source == inputs.ForecastFlags() and not history
         require(is_alone, "calls", "is a steady rate: the flags for files do not apply")
         read, given = Forecasts([steady_demand(calls or 0, per or HOUR)], ()), Inputs(fits=fits)
     settings = settings_of(
@@ -78,7 +79,7 @@ def staff(
     )
     given = replace(given, settings=settings, is_for_workbook=output_flags.chosen_style == "xlsx")
     pools = _pools("staff", read, given, groups, stations)
-    if file and (history or horizon != HorizonFlags()):
+    if file and history:
         pools = [learnt_from(file, each, reading, source) for each in pools]
     output_flags.write(read, [solve_task("staff", each) for each in pools])
 
@@ -118,6 +119,7 @@ def shifts(
     output_flags: OutputFlags,
 ) -> None:
     """The cheapest shifts or weekly patterns, with their breaks, that meet the targets."""
+    history = history or horizon != HorizonFlags()
     fits = inputs.saved_fits(callers.scenario)
     read, given = inputs.read_calls_to_plan(
         file, reading, fits, source, horizon, is_history=history, is_shared=bool(groups or stations)
@@ -130,7 +132,7 @@ def shifts(
     pools = _pools("shifts", read, given, groups, stations)
     if shift_types:
         pools = [_with_shift_types(each, shift_types) for each in pools]
-    if history or horizon != HorizonFlags():
+    if history:
         pools = [learnt_from(file, each, reading, source) for each in pools]
     output_flags.write(read, [solve_task("shifts", each) for each in pools])
 
