@@ -18,6 +18,7 @@ from busyhour.reports.table import (
     Report,
     Style,
     Table,
+    height,
     queue_column,
     stacked,
 )
@@ -179,13 +180,13 @@ class _Writer:
             name
             for name in (BY_INTERVAL, BY_DAY)
             if any(column.chart for column in report.tables.get(name, ()))
-            and 0 < len(report.tables[name][0].cells) <= _MAX_CHARTED_ROWS
+            and 0 < height(report.tables[name]) <= _MAX_CHARTED_ROWS
         ]
         if not charted:
             return
         name = charted[0]
         table = sheets[name]
-        rows = len(report.tables[name][0].cells)
+        rows = height(report.tables[name])
         places = {
             form: [i for i, each in enumerate(table) if each.chart == form]
             for form in ("column", "line")

@@ -59,19 +59,15 @@ class PlanReport(RouteReport):
     def totals(self) -> Iterator[Figure]:
         answer = self.answer
         yield Figure("Calls", sum(self.calls), "whole")
+        overall = answer.get("overall") or {}
         for field, (name, style) in _MEASURES.items():
-            value = (answer.get("overall") or {}).get(field)
+            value = overall.get(field)
             yield Figure(name, value or None if field in _ONLY_IF_ANY else value, style)
-        if rate := (answer.get("overall") or {}).get("background_rate"):
+        if rate := overall.get("background_rate"):
             yield Figure("Tasks between calls", rate * self.length * len(self.calls), "whole")
         yield from self.journey()
-        points = max(100 * (answer.get("half_width") or 0), 0.1)
-        yield Figure(
-            "Simulated, to within",
-            points if answer.get("half_width") else None,
-            "decimal",
-            "points",
-        )
+        if half_width := answer.get("half_width"):
+            yield Figure("Simulated, to within", max(100 * half_width, 0.1), "decimal", "points")
         note = "the share of days that will reach it" + " in every queue" * bool(self.profiles[1:])
         yield Figure("Days on target", answer.get("days_on_target"), "percent", note)
         yield Figure("Agent hours on calls", self.team_hours(*self.on_calls), "decimal")
@@ -82,8 +78,8 @@ class PlanReport(RouteReport):
             yield Figure(
                 f"{name} would staff", self.hours(answer.get(field)), "decimal", "agent hours"
             )
-        overtime = answer.get("overtime")
-        yield Figure("Overtime", overtime / HOUR if overtime else None, "decimal", "agent hours")
+        if overtime := answer.get("overtime"):
+            yield Figure("Overtime", overtime / HOUR, "decimal", "agent hours")
         yield from self.paid_time()
 
     def journey(self) -> Iterable[Figure]:
@@ -91,9 +87,11 @@ class PlanReport(RouteReport):
 
     def paid_time(self) -> Iterable[Figure]:
         paid = self.team_hours("paid_agents", "scheduled_agents") or 0.0
-        return Figure("Paid hours", paid, "decimal", "shrinkage and breaks included"), self.fte(
-            paid
-        )
+        return self.paid_figures(paid)
+
+    def paid_figures(self, hours: float) -> Iterator[Figure]:
+        yield Figure("Paid hours", hours, "decimal", "shrinkage and breaks included")
+        yield self.fte(hours)
 
     def fte(self, paid_hours: float) -> Figure:
         week = self.request.get("hours_per_week") or USUAL_HOURS_PER_WEEK
@@ -296,8 +294,8 @@ def _with_servers(given: list[Json], found: list[Json]) -> list[Json]:
 
 
 class SkillsCheck(Rostered, SkillsStaffing):
-    title = Rostered.title
+    pass
 
 
 class NetworkCheck(Rostered, NetworkStaffing):
-    title = Rostered.title
+    pass

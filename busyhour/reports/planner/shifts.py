@@ -86,8 +86,7 @@ class _WithShifts(PlanReport):
         yield Figure("Headcount", self.answer["headcount"], "whole")
         note = f"no cover of the same requirement could cost under {bound:,.6g}"
         yield Figure("Cost", self.answer["cost"], "decimal", note)
-        yield Figure("Paid hours", paid, "decimal", "shrinkage and breaks included")
-        yield self.fte(paid)
+        yield from self.paid_figures(paid)
 
     def _shifts_table(self, shifts: Sequence[_Worked], breaks_have_dates: bool = False) -> Table:
         """Return a row for each shift, which reads back as a schedule."""
