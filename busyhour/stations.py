@@ -136,8 +136,8 @@ class NetworkShifts(DaysOnTarget, NetworkDelay):
     other_shrinkage: float
 
 
-@recorded
 @checked
+@recorded
 def network_delay(
     network: Network,
     method: CentreMethod = "auto",
@@ -172,8 +172,8 @@ def network_delay(
     return NetworkDelay(**_as_network(found, paths))
 
 
-@recorded
 @checked
+@recorded
 def network_staffing(
     network: Network,
     targets: Mapping[str, Targets],
@@ -220,8 +220,8 @@ def network_staffing(
     return plan
 
 
-@recorded
 @checked
+@recorded
 def network_shifts(
     network: Network,
     shift_types: Sequence[ShiftType],

@@ -39,8 +39,8 @@ class SteadyDelay(Prediction, Measures):
     """NaN where that share of callers is never reached."""
 
 
-@recorded
 @checked
+@recorded
 def delay_probability(
     scenario: Scenario,
     servers: Annotated[float, Hint("66")],

@@ -63,8 +63,8 @@ class Departures(Prediction):
     downstream: Downstream | None
 
 
-@recorded
 @checked
+@recorded
 def departure_rate(
     scenario: Scenario,
     times: Times = None,

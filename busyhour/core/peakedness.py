@@ -44,8 +44,8 @@ class Peakedness(Prediction):
     j: Floats
 
 
-@recorded
 @checked
+@recorded
 def peakedness(
     scenario: Scenario, method: PeakednessMethod = "auto", *, progress: Progress | None = None
 ) -> Peakedness:

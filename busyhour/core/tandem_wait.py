@@ -50,8 +50,8 @@ class TandemWait(Prediction):
     bottleneck: int
 
 
-@recorded
 @checked
+@recorded
 def tandem_wait(
     arrivals: Arrivals,
     stations: Sequence[Distribution],

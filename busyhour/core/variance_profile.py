@@ -39,8 +39,8 @@ class VarianceProfile(Prediction):
     peakedness: Floats
 
 
-@recorded
 @checked
+@recorded
 def variance_profile(
     scenario: Scenario,
     times: Times = None,

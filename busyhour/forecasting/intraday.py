@@ -74,8 +74,8 @@ class Intraday(Result):
     warnings: tuple[Caveat, ...]
 
 
-@recorded
 @checked
+@recorded
 def intraday(
     scenario: Scenario,
     actual: Sequence[float | None],

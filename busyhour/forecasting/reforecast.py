@@ -40,8 +40,8 @@ class Reforecast(Result):
     warnings: tuple[Caveat, ...]
 
 
-@recorded
 @checked
+@recorded
 def reforecast(arrivals: Arrivals, actual: Sequence[float | None]) -> Reforecast:
     """Update a forecast from the calls in its first intervals.
 

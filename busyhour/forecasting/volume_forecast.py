@@ -52,8 +52,8 @@ class VolumeForecast(Result):
     warnings: tuple[Caveat, ...]
 
 
-@recorded
 @checked
+@recorded
 def volume_forecast(
     history: Intervals,
     days: int = 7,

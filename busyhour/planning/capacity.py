@@ -56,8 +56,8 @@ class Capacity(Prediction, MeasureColumns):
     reserve: int | None = None
 
 
-@recorded
 @checked
+@recorded
 def capacity(
     scenario: Scenario,
     servers: Sequence[float],

@@ -56,8 +56,8 @@ class ServiceLevelRisk(Result):
     warnings: tuple[Caveat, ...]
 
 
-@recorded
 @checked
+@recorded
 def service_level_risk(
     scenario: Scenario,
     servers: Sequence[float],

@@ -92,8 +92,8 @@ class _MethodResult(NamedTuple):
     half_width: float | None
 
 
-@recorded
 @checked
+@recorded
 def staffing(
     scenario: Scenario,
     targets: Targets,

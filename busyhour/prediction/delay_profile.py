@@ -34,8 +34,8 @@ class DelayProfile(Prediction, MeasureColumns):
     overall: Measures
 
 
-@recorded
 @checked
+@recorded
 def delay_profile(
     scenario: Scenario,
     servers: Sequence[float],

@@ -45,8 +45,8 @@ class PeakCongestion(Prediction, Peak):
     finite: FinitePeak | None
 
 
-@recorded
 @checked
+@recorded
 def peak_congestion(
     scenario: Scenario,
     servers: int | None = None,

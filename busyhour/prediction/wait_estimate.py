@@ -50,8 +50,8 @@ class WaitEstimate(Result):
     warnings: tuple[Caveat, ...] = ()
 
 
-@recorded
 @checked
+@recorded
 def wait_estimate(
     service: Distribution,
     servers: Annotated[float, Hint("20")],

@@ -116,9 +116,8 @@ class AssembleRequest(Schema):
         settings = {name: value for name, (value, _) in values.items()}
         sources = {name: source for name, (_, source) in values.items()}
         found = versioned(kind) | {"request": request, "settings": settings, "sources": sources}
-        return encode(
-            found | {"assumed": assembly.assumed, "fit_behind": fits.fit_behind(inputs.fits)}
-        )
+        found["fit_behind"] = fits.fit_behind(inputs.fits)
+        return encode(found | {"assumed": assembly.assumed})
 
 
 class AssembleAnswer(Versioned):

@@ -59,8 +59,8 @@ class CentreShifts(DaysOnTarget, CentreDelay):
     other_shrinkage: float
 
 
-@recorded
 @checked
+@recorded
 def multi_skill_shifts(
     centre: Centre,
     shift_types: Sequence[ShiftType],

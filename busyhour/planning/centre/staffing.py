@@ -64,8 +64,8 @@ class CentreStaffing(DaysOnTarget, CentreDelay):
     """What staffing each queue alone would take."""
 
 
-@recorded
 @checked
+@recorded
 def multi_skill_staffing(
     centre: Centre,
     targets: Mapping[str, Targets],

@@ -43,8 +43,8 @@ class ShiftCover(Result, Roster):
     warnings: tuple[Caveat, ...]
 
 
-@recorded
 @checked
+@recorded
 def shift_cover(
     length: float,
     required_agents: Sequence[float],

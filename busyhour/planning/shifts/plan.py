@@ -76,8 +76,8 @@ class Shifts(DaysOnTarget, Prediction, Roster, MeasureColumns):
     """With `targets.confidence`, this is each window's probability of reaching the target."""
 
 
-@recorded
 @checked
+@recorded
 def shifts(
     scenario: Scenario,
     shift_types: Sequence[ShiftType],

@@ -25,8 +25,8 @@ ROUGHEST_PRECISION = 0.1
 _Found = TypeVar("_Found")
 
 
-@recorded
 @checked
+@recorded
 def multi_skill_delay(
     centre: Centre,
     *,
