@@ -75,10 +75,7 @@ def read_rows(
     table.set_aside("a total", _total_rows(table, interval))
     stamps = _read_starts(table, interval)
     if table.options.repeated_rows == "last":
-        keys = list(zip(stamps.wall.tolist(), *map(table.cells, QUEUE_NAME_ROLES), strict=True))
-        last = {key: index for index, key in enumerate(keys)}
-        is_replaced = [last[key] != index for index, key in enumerate(keys)]
-        table.set_aside("a later row is for the same interval", is_replaced)
+        _keep_last_rows(table, stamps)
         stamps = _read_starts(table, interval)
     numbers = NumberParser(table, (*_COUNT_ROLES, *duration_roles))
     queues = _rows_by_queue(table)
@@ -102,6 +99,18 @@ def read_rows(
     )
     is_scattered = 2 * times_seen < len(steps) and np.mean(wall % _FIVE_MINUTES > 0) > 0.5
     return _in_intervals(rows, interval) if is_scattered and not np.any(lengths >= 1) else rows
+
+
+def _keep_last_rows(table: MappedTable, stamps: Timestamps) -> None:
+    instants = (stamps.wall - np.nan_to_num(stamps.offset)).tolist()
+    is_replaced = np.ones(len(instants), bool)
+    names = [table.columns[role].cells for role in QUEUE_NAME_ROLES if role in table.columns]
+    for row in range(1, len(instants)):  # The row that names a queue may be about to go.
+        for cells in () if any(each[row] for each in names) else names:
+            cells[row] = cells[row - 1]
+    for rows in _rows_by_queue(table).values():
+        is_replaced[list({instants[row]: row for row in rows}.values())] = False
+    table.set_aside("a later row is for the same interval", is_replaced)
 
 
 def _label_by_sections(table: MappedTable) -> None:

@@ -133,7 +133,10 @@ def read_report(
         except InputError as error:
             if error.code not in (ROWS_ARE_CALLS, "unknown_role"):
                 raise
-            return log_in(data, options, queues)
+            try:
+                return log_in(data, options, queues)
+            except InputError as as_log:
+                raise (error if as_log.code == error.code else as_log) from None
         with table.attach_reading():
             return _build_report(table, queues)
 

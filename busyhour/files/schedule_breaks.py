@@ -9,6 +9,7 @@ from busyhour.files.lexicon import SCHEDULE_LEXICON
 from busyhour.files.shift_codes import BREAK_MEANING, Ranges, is_away
 from busyhour.files.tables.cells import is_blank
 from busyhour.files.tables.dates import parse_time_of_day, split_timestamp, time_ranges
+from busyhour.files.tables.headings import unit_in
 from busyhour.files.tables.numbers import NumberParser
 from busyhour.files.tables.options import listed, quoted
 from busyhour.files.tables.reading import proposal, question
@@ -51,8 +52,10 @@ def _break_lengths(table: MappedTable, name: str, starts: Floats) -> Floats:
         return np.full(len(starts), np.nan)
     lengths = NumberParser(table, (role,)).durations(role, unit="minutes")
     table.require_readable(role, lengths, "a length, such as 30 for minutes, or 0:30")
-    # No break is under five minutes, so such a length was in hours, as 0:30 and 0.5 are.
-    return np.where(lengths < _SHORTEST_BREAK, 60 * lengths, lengths)
+    # Unless it is said to be minutes, so short a length was in hours, as 0:30 and 0.5 are.
+    is_stated = unit_in(table.columns[role].heading)
+    may_be_hours = table.where(role, lambda cell: ":" in cell or not is_stated)
+    return np.where(may_be_hours & (lengths < _SHORTEST_BREAK), 60 * lengths, lengths)
 
 
 def _break_times(

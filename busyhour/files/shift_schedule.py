@@ -76,6 +76,7 @@ class ShiftSchedule:
         own = [each[:3] for each in self.spells if is_for_all or heading_key(each.queue) == wanted]
         require(own, "queue", f"the schedule has no shifts for {quoted(queue or '')}: add them")
         starts, ends, agents = floats(own).T
+        days = " to ".join(label(each, self.calendar) for each in (starts.min(), ends.max()))
         wall, calendar = parse_labels(labels)
         with attach_reading(self.reading):
             cycles = [_CYCLE[each] for each in (calendar, self.calendar) if each in _CYCLE]
@@ -89,7 +90,6 @@ class ShiftSchedule:
                 starts, ends = (starts + shifts).ravel(), (ends + shifts).ravel()
                 agents = np.tile(agents, 3)
             means = _agent_time(starts, ends, agents, wall, length) / length
-            days = " to ".join(label(each, self.calendar) for each in (starts.min(), ends.max()))
             problem = f"has no shifts from {labels[0]} to {labels[-1]}, only {days}"
             require(means.any(), "file", f"{problem}: check the dates")
         return list(map(float, means.round(_DECIMALS)))

@@ -23,6 +23,7 @@ from busyhour.numerics.arrays import Floats, floats
 
 _MAX_SHIFT = 16 * HOUR  # a longer one that ends before noon was written on a twelve-hour clock
 _EARLIEST_START = 6 * HOUR  # on such a clock, an earlier start is in the afternoon
+_MOST_HOURS = 60  # A longer length is in minutes. A shorter one may be a week's hours.
 _NOON = DAY / 2
 _ONLY_DAYS_OFF = "has only days off: give the start and end of each shift"
 
@@ -100,10 +101,11 @@ def _lengths(table: MappedTable, codes: ShiftCodes, starts: Floats) -> Floats:
         lengths[is_all_day & (lengths == 0)] = DAY
         lengths[lengths < 0] %= DAY
     else:
-        lengths = NumberParser(table, (role,)).durations(role, "hours")
-        # 7:30 was read as minutes and seconds, and 450 as hours.
-        lengths[lengths < HOUR / 2] *= 60
-        lengths[lengths > DAY] /= 60
+        numbers, is_clock = NumberParser(table, (role,)), table.where(role, lambda c: ":" in c)
+        lengths = numbers.durations(role, "hours")
+        if np.any(lengths[~codes.away()] > _MOST_HOURS * HOUR):
+            lengths = numbers.durations(role, "minutes")
+        lengths[is_clock & (lengths < HOUR / 2)] *= 60  # 7:30 was read as minutes and seconds.
     table.refuse_cells(role, ~(lengths >= 0), f"is not the shift's {role}, such as 7:30")
     table.refuse_cells(role, (lengths > DAY) & ~codes.away(), "makes a shift of over a day")
     return lengths

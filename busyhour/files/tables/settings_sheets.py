@@ -63,6 +63,8 @@ def seconds_into_day(text: str) -> float | None:
         return None
     hours = int(found[1])
     half = (found[3] or found[4] or "").lower()
+    if hours > 12 and half == "am":
+        return None
     return 3600.0 * (hours % 12 + 12 * (half == "pm") if half else hours) + 60 * int(found[2] or 0)
 
 

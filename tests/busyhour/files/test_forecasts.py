@@ -420,3 +420,13 @@ def test_released_headings_keep_their_roles(role, heading):
 def test_a_wide_table_that_repeats_a_heading_is_refused():
     with pytest.raises(bh.InputError, match="row 2 gives the same interval in two columns"):
         read("Time,Mon,Mon,Tue\n9:00,4,22,1\n9:30,5,42,2")
+
+
+def test_the_last_row_for_an_interval_is_its_own_queues_and_its_own_instants():
+    options = bh.FileOptions(repeated_rows="last")
+    named_once = "Queue,Time,Calls\nA,9:00,1\n,9:00,2\n,9:30,3\nB,9:00,4\n,9:30,5"
+    found = bh.read_forecasts(named_once.encode(), options).forecasts
+    assert {each.queue: list(each.profile.volumes) for each in found} == {"A": [2, 3], "B": [4, 5]}
+    times = "01:00+02:00", "02:00+02:00", "02:00+01:00", "03:00+01:00"
+    autumn = "Start,Calls\n" + "".join(f"2026-10-25T{time},10\n" for time in times)
+    assert sum(bh.read_forecasts(autumn.encode(), options).forecasts[0].profile.volumes) == 40

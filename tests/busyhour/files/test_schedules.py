@@ -140,3 +140,28 @@ def test_a_bad_schedule_is_refused_with_the_place(text, message):
 def test_a_schedule_is_not_read_as_a_forecast(shape):
     with pytest.raises(bh.InputError, match="is a schedule"):
         bh.read_forecasts(SCHEDULES[shape].encode())
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("Hours", ("2", "0.25")), ("Hours", ("2:00", "0:15")), ("Length", ("120", "15"))],
+)
+def test_a_column_of_lengths_has_one_unit(heading, cells):
+    schedule = read(f"Name,Start,{heading}\nAnn,08:00,{cells[0]}\nBo,08:00,{cells[1]}")
+    assert schedule.agents(HOURS[:3], 3600) == [1.25, 1, 0]
+
+
+@pytest.mark.parametrize("heading", ["Hours", "Length"])
+def test_a_weeks_hours_are_not_taken_for_a_shifts_minutes(heading):
+    with pytest.raises(bh.InputError, match="over a day"):
+        read(f"Name,Start,{heading}\nAnn,08:00,40\nBo,08:00,20")
+
+
+def test_a_short_break_is_in_the_minutes_that_its_heading_states():
+    schedule = read("Name,Start,End,Break,Break minutes\nAnn,08:00,12:00,09:00,3")
+    assert schedule.agents(HOURS[:3], 3600) == [1, 0.95, 1]
+
+
+def test_a_schedule_that_misses_an_undated_forecast_is_quoted_with_its_own_dates():
+    with pytest.raises(bh.InputError, match="only 2026-04-14T08:00:00 to 2026-04-14T14:00:00"):
+        read(SCHEDULES["timestamps"]).agents(["20:00:00"], 3600)
