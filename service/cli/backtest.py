@@ -26,6 +26,7 @@ from service.cli import options as flag
 from service.cli.answers import validated
 from service.cli.scenario_flags import CallerFlags, settings_of
 
+_WEEKS = 8
 _PANEL = "Going forward"
 _FORWARD_PLANS = {
     "erlang_c": "Erlang C, last four weeks",
@@ -61,7 +62,9 @@ def backtest(
             _PANEL, "Forecast, staff and replay a week at a time. Any history will do.", "--forward"
         ),
     ] = False,
-    weeks: Annotated[int, flag.option(_PANEL, "Replay at most this many last weeks.", min=1)] = 8,
+    weeks: Annotated[
+        int, flag.option(_PANEL, "Replay at most this many last weeks.", min=1)
+    ] = _WEEKS,
     confidence: Annotated[
         float, flag.option(_PANEL, "The third plan reaches the target on this share of days.")
     ] = DEFAULT_CONFIDENCE,
@@ -109,7 +112,8 @@ def backtest(
             progress=printing.progress,
         )
     else:
-        is_unused = callers == CallerFlags() and not holiday
+        is_usual = (weeks, confidence) == (_WEEKS, DEFAULT_CONFIDENCE)
+        is_unused = callers == CallerFlags() and is_usual and not (holiday or textbook)
         require(is_unused, "forward", "is needed by the flags for going forward: add it")
         targets = busyhour.Targets(service_level)
         result = busyhour.backtest(
@@ -126,7 +130,7 @@ def backtest(
     if style == "json":
         print(encode(result).decode())
     else:
-        print(_text(result, f"{service_level:.0%} within {answer_within:g} s", confidence))
+        print(_text(result, f"{100 * service_level:g}% within {answer_within:g} s", confidence))
 
 
 def _text(result: ForwardBacktest | Backtest, target: str, confidence: float) -> str:

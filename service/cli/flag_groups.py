@@ -1,6 +1,7 @@
 """Let commands share groups of flags, each declared once as a dataclass."""
 
 import inspect
+import os
 from collections.abc import Callable
 from dataclasses import is_dataclass
 from functools import wraps
@@ -8,6 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from busyhour.errors import require
+
+_UPDATES = {
+    "output": "scenario",
+    "save_layout": "layout",
+    "save_schedule_layout": "schedule_layout",
+}
 
 
 def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,11 +43,13 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _refuse_to_overwrite(flags: dict[str, Any]) -> None:
-    """Refuse an output that is one of the inputs. A saved scenario alone may be updated."""
-    output = flags.get("output")
-    inputs = [each for name, each in flags.items() if name not in ("output", "scenario")]
-    if output and output.is_file():
-        is_input = any(
-            isinstance(each, Path) and each.exists() and each.samefile(output) for each in inputs
-        )
-        require(not is_input, "output", "is also an input, which would be lost: name another file")
+    """Refuse an output that is an input, other than the saved settings that it updates."""
+    files = {
+        name: file
+        for name, file in flags.items()
+        if isinstance(file, Path | str) and os.path.isfile(file)
+    }
+    for name in files.keys() & _UPDATES:
+        others = (file for own, file in files.items() if own not in (name, _UPDATES[name]))
+        is_input = any(os.path.samefile(files[name], each) for each in others)
+        require(not is_input, name, "is also an input, which would be lost: name another file")

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 from busyhour.errors import InputError, require
-from busyhour.files.demand import calls_since_opening
+from busyhour.files.demand import calls_since_opening, total_of
 from busyhour.files.forecasts import Forecast
 from busyhour.planning.assembly.request import Inputs
 from service.cli import inputs, printing
@@ -110,9 +110,13 @@ def _calls_so_far(
             raise InputError(
                 "actual", "must be numbers with commas, or a file that exists"
             ) from None
-    same_days = inputs.ForecastFlags(source.queue, round(day.profile.length), add_queues=True)
+    same_days = inputs.ForecastFlags(source.queue, round(day.profile.length))
     dates = flag.ReadingFlags(
         date_order=reading.date_order, timezone=reading.timezone, year=reading.year
     )
-    read = inputs.read_forecast_file(Path(actual), dates, [], same_days)
-    return calls_since_opening(day, read.forecasts[0])
+    queues = inputs.read_forecast_file(Path(actual), dates, [], same_days).forecasts
+    if queues[1:] and not source.add_queues:
+        reason = "is needed, since the calls so far are of several: name it, or give --add-queues"
+        require(day.queue, "queue", reason)
+        queues = inputs.chosen_queues(queues, [day.queue or ""])
+    return calls_since_opening(day, total_of(queues))

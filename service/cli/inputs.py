@@ -134,7 +134,7 @@ def read_forecast_file(
     )
     read = read_asking(file, reader, reading.options())
     report_reading(read.reading, reading.save_layout)
-    chosen = _chosen(read.forecasts, source.queue or [])
+    chosen = chosen_queues(read.forecasts, source.queue or [])
     return replace(read, forecasts=[total_of(chosen)] if source.add_queues else chosen)
 
 
@@ -217,7 +217,7 @@ def _mean_day(
     return read, Fit(answer["scenario"], answer["unmeasured"])
 
 
-def _chosen(forecasts: list[Forecast], queues: list[str]) -> list[Forecast]:
+def chosen_queues(forecasts: list[Forecast], queues: list[str]) -> list[Forecast]:
     """Return the forecasts of the named queues, or all of them if none is named."""
     names = [(forecast.queue or "").casefold() for forecast in forecasts]
     present = ", ".join(quoted(forecast.queue or "") for forecast in forecasts[:20])

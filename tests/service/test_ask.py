@@ -109,8 +109,13 @@ def test_the_version():
 
 def test_no_command_writes_over_its_input(tmp_path):
     (tmp_path / "day.csv").write_bytes(FORECAST.read_bytes())
-    for command in (["staff"], ["ask", "forecast"]):
-        done = run(*command, "day.csv", "-o", tmp_path / "day.csv", cwd=tmp_path)
+    for command in (
+        ["staff", "day.csv", "-o"],
+        ["staff", "day.csv", "--save-layout"],
+        ["ask", "forecast", "day.csv", "-o"],
+        ["reforecast", FORECAST, "--actual", "day.csv", "-o"],
+    ):
+        done = run(*command, tmp_path / "day.csv", cwd=tmp_path)
         assert (done.returncode, "is also an input" in done.stderr) == (1, True)
     assert (tmp_path / "day.csv").read_bytes() == FORECAST.read_bytes()
 
@@ -126,3 +131,14 @@ def test_the_outputs_name_chooses_the_format_and_an_example_says_that_it_is_one(
 def test_the_routes_read_json_as_windows_saves_it(client, encoding):
     answer = client.post("/delay-probability", content=json.dumps(STEADY).encode(encoding))
     assert answer.json() == client.post("/delay-probability", json=STEADY).json()
+
+
+def test_the_calls_so_far_are_those_of_the_forecasts_own_queue(tmp_path):
+    day = "queue,time,calls,aht\nA,9:00,60,200\nA,9:30,60,200\nA,10:00,60,200"
+    (tmp_path / "day.csv").write_text(day)
+    (tmp_path / "now.csv").write_text("queue,time,calls\nA,9:00,70\nA,9:30,65\nB,9:00,9\nB,9:30,8")
+    typed, read = (
+        run("reforecast", "day.csv", "--actual", each, "--format", "csv", cwd=tmp_path).stdout
+        for each in ("70,65", "now.csv")
+    )
+    assert typed == read != ""
