@@ -21,7 +21,7 @@ from schemas.base import Output, Remedy, Schema
 from schemas.failures import checked_answer
 from schemas.parts.arrival_warnings import arrival_caveats
 
-ENGINE_VERSION = 8
+ENGINE_VERSION = 9
 """Raise this with any change to a result, so that nothing stale is served from a cache."""
 
 Call: TypeAlias = "partial[Any]"

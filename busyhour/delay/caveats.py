@@ -6,6 +6,7 @@ import numpy as np
 
 from busyhour.errors import Caveat, Remedy
 from busyhour.model import measures as m
+from busyhour.model.profiles import Intervals, Profile
 from busyhour.model.scenario import Scenario
 from busyhour.numerics.arrays import Floats
 
@@ -72,7 +73,7 @@ def profile_caveats(scenario: Scenario, max_agents: float, tallies: Floats) -> l
     caveats = extension_caveats(scenario, max_agents, total) + _infinite_wait_caveats(total)
     caveats += _in_progress_caveats(scenario, tallies[0])
     if scenario.callback:
-        caveats += _late_callback_caveats(tallies)
+        caveats += _late_callback_caveats(scenario.arrivals.profile, tallies)
     is_saturated = tallies[:, m.BUSY_TIME] >= _SATURATED * tallies[:, m.AGENT_TIME]
     is_mostly_redials = tallies[:, m.REDIALS] > (tallies[:, m.OFFERED] + tallies[:, m.BLOCKED]) / 2
     always_redial = scenario.redial and scenario.redial.max_probability == 1
@@ -95,9 +96,11 @@ def _in_progress_caveats(scenario: Scenario, first: Floats) -> list[Caveat]:
     return [Caveat("calls_without_agents", reason)]
 
 
-def _late_callback_caveats(tallies: Floats) -> list[Caveat]:
+def _late_callback_caveats(profile: Profile, tallies: Floats) -> list[Caveat]:
     """Warn if the callbacks that are taken just before a closing keep the agents long after it."""
-    last = tallies[:-1][(tallies[:-1, m.AGENT_TIME] > 0) & (tallies[1:, m.AGENT_TIME] == 0)]
+    is_open = tallies[:, m.AGENT_TIME] > 0
+    ends = isinstance(profile, Intervals) and not profile.periodic
+    last = tallies[is_open & ~np.append(is_open[1:], is_open[0] and not ends)]
     allowed = _LATE_CALLBACKS * last[:, m.DURATION] * last[:, m.CALLED_BACK]
     if not np.any(last[:, m.CALLBACK_WAIT] > allowed):
         return []

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 import busyhour
+from busyhour.model.hours import can_wait
 from busyhour.model.profiles import MAX_BACKLOG
 from schemas.base import ACCEPT_WHOLE_FLOATS, Agents, Date, MeanRoster, Output, Share, Shrinkage
 from schemas.forecasting.forecasts import (
@@ -112,6 +113,8 @@ class IntradayRequest(MeasuredQuestion):
         return forecast_fields(result.arrivals, self.arrivals)
 
     def ignored_fields(self) -> list[str]:
+        if can_wait(self.level(), self.scenario().arrivals.intervals):
+            return []
         names = "periodic", "warm_start", "backlog", "in_progress"
         return [
             f"arrivals.profile.{name}" for name in names if getattr(self.arrivals.profile, name)

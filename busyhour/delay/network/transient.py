@@ -186,7 +186,7 @@ class TransientNetwork:
         if self.centre.has_team[index]:
             servers = self._servers_on_duty(index)
             tallies, starts, converged = self._solve_queue(index, scenario, servers, inflow)
-            in_progress = min(in_progress, servers[0])
+            in_progress = min(in_progress, servers[0] * scenario.slots)
         else:
             tallies = unlimited_tallies(floats(profile.volumes), profile.length)
             starts, converged = arrivals * step, True

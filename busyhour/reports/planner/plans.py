@@ -34,10 +34,11 @@ class PlanReport(RouteReport):
     """The fields whose hours are the total. A plan's leave out the teams whose agents are given."""
 
     def demand(self) -> list[Json]:
+        given = [each for queue in queues_of(self.request) if (each := queue["arrivals"])]
+        per = given[0]["per"]
         return [
-            arrivals["profile"] or {"length": arrivals["per"], "volumes": [arrivals["rate"]]}
-            for queue in queues_of(self.request)
-            if (arrivals := queue["arrivals"])
+            each["profile"] or {"length": per, "volumes": [each["rate"] * (per / each["per"])]}
+            for each in given
         ]
 
     def has_times(self) -> bool:
