@@ -30,7 +30,7 @@ def pool_speed():
         scenario, seconds = replace(plain, **fields), []
         for _ in range(4):
             started = time.perf_counter()
-            agents = staffing(scenario, Targets(0.8), IN_20_SECONDS).agents
+            agents = staffing(scenario, Targets(0.8), IN_20_SECONDS, method="formula").agents
             seconds.append(time.perf_counter() - started)
         schedule = Schedule(scenario.arrivals.profile, agents.tolist())
         run = Run(DayWaiting(scenario, schedule, IN_20_SECONDS))

@@ -1,4 +1,4 @@
-"""How soon the commands and the service answer, from fresh copies of the code."""
+"""How soon the commands and the service answer, from fresh copies of the commit at HEAD."""
 
 import csv
 import os
@@ -10,26 +10,29 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from benchmarks import shifts
-from benchmarks.last_release import LAST_RELEASE, unpack
 from benchmarks.processes import Service, eventually
 from benchmarks.speed import staffing_body
 from schemas.core.delay_probability import DelayProbabilityRequest
 from schemas.question import example_of
 
-VERSIONS = LAST_RELEASE, "HEAD"
 FORECAST = "staff samples/forecast.csv --patience 300"
 SHIFTS = "shifts week.csv --patience 300 --forecast-cv 0.1 --window day"
 FRESH = {
     "a steady rate, on a fresh install": "staff --calls 100 --per 1800 --handle-time 600",
     "then the sample forecast": FORECAST,
 }
-# Each of these is run so many times, by the two versions in turn, and the best counts.
+# Each of these is run so many times, and the best counts.
 COMPILED = {
     "the same, once compiled": (FORECAST, 9),
     "the sample teams": ("staff samples/queues.csv --groups samples/groups.csv --patience 300", 3),
     "a week of shifts, with forecast error and a daily target": (SHIFTS, 2),
     "the same with three types and six breaks": (f"{SHIFTS} --shift-types types.csv", 1),
 }
+
+
+def _unpack(folder):
+    sources = subprocess.check_output(["git", "archive", "HEAD"], cwd=Path(__file__).parents[1])
+    subprocess.run(["tar", "-x", "-C", folder], input=sources, check=True)
 
 
 def _write_week(folder):
@@ -60,20 +63,14 @@ def _seconds(folder, arguments):
 
 
 def commands():
-    """Whole commands beside the last release's. The commit at HEAD is the one that is timed."""
-    times = {name: {} for name in FRESH | COMPILED}
-    with tempfile.TemporaryDirectory() as before, tempfile.TemporaryDirectory() as now:
-        for commit, folder in zip(VERSIONS, (before, now), strict=True):
-            unpack(commit, folder)
-            _write_week(folder)
-            for name, arguments in FRESH.items():
-                times[name][folder] = [_seconds(folder, arguments)]
-            _seconds(folder, "compile")
+    with tempfile.TemporaryDirectory() as folder:
+        _unpack(folder)
+        _write_week(folder)
+        times = {name: _seconds(folder, arguments) for name, arguments in FRESH.items()}
+        _seconds(folder, "compile")
         for name, (arguments, rounds) in COMPILED.items():
-            for folder in (before, now) * rounds:
-                times[name].setdefault(folder, []).append(_seconds(folder, arguments))
-    best = {name: (min(each[before]), min(each[now])) for name, each in times.items()}
-    return {name: f"{b:.1f} s, now {a:.1f} s: {a / b:.2f}" for name, (b, a) in best.items()}
+            times[name] = min(_seconds(folder, arguments) for _ in range(rounds))
+    return {f"{name}, s": round(seconds, 1) for name, seconds in times.items()}
 
 
 def _seconds_to_answers(folder):
@@ -94,11 +91,11 @@ def _seconds_to_answers(folder):
 
 
 def start():
-    found = {}
-    for commit in VERSIONS:
-        with tempfile.TemporaryDirectory() as folder:
-            unpack(commit, folder)
-            for occasion in ("the first start", "a restart"):
-                name = f"{commit}, {occasion}: s to /healthz, a steady state, a plan and a worker"
-                found[name] = _seconds_to_answers(folder)
-    return found
+    with tempfile.TemporaryDirectory() as folder:
+        _unpack(folder)
+        return {
+            f"{occasion}: s to /healthz, a steady state, a plan and a worker": _seconds_to_answers(
+                folder
+            )
+            for occasion in ("the first start", "a restart")
+        }
