@@ -340,8 +340,10 @@ def _roster_limits(day: _Day) -> dict[str, Any]:
         shortest = (6 if scenario.patience else 15) * handle_times.mean()
         allowed["forecast error that fades this fast"] = arrivals.correlation.half_life >= shortest
         allowed["fading forecast error with waits this long"] = is_waiting_short
+    is_later = intervals.edges[:-1] > 0 if intervals else True
+    if scenario.dependence and scenario.initial_calls:  # Their times do not depend on each other.
+        allowed["calls at the start with dependence"] = is_later
     if intervals and scenario.patience:
-        is_later = intervals.edges[:-1] > 0
         is_held = intervals.in_progress <= servers[0] * scenario.slots
         is_ageless = scenario.patience.is_exponential or not intervals.backlog
         allowed["more calls in progress than agents"] = is_later | is_held

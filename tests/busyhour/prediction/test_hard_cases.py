@@ -38,6 +38,15 @@ def test_calls_in_progress_count_in_the_load():
     assert answer.variance == pytest.approx((12 * left + 4) * (1 - left), rel=1e-6)
 
 
+def test_a_busy_start_with_dependent_handle_times_has_its_first_waits_right():
+    profile = bh.Intervals(4, [240, 260], in_progress=70)
+    given = replace(scenario(profile), dependence=bh.RandomlyRepeated(0.43))
+    roster, level = [76, 78], bh.ServiceLevel(0.25)
+    found = simulated(DayWaiting(given, Schedule(profile, roster), level))
+    wait = bh.delay_profile(given, roster, level).mean_wait[0]
+    assert agrees(wait, found["mean_wait", 0], 0.15 * wait)
+
+
 def test_a_large_centre_with_a_timeout_is_right_by_formula_in_overload():
     given = scenario(bh.Intervals(6, [300, 560, 400]), patience=bh.Deterministic(0.25))
     roster, level = [56, 80, 72], bh.ServiceLevel(0.35)
