@@ -11,7 +11,6 @@ import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -174,7 +173,12 @@ FORMULAS = [
     ),
     ("few_lines", lambda lines: steady(5, lines=lines), 9, 10),
     ("many_blocked", lambda rate: steady(rate, lines=10), 6.4, 6),
-    ("first_attempts", lambda r: steady(8, patience=UNIT, redial=r), bh.Redial(0.1), None),
+    (
+        "first_attempts",
+        lambda r: steady(8, patience=UNIT, redial=r),
+        bh.Redial(0.9),
+        bh.Redial(0.01),
+    ),
     ("endless_redials", lambda r: steady(r, patience=UNIT, redial=bh.Redial(1)), 10.5, 9.5),
     ("counterproductive_chats", lambda factor: steady(5, concurrency=(1, factor)), 2.1, 2),
     ("unserved", lambda n: with_skills(servers=(3, n)), 0, 1),
@@ -455,20 +459,6 @@ def intervals_of(length):
     return {"type": "intervals", "length": length, "volumes": [40, 130]}
 
 
-def staffed_after_calibrating(heading):
-    """Calibrate on a report whose last column has this heading, and staff a rate with that."""
-    with TemporaryDirectory() as folder:
-        report = f"start,offered,{heading}\n2026-03-02 10:00,90,300\n2026-03-02 10:30,80,300\n"
-        Path(folder, "report.csv").write_text(report)
-        run("calibrate", "report.csv", "-o", "saved.json", cwd=folder)
-        done = run(
-            "staff", "--calls", 90, "--scenario", "saved.json", "--format", "json", cwd=folder
-        )
-    return SimpleNamespace(
-        warnings=[SimpleNamespace(**each) for each in json.loads(done.stdout)["warnings"]]
-    )
-
-
 UNITS = [
     ("rate_unit", lambda rate: without_per(PeakednessRequest, rate, 300), 10, 9),
     ("rate_unit", lambda mean: without_per(PeakednessRequest, 500, mean), 20, 19),
@@ -477,7 +467,6 @@ UNITS = [
     ("time_unit", lambda length: in_seconds(profile=intervals_of(length)), 15, 900),
     ("time_unit", lambda rate: in_seconds(rate=rate, per=15), 40, 1),
     ("time_unit", with_half_life, 4, 1800),
-    ("assumed_handle_time", staffed_after_calibrating, "agents", "aht"),
 ]
 
 

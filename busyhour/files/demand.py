@@ -121,7 +121,7 @@ def _team_rosters(data: bytes, read_with: Callable[[FileOptions], Forecasts]) ->
     """Yield each team's agents, if the workbook is a plan for teams from here."""
 
     def roster_in(heading: str) -> Forecast:
-        columns = {"volume": "Calls", "agents": heading}
+        columns = {"volume": "Calls", "handle_time": "", "agents": heading}
         return read_with(FileOptions(sheet=BY_INTERVAL, columns=columns)).forecasts[0]
 
     headings = next(open_sheets(data, FileOptions())[0].get(BY_INTERVAL, iter(())), [])

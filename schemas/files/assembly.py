@@ -21,6 +21,16 @@ from schemas.parts.shift_types import ShiftType
 from schemas.question import Versioned, example, versioned
 from schemas.teams.skills import GroupToStaff
 
+ShrinkageTaken = Annotated[float, Field(ge=0, lt=1)]
+
+
+class PlannedTeam(Schema):
+    """A team's agents in a plan. For the task predict, they replace its group's or station's."""
+
+    name: str
+    servers: MeanRoster
+    shrinkage_taken: ShrinkageTaken | None = None
+
 
 class Demand(Schema):
     """One queue's forecast, as /forecast or /volume-forecast gives it."""
@@ -34,10 +44,11 @@ class Demand(Schema):
     """Ignored, since it follows from the profile."""
     forecast_cv: ForecastCv | None = None
     forecast_correlation: ForecastCorrelation | None = None
-    shrinkage_taken: Annotated[float, Field(ge=0, lt=1)] | None = None
+    shrinkage_taken: ShrinkageTaken | None = None
     """The share of paid time that is already off `servers`. It is not taken off again."""
     has_outcomes: bool = False
     """Whether these calls really came, so that a prediction for them has no forecast error."""
+    teams: Annotated[list[PlannedTeam], list_length(MAX_GROUPS, 0)] = Field(default=[])
 
     def build(self) -> forecasts.Forecast:
         profile = build_field("profile", self.profile)
@@ -52,6 +63,12 @@ class Demand(Schema):
             correlation,
             shrinkage_taken=self.shrinkage_taken,
             has_outcomes=self.has_outcomes,
+            teams=tuple(
+                forecasts.Forecast(
+                    each.name, profile, labels, each.servers, shrinkage_taken=each.shrinkage_taken
+                )
+                for each in self.teams
+            ),
         )
 
 

@@ -184,6 +184,15 @@ class FitQuery(FileQuery):
         return fit_json(busyhour.fit(log, self.interval, days))
 
 
+class TeamRoster(Output):
+    """A team's agents in each interval."""
+
+    name: str
+    servers: list[float]
+    shrinkage_taken: float | None = None
+    """The share of paid time that is already off them."""
+
+
 class Forecast(Output):
     """The calls to one queue in each interval."""
 
@@ -203,6 +212,8 @@ class Forecast(Output):
     """If the file is a plan from here: the share of paid time that is already off `servers`."""
     has_outcomes: bool = False
     """Whether the file counts answered or abandoned calls, and so reports calls that came."""
+    teams: list[TeamRoster] = Field(default=[])
+    """If the file is a plan for teams from here: those of the whole centre."""
 
 
 class ForecastAnswer(FileAnswer):
@@ -302,6 +313,10 @@ def _forecast_json(forecast: forecast_files.Forecast) -> Json:
         "forecast_cv": forecast.forecast_cv,
         "shrinkage_taken": forecast.shrinkage_taken,
         "has_outcomes": forecast.has_outcomes,
+        "teams": [
+            {"name": team.queue, "servers": team.servers, "shrinkage_taken": team.shrinkage_taken}
+            for team in forecast.teams
+        ],
     }
 
 

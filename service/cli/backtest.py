@@ -130,7 +130,13 @@ def backtest(
     if style == "json":
         print(encode(result).decode())
     else:
-        print(_text(result, f"{100 * service_level:g}% within {answer_within:g} s", confidence))
+        print(
+            _text(
+                result,
+                f"{100 * targets.required_service_level():g}% within {answer_within:g} s",
+                confidence,
+            )
+        )
 
 
 def _text(result: ForwardBacktest | Backtest, target: str, confidence: float) -> str:

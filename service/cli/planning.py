@@ -182,7 +182,7 @@ def predict(
         for name, value in for_one_pool.items():
             require(not value, name, f"cannot be given with --{'groups' if groups else 'stations'}")
     else:
-        reason = "is needed for a plan for teams: give the sheet of groups that it was made with"
+        reason = "is needed for a plan for teams: give the sheet of groups or stations behind it"
         require(schedule or not read.forecasts[0].teams, "groups", reason)
         unused = [quoted(each.heading) for each in read.reading.columns if not each.role]
         reason = "no column was read as the agents. Give a schedule as a second file, or name one"

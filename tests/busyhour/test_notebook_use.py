@@ -284,3 +284,10 @@ def test_a_missing_entry_of_a_series_is_an_unknown_interval():
 def test_the_shortest_plans_show_themselves(start, volumes):
     day = bh.Scenario(bh.Arrivals(bh.Intervals(900, volumes, start=start)), STEADY.service)
     assert_shows_itself(bh.staffing(day, *GOALS))
+
+
+@pytest.mark.usefixtures("_short_simulations")
+def test_an_answer_is_simulated_from_its_arguments_as_they_were_converted():
+    calls, times = bh.Arrivals(bh.Constant(0.5)), [bh.Exponential(1), bh.Exponential(3)]
+    assert bh.simulate(bh.tandem_wait(calls, times, servers=np.array([1, 2]))).comparisons
+    assert bh.simulate(bh.delay_profile(DAY, [15, 22, 19], by_interval=None)).comparisons

@@ -104,6 +104,26 @@ def test_a_workbook_of_teams_reads_back(command, tmp_path):
     assert level_of("predict", book, "--groups", groups) == pytest.approx(planned, abs=0.01)
 
 
+def test_a_workbook_of_stations_reads_back(tmp_path):
+    calls, stations, book = (tmp_path / name for name in ("c.csv", "s.csv", "plan.xlsx"))
+    calls.write_text("time,calls,aht\n9:00,300,200\n10:00,500,210")
+    stations.write_text("Station,Agents,Handle time,Back\nFront,1,,50%\nBack,1,300,")
+    assert run("staff", calls, "--stations", stations, "-o", book).returncode == 0
+    planned, found = (
+        json.loads(run(*each, "--stations", stations, "--format", "json").stdout)["plans"][0]
+        for each in (("staff", calls), ("predict", book))
+    )
+    for own, read in zip(planned["stations"], found["stations"], strict=True):
+        assert read["servers"] == pytest.approx(own["agents"])
+        assert read["service_level"] == pytest.approx(own["service_level"], abs=0.01)
+
+
+def test_rates_over_different_times_are_totalled_over_the_first():
+    rates = {"A": {"rate": 60, "per": 3600}, "B": {"rate": 10, "per": 1800}}
+    stations = [POOL | {"name": n, "arrivals": rate, "servers": [9]} for n, rate in rates.items()]
+    assert summary_of(answered("network-delay", {"stations": stations}))["Calls"] == 80
+
+
 def test_the_commands_roster_check_has_the_agents_needed_and_the_target(tmp_path):
     (tmp_path / "roster.csv").write_text("time,calls,aht,agents\n9:00,30,200,3\n10:00,40,200,6")
     run("predict", "roster.csv", "--target", 0.9, "-o", "check.xlsx", cwd=tmp_path)

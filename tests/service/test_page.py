@@ -305,7 +305,7 @@ def test_a_call_flow_keeps_names_as_text_takes_given_agents_and_names_a_bad_tran
     page.get_by_label("Agents, row 2").fill("60")
     page.get_by_label("Agents, row 3").fill("10")
     summary_has(page, "The bottleneck is <b>Experts.")
-    summary_has(page, "and misses the target")
+    summary_has(page, "and is under the target in")
     expect(page.locator("svg .bottleneck")).to_contain_text("10 agents")
     expect(page.locator("#summary")).not_to_contain_text("You need")
 
@@ -338,7 +338,7 @@ def test_the_calls_so_far_keep_their_places_or_are_refused(page):
 def test_a_files_forecast_error_is_downloaded_with_it_and_leaves_with_it(page):
     page.get_by_role("link", name="Forecast", exact=True).click()
     summary_has(page, "Expect")
-    shown = page.locator("#totals div", has_text="Forecast error").locator("dd").inner_text()
+    shown = page.locator("#totals div", has_text="Forecast error").locator("dd").first.inner_text()
     week = downloaded(page, "#download")[1].read_text()
     page.get_by_role("link", name="Plan", exact=True).click()
     give(page, week)

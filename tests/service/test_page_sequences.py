@@ -7,7 +7,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
-from tests.service.test_page import SAMPLES, give, summary_has
+from tests.service.test_page import SAMPLES, downloaded, give, summary_has
 
 CALLS = [
     "time,calls,aht\n9:00,60,240\n9:30,70,250\n10:00,50,240\n",
@@ -29,8 +29,10 @@ EDITS = {
     "shrinkage": ["0", "25"],
     "calls": ["50", "300"],
     "actual": ["50", "80"],
+    "days": ["1", "3"],
+    "hold-out": ["0", "2"],
 }
-TASKS = ["calculator", "plan", "roster", "intraday"]
+TASKS = ["calculator", "calibrate", "forecast", "plan", "shifts", "roster", "intraday", "flow"]
 
 
 def answer_on(page):
@@ -203,6 +205,21 @@ def test_teams_that_cannot_reach_the_target_are_not_said_to(page):
     for row in (1, 2, 3):
         page.locator("#teams").get_by_label(f"At most, row {row}").fill("2")
     summary_has(page, "put a target out of reach")
+
+
+def test_a_workbook_of_teams_is_checked_as_it_was_planned(page):
+    give(page, CALLS[2])
+    page.select_option("#queue", "teams")
+    summary_has(page, "in every queue")
+    planned = page.inner_text("#totals dd >> nth=0")
+    book = downloaded(page, "#download-xlsx")[1]
+    go_to(page, "roster")
+    page.set_input_files("#roster-file", book)
+    summary_has(page, "in A")
+    found = page.inner_text("#totals dd >> nth=0")
+    assert float(found[:-1]) == pytest.approx(float(planned[:-1]), abs=2)
+    page.get_by_label("Team, row 1").fill("Renamed")
+    expect(page.locator("#plan-notes")).to_contain_text("This plan is for the teams A, All-round")
 
 
 @pytest.mark.parametrize("fault", ["down", "bad gateway", "hanging"])

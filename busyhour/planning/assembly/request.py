@@ -337,9 +337,7 @@ class _Assembler:
             )
             if self.task == "predict":
                 named = next((each for each in self.demand if each.queue == group.name), None)
-                planned = {each.queue: each for each in self.inputs.demand[0].teams}.get(group.name)
-                own = None if planned else group.servers
-                servers = self._on_calls(own, "groups", group.name, planned or named)
+                servers = self._on_calls(group.servers, "groups", group.name, named)
                 groups.append({"name": group.name, "skills": fields["skills"], "servers": servers})
             else:
                 groups.append(given(fields | {"servers": None}))
@@ -348,10 +346,13 @@ class _Assembler:
     def _on_calls(
         self, own: Sequence[float] | None, field: str, team: str, roster: Forecast | None = None
     ) -> list[float]:
-        """Return a team's own agents, or else those of the roster, after shrinkage.
+        """Return a team's agents after shrinkage: a plan's, its own, or else the roster's.
 
         One number stands for all the intervals in which the centre is open.
         """
+        planned = {each.queue: each for each in self.demand[0].teams}.get(team)
+        if planned and self.task == "predict":
+            own, roster = None, planned
         listed = own or (roster.servers if roster else None)
         if not listed:
             raise InputError(field, f"gives no agents for {team!r}: fill them in")

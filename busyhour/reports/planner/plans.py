@@ -202,6 +202,16 @@ class CentreReport(PlanReport):
     title = "Staffing plan"
     queues = "queues"
 
+    def tables(self) -> dict[str, Table]:
+        """Add each queue's own calls, which read back as the forecast."""
+        queues = [each for each in self.request[self.queues] if each["arrivals"]]
+        tables = []
+        for queue, profile in zip(queues, self.profiles, strict=True):
+            calls = Column("volume", "Calls", profile["volumes"], "decimal")
+            names = queue_column(self.intervals, queue["name"])
+            tables.append([self.intervals[0], names, calls, *self.forecast_columns(queue, profile)])
+        return super().tables() | {BY_QUEUE: stacked(tables)}
+
     def team_columns(self, team: Json, owner: str) -> Iterator[Column]:
         """Yield a team's agents, under the name `agents` whether they were found or given."""
         on_calls = team.get("agents") or team.get("agents_on_calls") or team.get("servers")
@@ -246,16 +256,6 @@ def _of(part: Json, owner: str, column: Column) -> Column:
 class SkillsStaffing(CentreReport):
     def teams(self) -> list[Json]:
         return _with_servers(self.request["groups"], self.answer["groups"])
-
-    def tables(self) -> dict[str, Table]:
-        """Add each queue's own calls, which read back as the forecast."""
-        queues = [each for each in self.request["queues"] if each["arrivals"]]
-        tables = []
-        for queue, profile in zip(queues, self.profiles, strict=True):
-            calls = Column("volume", "Calls", profile["volumes"], "decimal")
-            names = queue_column(self.intervals, queue["name"])
-            tables.append([self.intervals[0], names, calls, *self.forecast_columns(queue, profile)])
-        return super().tables() | {BY_QUEUE: stacked(tables)}
 
     def columns(self) -> Iterator[Column]:
         yield self.calls_column(None)

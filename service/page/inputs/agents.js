@@ -10,7 +10,7 @@ import { setting } from "./settings.js";
 import { shiftInputs } from "./shift-types.js";
 import { entryOf, fileIn, fill, goBack, isGiven } from "./slots.js";
 
-// Returns the demand with its `servers`. With shifts, it also has their `shrinkage`, `fte` and any `teams`.
+// Returns the demand with its `servers`. With shifts, it also has their `shrinkage` and `fte`.
 export async function rosteredCallsFor(task, work) {
   const demand = await callsFor(task, work).catch((problem) => {
     if (problem.code === "schedule_without_calls" && entryOf("roster").file) {
@@ -21,8 +21,15 @@ export async function rosteredCallsFor(task, work) {
   });
   if (setting("roster-of") === "shifts") return withShifts(demand, work);
   const isScheduled = isGiven("schedule") && (setting("roster-of") === "schedule" || !isGiven("roster") || !demand.servers);
-  return isScheduled ? withSchedule(demand, work) : demand;
+  return demand.queues ? withTeams(demand, demand.queues[0].teams) : isScheduled ? withSchedule(demand, work) : demand;
 }
+
+const withTeams = (demand, teams) => ({
+  ...demand,
+  servers: demand.labels.map((_, i) => sum(teams.map(({ servers }) => servers[i]))),
+  shrinkage_taken: teams[0].shrinkage_taken,
+  queues: demand.queues && demand.queues.map((queue) => ({ ...queue, teams })),
+});
 
 // The agents are found by label, since clocks change.
 async function withSchedule(demand, { signal }) {
@@ -39,7 +46,6 @@ async function withShifts(demand, work) {
   const conditions = conditionsOf("shifts", { ...work.found, demand });
   const { kind, request } = await assembleAlso("shifts", demand, { ...work, conditions }, shiftInputs(demand));
   const found = await answer(kind, request, work, true);
-  const servers = demand.labels.map((_, i) => sum((found.teams ?? [found]).map(({ on_duty }) => on_duty[i])));
-  const { other_shrinkage: shrinkage, fte, teams } = found;
-  return { ...demand, servers, shrinkage_taken: undefined, shrinkage, fte, teams, source: `Your shifts · ${demand.source}` };
+  const teams = (found.teams ?? [found]).map(({ name, on_duty }) => ({ name, servers: on_duty }));
+  return { ...withTeams(demand, teams), shrinkage: found.other_shrinkage, fte: found.fte, source: `Your shifts · ${demand.source}` };
 }

@@ -31,9 +31,10 @@ export async function callsFor(task, { signal, found, log }) {
   found.isHistory = task === "forecast" || period === "history";
   const days = period === "week" ? { last_date: whole.first_week_ends } : {};
   const { forecasts, warnings } = await again(days);
-  found.hasSeveralQueues = forecasts.length > 1;
   const mayShare = isRostered(task) ? setting("roster-of") === "shifts" : ["plan", "shifts", "intraday"].includes(task);
-  const choice = offerQueues(forecasts, mayShare);
+  const isOfTeams = isRostered(task) && !mayShare && forecasts.length > 1 && forecasts[0].teams.length > 0;
+  found.hasSeveralQueues = forecasts.length > 1 && !isOfTeams;
+  const choice = isOfTeams ? "teams" : offerQueues(forecasts, mayShare);
   const added = choice in forecasts ? null : await again({ ...days, add_queues: true });
   const toPlan = (each) => (found.isHistory ? forecastFrom(each, signal) : each);
   const chosen = await toPlan(added?.total ?? forecasts[choice]);

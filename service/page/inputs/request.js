@@ -74,8 +74,8 @@ function typedSettings(conditions) {
   };
 }
 
-const forecastOf = ({ queue, profile, labels, servers, forecast_cv, forecast_correlation, shrinkage_taken, has_outcomes }) =>
-  ({ queue, profile, labels, servers, forecast_cv, forecast_correlation, shrinkage_taken, has_outcomes });
+const forecastOf = ({ queue, profile, labels, servers, forecast_cv, forecast_correlation, shrinkage_taken, has_outcomes, teams }) =>
+  ({ queue, profile, labels, servers, forecast_cv, forecast_correlation, shrinkage_taken, has_outcomes, teams });
 const fitsFor = (demand) => (demand?.fit ? [demand.fit] : fitsInUse());
 
 // Returns the answer of /assemble. `inputs` are more of its fields, and its `settings` replace the form's.

@@ -27,7 +27,7 @@ export async function calibrate(_, { signal }) {
   };
   const isInUse = isFitOf("report");
   const use = isInUse ? " The other tasks now use this." : file.isSample ? "" : " The other tasks do not use this.";
-  const estimate = (name, { value, standard_error } = {}, format) => [name, value === undefined ? "–" : format(value), standard_error ? `± ${format(standard_error)}` : ""];
+  const estimate = (name, { value, standard_error } = {}, format, note = "") => [name, value === undefined ? "–" : format(value), standard_error ? `± ${format(standard_error)}${note}` : ""];
   const { days = [], measure = "service_level" } = diagnostics.held_out ?? {};
   const [what, format] = measure === "service_level" ? ["service level", percent] : ["ASA (s)", number];
   const ways = { achieved: ["Achieved", "simulated"], calibrated: ["Calibrated", "ours"], uncalibrated: ["Uncalibrated", "plain"], erlang_c: ["Erlang C", "erlang"] };
@@ -39,7 +39,7 @@ export async function calibrate(_, { signal }) {
     totals: [
       estimate("Availability", diagnostics.availability ?? undefined, percent),
       estimate("Patience", diagnostics.mean_patience ?? undefined, seconds),
-      estimate("Forecast error", diagnostics.forecast_cv ?? undefined, percent),
+      estimate("Forecast error", diagnostics.forecast_cv ?? undefined, percent, ", around its own forecast or each weekday's mean"),
     ],
     answer: file.isSample ? { ...found, warnings: [] } : found,
     kind: "calibrate",

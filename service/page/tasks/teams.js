@@ -1,6 +1,6 @@
 // Agents for teams that share several queues, and what their rosters deliver.
 
-import { answer } from "../api.js";
+import { Problem, answer } from "../api.js";
 import { counted, number, percent, sum } from "../format.js";
 import { assemble } from "../inputs/request.js";
 import { teamInputs } from "../inputs/teams.js";
@@ -48,18 +48,20 @@ export async function teams(demand, work) {
   };
 }
 
-// Checks the teams' shifts.
+// Checks the teams' shifts, or a workbook's agents. Their skills are those on the page.
 export async function teamsRoster(demand, work) {
   const { profile, labels, source } = demand;
   const inputs = teamInputs(demand);
-  const groups = inputs.groups.map((group) => ({ ...group, servers: demand.teams.find(({ name }) => name === group.name)?.on_duty ?? [0] }));
-  const { request } = await assemble("predict", demand, work, { ...inputs, groups, settings: { ...inputs.settings, shrinkage: demand.shrinkage } });
+  const names = [inputs.groups, demand.queues[0].teams].map((each) => each.map(({ name }) => name).toSorted().join(", "));
+  if (names[0] !== names[1]) throw new Problem(`This plan is for the teams ${names[1]}. Give each a row under “Teams and their skills”, and remove any others.`);
+  if (demand.shrinkage !== undefined) inputs.settings.shrinkage = demand.shrinkage;
+  const { request } = await assemble("predict", demand, work, inputs);
   const found = await answer("multi-skill-delay", request, work, true);
   return {
     name: "roster teams",
     source,
     summary: `This roster answers ${percent(found.overall.service_level ?? 0)} in time: ${levelsOf(found)}.`,
-    totals: [...common.measureTotals(found.overall), common.fteTotal(demand)],
+    totals: [...common.measureTotals(found.overall), demand.fte && common.fteTotal(demand)],
     labels,
     open: profile.volumes.map((calls) => calls > 0),
     charts: queueCharts(found, found.groups, "servers", demand, work.goal),

@@ -302,3 +302,11 @@ def test_a_bad_network_is_refused_by_the_stations_name(stations, field, name):
     with pytest.raises(bh.InputError) as refusal:
         bh.Network(stations)
     assert (refusal.value.field, name in refusal.value.reason) == (field, True)
+
+
+def test_chats_in_progress_are_all_passed_on_though_they_outnumber_the_agents():
+    day = bh.Intervals(10, [0, 0], in_progress=30)
+    chats = bh.Scenario(bh.Arrivals(day), UNIT, concurrency=[1, 1, 1])
+    first = bh.Station("chat", chats, [10], routes=[bh.Route("survey")])
+    found = bh.network_delay(bh.Network([first, station("survey", 0, UNIT, None)]), "formula")
+    assert 10 * sum(found.stations[1].arrival_rate) == pytest.approx(30, rel=0.02)

@@ -280,10 +280,26 @@ def test_a_plan_never_meets_its_targets_by_timing_callers_out(targets, rule):
         bh.staffing(pool(38, max_wait=0.02), targets, bh.ServiceLevel(0.1, rule))
 
 
+def test_nor_does_a_plan_for_teams_unless_they_overflow_to_another():
+    def staffed(*routes):
+        routes = *routes, bh.Route("back", 0.1)
+        front = bh.Station("front", pool(38, max_wait=0.02), routes=routes, answer_within=0.1)
+        back = bh.Station("back", pool(5), answer_within=0.1)
+        network = bh.Network([front, back], service_level_rule="answered")
+        return bh.network_staffing(network, dict.fromkeys(["front", "back"], bh.Targets(0.8)))
+
+    with pytest.raises(bh.InputError, match="timing out") as refusal:
+        staffed()
+    assert refusal.value.field == "stations.0.targets"
+    assert staffed(bh.Route("back", when="timeout")).end_to_end.completion_probability > 0.8
+
+
+@pytest.mark.parametrize("closed", [0, 2])
 @pytest.mark.parametrize(("agents", "is_late"), [(10, True), (70, False)])
-def test_callbacks_that_are_owed_long_after_closing_are_reported(agents, is_late):
-    day = pool(bh.Intervals(6, [400, 400, 0, 0]), callback=bh.Callback(0.02, 1))
-    found = bh.delay_profile(day, [agents, agents, 0, 0], LEVEL, open=[True, True, False, False])
+def test_callbacks_that_are_owed_long_after_closing_are_reported(agents, is_late, closed):
+    day = pool(bh.Intervals(6, [400, 400] + [0] * closed), callback=bh.Callback(0.02, 1))
+    roster = [agents, agents] + [0] * closed
+    found = bh.delay_profile(day, roster, LEVEL, open=list(map(bool, roster)))
     assert ("overtime" in codes(found)) == is_late
 
 

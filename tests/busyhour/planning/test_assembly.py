@@ -7,7 +7,7 @@ import pytest
 import busyhour as bh
 from busyhour.files.forecasts import Forecast
 from busyhour.files.stations import StationRow
-from busyhour.planning.assembly.fits import Fit, unmeasured_in
+from busyhour.planning.assembly.fits import Fit, fit_behind, unmeasured_in
 from busyhour.planning.assembly.request import Inputs, QueueTargets, assemble
 from busyhour.planning.assembly.settings import Settings
 from schemas.catalogue import BY_KIND
@@ -191,3 +191,8 @@ def test_an_input_that_cannot_be_used_is_refused(inputs, field):
     with pytest.raises(bh.InputError) as refusal:
         assemble("predict", inputs)
     assert refusal.value.field == field
+
+
+def test_each_setting_is_credited_to_the_last_fit_that_gave_it():
+    behind = fit_behind([LOG, REPORT])
+    assert [behind[name] for name in ("forecast_cv", "handle_time", "availability")] == [0, 1, 1]
