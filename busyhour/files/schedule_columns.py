@@ -10,7 +10,7 @@ from busyhour.files.shared_columns import QUEUE_RULE, TIME_CONCEPTS, resolve_tim
 from busyhour.files.shift_codes import is_away
 from busyhour.files.tables.cell_types import ANY_TYPE, CALENDAR, INSTANT, QUANTITY, CellType
 from busyhour.files.tables.dates import weekdays_in
-from busyhour.files.tables.headings import normalise
+from busyhour.files.tables.headings import normalise, unit_in
 from busyhour.files.tables.mapping import (
     ColumnMapping,
     ColumnSample,
@@ -60,6 +60,9 @@ def _infer_schedule(mapping: ColumnMapping, options: FileOptions) -> None:
     _find_hours(mapping)
     if not is_by_day:
         resolve_time_columns(mapping)
+        units = [each for each in mapping.unmapped(QUANTITY) if _is_just_a_unit(each.heading)]
+        if units and mapping.has("start", "time") and mapping.lacks("end", "hours", "length"):
+            mapping.assign("length", units[0], "heading")
         if not mapping.has("end", "length") and "hours" not in mapping.explicit:
             grid_columns.group_by_shift_or_person(mapping)
     if mapping.has("end", "hours"):
@@ -67,6 +70,10 @@ def _infer_schedule(mapping: ColumnMapping, options: FileOptions) -> None:
     _find_activity(mapping)
     _find_people(mapping)
     _ask_about_the_rest(mapping)
+
+
+def _is_just_a_unit(heading: str) -> bool:
+    return unit_in(heading) in ("hours", "minutes") and len(heading.split()) == 1
 
 
 def _grid(mapping: ColumnMapping, *roles: str) -> list[ColumnSample]:
@@ -160,6 +167,7 @@ def _ask_about_the_rest(mapping: ColumnMapping) -> None:
 
     def is_a_time(column: ColumnSample) -> bool:
         is_a_sum = column.mentions("hour duration total") or column.types & CellType.NUMBER
+        is_a_sum = is_a_sum or unit_in(column.heading) == "hours"
         return CellType.CLOCK in column.types and not (is_a_sum or has_ranges(column))
 
     def matters(column: ColumnSample) -> bool:

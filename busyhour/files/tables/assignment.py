@@ -193,7 +193,7 @@ def _ask_for(mapping: ColumnMapping, wanted: str) -> None:
             if column.values and rule._replace(types=column.types).match(column):
                 reason += f"{quoted(column.name)} has the heading for it, but holds "
                 reason += f"{quoted(column.values[0])}. "
-    reason += f"Head it as {title_of(wanted)}, or name its column."
+    reason += f"Add a column headed {quoted(title_of(wanted))}, or say which one holds that."
     mapping.doubts.append(InputError("column", reason, "missing_column"))
 
 
