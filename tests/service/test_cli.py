@@ -144,24 +144,22 @@ def test_a_file_is_read_whatever_pythons_default_way_to_start_a_process():
     assert "agent hours" in subprocess.check_output(command, text=True)
 
 
-def test_a_handle_time_that_calibration_assumed_is_remarked_on_only_where_it_is_used(tmp_path):
+def test_a_handle_time_that_calibration_assumed_is_never_planned_on(tmp_path):
     (bare := tmp_path / "bare.csv").write_text(
         "start,calls,agents\n2026-03-02 10:00,90,20\n2026-03-02 10:30,80,20\n"
     )
     run("calibrate", bare, "-o", saved := tmp_path / "saved.json")
 
-    def is_remarked_on(*arguments):
+    def is_refused(*arguments):
         done = run(*arguments, "--scenario", saved)
-        assert done.returncode == 0, done.stderr
-        return (
-            "300 seconds was assumed, since its report had none. Set --handle-time" in done.stderr
-        )
+        assert not done.returncode or "--handle-time: is needed" in done.stderr, done.stderr
+        return done.returncode
 
-    assert all(is_remarked_on(command, bare) for command in ("staff", "predict", "shifts"))
-    assert not is_remarked_on("staff", bare, "--handle-time", 300)
-    assert not is_remarked_on("staff", SAMPLES / "forecast.csv")
+    assert all(is_refused(command, bare) for command in ("staff", "predict", "shifts"))
+    assert not is_refused("staff", bare, "--handle-time", 300)
+    assert not is_refused("staff", SAMPLES / "forecast.csv")
     saved.write_text(saved.read_text().replace('"mean": 300.0', '"mean": 280'))
-    assert not is_remarked_on("staff", bare)
+    assert not is_refused("staff", bare)
 
 
 def test_a_rate_and_a_single_row_are_steady(tmp_path):

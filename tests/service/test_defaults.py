@@ -129,13 +129,6 @@ def test_an_export_reads_back_with_its_fte_and_loses_no_shrinkage_again(tmp_path
         assert checked["servers"] == pytest.approx(on_calls, rel=1e-4)
 
 
-def test_a_handle_time_that_no_report_showed_is_asked_for(tmp_path):
-    (tmp_path / "report.csv").write_text("start,offered\n2026-03-02 10:00,90\n2026-03-02 10:30,80")
-    assert run("calibrate", "report.csv", "-o", "saved.json", cwd=tmp_path).returncode == 0
-    done = run("staff", "--calls", 90, "--scenario", "saved.json", cwd=tmp_path)
-    assert (done.returncode, "--handle-time" in done.stderr) == (1, True)
-
-
 def test_an_implausible_availability_is_not_learnt_from_a_history(tmp_path):
     report = pd.read_csv(REPORT).rename(columns=str.lower)
     report.assign(agents=report.agents / 2).to_csv(tmp_path / "halved.csv", index=False)

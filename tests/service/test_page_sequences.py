@@ -211,13 +211,13 @@ def test_a_workbook_of_teams_is_checked_as_it_was_planned(page):
     give(page, CALLS[2])
     page.select_option("#queue", "teams")
     summary_has(page, "in every queue")
-    planned = page.inner_text("#totals dd >> nth=0")
+    planned = float(page.inner_text("#totals dd >> nth=0").partition("%")[0])
     book = downloaded(page, "#download-xlsx")[1]
     go_to(page, "roster")
     page.set_input_files("#roster-file", book)
     summary_has(page, "in A")
-    found = page.inner_text("#totals dd >> nth=0")
-    assert float(found[:-1]) == pytest.approx(float(planned[:-1]), abs=2)
+    found = float(page.inner_text("#totals dd >> nth=0").partition("%")[0])
+    assert found == pytest.approx(planned, abs=2)
     page.get_by_label("Team, row 1").fill("Renamed")
     expect(page.locator("#plan-notes")).to_contain_text("This plan is for the teams A, All-round")
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from busyhour.errors import Caveat, Remedy, require, within
-from busyhour.model import measures as m
 from busyhour.model.by_interval import thresholds_of
 from busyhour.model.centre import Centre
 from busyhour.model.centre_tallies import with_overall
@@ -107,10 +106,7 @@ def require_few_timeouts(
     estimate: RosterEstimate,
     targets: Mapping[int, Targets],
 ) -> None:
-    """Refuse a plan that rests on timeouts, other than those that overflow to another queue."""
     tallies = in_open_hours(centre, is_open, estimate)
-    lost = tallies[:, :-1, m.TIMED_OUT] * (1 - centre.overflow.sum(axis=1))
-    tallies[..., m.TIMED_OUT] = np.column_stack((lost, lost.sum(axis=1)))
     for index, own in targets.items():
         with within(f"queues.{index}") if index < len(centre.queues) else nullcontext():
             own.require_few_timeouts(centre.levels[index], tallies[:, index])

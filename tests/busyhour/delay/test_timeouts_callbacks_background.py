@@ -280,18 +280,13 @@ def test_a_plan_never_meets_its_targets_by_timing_callers_out(targets, rule):
         bh.staffing(pool(38, max_wait=0.02), targets, bh.ServiceLevel(0.1, rule))
 
 
-def test_nor_does_a_plan_for_teams_unless_they_overflow_to_another():
-    def staffed(*routes):
-        routes = *routes, bh.Route("back", 0.1)
-        front = bh.Station("front", pool(38, max_wait=0.02), routes=routes, answer_within=0.1)
-        back = bh.Station("back", pool(5), answer_within=0.1)
-        network = bh.Network([front, back], service_level_rule="answered")
-        return bh.network_staffing(network, dict.fromkeys(["front", "back"], bh.Targets(0.8)))
-
-    with pytest.raises(bh.InputError, match="timing out") as refusal:
-        staffed()
-    assert refusal.value.field == "stations.0.targets"
-    assert staffed(bh.Route("back", when="timeout")).end_to_end.completion_probability > 0.8
+def test_nor_does_a_plan_for_a_network():
+    onward = [bh.Route("back", 0.1)]
+    front = bh.Station("front", pool(38, max_wait=0.02), routes=onward, answer_within=0.1)
+    back = bh.Station("back", pool(5), answer_within=0.1)
+    network = bh.Network([front, back], service_level_rule="answered")
+    with pytest.raises(bh.InputError, match=r"stations\.0\.targets.*timing out"):
+        bh.network_staffing(network, dict.fromkeys(["front", "back"], bh.Targets(0.8)))
 
 
 @pytest.mark.parametrize("closed", [0, 2])
