@@ -400,6 +400,9 @@ def _traffic_limits(day: _Day) -> dict[str, Any]:
     }
     if scenario.redial or scenario.slots > 1:
         limits["redials or chat with few agents"] = agents >= 10
+        # The formula spreads chats evenly over the agents, which matters if each slows them much.
+        slowing = np.diff(scenario.concurrency) / scenario.concurrency[:-1]
+        limits["chats that slow each other so much"] = bool(np.all(slowing < 1 / 3))
         limits["so many redials"] = day.tallies[:, m.REDIALS] <= 0.08 * offered
     if not _is_poisson_and_independent(scenario):
         is_heavy = loads >= 10 * max(heavy_traffic_peakedness(scenario.shape), 1)

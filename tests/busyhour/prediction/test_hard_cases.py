@@ -47,6 +47,14 @@ def test_a_busy_start_with_dependent_handle_times_has_its_first_waits_right():
     assert agrees(wait, found["mean_wait", 0], 0.15 * wait)
 
 
+@pytest.mark.parametrize("factor", [1.2, 1.8])
+def test_the_occupancy_of_chat_is_right_however_much_a_second_chat_slows_the_first(factor):
+    profile = bh.Intervals(6, [6 * 18 / factor] * 3)
+    given = replace(scenario(profile, patience=UNIT), concurrency=[1, factor])
+    found = simulated(DayWaiting(given, Schedule(profile, [10]), bh.ServiceLevel(0.1)))
+    assert agrees(bh.delay_profile(given, [10]).occupancy[1], found["occupancy", 1], 0.015)
+
+
 def test_a_large_centre_with_a_timeout_is_right_by_formula_in_overload():
     given = scenario(bh.Intervals(6, [300, 560, 400]), patience=bh.Deterministic(0.25))
     roster, level = [56, 80, 72], bh.ServiceLevel(0.35)
