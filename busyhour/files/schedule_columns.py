@@ -166,8 +166,8 @@ def _ask_about_the_rest(mapping: ColumnMapping) -> None:
     grid = _grid(mapping, "hours", "count")
 
     def is_a_time(column: ColumnSample) -> bool:
-        is_a_sum = column.mentions("hour duration total") or column.types & CellType.NUMBER
-        is_a_sum = is_a_sum or unit_in(column.heading) == "hours"
+        is_a_sum = column.mentions("hour duration total") or unit_in(column.heading) == "hours"
+        is_a_sum |= CellType.NUMBER in column.types
         return CellType.CLOCK in column.types and not (is_a_sum or has_ranges(column))
 
     def matters(column: ColumnSample) -> bool:
