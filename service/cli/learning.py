@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -62,7 +62,7 @@ def learnt_from(
         return given
     answer = json.loads(encode(fit_json(found, "matched_totals")))
     fit = Fit(answer["scenario"] | {"service": None}, answer["unmeasured"])
-    printing.warn([asdict(each) for each in found.warnings if each not in report.warnings], queue)
+    printing.show_caveats((each for each in found.warnings if each not in report.warnings), queue)
     if shown := learnt_in(fit, typed):
         printing.note(f"Learnt from the history: {'; '.join(shown)}.", queue)
     return replace(given, fits=[fit])

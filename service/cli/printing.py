@@ -49,8 +49,9 @@ def warn(caveats: Sequence[Json], queue: str | None = None) -> None:
         note(warning_text(caveat), queue)
 
 
-def show_caveats(caveats: Iterable[Caveat]) -> None:
-    warn(list(map(asdict, caveats)))
+def show_caveats(caveats: Iterable[Caveat], queue: str | None = None) -> None:
+    for caveat in caveats:
+        note(warning_text(asdict(caveat)), queue)
 
 
 def note(text: str, queue: str | None = None) -> None:
