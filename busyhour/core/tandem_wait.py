@@ -147,7 +147,7 @@ def _require_stable(arrivals: Arrivals, stations: Sequence[Distribution], server
             f"station {position} is overloaded, with utilization {utilization[position]:.4g}: "
             f"bring its mean below {servers[position] / arrivals.rate:.6g}, or lower the rate"
         )
-        raise InputError(f"stations.{position}.service.mean", reason)
+        raise InputError(f"stations.{position}.service.mean", reason, "unstable")
     position = int(np.argmax(utilization))
     require(
         utilization[position] * highest_multiplier(arrivals.forecast_cv) < 1,

@@ -9,6 +9,7 @@ import numpy as np
 from busyhour.errors import InputError
 from busyhour.files import wide_format
 from busyhour.files.dispositions import is_a_channel
+from busyhour.files.grid_columns import has_ranges
 from busyhour.files.lexicon import SCHEDULE_LEXICON
 from busyhour.files.shared_columns import DATE_PART_RULES
 from busyhour.files.tables.cell_types import CellType
@@ -48,8 +49,9 @@ def refuse_other_kinds(mapping: ColumnMapping) -> None:
         if role in mapping.explicit or not is_no_count:
             return
     are_all_named = all(mapping.bases.get(each.index) == "option" for each in mapping.columns)
-    if clock and not is_scattered and _are_shifts(mapping, clock):
-        reason = "is a schedule, with a row for each shift and no calls. Give it beside a forecast."
+    is_a_grid = sum(map(has_ranges, mapping.columns)) > 2
+    if is_a_grid or (clock and not is_scattered and _are_shifts(mapping, clock)):
+        reason = "is a schedule, with shifts and no calls. Give it beside a forecast."
         mapping.doubts.insert(0, InputError("file", reason, "schedule_without_calls"))
     elif (
         is_scattered

@@ -230,7 +230,7 @@ def _with_mean_handle_time(
 ) -> Scenario:
     if handle_times is None:
         assumed.append(
-            f"No handle times were read, so {scenario.service.mean:g} seconds stands in for them."
+            f"No handle times were read: replace the scenario's {scenario.service.mean:g} seconds."
         )
         return scenario
     mean = float(np.average(handle_times, weights=days.offered * (days.day >= 0)))
@@ -260,7 +260,7 @@ def _estimate(
             return _fit_and_validate(observed, patience, hold_out)
         lacking["a service level or a speed of answer"] = True
     needs = " or ".join(name for name, is_lacking in lacking.items() if is_lacking)
-    assumed.append(f"Without {needs}, availability cannot be fitted, and is 1.")
+    assumed.append(f"Without {needs}, availability cannot be fitted.")
     if scenario.lines or scenario.redial:
         assumed.append("So the volumes are the report's own, and may not be first attempts.")
     if mean_patience and math.isnan(mean_patience.standard_error):

@@ -130,3 +130,11 @@ def test_the_commands_roster_check_has_the_agents_needed_and_the_target(tmp_path
     book = openpyxl.load_workbook(tmp_path / "check.xlsx")
     assert {"Needed", "Over or under"} <= set(next(book["By interval"].values))
     assert ("Target service level", 0.9) in [row[:2] for row in book["Summary"].values]
+
+
+def test_a_menus_time_does_not_read_back_as_the_handle_time_of_its_calls():
+    menu = {"name": "Menu", "arrivals": POOL["arrivals"], "service": SERVICE | {"mean": 45}}
+    team = {"name": "Team", "service": SERVICE, "servers": [5]}
+    check = answered("network-delay", {"stations": [menu | {"routes": [{"to": "Team"}]}, team]})
+    [calls] = read_demand(WorkbookRequest(answers=[check]).workbook()).forecasts
+    assert (list(calls.profile.volumes), calls.profile.handle_times) == ([30, 40], None)

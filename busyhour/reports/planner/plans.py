@@ -69,7 +69,8 @@ class PlanReport(RouteReport):
         yield from self.journey()
         if half_width := answer.get("half_width"):
             yield Figure("Simulated, to within", max(100 * half_width, 0.1), "decimal", "points")
-        note = "the share of days that will reach it" + " in every queue" * bool(self.profiles[1:])
+        note = "the share of days that will reach it"
+        note += " in every queue that has one" * bool(queues_of(self.request)[1:])
         yield Figure("Days on target", answer.get("days_on_target"), "percent", note)
         yield Figure("Agent hours on calls", self.team_hours(*self.on_calls), "decimal")
         given = [team for team in self.teams() if not any(map(team.get, self.on_calls))]
@@ -273,6 +274,10 @@ class NetworkStaffing(CentreReport):
     def teams(self) -> list[Json]:
         stations = _with_servers(self.request["stations"], self.answer["stations"])
         return [each for each in stations if each.get("agents") or each["servers"]]
+
+    def forecast_columns(self, queue: Json, profile: Json) -> Iterator[Column]:
+        """Leave out a station's own handle time, such as a menu's, which is not the calls'."""
+        return super().forecast_columns(queue | {"service": {}}, profile)
 
     def columns(self) -> Iterator[Column]:
         yield self.calls_column(None)

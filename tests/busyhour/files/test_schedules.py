@@ -165,3 +165,11 @@ def test_a_short_break_is_in_the_minutes_that_its_heading_states():
 def test_a_schedule_that_misses_an_undated_forecast_is_quoted_with_its_own_dates():
     with pytest.raises(bh.InputError, match="only 2026-04-14T08:00:00 to 2026-04-14T14:00:00"):
         read(SCHEDULES["timestamps"]).agents(["20:00:00"], 3600)
+
+
+@pytest.mark.parametrize("days", ["Mon,Tue,Wed", "Mon 4 Jan 2027,Tue 5 Jan 2027,Wed 6 Jan 2027"])
+@pytest.mark.parametrize("hours", [("", "", ""), (",Hours", ",16", ",8")])
+def test_a_grid_of_shifts_is_not_taken_for_a_forecast(days, hours):
+    grid = "Name,{}{}\nAnn,08:00-16:00,OFF,08:00-16:00{}\nBo,OFF,09:00-17:00,OFF{}"
+    with pytest.raises(bh.InputError, match="is a schedule"):
+        bh.read_forecasts(grid.format(days, *hours).encode())
