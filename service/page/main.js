@@ -62,7 +62,7 @@ async function solve({ signal, progress }) {
     signal.throwIfAborted();
     found = work.found;
     showInputs();
-    if (!areValid()) throw new Problem("Fill in the marked field.");
+    if (!areValid()) throw new Problem("Check the marked field.");
     work.conditions = conditionsOf(task, found);
     const result = await TASKS[task](found.demand, work);
     return { ...result, assumed: work.assumed, tables: result.tables ?? (await tablesOf(result, work)) };

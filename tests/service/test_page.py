@@ -302,8 +302,9 @@ def test_a_call_flow_keeps_names_as_text_takes_given_agents_and_names_a_bad_tran
     for name in ("", "Menu", "<b>Experts"):
         page.get_by_label("Step, row 3").fill(name)
     expect(page.get_by_label("Go on to, row 2")).to_have_value("<b>Experts")
-    page.get_by_label("Agents, row 2").fill("60")
     page.get_by_label("Agents, row 3").fill("10")
+    summary_has(page, "Those teams will reach it")
+    page.get_by_label("Agents, row 2").fill("60")
     summary_has(page, "The bottleneck is <b>Experts.")
     summary_has(page, "and is under the target in")
     expect(page.locator("svg .bottleneck")).to_contain_text("10 agents")

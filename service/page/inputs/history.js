@@ -24,7 +24,7 @@ export async function learntFrom(file, queue, signal) {
 // Returns a forecast like those of /forecast. It also has its error's `forecast_correlation`,
 // its `history`, and the `request`, `answer` and `notes` (warnings) of /volume-forecast.
 export async function forecastFrom(history, signal) {
-  if (!$("holidays").validity.valid && !areValid()) throw new Problem("Fill in the marked field.");
+  if (!$("holidays").validity.valid && !areValid()) throw new Problem("Check the marked field.");
   const horizon = { days: value("days"), first_date: setting("from") || undefined, holidays: setting("holidays").match(/[\d-]+/g) ?? [] };
   const key = JSON.stringify(horizon);
   if (made.get(history)?.key !== key) {

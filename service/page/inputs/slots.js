@@ -13,7 +13,7 @@ export const SLOTS = {
   roster: { route: "forecast", label: "Forecast with a column of agents, or a workbook from here", hint, samples: [["roster.csv", "A made-up roster"]] },
   schedule: { route: "schedule", label: "Schedule, if the agents are in a file of their own", hint: "A row for each person or shift, with its start, end and breaks" },
   report: { route: "calibrate", label: "Last month's interval report", hint: "Calls, handle time, agents and service level for each interval", samples: MONTH, task: "Calibrate" },
-  log: { route: "fit", label: "Call log", hint: "A row for each call. It sets patience and forecast error for you" },
+  log: { route: "fit", label: "Call log", hint: "A row for each call. It gives what a calibration has not: the spread of handle times, patience and forecast error" },
 };
 
 export const sampleFile = ([path, name]) => ({ id: path, name, scope: path, isSample: true });

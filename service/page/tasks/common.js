@@ -30,7 +30,7 @@ export function measureTotals(measures) {
 }
 
 const inTen = (share) => counted(Math.min(Math.round(100 * share) / 10, 9.9), "day");
-export const riskSentence = (share) => (share === null ? "" : ` The whole day will reach the target on ${share < 0.005 ? "fewer than 0.1 days" : inTen(share)} in 10.`);
+export const riskSentence = (share, lead = "The whole day will reach the target") => (share === null ? "" : ` ${lead} on ${share < 0.005 ? "fewer than 0.1 days" : inTen(share)} in 10.`);
 
 // Returns the chart of a forecast and its band, after the last weeks of its history.
 export function historyChart({ history, labels, profile, answer }) {

@@ -18,21 +18,23 @@ function boxFor(station, { servers }, isBottleneck) {
 }
 
 // `given` are the teams whose agents were typed in, and which no target binds.
-function summaryOf(found, hours, given, goal) {
+function summaryOf(found, hours, shifts, given, goal) {
   const { stations, bottleneck, end_to_end, days_on_target = null } = found;
-  const where = `${goal.isDaily ? "over each day" : "in every interval"}${given.length ? ", in the teams whose agents are left empty" : ""}`;
-  const need = common.fallsShort(found) ? `The target is out of reach with ${number(hours, 0)} agent hours.` : `You need ${number(hours, 0)} agent hours to meet the target ${where}.`;
-  const verdict = ({ service_level: levels }, count = common.misses(levels, goal)) => (count ? `, and is under the target in ${counted(count, "interval")}` : "");
+  const verdict = (team, count = common.misses(team.service_level, goal)) => (count ? `, and is under the target in ${counted(count, "interval")}` : "");
+  const whose = given.length ? "For the other teams, you" : "You";
+  const risk = common.riskSentence(days_on_target, given.length ? "Those teams will reach it over the whole day" : undefined);
+  const need = shifts?.short ? `These shifts are not enough. With ${shifts.size}, you fall short in ${counted(shifts.short, "interval")}.`
+    : shifts ? `${whose} need ${shifts.size}.`
+    : common.fallsShort(found) ? `The target is out of reach with ${number(hours, 0)} agent hours.`
+    : `${whose} need ${number(hours, 0)} agent hours to meet the target ${goal.isDaily ? "over each day" : "in every interval"}.`;
   const completed = end_to_end.completion_probability;
   return [
     ...given.map((team) => team.overall.service_level !== null && `With its given agents, ${team.name} answers ${percent(team.overall.service_level)} in time${verdict(team)}.`),
-    hours > 0 && `${need}${common.riskSentence(days_on_target)}`,
+    (shifts || hours > 0) && need + risk,
     completed !== null && `${percent(completed)} of callers get all the way.`,
     bottleneck !== null && `The bottleneck is ${stations[bottleneck].name}.`,
   ].filter(Boolean).join(" ") || "There are no calls.";
 }
-
-const shiftsSentence = ({ size, short }) => (short ? `These shifts are not enough. With ${size}, you fall short in ${counted(short, "interval")}.` : `You need ${size}.`);
 
 // Returns the answer with each team's shifts as its station's agents.
 function withShifts(found) {
@@ -61,7 +63,7 @@ export async function flow(demand, work) {
   return {
     name: `call flow ${source}`,
     source,
-    summary: shifts ? `${shiftsSentence(shifts)}${common.riskSentence(found.days_on_target)} ${summaryOf(found, 0, given, work.goal)}` : summaryOf(found, hours, given, work.goal),
+    summary: summaryOf(found, hours, shifts, given, work.goal),
     totals: [
       ["Total wait", time("mean_total_wait"), "per caller"],
       ["Total time", time("mean_total_time"), "from first call to last"],

@@ -22,7 +22,7 @@ function callsSoFar() {
 function summaryOf({ probability, probability_if_adjusted, service_level, adjustments, labels, warnings }, goal) {
   const chance = (each) => `${number(100 * each, 0)}%`;
   const basis = warnings.some(({ code }) => code === "assumed_schedule") ? "No schedule was given. With the plan for the forecast" : "As scheduled";
-  const first = `${basis}, today is as likely to end above ${chance(service_level)} as below. The chance of reaching ${common.target(goal)} is ${chance(probability)}.`;
+  const first = `${basis}, today will most likely end near ${chance(service_level)}. The chance of reaching ${common.target(goal)} is ${chance(probability)}.`;
   if (!adjustments.length) return `${first} The schedule is what the rest of the day needs on average.`;
   const largest = adjustments.toSorted((a, b) => Math.abs(b.agents) * (b.end - b.start) - Math.abs(a.agents) * (a.end - a.start)).slice(0, MAX_ADJUSTMENTS_SAID);
   const said = adjustments.filter((each) => largest.includes(each));

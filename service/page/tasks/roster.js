@@ -25,7 +25,7 @@ const NEXT = { task: "intraday", text: "Manage the day", point: () => type("staf
 export async function roster(demand, work) {
   if (demand.queues) return { ...(await teamsRoster(demand, work)), next: NEXT };
   const { profile, labels, queue, source } = demand;
-  if (!demand.servers && demand.teams?.length) throw new Problem("This is a plan for the steps of a call. Open it on Call flow, or check its agents with “busyhour predict --stations”.");
+  if (!demand.servers && demand.teams?.length) throw new Problem("This is a plan for the steps of a call. Its agents can be checked with “busyhour predict --stations”.");
   if (!demand.servers) throw new Problem("No column was read as the agents. Under how the file was read, set a column's role to “agents”, or add a schedule.");
   const isLong = common.isLong(profile);
   const ofShifts = demand.shrinkage === undefined ? {} : { settings: { shrinkage: demand.shrinkage } };

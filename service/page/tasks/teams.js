@@ -6,6 +6,8 @@ import { assemble } from "../inputs/request.js";
 import { teamInputs } from "../inputs/teams.js";
 import * as common from "./common.js";
 
+const ONLY_AGENTS = { reason: "The workbook gives only the calls and the agents. Check that the skills and targets above are the plan's." };
+
 // Returns the charts of each team's `field`, and of each queue's service level.
 export function queueCharts({ queues }, teams, field, demand, { level }) {
   const targets = queues.map(({ name }) => teamInputs(demand).queue_targets[name]?.service_level ?? level);
@@ -53,7 +55,7 @@ export async function teamsRoster(demand, work) {
   const { profile, labels, source } = demand;
   const inputs = teamInputs(demand);
   const names = [inputs.groups, demand.queues[0].teams].map((each) => each.map(({ name }) => name).toSorted().join(", "));
-  if (names[0] !== names[1]) throw new Problem(`This plan is for the teams ${names[1]}. Give each a row under “Teams and their skills”, and remove any others.`);
+  if (names[0] !== names[1]) throw new Problem(`This plan is for the teams ${names[1]}. Give each a row with its skills under “Teams and their skills”, and remove any others.`);
   if (demand.shrinkage !== undefined) inputs.settings.shrinkage = demand.shrinkage;
   const { request } = await assemble("predict", demand, work, inputs);
   const found = await answer("multi-skill-delay", request, work, true);
@@ -68,6 +70,6 @@ export async function teamsRoster(demand, work) {
     kind: "multi-skill-delay",
     request,
     answer: found,
-    demand,
+    demand: demand.fte ? demand : { ...demand, notes: [...demand.notes, ONLY_AGENTS] },
   };
 }
