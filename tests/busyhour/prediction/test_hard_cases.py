@@ -55,6 +55,14 @@ def test_the_occupancy_of_chat_is_right_however_much_a_second_chat_slows_the_fir
     assert agrees(bh.delay_profile(given, [10]).occupancy[1], found["occupancy", 1], 0.015)
 
 
+@pytest.mark.parametrize("calls", [0, 1, 5])
+def test_just_after_a_sharp_fall_in_calls_a_caller_finds_the_queue_that_was_there(calls):
+    given = scenario(bh.Intervals(3, [58, 58, calls, 40]), bh.Lognormal(1, 2.2))
+    before, after = bh.delay_profile(given, [23], times=[5.999, 6.001]).delay_probability
+    assert after == pytest.approx(before, abs=0.03)
+    assert bh.peak_congestion(given, 23).finite.delay_probability == pytest.approx(before, abs=0.03)
+
+
 def test_a_large_centre_with_a_timeout_is_right_by_formula_in_overload():
     given = scenario(bh.Intervals(6, [300, 560, 400]), patience=bh.Deterministic(0.25))
     roster, level = [56, 80, 72], bh.ServiceLevel(0.35)

@@ -9,6 +9,7 @@ from busyhour.numerics.arrays import Floats
 from busyhour.numerics.buffers import checked_size
 from busyhour.numerics.compiling import float_index, kernel
 
+_SHARP_FALL = 2 / 3  # The fall is sharp while arrivals are under this share of the departures.
 _TINY_RATE = 1e-150  # This keeps 0 / 0 out of states from which nobody departs.
 
 
@@ -29,7 +30,8 @@ def fill_positions(
         p(k) (λ + e(k)) d(k + 1) / (d(k + 1) + J(k) e(k + 1)).
 
     For Poisson arrivals e is 0, which gives PASTA. The fitted correction then shifts the log odds
-    of waiting. Those who balk are included. `seen` is a buffer for the weights of the states.
+    of waiting. After a sharp fall in calls, e stands for bursts that no longer come, so here it
+    falls with the arrivals. Those who balk are included. `seen` is a buffer for the weights.
     """
     first, probabilities = pmf
     width = len(probabilities)
@@ -40,12 +42,16 @@ def fill_positions(
         return 0
     rates_above = departure_rates[1:]
     odds = math.exp(rates.correction.log_odds)
-    total_weight = 0.0
+    total_weight = departures = 0.0
+    for i in range(width):
+        departures += probabilities[i] * departure_rates[i]
+    bursts = min(rates.arrival / (_SHARP_FALL * departures + _TINY_RATE), 1.0)
     for i in range(width):
         in_system = float_index(first, i)
-        births = rates.arrival + diffusion_at(rates, in_system, departure_rates[i]) + _TINY_RATE
+        diffusion = bursts * diffusion_at(rates, in_system, departure_rates[i])
+        births = rates.arrival + diffusion + _TINY_RATE
         joining = joining_probability(rates, in_system) if rates.system.balking else 1.0
-        diffusion_above = joining * diffusion_at(rates, in_system + 1, rates_above[i])
+        diffusion_above = bursts * joining * diffusion_at(rates, in_system + 1, rates_above[i])
         deaths = rates_above[i] + diffusion_above + _TINY_RATE
         seen[i] = probabilities[i] * births * (rates_above[i] + _TINY_RATE) / deaths
         seen[i] *= in_system < rates.system.lines
