@@ -8,6 +8,7 @@ from schemas import question
 from schemas.catalogue import QUESTIONS
 from schemas.core.delay_probability import DelayProbabilityRequest
 from schemas.forecasting.forecasts import ForecastedArrivals
+from schemas.forecasting.intraday import IntradayRequest
 from schemas.jobs.simulations import SUBMISSIONS
 from schemas.question import digest, example_of
 
@@ -92,3 +93,10 @@ def test_the_event_loop_takes_ordinary_requests_and_none_whose_loops_nest():
     assert not is_quick(lines=400_000)
     assert not is_quick(patience={"type": "weibull", "mean": 1e7, "scv": 20})
     assert not is_quick(service={"type": "empirical", "samples": [1, 2]})
+
+
+@pytest.mark.parametrize(("threshold", "is_ignored"), [(20, True), (86_400, False)])
+def test_intraday_ignores_the_opening_backlog_of_calls_but_not_of_email(threshold, is_ignored):
+    body = example_of(IntradayRequest) | {"answer_within": threshold}
+    body["arrivals"]["profile"]["backlog"] = 5
+    assert bool(IntradayRequest.model_validate(body).ignored_fields()) == is_ignored

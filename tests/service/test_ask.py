@@ -142,3 +142,9 @@ def test_the_calls_so_far_are_those_of_the_forecasts_own_queue(tmp_path):
         for each in ("70,65", "now.csv")
     )
     assert typed == read != ""
+
+
+@pytest.mark.parametrize("flags", [["--weeks", 3], ["--confidence", 0.8], ["--textbook"]])
+def test_a_backtest_refuses_the_flags_that_only_going_forward_uses(flags):
+    done = run("backtest", FORECAST.with_name("calls.csv"), *flags)
+    assert (done.returncode, "--forward" in done.stderr) == (1, True)

@@ -4,6 +4,7 @@ import busyhour as bh
 from busyhour.files.alignment import align_forecasts
 from busyhour.files.groups import read_groups
 from busyhour.files.shift_types import read_shift_types, usual_shift_types
+from busyhour.files.tables.settings_sheets import seconds_into_day
 
 QUEUES, CLOCKS, HOUR = ["Sales", "Tech support"], [28800, 30600, 32400], 3600
 EXPECTED = [
@@ -84,3 +85,7 @@ def test_queues_with_different_hours_are_laid_side_by_side():
     a, b = align_forecasts(bh.read_forecasts(text).forecasts)
     assert (a.profile.volumes, b.profile.volumes) == ([1, 2, 0], [0, 3, 4])
     assert a.labels == b.labels == ["09:00:00", "09:30:00", "10:00:00"]
+
+
+def test_a_time_of_day_may_repeat_its_half_but_not_contradict_it():
+    assert list(map(seconds_into_day, ["5pm", "17:00 pm", "17am"])) == [61_200, 61_200, None]

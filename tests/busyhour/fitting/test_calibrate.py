@@ -227,3 +227,8 @@ def test_chance_makes_no_day_unusual_on_a_quiet_line():
 
     assert "unusual_days" in with_volume(100)
     assert "unusual_days" not in with_volume(1)
+
+
+def test_a_mistyped_role_is_answered_with_a_reports_roles():
+    with pytest.raises(bh.InputError, match="staffed_time"):
+        bh.read_report(b"start,calls\n2026-03-02 10:00,90", bh.FileOptions({"agnets": "calls"}))
