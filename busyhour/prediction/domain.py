@@ -544,6 +544,11 @@ def of_network(centre: Centre, solution: Solution) -> list[str]:
         if centre.routing[index].any():
             delayed, offered = tallies[:, [m.DELAYED, m.OFFERED]].sum(axis=0)
             allowed["transfers from so busy a team"] = delayed <= 0.6 * offered
+        if centre.profile and centre.routing[:, index].any():
+            # Such transfers come in the first minutes, while the solver spreads them over a step.
+            were_delayed = _previous(tallies[:, m.DELAYED] > 0.03 * tallies[:, m.OFFERED])
+            is_fall = were_delayed & (loads > 0) & (loads < _previous(loads) / 2)
+            allowed["transfers after so sharp a fall in calls"] = ~is_fall
         if centre.profile:
             allowed |= _roster_limits(_Day(scenario, roster, loads, tallies))
         outside += _outside(allowed)

@@ -101,3 +101,13 @@ def test_calls_in_progress_that_spread_while_their_mean_falls_still_reach_the_ag
     exact = np.mean([linalg.expm(generator * t)[present, 51:].sum() for t in times])
     given = scenario(bh.Intervals(3, [114], in_progress=present), forecast_cv=1e-4)
     assert bh.delay_profile(given, [51]).delay_probability == pytest.approx([exact], abs=0.004)
+
+
+def test_transfers_just_after_closing_find_the_team_still_busy():
+    calls = scenario(bh.Intervals(10, [600, 600, 0]), bh.Lognormal(1, 1.2))
+    first = bh.Station("first", calls, [70, 70, 0], routes=[bh.Route("second", 0.5)])
+    second = bh.Station("second", replace(calls, arrivals=bh.no_arrivals()), [35, 35, 0])
+    answer = bh.network_delay(bh.Network([first, second]), open=[True, True, False])
+    found = bh.simulate(answer, max_customers=2_000_000).comparisons
+    [late] = (c for c in found if (c.metric, c.index) == ("stations.1.delay_probability", 2))
+    assert late.analytic == pytest.approx(late.estimate, abs=0.03)
