@@ -161,7 +161,7 @@ def ten_stations():
 
 def network_speed(days=range(6)):
     ten = ten_stations()
-    ours = _seconds(lambda: bh.network_delay(ten))
+    ours = _seconds(lambda: bh.network_delay(ten, "formula"))
     experiment = network_waiting(ten)
     random = np.random.default_rng(0)
     simulating = experiment.replicate(random)[1] / _seconds(lambda: experiment.replicate(random), 3)
@@ -170,8 +170,9 @@ def network_speed(days=range(6)):
     ratios, staffing = [], []
     for network in map(random_networks.day, days):
         pool = max(by_shares_of_the_forecast(network), key=lambda each: each[0].peak_load)
-        one = _seconds(lambda pool=pool: bh.delay_profile(*pool))
-        ratios.append(_seconds(lambda network=network: bh.network_delay(network), 3) / one)
+        one = _seconds(lambda pool=pool: bh.delay_profile(*pool, method="formula"))
+        whole = _seconds(lambda network=network: bh.network_delay(network, "formula"), 3)
+        ratios.append(whole / one)
         staffing.append(_seconds(lambda network=network: staffed_to_80(network), 1))
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         megabytes = process.submit(_megabytes_for_a_hundred_stations).result()
