@@ -85,9 +85,9 @@ def spec_breaks(old, new):
 def test_nothing_in_the_spec_is_removed_or_narrowed():
     old, new = (json.loads((at / "openapi.json").read_text()) for at in (LATEST, ROOT / "openapi"))
     assert spec_breaks(old, new) == []
-    new["components"]["schemas"]["Arrivals"]["properties"]["forecast_cv"]["maximum"] = 1
-    del new["components"]["schemas"]["StaffingAnswer"]["properties"]["agents"]
-    assert {fault.split()[-1] for fault in spec_breaks(old, new)} >= {"maximum", "gone"}
+    new["components"]["schemas"]["AssembleRequest"]["properties"]["fits"]["maxItems"] = 1
+    del new["components"]["schemas"]["ScheduleAnswer"]["properties"]["servers"]
+    assert {fault.split()[-1] for fault in spec_breaks(old, new)} == {"maxItems", "gone"}
 
 
 def test_shifts_in_whole_intervals_have_whole_numbers_on_duty(service):
