@@ -7,7 +7,6 @@ the most level plan. Agents are then added until the forward equations find it f
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,10 +36,9 @@ def deferred_plan(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Pl
     rates = _fluid_rates(evaluator)
     rates = np.maximum(rates, np.floor(rates * _busy_day(evaluator)))
     evaluator.agents[:] = np.ceil(rates * (1 - 1e-9)).clip(lower_bounds, evaluator.max_agents)
-    constants = _ConstantPlans(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
-    if not (evaluation := constants.adopt_if_cheap()):
-        _add_where_late(evaluator, evaluator.hours, evaluator.evaluate(all_measures=False))
-        evaluation = constants.adopt_if_cheap() or evaluator.evaluate()
+    levelling = _Levelling(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
+    _add_where_late(levelling, evaluator.hours, levelling.evaluate(all_measures=False))
+    evaluation = levelling.adopted or evaluator.evaluate()
     agents = evaluator.agents
     need = rates.clip(np.maximum(agents - 0.999, 0), agents)
     return Plan(agents.astype(np.int64), need, evaluation.tallies), evaluation
@@ -185,30 +183,38 @@ def _add_where_late(evaluator: Evaluator, hours: Hours, evaluation: Evaluation) 
     return add_until_feasible(evaluator, evaluation, add_agents, all_measures=False)
 
 
-@dataclass
-class _ConstantPlans:
-    """The plans with the same agents whenever open. Those below `fewest` are infeasible."""
+class _Levelling:
+    """The evaluator that first swaps its plan for the lowest feasible constant, if that is cheap.
 
-    evaluator: ForwardEvaluator
-    lower_bounds: Floats
-    fewest: int
+    A repair only makes a plan dearer, so a constant that is cheap in one round stays so, and the
+    repair can end there. Constants below `fewest` are infeasible.
+    """
 
-    def adopt_if_cheap(self) -> Evaluation | None:
-        """Take the lowest feasible one, if it costs little more than the evaluator's own plan."""
-        evaluator, is_open = self.evaluator, self.evaluator.hours.is_open
-        varying = evaluator.agents.copy()
+    def __init__(self, evaluator: ForwardEvaluator, lower_bounds: Floats, fewest: int) -> None:
+        self.agents = evaluator.agents
+        self.max_agents = evaluator.max_agents
+        self.level = evaluator.level
+        self.targets = evaluator.targets
+        self.adopted: Evaluation | None = None
+        self._evaluator = evaluator
+        self._lower_bounds = lower_bounds
+        self._fewest = fewest
+
+    def evaluate(self, *, all_measures: bool = True) -> Evaluation:
+        is_open, varying = self._evaluator.hours.is_open, self.agents.copy()
         too_costly = math.floor(_MAX_CONSTANT_COST * varying.sum() / max(is_open.sum(), 1)) + 1
         evaluations = dict[int, Evaluation]()
 
         def constant(count: int) -> Floats:
-            return floats(count * is_open).clip(self.lower_bounds, evaluator.max_agents)
+            return floats(count * is_open).clip(self._lower_bounds, self.max_agents)
 
         def slack(count: int) -> float:
-            evaluator.agents[:] = constant(count)
-            evaluations[count] = evaluator.evaluate()
+            self.agents[:] = constant(count)
+            evaluations[count] = self._evaluator.evaluate()
             return float(evaluations[count].slack.min())
 
-        count = least_feasible(slack, self.fewest, self.fewest - 1, too_costly).feasible
-        self.fewest = max(self.fewest, count)
-        evaluator.agents[:] = constant(count) if count < too_costly else varying
-        return evaluations.get(count)
+        count = least_feasible(slack, self._fewest, self._fewest - 1, too_costly).feasible
+        self._fewest = max(self._fewest, count)
+        self.agents[:] = constant(count) if count < too_costly else varying
+        self.adopted = evaluations.get(count)
+        return self.adopted or self._evaluator.evaluate(all_measures=all_measures)
