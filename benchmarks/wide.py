@@ -13,7 +13,7 @@ from benchmarks.scenarios import IN_20_SECONDS
 from benchmarks.truth import in_parallel
 from benchmarks.wide_requests import BODIES, ordinary_day, request
 
-FRESH_SEEDS = range(5000, 5390)
+FRESH_SEEDS = range(6000, 6390)
 """Lower seeds, and those from 100,000, were looked at while the domain was drawn up."""
 
 

@@ -84,6 +84,9 @@ def variance_profile(
     simulates, doubts = choose(method, domain.of_variance_profile(scenario, mean), scenario)
     if not simulates:
         return with_caveats(answer, doubts)
-    experiment = BusyServers(scenario, at).only("variance")  # The mean is exact.
+    experiment = BusyServers(scenario, at).only("mean", "variance")
     simulated = with_estimates(answer, experiment, "variance", progress)
-    return replace(simulated, peakedness=ratio(simulated.variance, mean))
+    # The mean is exact. At a low load the two estimates err together, so their ratio is kept.
+    is_seen = simulated.mean > 0
+    variance = np.where(is_seen, simulated.variance * ratio(mean, simulated.mean), variance)
+    return replace(simulated, mean=mean, variance=variance, peakedness=ratio(variance, mean))

@@ -52,10 +52,20 @@ class Estimates(NamedTuple):
     half_width: float | None  # The largest of the main measure's.
     caveats: list[Caveat]
 
-    def are_vague(self, metrics: list[Metric], name: str, count: int) -> Booleans:
+    def _are_vague(self, metrics: list[Metric], name: str, count: int) -> Booleans:
         """Tell which of the `count` entries of a column are vague."""
         is_own = np.array([each.name == name for each in metrics])
         return self.is_vague[is_own] if is_own.any() else np.zeros(count, bool)
+
+    def vague_entries(self, metrics: list[Metric], prefix: str, count: int) -> Booleans:
+        """Tell which entries of a queue's `count` tallies are vague.
+
+        An interval with few callers of its own may still show well how busy its agents are.
+        """
+        of_callers = self._are_vague(metrics, f"{prefix}delay_probability", count)
+        is_vague = np.repeat(of_callers[:, None], m.TALLY_SIZE, axis=1)
+        is_vague[:, m.OF_TIME] &= self._are_vague(metrics, f"{prefix}occupancy", count)[:, None]
+        return is_vague
 
     def corrections(self, metrics: list[Metric], name: str) -> Floats | float:
         """Return the factors that take a column's values to the `best`."""
@@ -205,12 +215,12 @@ def _replaced(whole: Any, path: str, value: Any) -> Any:
     return replace(whole, **{name: floats(value) if isinstance(value, list) else value})
 
 
-def simulated_tallies(formula: Floats, simulated: Floats, is_vague: Booleans) -> Floats:
-    """Return the simulated tallies, except those in which too few callers were seen.
+def simulated_tallies(formula: Floats, simulated: Floats, is_vague: Booleans | bool) -> Floats:
+    """Return the simulated tallies, except for their vague entries.
 
     Whether waits have a limit is the formula's to say, since it can turn on the rarest of days.
     """
     tallies = np.where(np.isinf(formula) | np.isnan(simulated), math.inf, simulated)
     stranded = tallies[..., m.STRANDED]
     tallies[..., m.STRANDED] = np.where(stranded > 0, stranded, formula[..., m.STRANDED])
-    return np.where(is_vague[..., None], formula, tallies)
+    return np.where(is_vague, formula, tallies)

@@ -99,7 +99,7 @@ def _simulated_steady(
     known = SimpleNamespace(**vars(level.measures(formula.total)), wait_quantiles=formula.quantiles)
     experiment = SteadyWaiting(scenario, servers, level, shares)
     found = estimate(experiment, known, main_measure(level), progress)
-    [tally] = simulated_tallies(formula.tallies, found.tallies, np.zeros(1, bool))
+    [tally] = simulated_tallies(formula.tallies, found.tallies, is_vague=False)
     quantiles = found.values[-len(shares) :] if shares else formula.quantiles
     caveats = formula.caveats + found.caveats
     return Waiting(tally[None], tally, "simulation", caveats, found.half_width, quantiles)
@@ -154,8 +154,8 @@ def _simulated_day(
     )
     experiment = DayWaiting(scenario, schedule, level, instants)
     found = estimate(experiment, known, main_measure(level), progress, share)
-    is_vague = found.are_vague(experiment.metrics, "delay_probability", len(offered))
+    is_vague = found.vague_entries(experiment.metrics, "", len(offered)) | ~is_wanted[:, None]
     both = np.vstack((formula.tallies, formula.total))
-    tallies = simulated_tallies(both, found.tallies, np.append(is_vague | ~is_wanted, False))
+    tallies = simulated_tallies(both, found.tallies, np.pad(is_vague, ((0, 1), (0, 0))))
     total = tallies[-1] if is_whole_day else tallies[:-1].sum(axis=0)
     return Waiting(tallies[:-1], total, "simulation", found.caveats, found.half_width)

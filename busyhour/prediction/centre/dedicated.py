@@ -60,7 +60,7 @@ def predict_dedicated(
     main = "service_level" if has_level else "delay_probability"
     found = estimate(experiment, answer_of(centre, is_open, by_formula), main, progress)
     is_vague = [
-        found.are_vague(experiment.metrics, f"queues.{i}.delay_probability", len(formula.tallies))
+        found.vague_entries(experiment.metrics, f"queues.{i}.", len(formula.tallies))
         for i in range(len(centre.queues))
     ]
     for index in np.flatnonzero(centre.has_team):
@@ -69,7 +69,7 @@ def predict_dedicated(
             found.tallies[:, index, total] *= factors
     waits = found.tallies[..., m.WAIT]  # Corrected separately, the part could pass the whole.
     found.tallies[..., m.ANSWERED_WAIT] = np.minimum(found.tallies[..., m.ANSWERED_WAIT], waits)
-    tallies = simulated_tallies(formula.tallies, found.tallies, np.transpose(is_vague))
+    tallies = simulated_tallies(formula.tallies, found.tallies, np.stack(is_vague, axis=1))
     caveats = formula.caveats + found.caveats + redial_delay_caveats(centre)
     return as_estimate(centre, Solution(tallies, "simulation", caveats), found.half_width or 0.0)
 

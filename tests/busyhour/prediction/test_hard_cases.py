@@ -111,3 +111,26 @@ def test_transfers_just_after_closing_find_the_team_still_busy():
     found = bh.simulate(answer, max_customers=2_000_000).comparisons
     [late] = (c for c in found if (c.metric, c.index) == ("stations.1.delay_probability", 2))
     assert late.analytic == pytest.approx(late.estimate, abs=0.03)
+
+
+def test_a_rare_call_on_a_timetable_is_either_there_or_not():
+    """At most one is in progress, so the variance is m (1 − m)."""
+    profile = bh.Sinusoid(0.03, 0.025, 22.5)
+    given = scenario(profile, bh.Deterministic(1), interarrival=bh.Deterministic())
+    answer = bh.variance_profile(given, [5, 10, 15, 20])
+    assert answer.method == "simulation"
+    assert answer.peakedness == pytest.approx(1 - answer.mean, abs=0.01)
+
+
+def test_an_interval_with_hardly_a_caller_has_the_occupancy_that_was_simulated():
+    calls = scenario(bh.Intervals(13, [1100, 1100, 0]), patience=bh.Weibull(0.9, 2.6))
+    answer = bh.delay_profile(replace(calls, redial=bh.Redial(0.6)), [75, 75, 1])
+    found = bh.simulate(answer, max_customers=2_000_000).comparisons
+    [late] = (c for c in found if (c.metric, c.index) == ("occupancy", 2))
+    assert late.analytic == pytest.approx(late.estimate, abs=0.03)
+
+
+def test_calls_that_leaving_agents_end_take_no_simulated_occupancy_above_one():
+    calls = scenario(bh.Intervals(5, [110, 30]), bh.Weibull(1, 0.17), patience=bh.Deterministic(1))
+    check = bh.simulate(bh.delay_profile(calls, [8.3, 1.4]), max_customers=200_000)
+    assert max(c.estimate for c in check.comparisons if c.metric == "occupancy") == 1
