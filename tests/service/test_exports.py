@@ -102,6 +102,10 @@ def test_a_workbook_of_teams_reads_back(command, tmp_path):
     assert "--groups" in run("predict", book).stderr
     planned = {row[0]: row[1] for row in sheets["Summary"].values}["Service level"]
     assert level_of("predict", book, "--groups", groups) == pytest.approx(planned, abs=0.01)
+    sheets.create_sheet("Notes", 0).append(["Agreed with the team leaders"])
+    sheets.save(book)
+    again = read_demand(book.read_bytes()).forecasts[0]
+    assert (list(again.profile.volumes), again.forecast_cv, len(again.teams)) == ([30, 60], 0.1, 2)
 
 
 def test_a_workbook_of_stations_reads_back(tmp_path):

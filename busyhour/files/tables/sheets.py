@@ -28,6 +28,7 @@ from busyhour.files.tables.table import (
 )
 from busyhour.files.tables.text import TextFormat, read_text
 from busyhour.files.tables.workbook import is_workbook, read_sheets
+from busyhour.reports.table import SUMMARY
 
 MAX_FILE_BYTES = 256 << 20
 _ROWS_SAMPLED = 600  # from which the table is judged
@@ -93,7 +94,7 @@ def open_table(
         name: [[cell.strip() for cell in row] for row in islice(rows, _ROWS_SAMPLED)]
         for name, rows in sheets.items()
     }
-    ours = (n for n in schema.own_sheets if n in sheets and next(iter(sheets)) == "Summary")
+    ours = (n for n in schema.own_sheets if n in sheets and SUMMARY in sheets)
     wanted = options.sheet or next(ours, given_layout(options).sheet)
     names = [wanted] if wanted in sheets else list(sheets)
     tables = [each for name in names if (each := _table_in(name, heads[name], schema, options))]
