@@ -411,7 +411,8 @@ def _traffic_limits(day: _Day) -> dict[str, Any]:
     if abs(scenario.service.scv - 1) > 0.2 and not day.is_impatient:
         # Large forecast error spreads the error of a lasting queue over many different days.
         is_spread = scenario.arrivals.forecast_cv**2 * loads >= 1
-        is_lasting = (delayed > 0.7 * offered) & (agents > 5)
+        # A few agents can delay most callers, and still often clear the queue.
+        is_lasting = (delayed > 0.7 * offered) & ((agents > 5) | (day.utilization > 0.9))
         limits["a lasting queue with these handle times"] = is_spread | ~is_lasting
     return limits
 
