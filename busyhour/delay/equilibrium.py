@@ -156,7 +156,7 @@ def steady_tally(
     arrival_rate, servers, service_rate, _, system, saturated = rates
     _, pace, selection, _ = refinement
     correction = adjusted(refinement.correction, adjustment)
-    limits = unstretched(limits[0], refinement, rates), limits[1]
+    threshold = unstretched(limits[0], refinement, rates)
     lines = highest_state(system, servers)
     tally[m.DURATION] = 1.0
     tally[m.AGENT_TIME] = servers
@@ -167,7 +167,7 @@ def steady_tally(
     joining = 1 - system.balking  # Balking thins the batches, and so their z.
     z = 1 + joining * (correction.busy - 1)
     room = WaitingRoom(pace * joining * arrival_rate, pace * capacity, z, lines - usable)
-    boundary_flow = _tally_all_busy(tally, room, patience, limits, buffer) / pace
+    boundary_flow = _tally_all_busy(tally, room, patience, threshold, limits, buffer) / pace
     at_once = relative_service = idle = 0.0
     if boundary_flow > 0:
         load = arrival_rate / service_rate
@@ -224,6 +224,7 @@ def _tally_all_busy(
     tally: Floats,
     room: WaitingRoom,
     patience: PatienceTable,
+    threshold: float,
     limits: tuple[float, float],
     buffer: Floats,
 ) -> float:
@@ -239,8 +240,8 @@ def _tally_all_busy(
         tally[m.BLOCKED] = 1.0
         return room.capacity
     if not patience.finite and room.size == math.inf:
-        return tally_without_abandonment(tally, room, limits[0])
-    return tally_delayed(tally, patience, room, limits, buffer)
+        return tally_without_abandonment(tally, room, threshold)
+    return tally_delayed(tally, patience, room, threshold, limits, buffer)
 
 
 @kernel

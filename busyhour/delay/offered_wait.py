@@ -85,14 +85,15 @@ def tally_delayed(
     tally: Floats,
     patience: PatienceTable,
     room: WaitingRoom,
+    threshold: float,
     limits: tuple[float, float],
     buffer: Floats,
 ) -> float:
     """Tally the delayed and blocked customers by Gauss panels. Return w times the density at 0.
 
-    A panel never spans a break of the patience curve or one of the limits.
+    An offered wait is held against the chain's `threshold`, and patience against the true `limits`.
+    A panel never spans any of them, or a break of the patience curve.
     """
-    threshold, short = limits
     mode = _mode(patience, room)
     peak = _log_density(patience, mode, room)
     limit_cdfs = hang_up_cdfs(patience, limits)
@@ -107,7 +108,7 @@ def tally_delayed(
         panels_left = _MAX_PANELS + len(patience.survival.breaks)
         while log_density > _MIN_LOG_DENSITY and cell >= 0:
             stop = edge = patience.survival.breaks[cell] if side < 0 else _end_of(patience, cell)
-            for limit in (threshold, short):
+            for limit in (threshold, limits[0], limits[1]):
                 if 0 < side * (limit - wait) < side * (stop - wait):
                     stop = limit
             start = _Point(wait, cell, exponent)

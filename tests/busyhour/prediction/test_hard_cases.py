@@ -134,3 +134,24 @@ def test_calls_that_leaving_agents_end_take_no_simulated_occupancy_above_one():
     calls = scenario(bh.Intervals(5, [110, 30]), bh.Weibull(1, 0.17), patience=bh.Deterministic(1))
     check = bh.simulate(bh.delay_profile(calls, [8.3, 1.4]), max_customers=200_000)
     assert max(c.estimate for c in check.comparisons if c.metric == "occupancy") == 1
+
+
+def test_the_queue_that_a_few_overloaded_agents_leave_is_as_long_as_simulated():
+    profile, roster = bh.Intervals(14, [200, 69, 78, 33, 50]), [20, 8, 5, 5, 6]
+    given, level = scenario(profile, bh.Weibull(1, 1.5)), bh.ServiceLevel(0.2)
+    found = simulated(DayWaiting(given, Schedule(profile, roster), level))
+    after = bh.delay_profile(given, roster, level).service_level[3]
+    assert agrees(after, found["service_level", 3], 0.02)
+
+
+@pytest.mark.parametrize("scv", [0.3, 3])
+@pytest.mark.parametrize("agents", [1, 3])
+def test_the_shape_of_handle_times_does_not_move_who_hangs_up_early(agents, scv):
+    """In deep overload, hardly anyone who is delayed is offered an agent within the threshold."""
+    given = scenario(3 * agents, bh.Gamma(1, scv), patience=bh.Exponential(2.2))
+    plain, lenient = (
+        bh.delay_probability(given, agents, bh.ServiceLevel(0.5, rule), "formula")
+        for rule in ("offered", "count_early_abandons")
+    )
+    early = plain.delay_probability * -np.expm1(-0.5 / 2.2)
+    assert lenient.service_level - plain.service_level == pytest.approx(early, abs=0.006)
