@@ -60,7 +60,7 @@ def worst_inside(route, tries, seed):
     return worst[0]
 
 
-def hunt(tries=60, seed=2):
+def hunt(tries=60, seed=3):
     found = in_parallel(partial(worst_inside, tries=tries, seed=seed), ROUTES)
     return {
         route: f"{verdict.metric} by {verdict.error:.2f} ± {verdict.half_width:.2f}"

@@ -155,3 +155,12 @@ def test_the_shape_of_handle_times_does_not_move_who_hangs_up_early(agents, scv)
     )
     early = plain.delay_probability * -np.expm1(-0.5 / 2.2)
     assert lenient.service_level - plain.service_level == pytest.approx(early, abs=0.006)
+
+
+def test_a_backlog_of_patient_callers_ends_when_the_forecast_error_fades():
+    profile, roster = bh.Intervals(10, [300] * 12), [37] * 12
+    fading = bh.ForecastCorrelation(half_life=20, floor=0.1)
+    given = scenario(profile, forecast_cv=0.15, forecast_correlation=fading)
+    found = simulated(DayWaiting(given, Schedule(profile, roster), bh.ServiceLevel()))
+    wait = bh.delay_profile(given, roster).mean_wait[-1]
+    assert agrees(wait, found["mean_wait", 11], 0.2 * wait)
