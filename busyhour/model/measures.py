@@ -42,8 +42,8 @@ ABANDONMENTS = 22
 TALLY_SIZE = 23
 ENDLESS = [WAIT, ANSWERED_WAIT, CALLBACK_WAIT, QUEUE_TIME]
 """The entries that are infinite in a queue that grows for ever."""
-OF_TIME = [DURATION, QUEUE_TIME, BUSY_TIME, AGENT_TIME, OVERTIME, TASKS]
-"""The entries that follow the clock, and not the callers who arrive."""
+TIME_PERSISTENT = [DURATION, QUEUE_TIME, BUSY_TIME, AGENT_TIME, OVERTIME, TASKS]
+"""The entries that are integrals over time, and not sums over the callers who arrive."""
 
 WAITING_MEASURES = (
     "delay_probability",

@@ -36,9 +36,9 @@ def deferred_plan(evaluator: ForwardEvaluator, lower_bounds: Floats) -> tuple[Pl
     rates = _fluid_rates(evaluator)
     rates = np.maximum(rates, np.floor(rates * _busy_day(evaluator)))
     evaluator.agents[:] = np.ceil(rates * (1 - 1e-9)).clip(lower_bounds, evaluator.max_agents)
-    levelling = _Levelling(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
-    _add_where_late(levelling, evaluator.hours, levelling.evaluate(all_measures=False))
-    evaluation = levelling.adopted or evaluator.evaluate()
+    level_plans = _LevelPlanEvaluator(evaluator, lower_bounds, math.ceil(rates.max() * (1 - 1e-9)))
+    _add_where_late(level_plans, evaluator.hours, level_plans.evaluate(all_measures=False))
+    evaluation = level_plans.adopted or evaluator.evaluate()
     agents = evaluator.agents
     need = rates.clip(np.maximum(agents - 0.999, 0), agents)
     return Plan(agents.astype(np.int64), need, evaluation.tallies), evaluation
@@ -183,7 +183,7 @@ def _add_where_late(evaluator: Evaluator, hours: Hours, evaluation: Evaluation) 
     return add_until_feasible(evaluator, evaluation, add_agents, all_measures=False)
 
 
-class _Levelling:
+class _LevelPlanEvaluator:
     """The evaluator that first swaps its plan for the lowest feasible constant, if that is cheap.
 
     A repair only makes a plan dearer, so a constant that is cheap in one round stays so, and the

@@ -340,7 +340,7 @@ def _roster_limits(day: _Day) -> dict[str, Any]:
         shortest = (6 if scenario.patience else 15) * handle_times.mean()
         allowed["forecast error that fades this fast"] = arrivals.correlation.half_life >= shortest
         allowed["fading forecast error with waits this long"] = is_waiting_short
-        allowed["fading forecast error with callers this patient"] = _queue_ends_before_error(day)
+        allowed["fading forecast error with callers this patient"] = _is_backlog_brief(day)
     is_later = intervals.edges[:-1] > 0 if intervals else True
     if scenario.dependence and scenario.initial_calls:  # Their times do not depend on each other.
         allowed["calls at the start with dependence"] = is_later
@@ -365,13 +365,13 @@ def _roster_limits(day: _Day) -> dict[str, Any]:
     return allowed
 
 
-def _queue_ends_before_error(day: _Day) -> bool:
-    """Tell whether a busy day's queue ends before its error fades. The formula lets that last."""
+def _is_backlog_brief(day: _Day) -> bool:
+    """Tell whether a busy day's backlog clears before its error fades, as the formula assumes."""
     arrivals, patience = day.scenario.arrivals, day.scenario.patience
     half_life, floor = arrivals.correlation.half_life, arrivals.correlation.floor
     start, end = arrivals.profile.span(day.scenario.service.mean_excess)
-    is_cycle = math.isinf(arrivals.profile.origin)
-    hardly_fades = not is_cycle and (1 - floor) * (end - start) <= half_life / 2
+    has_always_run = math.isinf(arrivals.profile.origin)
+    hardly_fades = not has_always_run and (1 - floor) * (end - start) <= half_life / 2
     is_cleared = patience is not None and patience.mean <= half_life / 5
     is_never_overloaded = day.utilization.max() * (1 + 3 * arrivals.forecast_cv) < 1
     return bool(hardly_fades or is_cleared or is_never_overloaded)

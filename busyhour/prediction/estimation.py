@@ -64,7 +64,9 @@ class Estimates(NamedTuple):
         """
         of_callers = self._are_vague(metrics, f"{prefix}delay_probability", count)
         is_vague = np.repeat(of_callers[:, None], m.TALLY_SIZE, axis=1)
-        is_vague[:, m.OF_TIME] &= self._are_vague(metrics, f"{prefix}occupancy", count)[:, None]
+        is_vague[:, m.TIME_PERSISTENT] &= self._are_vague(metrics, f"{prefix}occupancy", count)[
+            :, None
+        ]
         return is_vague
 
     def corrections(self, metrics: list[Metric], name: str) -> Floats | float:

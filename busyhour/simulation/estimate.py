@@ -114,7 +114,7 @@ class Sums:
         statistic = np.array([metric.statistic for metric in metrics])
         cases = [statistic == "variance", statistic == "peakedness"]
         value = np.select(cases, [variance, variance / positive], mean)
-        # Agents who leave first end their calls, which could take a small team's above 1.
+        # Calls that outlast their agents' shifts could take a small team's occupancy above 1.
         value[(value > 1) & [metric.name.endswith("occupancy") for metric in metrics]] = 1
         by_mean = np.select(cases, [-2 * mean, -square / positive**2 - 1], 1.0)
         by_square = np.select(cases, [1.0, 1 / positive], 0.0)
